@@ -1,0 +1,1 @@
+//! A JIT-compiling expression engine.

@@ -1,0 +1,131 @@
+//! What each operation means: used to fold constants, and as the yardstick for the emitters.
+
+use smallvec::SmallVec;
+
+use super::{Binary, Callee, Comparison, Kernel, Kind, Op, Shift, Unary, Val};
+
+impl Kernel {
+    /// Evaluates one row without native code.
+    pub fn eval(&self, inputs: &[u64]) -> Vec<u64> {
+        let mut words: Vec<u64> = Vec::with_capacity(self.ops.len());
+        for op in &self.ops {
+            words.push(op.eval(inputs, |val| words[val.index()], |val| self.kind(val)));
+        }
+        self.outputs.iter().map(|output| words[output.index()]).collect()
+    }
+}
+
+impl Op {
+    pub(super) fn eval(
+        &self,
+        inputs: &[u64],
+        word: impl Fn(Val) -> u64,
+        kind: impl Fn(Val) -> Kind,
+    ) -> u64 {
+        let float = |val| f64::from_bits(word(val));
+        match *self {
+            Op::Input(position) => inputs[position as usize],
+            Op::Const(_, constant) => constant,
+            Op::Unary(op, a) => op.eval(word(a)),
+            Op::Binary(op, a, b) if kind(a) == Kind::Float => op.on_floats(float(a), float(b)),
+            Op::Binary(op, a, b) => op.on_ints(word(a) as i64, word(b) as i64) as u64,
+            Op::Shift(Shift::Left, a, places) => word(a) << places,
+            Op::Shift(Shift::Right, a, places) => word(a) >> places,
+            Op::Shift(Shift::RightSigned, a, places) => (word(a) as i64 >> places) as u64,
+            Op::Fma(a, b, c) => float(a).mul_add(float(b), float(c)).to_bits(),
+            Op::Select(condition, a, b) => word(if word(condition) != 0 { a } else { b }),
+            Op::Patch { rare, usual, .. } if word(rare) == 0 => word(usual),
+            Op::Math(function, x, y) | Op::Patch { function, arguments: [x, y], .. } => {
+                function.eval(float(x), float(y)).to_bits()
+            }
+            Op::Call(ref callee, ref arguments) => {
+                let arguments: SmallVec<[f64; 4]> =
+                    arguments.iter().map(|&val| float(val)).collect();
+                callee.call(&arguments).to_bits()
+            }
+        }
+    }
+}
+
+impl Callee {
+    /// Calls the function.
+    pub fn call(&self, arguments: &[f64]) -> f64 {
+        match self {
+            Callee::Unary(function) => function(arguments[0]),
+            Callee::Binary(function) => function(arguments[0], arguments[1]),
+            Callee::Host(function) => function(arguments),
+        }
+    }
+}
+
+impl Unary {
+    fn eval(self, word: u64) -> u64 {
+        let x = f64::from_bits(word);
+        match self {
+            Unary::Neg => (-x).to_bits(),
+            Unary::Abs => x.abs().to_bits(),
+            Unary::Sqrt => x.sqrt().to_bits(),
+            Unary::Floor => x.floor().to_bits(),
+            Unary::Ceil => x.ceil().to_bits(),
+            Unary::Trunc => x.trunc().to_bits(),
+            Unary::RoundEven => x.round_ties_even().to_bits(),
+            Unary::Not => word ^ 1,
+            Unary::IntToFloat => (word as i64 as f64).to_bits(),
+            Unary::FloatToInt if x.abs() < -(i64::MIN as f64) => x as i64 as u64,
+            Unary::FloatToInt => i64::MIN as u64,
+            Unary::ToBits | Unary::FromBits => word,
+        }
+    }
+}
+
+impl Binary {
+    fn on_floats(self, a: f64, b: f64) -> u64 {
+        let result = match self {
+            Binary::Add => a + b,
+            Binary::Sub => a - b,
+            Binary::Mul => a * b,
+            Binary::Div => a / b,
+            Binary::Lesser if a < b => a,
+            Binary::Greater if a > b => a,
+            Binary::Lesser | Binary::Greater => b,
+            Binary::Compare(comparison) => return comparison.holds(a, b).into(),
+            Binary::Rem | Binary::MulHigh | Binary::And | Binary::Or | Binary::Xor => {
+                unreachable!("the builder refuses {self:?} on floats")
+            }
+        };
+        result.to_bits()
+    }
+
+    fn on_ints(self, a: i64, b: i64) -> i64 {
+        match self {
+            Binary::Add => a.wrapping_add(b),
+            Binary::Sub => a.wrapping_sub(b),
+            Binary::Mul => a.wrapping_mul(b),
+            Binary::Div | Binary::Rem if b == 0 => 0,
+            Binary::Div => a.wrapping_div(b),
+            Binary::Rem => a.wrapping_rem(b),
+            Binary::MulHigh => ((i128::from(a) * i128::from(b)) >> 64) as i64,
+            Binary::Lesser => a.min(b),
+            Binary::Greater => a.max(b),
+            Binary::And => a & b,
+            Binary::Or => a | b,
+            Binary::Xor => a ^ b,
+            Binary::Compare(comparison) => comparison.holds(a, b).into(),
+        }
+    }
+}
+
+impl Comparison {
+    /// Whether `a` stands in this relation to `b`.
+    #[inline(always)]
+    pub fn holds<T: PartialOrd>(self, a: T, b: T) -> bool {
+        match self {
+            Comparison::Eq => a == b,
+            Comparison::Ne => a != b,
+            Comparison::Lt => a < b,
+            Comparison::Le => a <= b,
+            Comparison::Gt => a > b,
+            Comparison::Ge => a >= b,
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Kernels: straight-line numeric code, the one input of every emitter.
+//!
+//! Every operation is total and pure, so a kernel may be evaluated in any order and on lanes whose
+//! results are thrown away. That a row needs the interpreter is an ordinary boolean output.
+//!
+//! Values cross a kernel's boundary as 64-bit words: a float's bits, an integer's two's
+//! complement, a boolean as 0 or 1.
+
+mod builder;
+mod eval;
+mod op;
+mod print;
+mod simplify;
+
+pub use builder::Builder;
+pub use op::{Binary, Callee, Comparison, Kind, Op, Shift, Unary, Val};
+
+/// One input of a kernel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Input {
+    /// What its words mean.
+    pub kind: Kind,
+    /// Whether a column loop gets one word for all rows, not one a row.
+    pub uniform: bool,
+}
+
+/// A finished kernel. Operands come before their users, and every operation reaches an output.
+#[derive(Clone, Debug, Default)]
+pub struct Kernel {
+    inputs: Vec<Input>,
+    ops: Vec<Op>,
+    kinds: Vec<Kind>,
+    outputs: Vec<Val>,
+}
+
+impl Kernel {
+    /// The inputs, used or not.
+    pub fn inputs(&self) -> &[Input] {
+        &self.inputs
+    }
+
+    /// The operations; a [`Val`] is a position in this list.
+    pub fn ops(&self) -> &[Op] {
+        &self.ops
+    }
+
+    /// The outputs. A value may stand here twice, and may be an input or a constant.
+    pub fn outputs(&self) -> &[Val] {
+        &self.outputs
+    }
+
+    /// The kind of a value.
+    pub fn kind(&self, val: Val) -> Kind {
+        self.kinds[val.index()]
+    }
+}

@@ -1,0 +1,229 @@
+//! The operations of a kernel.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::sync::Arc;
+
+use exlift_math::Function;
+use smallvec::{SmallVec, smallvec};
+
+/// The result of an operation, named by the operation's position.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Val(pub(super) u32);
+
+impl Val {
+    /// The position of the operation that gives this value.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// The type of a kernel value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Kind {
+    /// An IEEE double.
+    Float,
+    /// A signed 64-bit integer.
+    Int,
+    /// True or false.
+    Bool,
+}
+
+/// An operation on one value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Unary {
+    /// Flips a float's sign bit.
+    Neg,
+    /// Clears a float's sign bit.
+    Abs,
+    /// A float's square root.
+    Sqrt,
+    /// Rounds a float down.
+    Floor,
+    /// Rounds a float up.
+    Ceil,
+    /// Rounds a float towards zero.
+    Trunc,
+    /// Rounds a float to the nearest whole float, ties to even.
+    RoundEven,
+    /// Negates a boolean.
+    Not,
+    /// The float nearest to an integer.
+    IntToFloat,
+    /// Truncates a float to an integer; NaN and floats out of range give `i64::MIN`.
+    FloatToInt,
+    /// A float's bits as an integer.
+    ToBits,
+    /// The float with an integer's bits.
+    FromBits,
+}
+
+/// A relation between two floats or two integers. Only `Ne` holds for a NaN.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Comparison {
+    /// `==`
+    Eq,
+    /// `!=`
+    Ne,
+    /// `<`
+    Lt,
+    /// `<=`
+    Le,
+    /// `>`
+    Gt,
+    /// `>=`
+    Ge,
+}
+
+/// An operation on two values of one kind. Integer arithmetic wraps.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Binary {
+    /// The sum of floats or integers.
+    Add,
+    /// The difference of floats or integers.
+    Sub,
+    /// The product of floats or integers.
+    Mul,
+    /// The quotient of floats, or the truncated quotient of integers, which is 0 for a zero divisor.
+    Div,
+    /// The remainder of integers, with the dividend's sign; 0 for a zero divisor.
+    Rem,
+    /// The upper half of the signed 128-bit product of integers.
+    MulHigh,
+    /// `a < b ? a : b` on floats or integers, so a NaN on either side gives `b`.
+    Lesser,
+    /// `a > b ? a : b` on floats or integers, so a NaN on either side gives `b`.
+    Greater,
+    /// Conjunction of booleans, or of the bits of integers.
+    And,
+    /// Disjunction of booleans, or of the bits of integers.
+    Or,
+    /// Exclusive disjunction of booleans, or of the bits of integers.
+    Xor,
+    /// Compares floats or integers.
+    Compare(Comparison),
+}
+
+/// A shift of an integer's bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Shift {
+    /// Towards the high end.
+    Left,
+    /// Towards the low end, filling with zeros.
+    Right,
+    /// Towards the low end, filling with the sign.
+    RightSigned,
+}
+
+/// A pure function of floats that is not inlined. It must not unwind.
+#[derive(Clone)]
+pub enum Callee {
+    /// Takes one float.
+    Unary(extern "C" fn(f64) -> f64),
+    /// Takes two floats.
+    Binary(extern "C" fn(f64, f64) -> f64),
+    /// Takes any number of floats. Code that calls it must keep it alive.
+    Host(Arc<HostFunction>),
+}
+
+type HostFunction = dyn Fn(&[f64]) -> f64 + Send + Sync;
+
+impl Callee {
+    fn address(&self) -> usize {
+        match self {
+            Callee::Unary(function) => *function as usize,
+            Callee::Binary(function) => *function as usize,
+            Callee::Host(function) => Arc::as_ptr(function).addr(),
+        }
+    }
+}
+
+impl PartialEq for Callee {
+    fn eq(&self, other: &Self) -> bool {
+        self.address() == other.address()
+    }
+}
+
+impl Eq for Callee {}
+
+impl Hash for Callee {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.address().hash(state);
+    }
+}
+
+impl fmt::Debug for Callee {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("function")
+    }
+}
+
+/// One step of a kernel.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Op {
+    /// The input at this position.
+    Input(u32),
+    /// A constant, as its word.
+    Const(Kind, u64),
+    /// See [`Unary`].
+    Unary(Unary, Val),
+    /// See [`Binary`].
+    Binary(Binary, Val, Val),
+    /// Shifts an integer by fewer than 64 places.
+    Shift(Shift, Val, u8),
+    /// `a * b + c` on floats, rounded once.
+    Fma(Val, Val, Val),
+    /// `condition ? a : b`, on any kind.
+    Select(Val, Val, Val),
+    /// A math function. One of one argument has that argument twice.
+    Math(Function, Val, Val),
+    /// The cold path of an inlined math function: `rare ? function(x, y) : usual`.
+    Patch {
+        /// Where the inlined arithmetic does not apply.
+        rare: Val,
+        /// What the inlined arithmetic gave.
+        usual: Val,
+        /// The function to call in its place.
+        function: Function,
+        /// Its arguments, as in [`Op::Math`].
+        arguments: [Val; 2],
+    },
+    /// A call with floats in and a float out.
+    Call(Callee, Box<[Val]>),
+}
+
+impl Op {
+    /// The values that this operation reads.
+    pub fn operands(&self) -> SmallVec<[Val; 4]> {
+        match *self {
+            Op::Input(_) | Op::Const(..) => smallvec![],
+            Op::Unary(_, a) | Op::Shift(_, a, _) => smallvec![a],
+            Op::Binary(_, a, b) | Op::Math(_, a, b) => smallvec![a, b],
+            Op::Fma(a, b, c) | Op::Select(a, b, c) => smallvec![a, b, c],
+            Op::Patch { rare, usual, arguments: [x, y], .. } => smallvec![rare, usual, x, y],
+            Op::Call(_, ref arguments) => SmallVec::from_slice(arguments),
+        }
+    }
+
+    /// The same operation on other values.
+    pub fn map_operands(&self, mut map: impl FnMut(Val) -> Val) -> Op {
+        match *self {
+            Op::Input(_) | Op::Const(..) => self.clone(),
+            Op::Unary(op, a) => Op::Unary(op, map(a)),
+            Op::Binary(op, a, b) => Op::Binary(op, map(a), map(b)),
+            Op::Shift(op, a, places) => Op::Shift(op, map(a), places),
+            Op::Fma(a, b, c) => Op::Fma(map(a), map(b), map(c)),
+            Op::Select(a, b, c) => Op::Select(map(a), map(b), map(c)),
+            Op::Math(function, a, b) => Op::Math(function, map(a), map(b)),
+            Op::Patch { rare, usual, function, arguments } => Op::Patch {
+                rare: map(rare),
+                usual: map(usual),
+                function,
+                arguments: arguments.map(map),
+            },
+            Op::Call(ref callee, ref arguments) => {
+                Op::Call(callee.clone(), arguments.iter().copied().map(map).collect())
+            }
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! Internal to exlift: kernels to machine code.

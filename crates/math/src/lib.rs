@@ -1,0 +1,7 @@
+//! Elementary functions, written once for every back end.
+//!
+//! Internal to exlift: this crate's API may change in any release.
+
+mod function;
+
+pub use function::{Function, whole_power};

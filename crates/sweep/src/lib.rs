@@ -1,0 +1,1 @@
+//! Internal to exlift: designs of points, running them and reducing the results.

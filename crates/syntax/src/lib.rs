@@ -1,0 +1,1 @@
+//! Internal to exlift: spans, diagnostics, the syntax tree and the Pratt parser.

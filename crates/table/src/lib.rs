@@ -1,0 +1,1 @@
+//! Internal to exlift: tables in and out, in chunks.

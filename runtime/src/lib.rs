@@ -1,0 +1,1 @@
+//! Internal to exlift: values, the interpreter and the model graph.
