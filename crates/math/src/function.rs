@@ -1,5 +1,7 @@
 //! The list of functions.
 
+use crate::{Inlined, Lane};
+
 macro_rules! functions {
     ($($variant:ident $name:literal $arity:literal $eval:expr;)*) => {
         /// A function of one or two floats, with C's special values.
@@ -25,6 +27,23 @@ macro_rules! functions {
             /// The value that every back end must give. A function of one argument ignores `y`.
             pub fn eval(self, x: f64, y: f64) -> f64 {
                 match self { $(Function::$variant => ($eval)(x, y),)* }
+            }
+
+            /// [`Function::eval`] for native code to call.
+            pub fn pointer(self) -> extern "C" fn(f64, f64) -> f64 {
+                match self {
+                    $(Function::$variant => {
+                        extern "C" fn call(x: f64, y: f64) -> f64 {
+                            ($eval)(x, y)
+                        }
+                        call
+                    })*
+                }
+            }
+
+            /// The function as straight-line arithmetic, if it has that form.
+            pub fn inline<L: Lane>(self, _x: L, _y: L) -> Option<Inlined<L>> {
+                None
             }
         }
     };

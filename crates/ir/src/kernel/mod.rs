@@ -8,12 +8,16 @@
 
 mod builder;
 mod eval;
+mod expand;
 mod op;
 mod print;
 mod simplify;
+mod split;
+mod traced;
 
 pub use builder::Builder;
 pub use op::{Binary, Callee, Comparison, Kind, Op, Shift, Unary, Val};
+pub use split::Split;
 
 /// One input of a kernel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -1,0 +1,49 @@
+//! Inlines math functions.
+
+use std::cell::RefCell;
+
+use exlift_math::{Function, Inlined};
+
+use super::traced::Traced;
+use super::{Builder, Kernel, Op, Val};
+
+impl Kernel {
+    /// The same function, bit for bit, with each [`Op::Math`] that has a straight-line form
+    /// replaced by that arithmetic and, if it has rare inputs, an [`Op::Patch`].
+    pub fn expand(&self) -> Kernel {
+        if !self.ops.iter().any(|op| matches!(op, Op::Math(..))) {
+            return self.clone();
+        }
+        let builder = RefCell::new(Builder::with_inputs_of(self));
+        let mut copies: Vec<Val> = Vec::with_capacity(self.ops.len());
+        for op in &self.ops {
+            let op = op.map_operands(|val| copies[val.index()]);
+            let inlined = match op {
+                Op::Math(function, x, y) => inline(&builder, function, [x, y]),
+                _ => None,
+            };
+            copies.push(inlined.unwrap_or_else(|| builder.borrow_mut().push(op)));
+        }
+        let outputs: Vec<Val> = self.outputs.iter().map(|output| copies[output.index()]).collect();
+        builder.into_inner().finish(&outputs)
+    }
+}
+
+impl Builder {
+    /// A builder that has declared the inputs of `kernel`, so that its `Op::Input`s can be pushed.
+    pub(super) fn with_inputs_of(kernel: &Kernel) -> Builder {
+        let mut builder = Builder::default();
+        for &input in &kernel.inputs {
+            builder.input(input);
+        }
+        builder
+    }
+}
+
+fn inline(builder: &RefCell<Builder>, function: Function, arguments: [Val; 2]) -> Option<Val> {
+    let [x, y] = arguments.map(|val| Traced { builder, val });
+    let Inlined { usual, rare } = function.inline(x, y)?;
+    let patched =
+        |rare: Traced| x.push(Op::Patch { rare: rare.val, usual: usual.val, function, arguments });
+    Some(rare.map_or(usual, patched).val)
+}

@@ -1,0 +1,125 @@
+//! Kernel values with arithmetic operators, so that formulas over them read as formulas.
+
+use std::cell::RefCell;
+use std::ops;
+
+use exlift_math::{BitOp, Lane};
+
+use super::{Binary, Builder, Comparison, Op, Shift, Unary, Val};
+
+/// A value whose operations are added to a builder.
+#[derive(Clone, Copy)]
+pub(super) struct Traced<'a> {
+    pub builder: &'a RefCell<Builder>,
+    pub val: Val,
+}
+
+impl Traced<'_> {
+    /// The result of an operation in the same builder.
+    pub fn push(self, op: Op) -> Self {
+        Traced { val: self.builder.borrow_mut().push(op), ..self }
+    }
+
+    pub fn unary(self, op: Unary) -> Self {
+        self.push(Op::Unary(op, self.val))
+    }
+
+    pub fn binary(self, op: Binary, other: Self) -> Self {
+        self.push(Op::Binary(op, self.val, other.val))
+    }
+
+    pub fn compare(self, comparison: Comparison, other: Self) -> Self {
+        self.binary(Binary::Compare(comparison), other)
+    }
+
+    fn shift(self, shift: Shift, places: u8) -> Self {
+        self.push(Op::Shift(shift, self.unary(Unary::ToBits).val, places)).unary(Unary::FromBits)
+    }
+}
+
+macro_rules! binary_operators {
+    ($($operator:ident $method:ident $op:ident),*) => {$(
+        impl ops::$operator for Traced<'_> {
+            type Output = Self;
+
+            fn $method(self, other: Self) -> Self {
+                self.binary(Binary::$op, other)
+            }
+        }
+    )*};
+}
+
+binary_operators!(
+    Add add Add, Sub sub Sub, Mul mul Mul, Div div Div, BitAnd bitand And, BitOr bitor Or
+);
+
+impl ops::Neg for Traced<'_> {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        self.unary(Unary::Neg)
+    }
+}
+
+impl ops::Not for Traced<'_> {
+    type Output = Self;
+
+    fn not(self) -> Self {
+        self.unary(Unary::Not)
+    }
+}
+
+impl Lane for Traced<'_> {
+    type Mask = Self;
+
+    fn constant(self, value: f64) -> Self {
+        Traced { val: self.builder.borrow_mut().float(value), ..self }
+    }
+
+    fn fma(self, factor: Self, addend: Self) -> Self {
+        self.push(Op::Fma(self.val, factor.val, addend.val))
+    }
+
+    fn abs(self) -> Self {
+        self.unary(Unary::Abs)
+    }
+
+    fn sqrt(self) -> Self {
+        self.unary(Unary::Sqrt)
+    }
+
+    fn lesser(self, other: Self) -> Self {
+        self.binary(Binary::Lesser, other)
+    }
+
+    fn greater(self, other: Self) -> Self {
+        self.binary(Binary::Greater, other)
+    }
+
+    fn below(self, other: Self) -> Self {
+        self.compare(Comparison::Lt, other)
+    }
+
+    fn select(mask: Self, a: Self, b: Self) -> Self {
+        mask.push(Op::Select(mask.val, a.val, b.val))
+    }
+
+    fn bits(self, op: BitOp, other: Self) -> Self {
+        let op = match op {
+            BitOp::Add => Binary::Add,
+            BitOp::Sub => Binary::Sub,
+            BitOp::And => Binary::And,
+            BitOp::Or => Binary::Or,
+            BitOp::Xor => Binary::Xor,
+        };
+        self.unary(Unary::ToBits).binary(op, other.unary(Unary::ToBits)).unary(Unary::FromBits)
+    }
+
+    fn shift_left(self, places: u8) -> Self {
+        self.shift(Shift::Left, places)
+    }
+
+    fn shift_right(self, places: u8) -> Self {
+        self.shift(Shift::Right, places)
+    }
+}

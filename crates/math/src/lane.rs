@@ -1,0 +1,134 @@
+//! The operations that a back end supplies, and their meaning on plain floats.
+
+use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
+
+/// An operation on the bits of two floats, taken as unsigned integers.
+#[derive(Clone, Copy, Debug)]
+pub enum BitOp {
+    /// The wrapping sum.
+    Add,
+    /// The wrapping difference.
+    Sub,
+    /// Conjunction.
+    And,
+    /// Disjunction.
+    Or,
+    /// Exclusive disjunction.
+    Xor,
+}
+
+/// A double in one row of a computation: a number, or code that will compute one.
+///
+/// Every operation is exactly specified by IEEE 754, and is one instruction on AVX2.
+pub trait Lane:
+    Copy
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Neg<Output = Self>
+{
+    /// The result of a comparison.
+    type Mask: Copy
+        + BitAnd<Output = Self::Mask>
+        + BitOr<Output = Self::Mask>
+        + Not<Output = Self::Mask>;
+
+    /// A constant in the same computation as `self`.
+    fn constant(self, value: f64) -> Self;
+    /// `self * factor + addend`, rounded once.
+    fn fma(self, factor: Self, addend: Self) -> Self;
+    /// The magnitude.
+    fn abs(self) -> Self;
+    /// The square root.
+    fn sqrt(self) -> Self;
+    /// `self < other ? self : other`
+    fn lesser(self, other: Self) -> Self;
+    /// `self > other ? self : other`
+    fn greater(self, other: Self) -> Self;
+    /// `self < other`
+    fn below(self, other: Self) -> Self::Mask;
+    /// `mask ? a : b`
+    fn select(mask: Self::Mask, a: Self, b: Self) -> Self;
+    /// Combines the bits of two floats.
+    fn bits(self, op: BitOp, other: Self) -> Self;
+    /// Shifts the bits towards the high end.
+    fn shift_left(self, places: u8) -> Self;
+    /// Shifts the bits towards the low end, filling with zeros.
+    fn shift_right(self, places: u8) -> Self;
+}
+
+impl Lane for f64 {
+    type Mask = bool;
+
+    #[inline(always)]
+    fn constant(self, value: f64) -> f64 {
+        value
+    }
+
+    #[inline(always)]
+    fn fma(self, factor: f64, addend: f64) -> f64 {
+        self.mul_add(factor, addend)
+    }
+
+    #[inline(always)]
+    fn abs(self) -> f64 {
+        f64::abs(self)
+    }
+
+    #[inline(always)]
+    fn sqrt(self) -> f64 {
+        f64::sqrt(self)
+    }
+
+    #[inline(always)]
+    fn lesser(self, other: f64) -> f64 {
+        if self < other { self } else { other }
+    }
+
+    #[inline(always)]
+    fn greater(self, other: f64) -> f64 {
+        if self > other { self } else { other }
+    }
+
+    #[inline(always)]
+    fn below(self, other: f64) -> bool {
+        self < other
+    }
+
+    #[inline(always)]
+    fn select(mask: bool, a: f64, b: f64) -> f64 {
+        std::hint::select_unpredictable(mask, a, b)
+    }
+
+    #[inline(always)]
+    fn bits(self, op: BitOp, other: f64) -> f64 {
+        let (a, b) = (self.to_bits(), other.to_bits());
+        f64::from_bits(match op {
+            BitOp::Add => a.wrapping_add(b),
+            BitOp::Sub => a.wrapping_sub(b),
+            BitOp::And => a & b,
+            BitOp::Or => a | b,
+            BitOp::Xor => a ^ b,
+        })
+    }
+
+    #[inline(always)]
+    fn shift_left(self, places: u8) -> f64 {
+        f64::from_bits(self.to_bits() << places)
+    }
+
+    #[inline(always)]
+    fn shift_right(self, places: u8) -> f64 {
+        f64::from_bits(self.to_bits() >> places)
+    }
+}
+
+/// What a function's straight-line arithmetic gives.
+#[derive(Clone, Copy)]
+pub struct Inlined<L: Lane> {
+    /// The function's value, wherever `rare` is false.
+    pub usual: L,
+    /// Where the arithmetic does not apply; `None` if it applies everywhere.
+    pub rare: Option<L::Mask>,
+}
