@@ -1,1 +1,17 @@
-//! Internal to exlift: kernels to machine code.
+//! Internal to exlift: turns kernels into machine code, and is the only owner of executable memory.
+//!
+//! A kernel compiles to one of three forms: [`ScalarCode`] for one row of words, [`FloatCode`] for
+//! a plain function of floats, and [`ColumnCode`] for a SIMD loop over columns. Each gives the bits
+//! of [`Kernel::eval`](exlift_ir::kernel::Kernel::eval), is immutable, `Send` and `Sync`, and frees
+//! its code when it is dropped.
+
+mod abi;
+mod clif;
+mod code;
+mod error;
+mod memory;
+mod target;
+
+pub use code::{ColumnCode, FloatCode, ScalarCode};
+pub use error::Error;
+pub use target::{Emitter, Feature, Target};

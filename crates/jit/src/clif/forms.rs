@@ -1,0 +1,194 @@
+//! The function around a kernel's operations: a single row, or a loop over columns.
+
+use cranelift::codegen::isa::CallConv;
+use cranelift::prelude::types::{F64, I64};
+use cranelift::prelude::*;
+use exlift_ir::kernel::{Kernel, Kind, Op, Val};
+use smallvec::SmallVec;
+
+use super::translate::{Shape, Translator};
+use crate::abi::{Form, column_offset};
+
+pub(super) fn signature(form: Form, convention: CallConv) -> Signature {
+    let (parameters, returns) = match form {
+        Form::Float => (1, vec![AbiParam::new(F64)]),
+        Form::Scalar => (2, vec![]),
+        Form::Columns => (3, vec![]),
+    };
+    Signature { params: vec![AbiParam::new(I64); parameters], returns, call_conv: convention }
+}
+
+pub(super) fn write_body(translator: &mut Translator, kernel: &Kernel, form: Form) {
+    let entry = translator.builder.create_block();
+    translator.builder.append_block_params_for_function_params(entry);
+    translator.builder.switch_to_block(entry);
+    let parameters = translator.builder.block_params(entry).to_vec();
+    let mut writer = Writer { translator, kernel, inputs: parameters[0] };
+    if form == Form::Columns {
+        return writer.columns(parameters[1], parameters[2]);
+    }
+    let mut row = Rows::new(kernel, Shape::Scalar, Place::Words);
+    writer.operations(std::slice::from_mut(&mut row), |_| true);
+    let mut returned = Vec::new();
+    for (position, &output) in kernel.outputs().iter().enumerate() {
+        let value = writer.value(&mut row, output);
+        match parameters.get(1) {
+            Some(&outputs) => {
+                writer.translator.store(kernel.kind(output), value, outputs, 8 * position as i32);
+            }
+            None => returned.push(value),
+        }
+    }
+    writer.translator.builder.ins().return_(&returned);
+}
+
+/// Where the inputs are.
+#[derive(Clone, Copy)]
+enum Place {
+    /// Side by side.
+    Words,
+    /// Each at the start of its column.
+    FirstRow,
+    /// So many bytes, and so many more, into its column.
+    Row(Value, i32),
+}
+
+/// The values of one copy of the kernel.
+#[derive(Clone)]
+struct Rows {
+    shape: Shape,
+    place: Place,
+    values: Vec<Option<Value>>,
+}
+
+impl Rows {
+    fn new(kernel: &Kernel, shape: Shape, place: Place) -> Rows {
+        Rows { shape, place, values: vec![None; kernel.ops().len()] }
+    }
+}
+
+struct Writer<'a, 'f> {
+    translator: &'a mut Translator<'f>,
+    kernel: &'a Kernel,
+    inputs: Value,
+}
+
+impl Writer<'_, '_> {
+    /// Writes the chosen operations, each for all copies in turn, so that their latencies overlap.
+    fn operations(&mut self, copies: &mut [Rows], is_chosen: impl Fn(usize) -> bool) {
+        for (index, op) in self.kernel.ops().iter().enumerate() {
+            if matches!(op, Op::Const(..) | Op::Input(_)) || !is_chosen(index) {
+                continue;
+            }
+            for rows in copies.iter_mut() {
+                let operands: SmallVec<[Value; 4]> =
+                    op.operands().iter().map(|&operand| self.value(rows, operand)).collect();
+                rows.values[index] = Some(self.translator.op(rows.shape, op, &operands));
+            }
+        }
+    }
+
+    /// Constants and inputs are read where they are used, so that they hold no register meanwhile.
+    fn value(&mut self, rows: &mut Rows, val: Val) -> Value {
+        match (rows.values[val.index()], &self.kernel.ops()[val.index()]) {
+            (Some(value), _) => value,
+            (None, &Op::Const(kind, word)) => self.translator.constant(rows.shape, kind, word),
+            (None, &Op::Input(position)) => {
+                let value = self.input(rows, position as usize);
+                // A column costs two loads, which is worth a register while there are few.
+                if self.kernel.inputs().len() <= 8 {
+                    rows.values[val.index()] = Some(value);
+                }
+                value
+            }
+            (None, op) => unreachable!("{op} is used before it is computed"),
+        }
+    }
+
+    fn input(&mut self, rows: &Rows, position: usize) -> Value {
+        let (address, offset) = match rows.place {
+            Place::Words => (self.inputs, 8 * position as i32),
+            Place::FirstRow => (self.column(self.inputs, position, None), 0),
+            Place::Row(bytes, more) => (self.column(self.inputs, position, Some(bytes)), more),
+        };
+        self.translator.load(rows.shape, self.kernel.inputs()[position].kind, address, offset)
+    }
+
+    fn column(&mut self, slices: Value, position: usize, bytes: Option<Value>) -> Value {
+        let start = self.translator.load(Shape::Scalar, Kind::Int, slices, column_offset(position));
+        bytes.map_or(start, |bytes| self.translator.builder.ins().iadd(start, bytes))
+    }
+
+    /// The uniform values, an unrolled loop over pairs of rows, and a loop over the rest.
+    fn columns(&mut self, outputs: Value, rows: Value) {
+        let kernel = self.kernel;
+        let is_uniform = kernel.uniform_ops();
+        let mut scalars = Rows::new(kernel, Shape::Scalar, Place::FirstRow);
+        self.operations(std::slice::from_mut(&mut scalars), |index| is_uniform[index]);
+
+        let mut pairs = Rows::new(kernel, Shape::Pair, Place::FirstRow);
+        let varying = kernel.ops().iter().zip(&is_uniform).filter(|(_, uniform)| !**uniform);
+        let used = varying.flat_map(|(op, _)| op.operands()).chain(kernel.outputs().to_vec());
+        for val in used.filter(|val| is_uniform[val.index()]) {
+            let is_constant = matches!(kernel.ops()[val.index()], Op::Const(..));
+            if !is_constant && pairs.values[val.index()].is_none() {
+                let scalar = self.value(&mut scalars, val);
+                scalars.values[val.index()] = Some(scalar);
+                pairs.values[val.index()] = Some(self.translator.splat(kernel.kind(val), scalar));
+            }
+        }
+
+        let unroll = match kernel.ops().len() {
+            ..=32 => 4,
+            33..=400 => 2,
+            _ => 1,
+        };
+        let start = self.translator.builder.ins().iconst(I64, 0);
+        let end = self.translator.builder.ins().ishl_imm_u(rows, 3);
+        let rest = self.row_loop(vec![pairs; unroll], &is_uniform, outputs, start, end);
+        self.row_loop(vec![scalars], &is_uniform, outputs, rest, end);
+        self.translator.builder.ins().return_(&[]);
+    }
+
+    /// Steps from byte `start` of the columns while a whole step fits, and gives where it stopped.
+    fn row_loop(
+        &mut self,
+        mut copies: Vec<Rows>,
+        is_uniform: &[bool],
+        outputs: Value,
+        start: Value,
+        end: Value,
+    ) -> Value {
+        let width = if copies[0].shape == Shape::Pair { 16 } else { 8 };
+        let step = width * copies.len() as i64;
+        let builder = &mut self.translator.builder;
+        let (body, exit) = (builder.create_block(), builder.create_block());
+        let [bytes, stop] = [body, exit].map(|block| builder.append_block_param(block, I64));
+        let last = builder.ins().iadd_imm_s(end, -step);
+        let go_on = |builder: &mut FunctionBuilder, next: Value| {
+            let fits = builder.ins().icmp(IntCC::SignedLessThanOrEqual, next, last);
+            builder.ins().brif(fits, body, &[next.into()], exit, &[next.into()]);
+        };
+        go_on(builder, start);
+        builder.switch_to_block(body);
+
+        let offsets = (0..).step_by(width as usize);
+        for (rows, offset) in copies.iter_mut().zip(offsets.clone()) {
+            rows.place = Place::Row(bytes, offset);
+        }
+        self.operations(&mut copies, |index| !is_uniform[index]);
+        for (position, &output) in self.kernel.outputs().iter().enumerate() {
+            let address = self.column(outputs, position, Some(bytes));
+            for (rows, offset) in copies.iter_mut().zip(offsets.clone()) {
+                let value = self.value(rows, output);
+                self.translator.store(self.kernel.kind(output), value, address, offset);
+            }
+        }
+
+        let builder = &mut self.translator.builder;
+        let next = builder.ins().iadd_imm_s(bytes, step);
+        go_on(builder, next);
+        builder.switch_to_block(exit);
+        stop
+    }
+}

@@ -1,0 +1,47 @@
+//! The Cranelift emitter, which compiles every kernel for every CPU that Cranelift knows.
+
+mod forms;
+mod isa;
+pub(crate) mod translate;
+
+use cranelift::codegen::Context;
+use cranelift::codegen::control::ControlPlane;
+use cranelift::codegen::isa::TargetIsa;
+use cranelift::prelude::{FunctionBuilder, FunctionBuilderContext};
+use exlift_ir::kernel::Kernel;
+
+pub(crate) use isa::{Effort, isa};
+use translate::Translator;
+
+use crate::abi::{Callees, Form};
+use crate::memory::Executable;
+use crate::{Error, Target};
+
+/// Compiles an expanded kernel.
+pub(crate) fn compile(kernel: &Kernel, form: Form, target: Target) -> Result<Executable, Error> {
+    let isa = isa(target, Effort::AsWritten)?;
+    let (mut context, callees) = build(kernel, form, target, &*isa);
+    Executable::compile(target, isa, &mut context, callees)
+}
+
+/// Compiles a kernel once more, for the text that would slow every other compilation down.
+pub(crate) fn listing(kernel: &Kernel, form: Form, target: Target) -> Result<String, Error> {
+    let isa = isa(target, Effort::AsWritten)?;
+    let (mut context, _) = build(kernel, form, target, &*isa);
+    context.set_disasm(true);
+    match context.compile(&*isa, &mut ControlPlane::default()) {
+        Ok(code) => Ok(code.vcode.clone().unwrap_or_default()),
+        Err(error) => Err(Error::Unsupported(error.inner.to_string())),
+    }
+}
+
+fn build(kernel: &Kernel, form: Form, target: Target, isa: &dyn TargetIsa) -> (Context, Callees) {
+    let mut context = Context::new();
+    context.func.signature = forms::signature(form, isa.default_call_conv());
+    let mut scratch = FunctionBuilderContext::new();
+    let builder = FunctionBuilder::new(&mut context.func, &mut scratch);
+    let mut translator = Translator::new(builder, target);
+    forms::write_body(&mut translator, kernel, form);
+    let callees = translator.finish(isa);
+    (context, callees)
+}

@@ -1,0 +1,332 @@
+//! Kernel operations as Cranelift instructions, on scalars or on pairs of lanes.
+
+use cranelift::codegen::ir::{Endianness, StackSlot};
+use cranelift::codegen::isa::TargetIsa;
+use cranelift::prelude::types::{F64, F64X2, I8, I64, I64X2};
+use cranelift::prelude::*;
+use exlift_ir::kernel::{Binary, Comparison, Kind, Op, Shift, Unary};
+use smallvec::SmallVec;
+
+use crate::abi::{Callees, Routine};
+use crate::{Feature, Target};
+
+/// How many rows a value holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shape {
+    /// One: `f64`, `i64`, or a boolean as an `i8` that is 0 or 1.
+    Scalar,
+    /// Two: `f64x2`, `i64x2`, or booleans as an `i64x2` of masks.
+    Pair,
+}
+
+impl Shape {
+    /// The type of a value of this shape.
+    pub(crate) fn of(self, kind: Kind) -> Type {
+        match (self, kind) {
+            (Shape::Scalar, Kind::Float) => F64,
+            (Shape::Scalar, Kind::Int) => I64,
+            (Shape::Scalar, Kind::Bool) => I8,
+            (Shape::Pair, Kind::Float) => F64X2,
+            (Shape::Pair, _) => I64X2,
+        }
+    }
+}
+
+/// Writes one function.
+pub(crate) struct Translator<'a> {
+    pub(crate) builder: FunctionBuilder<'a>,
+    has_fma: bool,
+    callees: Callees,
+    /// Where host functions find their arguments, and how many fit.
+    arguments: Option<(StackSlot, usize)>,
+}
+
+impl<'a> Translator<'a> {
+    pub(crate) fn new(builder: FunctionBuilder<'a>, target: Target) -> Translator<'a> {
+        let has_fma = target.has(Feature::Fma);
+        Translator { builder, has_fma, callees: Callees::default(), arguments: None }
+    }
+
+    /// Ends the function, and gives what its code must keep alive.
+    pub(crate) fn finish(mut self, isa: &dyn TargetIsa) -> Callees {
+        self.builder.seal_all_blocks();
+        self.builder.finalize(isa.frontend_config());
+        self.callees
+    }
+
+    /// Reads one word a lane.
+    pub(crate) fn load(&mut self, shape: Shape, kind: Kind, address: Value, offset: i32) -> Value {
+        let stored = shape.of(if kind == Kind::Bool { Kind::Int } else { kind });
+        let flags = MemFlagsData::new().with_notrap();
+        let words = self.builder.ins().load(stored, flags, address, offset);
+        if kind != Kind::Bool {
+            return words;
+        }
+        let zero = self.constant(shape, Kind::Int, 0);
+        self.builder.ins().icmp(IntCC::NotEqual, words, zero)
+    }
+
+    /// Writes one word a lane.
+    pub(crate) fn store(&mut self, kind: Kind, value: Value, address: Value, offset: i32) {
+        let words = match (kind, self.shape(value)) {
+            (Kind::Bool, Shape::Scalar) => self.builder.ins().uextend(I64, value),
+            (Kind::Bool, Shape::Pair) => self.builder.ins().ushr_imm_u(value, 63),
+            _ => value,
+        };
+        self.builder.ins().store(MemFlagsData::new().with_notrap(), words, address, offset);
+    }
+
+    /// A constant in every lane.
+    pub(crate) fn constant(&mut self, shape: Shape, kind: Kind, word: u64) -> Value {
+        match (shape, kind) {
+            (Shape::Scalar, Kind::Float) => self.builder.ins().f64const(Ieee64::with_bits(word)),
+            (Shape::Scalar, _) => self.builder.ins().iconst(shape.of(kind), word as i64),
+            (Shape::Pair, _) => {
+                let word = if kind == Kind::Bool { word.wrapping_neg() } else { word };
+                let bytes = [word.to_le_bytes(); 2];
+                let handle = self.builder.func.dfg.constants.insert(bytes.as_flattened().into());
+                self.builder.ins().vconst(shape.of(kind), handle)
+            }
+        }
+    }
+
+    /// A scalar in both lanes.
+    pub(crate) fn splat(&mut self, kind: Kind, scalar: Value) -> Value {
+        let lane = if kind == Kind::Bool { self.builder.ins().bmask(I64, scalar) } else { scalar };
+        self.builder.ins().splat(Shape::Pair.of(kind), lane)
+    }
+
+    /// Any operation but an input, on the values of [`Op::operands`]. A patch adds blocks.
+    pub(crate) fn op(&mut self, shape: Shape, op: &Op, operands: &[Value]) -> Value {
+        if shape == Shape::Pair && self.has_no_vector_form(op, operands) {
+            return self.lane_by_lane(op, operands);
+        }
+        match (op, operands) {
+            (&Op::Const(kind, word), _) => self.constant(shape, kind, word),
+            (&Op::Unary(op, _), &[a]) => self.unary(shape, op, a),
+            (&Op::Binary(op, ..), &[a, b]) if self.is_float(a) => self.on_floats(op, a, b),
+            (&Op::Binary(op, ..), &[a, b]) => self.on_ints(op, a, b),
+            (&Op::Shift(shift, _, places), &[a]) => match shift {
+                Shift::Left => self.builder.ins().ishl_imm_u(a, i64::from(places)),
+                Shift::Right => self.builder.ins().ushr_imm_u(a, i64::from(places)),
+                Shift::RightSigned => self.builder.ins().sshr_imm_u(a, i64::from(places)),
+            },
+            (Op::Fma(..), &[a, b, c]) if self.has_fma => self.builder.ins().fma(a, b, c),
+            (Op::Fma(..), _) => self.call(Routine::fma(), operands),
+            (Op::Select(..), &[condition, a, b]) => self.select(condition, a, b),
+            (&Op::Math(function, ..), _) => self.call(Routine::math(function), operands),
+            (&Op::Patch { function, .. }, &[rare, usual, x, y]) => {
+                self.patch(Routine::math(function), rare, usual, [x, y])
+            }
+            (Op::Call(callee, _), _) => {
+                let routine = self.callees.routine(callee);
+                self.call_in(shape, routine, operands)
+            }
+            _ => unreachable!("{op} with {} operands", operands.len()),
+        }
+    }
+
+    fn type_of(&self, value: Value) -> Type {
+        self.builder.func.dfg.value_type(value)
+    }
+
+    fn shape(&self, value: Value) -> Shape {
+        if self.type_of(value).is_vector() { Shape::Pair } else { Shape::Scalar }
+    }
+
+    fn is_float(&self, value: Value) -> bool {
+        self.type_of(value).lane_type() == F64
+    }
+
+    fn bitcast(&mut self, to: Type, value: Value) -> Value {
+        if self.type_of(value) == to {
+            return value;
+        }
+        let flags = MemFlagsData::new().with_endianness(Endianness::Little);
+        self.builder.ins().bitcast(to, flags, value)
+    }
+
+    fn has_no_vector_form(&self, op: &Op, operands: &[Value]) -> bool {
+        match op {
+            Op::Binary(Binary::Div, ..) => !self.is_float(operands[0]),
+            Op::Binary(Binary::Rem | Binary::MulHigh, ..) | Op::Math(..) => true,
+            Op::Unary(op, _) => matches!(op, Unary::FloatToInt | Unary::IntToFloat),
+            Op::Fma(..) => !self.has_fma,
+            _ => false,
+        }
+    }
+
+    fn lane_by_lane(&mut self, op: &Op, operands: &[Value]) -> Value {
+        self.each_lane(operands, |this, scalars| this.op(Shape::Scalar, op, scalars))
+    }
+
+    fn each_lane(&mut self, pairs: &[Value], body: impl Fn(&mut Self, &[Value]) -> Value) -> Value {
+        let [first, second] = [0, 1].map(|lane| {
+            let scalars: SmallVec<[Value; 4]> =
+                pairs.iter().map(|&pair| self.builder.ins().extractlane(pair, lane)).collect();
+            body(self, &scalars)
+        });
+        let pair = if self.is_float(first) { F64X2 } else { I64X2 };
+        let started = self.builder.ins().scalar_to_vector(pair, first);
+        self.builder.ins().insertlane(started, second, 1)
+    }
+
+    fn unary(&mut self, shape: Shape, op: Unary, a: Value) -> Value {
+        let ins = self.builder.ins();
+        match op {
+            Unary::Neg => ins.fneg(a),
+            Unary::Abs => ins.fabs(a),
+            Unary::Sqrt => ins.sqrt(a),
+            Unary::Floor => ins.floor(a),
+            Unary::Ceil => ins.ceil(a),
+            Unary::Trunc => ins.trunc(a),
+            Unary::RoundEven => ins.nearest(a),
+            Unary::Not if shape == Shape::Pair => ins.bnot(a),
+            Unary::Not => ins.bxor_imm_u(a, 1),
+            Unary::IntToFloat => ins.fcvt_from_sint(F64, a),
+            Unary::FloatToInt => {
+                let saturated = ins.fcvt_to_sint_sat(I64, a);
+                let limit = self.builder.ins().f64const(-(i64::MIN as f64));
+                let fits = self.builder.ins().fcmp(FloatCC::LessThan, a, limit);
+                let invalid = self.builder.ins().iconst(I64, i64::MIN);
+                self.builder.ins().select(fits, saturated, invalid)
+            }
+            Unary::ToBits => self.bitcast(shape.of(Kind::Int), a),
+            Unary::FromBits => self.bitcast(shape.of(Kind::Float), a),
+        }
+    }
+
+    fn on_floats(&mut self, op: Binary, a: Value, b: Value) -> Value {
+        let ins = self.builder.ins();
+        match op {
+            Binary::Add => ins.fadd(a, b),
+            Binary::Sub => ins.fsub(a, b),
+            Binary::Mul => ins.fmul(a, b),
+            Binary::Div => ins.fdiv(a, b),
+            Binary::Lesser | Binary::Greater => {
+                let (low, high) = if op == Binary::Lesser { (a, b) } else { (b, a) };
+                let first = ins.fcmp(FloatCC::LessThan, low, high);
+                self.select(first, a, b)
+            }
+            Binary::Compare(comparison) => ins.fcmp(conditions(comparison).0, a, b),
+            _ => unreachable!("the builder refuses {op:?} on floats"),
+        }
+    }
+
+    fn on_ints(&mut self, op: Binary, a: Value, b: Value) -> Value {
+        let ins = self.builder.ins();
+        match op {
+            Binary::Add => ins.iadd(a, b),
+            Binary::Sub => ins.isub(a, b),
+            Binary::Mul => ins.imul(a, b),
+            Binary::Div | Binary::Rem => self.divide(op, a, b),
+            Binary::MulHigh => ins.smulhi(a, b),
+            Binary::Lesser => ins.smin(a, b),
+            Binary::Greater => ins.smax(a, b),
+            Binary::And => ins.band(a, b),
+            Binary::Or => ins.bor(a, b),
+            Binary::Xor => ins.bxor(a, b),
+            Binary::Compare(comparison) => ins.icmp(conditions(comparison).1, a, b),
+        }
+    }
+
+    /// The divisors that can trap, 0 and -1, give `a * b` as the quotient and no remainder.
+    fn divide(&mut self, op: Binary, a: Value, b: Value) -> Value {
+        let successor = self.builder.ins().iadd_imm_s(b, 1);
+        let may_trap = self.builder.ins().icmp_imm_u(IntCC::UnsignedLessThan, successor, 2);
+        let one = self.builder.ins().iconst(I64, 1);
+        let divisor = self.builder.ins().select(may_trap, one, b);
+        if op == Binary::Rem {
+            return self.builder.ins().srem(a, divisor);
+        }
+        let quotient = self.builder.ins().sdiv(a, divisor);
+        let product = self.builder.ins().imul(a, b);
+        self.builder.ins().select(may_trap, product, quotient)
+    }
+
+    fn select(&mut self, condition: Value, a: Value, b: Value) -> Value {
+        if self.shape(a) == Shape::Scalar {
+            return self.builder.ins().select(condition, a, b);
+        }
+        let mask = self.bitcast(self.type_of(a), condition);
+        self.builder.ins().bitselect(mask, a, b)
+    }
+
+    fn patch(&mut self, routine: Routine, rare: Value, usual: Value, floats: [Value; 2]) -> Value {
+        let shape = self.shape(usual);
+        let (cold, join) = (self.builder.create_block(), self.builder.create_block());
+        let result = self.builder.append_block_param(join, shape.of(Kind::Float));
+        let any = if shape == Shape::Pair { self.builder.ins().vany_true(rare) } else { rare };
+        self.builder.ins().brif(any, cold, &[], join, &[usual.into()]);
+        self.builder.set_cold_block(cold);
+        self.builder.switch_to_block(cold);
+        let mut patched = self.call_in(shape, routine, &floats);
+        if shape == Shape::Pair {
+            patched = self.select(rare, patched, usual);
+        }
+        self.builder.ins().jump(join, &[patched.into()]);
+        self.builder.seal_block(cold);
+        self.builder.seal_block(join);
+        self.builder.switch_to_block(join);
+        result
+    }
+
+    fn call_in(&mut self, shape: Shape, routine: Routine, floats: &[Value]) -> Value {
+        match shape {
+            Shape::Scalar => self.call(routine, floats),
+            Shape::Pair => self.each_lane(floats, |this, scalars| this.call(routine, scalars)),
+        }
+    }
+
+    fn call(&mut self, routine: Routine, floats: &[Value]) -> Value {
+        let mut arguments: SmallVec<[Value; 4]> = SmallVec::new();
+        let address = match routine {
+            Routine::Plain { address } => {
+                arguments.extend_from_slice(floats);
+                address
+            }
+            Routine::Host { address, callee } => {
+                arguments.push(self.builder.ins().iconst(I64, callee as i64));
+                arguments.push(self.array_of(floats));
+                arguments.push(self.builder.ins().iconst(I64, floats.len() as i64));
+                address
+            }
+        };
+        let mut signature = Signature::new(self.builder.func.signature.call_conv);
+        signature.params.extend(arguments.iter().map(|&value| AbiParam::new(self.type_of(value))));
+        signature.returns.push(AbiParam::new(F64));
+        let signature = self.builder.import_signature(signature);
+        let address = self.builder.ins().iconst(I64, address as i64);
+        let call = self.builder.ins().call_indirect(signature, address, &arguments);
+        self.builder.inst_results(call)[0]
+    }
+
+    /// Stores floats side by side in the frame, and gives their address.
+    fn array_of(&mut self, floats: &[Value]) -> Value {
+        let slot = match self.arguments {
+            Some((slot, capacity)) if capacity >= floats.len() => slot,
+            _ => {
+                let capacity = floats.len().next_power_of_two();
+                let data = StackSlotData::new(StackSlotKind::ExplicitSlot, 8 * capacity as u32, 3);
+                self.arguments.insert((self.builder.create_sized_stack_slot(data), capacity)).0
+            }
+        };
+        let address = self.builder.ins().stack_addr(I64, slot, 0);
+        for (position, &float) in floats.iter().enumerate() {
+            self.store(Kind::Float, float, address, 8 * position as i32);
+        }
+        address
+    }
+}
+
+/// A comparison's condition codes for floats and for integers.
+pub(crate) fn conditions(comparison: Comparison) -> (FloatCC, IntCC) {
+    match comparison {
+        Comparison::Eq => (FloatCC::Equal, IntCC::Equal),
+        Comparison::Ne => (FloatCC::NotEqual, IntCC::NotEqual),
+        Comparison::Lt => (FloatCC::LessThan, IntCC::SignedLessThan),
+        Comparison::Le => (FloatCC::LessThanOrEqual, IntCC::SignedLessThanOrEqual),
+        Comparison::Gt => (FloatCC::GreaterThan, IntCC::SignedGreaterThan),
+        Comparison::Ge => (FloatCC::GreaterThanOrEqual, IntCC::SignedGreaterThanOrEqual),
+    }
+}

@@ -1,0 +1,167 @@
+//! The three compiled forms, and the checks that make calling them safe.
+
+use std::fmt;
+use std::mem::transmute;
+
+use exlift_ir::kernel::{Kernel, Kind};
+
+use crate::abi::{ColumnFn, FloatFn, Form, ScalarFn};
+use crate::memory::Executable;
+use crate::{Error, Target, clif};
+
+/// What the three forms share.
+struct Code {
+    executable: Executable,
+    origin: Origin,
+}
+
+/// Which emitter made the code, and what it needs for a listing.
+enum Origin {
+    Cranelift(Box<(Kernel, Form, Target)>),
+}
+
+impl Code {
+    fn compile(kernel: &Kernel, form: Form, target: Target) -> Result<Code, Error> {
+        let kernel = kernel.expand();
+        let executable = clif::compile(&kernel, form, target)?;
+        Ok(Code { executable, origin: Origin::Cranelift(Box::new((kernel, form, target))) })
+    }
+
+    fn emitter(&self) -> &'static str {
+        match &self.origin {
+            Origin::Cranelift(source) if source.1 == Form::Columns => "cranelift f64x2",
+            Origin::Cranelift(_) => "cranelift",
+        }
+    }
+
+    fn listing(&self) -> String {
+        match &self.origin {
+            Origin::Cranelift(source) => clif::listing(&source.0, source.1, source.2)
+                .unwrap_or_else(|error| error.to_string()),
+        }
+    }
+}
+
+macro_rules! describe {
+    ($($form:ident),*) => {$(
+        impl $form {
+            /// The code as assembly text.
+            pub fn listing(&self) -> String {
+                self.code.listing()
+            }
+
+            /// A few words on what made the code, such as `cranelift` or `wide avx2`.
+            pub fn emitter(&self) -> &'static str {
+                self.code.emitter()
+            }
+        }
+
+        impl fmt::Debug for $form {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.debug_tuple(stringify!($form)).field(&self.emitter()).finish()
+            }
+        }
+    )*};
+}
+
+describe!(ScalarCode, FloatCode, ColumnCode);
+
+/// A kernel compiled for one row at a time.
+pub struct ScalarCode {
+    code: Code,
+    inputs: usize,
+    outputs: usize,
+}
+
+impl ScalarCode {
+    /// Compiles a kernel.
+    pub fn compile(kernel: &Kernel, target: Target) -> Result<ScalarCode, Error> {
+        let code = Code::compile(kernel, Form::Scalar, target)?;
+        Ok(ScalarCode { code, inputs: kernel.inputs().len(), outputs: kernel.outputs().len() })
+    }
+
+    /// Evaluates one row. Words past the kernel's own counts are left alone.
+    ///
+    /// # Panics
+    /// If a slice is shorter than the kernel's inputs or outputs.
+    #[inline]
+    pub fn call(&self, inputs: &[u64], outputs: &mut [u64]) {
+        assert!(inputs.len() >= self.inputs && outputs.len() >= self.outputs, "too few words");
+        // SAFETY: the code has this signature, and touches only the words just counted.
+        unsafe {
+            let function = transmute::<*const u8, ScalarFn>(self.code.executable.entry());
+            function(inputs.as_ptr(), outputs.as_mut_ptr());
+        }
+    }
+}
+
+/// A kernel of floats in and one float out, compiled as a plain function.
+pub struct FloatCode {
+    code: Code,
+    inputs: usize,
+}
+
+impl FloatCode {
+    /// Compiles a kernel, which must have only float inputs and one float output.
+    pub fn compile(kernel: &Kernel, target: Target) -> Result<FloatCode, Error> {
+        let takes_floats = kernel.inputs().iter().all(|input| input.kind == Kind::Float);
+        if !takes_floats || !matches!(*kernel.outputs(), [out] if kernel.kind(out) == Kind::Float) {
+            return Err(Error::Unsupported("the kernel is not a function of floats".into()));
+        }
+        let code = Code::compile(kernel, Form::Float, target)?;
+        Ok(FloatCode { code, inputs: kernel.inputs().len() })
+    }
+
+    /// Evaluates one row.
+    ///
+    /// # Panics
+    /// If there are fewer floats than the kernel has inputs.
+    #[inline]
+    pub fn call(&self, inputs: &[f64]) -> f64 {
+        assert!(inputs.len() >= self.inputs, "too few floats");
+        // SAFETY: the code reads only the floats just counted.
+        unsafe { self.pointer()(inputs.as_ptr()) }
+    }
+
+    /// The bare function. It reads a float for each input, and is valid while `self` lives.
+    #[inline]
+    pub fn pointer(&self) -> unsafe extern "C" fn(*const f64) -> f64 {
+        // SAFETY: the code has this signature.
+        unsafe { transmute::<*const u8, FloatFn>(self.code.executable.entry()) }
+    }
+}
+
+/// A kernel compiled as a loop over columns.
+pub struct ColumnCode {
+    code: Code,
+    is_uniform: Box<[bool]>,
+    outputs: usize,
+}
+
+impl ColumnCode {
+    /// Compiles a kernel. What depends only on uniform inputs is computed once, before the loop.
+    pub fn compile(kernel: &Kernel, target: Target) -> Result<ColumnCode, Error> {
+        let code = Code::compile(kernel, Form::Columns, target)?;
+        let is_uniform = kernel.inputs().iter().map(|input| input.uniform).collect();
+        Ok(ColumnCode { code, is_uniform, outputs: kernel.outputs().len() })
+    }
+
+    /// Evaluates the first `rows` rows on this thread. A uniform input is a column of one word.
+    ///
+    /// # Panics
+    /// If the number of columns is not the kernel's, or a column is too short.
+    pub fn run(&self, inputs: &[&[u64]], outputs: &mut [&mut [u64]], rows: usize) {
+        assert_eq!((inputs.len(), outputs.len()), (self.is_uniform.len(), self.outputs));
+        if rows == 0 {
+            return;
+        }
+        let mut needs = self.is_uniform.iter().map(|&uniform| if uniform { 1 } else { rows });
+        assert!(inputs.iter().all(|column| Some(column.len()) >= needs.next()), "short input");
+        assert!(outputs.iter().all(|column| column.len() >= rows), "short output");
+        // SAFETY: the code has this signature, and touches only the rows just counted.
+        unsafe {
+            let function = transmute::<*const u8, ColumnFn>(self.code.executable.entry());
+            function(inputs.as_ptr(), outputs.as_mut_ptr(), rows);
+        }
+    }
+}

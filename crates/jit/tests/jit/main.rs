@@ -1,0 +1,4 @@
+//! Native code against `Kernel::eval`.
+
+mod equality;
+mod random;

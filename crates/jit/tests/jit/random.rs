@@ -1,0 +1,134 @@
+//! Seeded kernels over every operation, and awkward values to feed them.
+
+use std::sync::Arc;
+
+use exlift_ir::kernel::{
+    Binary, Builder, Callee, Comparison, Input, Kernel, Kind, Op, Shift, Unary, Val,
+};
+use exlift_math::Function;
+use fastrand::Rng;
+
+const KINDS: [Kind; 3] = [Kind::Float, Kind::Int, Kind::Bool];
+
+/// A word of the given kind, often one at an edge.
+pub fn word(rng: &mut Rng, kind: Kind) -> u64 {
+    const TWO_63: f64 = -(i64::MIN as f64);
+    let floats = [0.0, 0.5, 1.0, 2.5, 5e-324, 1e-310, 710.0, 1e22, TWO_63, f64::MAX, f64::INFINITY];
+    let ints = [0, 1, -1, 2, i64::MIN, i64::MAX, 1 << 32, (1 << 53) + 1, -(1 << 53) - 3];
+    let sign = if rng.bool() { 1.0 } else { -1.0 };
+    match (kind, rng.u8(..10)) {
+        (Kind::Bool, _) => rng.bool().into(),
+        (Kind::Int, ..3) => pick(rng, &ints) as u64,
+        (Kind::Int, ..6) => rng.i64(-100..100) as u64,
+        (Kind::Int, _) => (rng.i64(..) >> rng.u8(..64)) as u64,
+        (Kind::Float, 0) if rng.bool() => f64::NAN.to_bits(),
+        (Kind::Float, ..3) => (sign * pick(rng, &floats)).to_bits(),
+        (Kind::Float, 3) => (sign * rng.f64() * 2f64.powi(rng.i32(-70..70))).to_bits(),
+        (Kind::Float, _) => (sign * rng.f64() * 4.0).to_bits(),
+    }
+}
+
+fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
+    choices[rng.usize(..choices.len())]
+}
+
+/// A kernel of about `steps` operations; with `floats_only`, one of floats in and one float out.
+pub fn kernel(rng: &mut Rng, steps: usize, floats_only: bool) -> Kernel {
+    let mut growth = Growth { rng, builder: Builder::default(), values: Default::default() };
+    for _ in 0..growth.rng.usize(1..14) {
+        let kind = if floats_only { Kind::Float } else { pick(growth.rng, &KINDS) };
+        let input = growth.builder.input(Input { kind, uniform: growth.rng.u8(..4) == 0 });
+        growth.values[kind as usize].push(input);
+    }
+    let mut made = Vec::new();
+    for _ in 0..steps {
+        let op = growth.op();
+        let val = growth.builder.push(op);
+        growth.values[growth.builder.kind(val) as usize].push(val);
+        made.push(val);
+    }
+    if floats_only {
+        let output = *growth.values[Kind::Float as usize].last().expect("there is an input");
+        return growth.builder.finish(&[output]);
+    }
+    made.retain(|_| growth.rng.bool());
+    let kind = pick(growth.rng, &KINDS);
+    made.push(growth.operand(kind));
+    growth.builder.finish(&made)
+}
+
+struct Growth<'a> {
+    rng: &'a mut Rng,
+    builder: Builder,
+    values: [Vec<Val>; 3],
+}
+
+impl Growth<'_> {
+    fn operand(&mut self, kind: Kind) -> Val {
+        let known = &self.values[kind as usize];
+        match self.rng.u8(..6) {
+            1..3 if !known.is_empty() => known[known.len() - 1],
+            3.. if !known.is_empty() => pick(self.rng, known),
+            _ => self.builder.push(Op::Const(kind, word(self.rng, kind))),
+        }
+    }
+
+    /// Which NaN comes out is not defined, so its bits and its sign must not be looked at.
+    fn number(&mut self, x: Val) -> Val {
+        let is_number = self.builder.compare(Comparison::Eq, x, x);
+        let other = self.builder.float(-3.0);
+        self.builder.select(is_number, x, other)
+    }
+
+    fn op(&mut self) -> Op {
+        use {Binary::*, Comparison::*, Unary::*};
+        extern "C" fn halve(x: f64) -> f64 {
+            x / 2.0
+        }
+        extern "C" fn subtract(x: f64, y: f64) -> f64 {
+            x - y
+        }
+        let [x, y, z] = [(); 3].map(|()| self.operand(Kind::Float));
+        let [i, j] = [(); 2].map(|()| self.operand(Kind::Int));
+        let [p, q, r] = [(); 3].map(|()| self.operand(Kind::Bool));
+        let rng = &mut *self.rng;
+        let comparison = Compare(pick(rng, &[Eq, Ne, Lt, Le, Gt, Ge]));
+        let function = pick(rng, Function::ALL);
+        let second = if function.arity() == 2 { y } else { x };
+        match rng.u8(..27) {
+            0..3 => Op::Unary(pick(rng, &[Neg, Abs, Sqrt, Floor, Ceil, Trunc, RoundEven]), x),
+            3..8 => Op::Binary(pick(rng, &[Add, Sub, Mul, Div, Lesser, Greater]), x, y),
+            8..10 => Op::Binary(pick(rng, &[Add, Sub, Mul, Div, Rem, MulHigh]), i, j),
+            10 => Op::Binary(pick(rng, &[Lesser, Greater, And, Or, Xor]), i, j),
+            11 => Op::Binary(pick(rng, &[And, Or, Xor]), p, q),
+            12 => Op::Unary(Not, p),
+            13 => Op::Binary(comparison, x, y),
+            14 => Op::Binary(comparison, i, j),
+            15 => Op::Unary(pick(rng, &[IntToFloat, IntToFloat, FromBits]), i),
+            16 => Op::Unary(FloatToInt, x),
+            17 => Op::Unary(ToBits, self.number(x)),
+            18 => {
+                let shift = pick(rng, &[Shift::Left, Shift::Right, Shift::RightSigned]);
+                Op::Shift(shift, i, rng.u8(..64))
+            }
+            19..22 => Op::Fma(x, y, z),
+            22..24 => {
+                let (a, b) = pick(rng, &[(x, y), (i, j), (q, r)]);
+                Op::Select(p, a, b)
+            }
+            24 => Op::Math(function, self.number(x), self.number(second)),
+            25 => {
+                let arguments = [self.number(x), self.number(second)];
+                Op::Patch { rare: p, usual: z, function, arguments }
+            }
+            _ => match rng.usize(..7) {
+                5 => Op::Call(Callee::Unary(halve), [x].into()),
+                6 => Op::Call(Callee::Binary(subtract), [x, y].into()),
+                count => {
+                    let weigh = |floats: &[f64]| floats.iter().fold(1.0, |sum, x| 2.0 * sum + x);
+                    Op::Call(Callee::Host(Arc::new(weigh)), [x, y, z, x][..count].into())
+                }
+            },
+        }
+    }
+}
