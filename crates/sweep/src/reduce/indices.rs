@@ -1,0 +1,176 @@
+//! Sobol indices from running sums.
+//!
+//! A sample is a pair of points A and B, and for each input the point A with that input taken from
+//! B. First-order indices use Saltelli's 2010 estimator and total ones Jansen's. Each is a ratio of
+//! two means, so its confidence interval follows from second moments (the delta method) and needs no
+//! stored samples to resample.
+
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f64x8};
+use serde::{Deserialize, Serialize};
+
+use super::{LANES, Leaf, Moments, load, total, unit_near};
+
+/// The half-width of a 95% interval, in standard errors.
+const Z_95: f64 = 1.959963984540054;
+
+/// A standard deviation of this share of the mean is no more than rounding.
+const NOISE: f64 = 4.0 * f64::EPSILON;
+
+/// A rough centre and scale of an output. The sums are of values relative to it, which keeps a large
+/// offset from swamping them and their fourth powers in range.
+#[derive(Clone, Copy, Debug)]
+pub struct Origin {
+    centre: f64,
+    unit: f64,
+}
+
+impl Origin {
+    /// The origin that a few values suggest.
+    pub fn of(pilot: &[f64]) -> Origin {
+        let finite: Vec<f64> = pilot.iter().copied().filter(|value| value.is_finite()).collect();
+        let moments = Moments::of(&[&finite]);
+        let centre = if moments.count == 0 { 0.0 } else { moments.mean };
+        let size = [moments.deviation(), centre.abs()].into_iter().find(|&size| size > 0.0);
+        Origin { centre, unit: size.map_or(1.0, unit_near) }
+    }
+
+    /// Writes `values` relative to this origin.
+    pub fn relate(self, values: &[f64], out: &mut Vec<f64>) {
+        let scale = 1.0 / self.unit;
+        out.clear();
+        out.extend(values.iter().map(|value| (value - self.centre) * scale));
+    }
+}
+
+/// One input's shares of an output's variance, each with the half-width of its 95% interval.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Shares {
+    /// The share that the input explains alone.
+    pub first: f64,
+    /// See `first`.
+    pub first_conf: f64,
+    /// The share that it has a part in.
+    pub total: f64,
+    /// See `total`.
+    pub total_conf: f64,
+}
+
+/// The Sobol indices of one output.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Indices {
+    /// The output's mean.
+    pub mean: f64,
+    /// Its variance.
+    pub variance: f64,
+    /// Whether it varies by no more than rounding. Then the variance and all shares are 0.
+    pub constant: bool,
+    /// The shares of the inputs, in order.
+    pub shares: Vec<Shares>,
+}
+
+/// Sums over samples. The columns are the outputs at A, at B and at each mixed point, all relative
+/// to one [`Origin`].
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SaltelliSums {
+    samples: u64,
+    /// How many evaluations gave no finite value.
+    pub failed: u64,
+    /// With v = (a² + b²) / 2: the sums of (a + b) / 2, v and v².
+    output: [f64; 3],
+    /// With d = mixed - a, p = b d and t = d² / 2: the sums of d, p, p², p v, t, t² and t v.
+    inputs: Vec<[f64; 7]>,
+}
+
+impl Leaf for SaltelliSums {
+    fn of(columns: &[&[f64]]) -> Self {
+        let samples = columns[0].len();
+        // Zeros add nothing to any sum.
+        let whole_lanes = samples.next_multiple_of(LANES);
+        if whole_lanes != samples {
+            let padded: Vec<Vec<f64>> = columns
+                .iter()
+                .map(|column| [column, &[0.0; LANES][samples % LANES..]].concat())
+                .collect();
+            let padded: Vec<&[f64]> = padded.iter().map(Vec::as_slice).collect();
+            return SaltelliSums { samples: samples as u64, ..Self::of(&padded) };
+        }
+        let (level, a, b) = (Level::new(), columns[0], columns[1]);
+        let output = dispatch!(level, simd => output_sums(simd, a, b));
+        let of_input = |mixed: &&[f64]| dispatch!(level, simd => input_sums(simd, a, b, mixed));
+        let inputs: Vec<[f64; 7]> = columns[2..].iter().map(of_input).collect();
+        let mut failed = 0;
+        if inputs.iter().any(|sums| !sums[1].is_finite()) {
+            failed = columns.iter().copied().flatten().filter(|value| !value.is_finite()).count();
+        }
+        SaltelliSums { samples: samples as u64, failed: failed as u64, output, inputs }
+    }
+
+    fn merge(&mut self, next: &Self) {
+        self.samples += next.samples;
+        self.failed += next.failed;
+        let own = self.output.iter_mut().chain(self.inputs.as_flattened_mut());
+        own.zip(next.output.iter().chain(next.inputs.as_flattened())).for_each(|(a, b)| *a += b);
+    }
+}
+
+impl SaltelliSums {
+    /// The estimates, for sums relative to `origin`.
+    pub fn indices(&self, origin: Origin) -> Indices {
+        let n = self.samples as f64;
+        let [offset, v, vv] = self.output.map(|sum| sum / n);
+        let (mean, variance) = (origin.centre + offset * origin.unit, v - offset * offset);
+        if variance.max(0.0).sqrt() * origin.unit <= NOISE * mean.abs() {
+            let shares = vec![Shares::default(); self.inputs.len()];
+            return Indices { mean, variance: 0.0, constant: true, shares };
+        }
+        let conf = |square: f64, with_v: f64, index: f64| {
+            let residual = square - 2.0 * index * with_v + index * index * vv;
+            Z_95 * (residual.max(0.0) / (n - 1.0)).sqrt() / variance
+        };
+        let shares = self.inputs.iter().map(|sums| {
+            let [d, p, pp, pv, t, tt, tv] = sums.map(|sum| sum / n);
+            let (first, total) = ((p - offset * d) / variance + 0.0, t / variance);
+            Shares {
+                first,
+                first_conf: conf(pp, pv, first),
+                total,
+                total_conf: conf(tt, tv, total),
+            }
+        });
+        let variance = variance * origin.unit * origin.unit;
+        Indices { mean, variance, constant: false, shares: shares.collect() }
+    }
+}
+
+#[inline(always)]
+fn output_sums<S: Simd>(simd: S, a: &[f64], b: &[f64]) -> [f64; 3] {
+    let mut sums = [f64x8::splat(simd, 0.0); 3];
+    for (a, b) in a.chunks_exact(LANES).zip(b.chunks_exact(LANES)) {
+        let (a, b) = (load(simd, a), load(simd, b));
+        let v = (a * a + b * b) * 0.5;
+        add(&mut sums, [(a + b) * 0.5, v, v * v]);
+    }
+    sums.map(total)
+}
+
+#[inline(always)]
+fn input_sums<S: Simd>(simd: S, a: &[f64], b: &[f64], mixed: &[f64]) -> [f64; 7] {
+    let mut sums = [f64x8::splat(simd, 0.0); 7];
+    for ((a, b), mixed) in
+        a.chunks_exact(LANES).zip(b.chunks_exact(LANES)).zip(mixed.chunks_exact(LANES))
+    {
+        let (a, b) = (load(simd, a), load(simd, b));
+        let (d, v) = (load(simd, mixed) - a, (a * a + b * b) * 0.5);
+        let (p, t) = (b * d, d * d * 0.5);
+        add(&mut sums, [d, p, p * p, p * v, t, t * t, t * v]);
+    }
+    sums.map(total)
+}
+
+#[inline(always)]
+fn add<S: Simd, const N: usize>(sums: &mut [f64x8<S>; N], terms: [f64x8<S>; N]) {
+    for (sum, term) in sums.iter_mut().zip(terms) {
+        *sum += term;
+    }
+}

@@ -1,0 +1,71 @@
+//! The rows with the greatest values.
+
+use serde::{Deserialize, Serialize};
+
+use crate::Cell;
+
+/// Keeps the best rows of a range of points. Of equal values the earlier is better; NaN never counts.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Ranking {
+    wanted: usize,
+    /// -1 where the least values are the best, else 1.
+    sign: f64,
+    /// A score that `wanted` earlier rows have reached, or NaN.
+    bar: f64,
+    /// Scores and their rows. Rows of equal score are in the order of their points.
+    rows: Vec<(f64, Vec<Cell>)>,
+}
+
+impl Ranking {
+    /// Keeps the `wanted` rows of greatest value, or else of least.
+    pub fn new(wanted: usize, greatest: bool) -> Ranking {
+        Ranking { wanted, sign: if greatest { 1.0 } else { -1.0 }, bar: f64::NAN, rows: Vec::new() }
+    }
+
+    /// An empty ranking for later points, which must beat the rows of this one.
+    pub fn successor(&self) -> Ranking {
+        Ranking { rows: Vec::new(), ..*self }
+    }
+
+    /// Takes in the next points. `row` gives the cells of one of them.
+    pub fn push(&mut self, values: &[f64], row: impl Fn(usize) -> Vec<Cell>) {
+        let scores = values.iter().map(|value| self.sign * value + 0.0).zip(0..);
+        let mut entrants: Vec<(f64, usize)> = scores
+            .filter(|&(score, _)| score > self.bar || self.bar.is_nan() && !score.is_nan())
+            .collect();
+        if entrants.len() > self.wanted {
+            entrants.select_nth_unstable_by(self.wanted, |a, b| {
+                b.0.total_cmp(&a.0).then(a.1.cmp(&b.1))
+            });
+            entrants.truncate(self.wanted);
+            entrants.sort_unstable_by_key(|&(_, at)| at);
+        }
+        self.extend(entrants.into_iter().map(|(score, at)| (score, row(at))));
+    }
+
+    /// Takes in the range that starts where this one ends.
+    pub fn append(&mut self, next: Ranking) {
+        self.extend(next.rows);
+    }
+
+    /// The rows, best first.
+    pub fn finish(mut self) -> Vec<Vec<Cell>> {
+        self.prune();
+        self.rows.into_iter().map(|(_, row)| row).collect()
+    }
+
+    fn extend(&mut self, rows: impl IntoIterator<Item = (f64, Vec<Cell>)>) {
+        self.rows.extend(rows);
+        if self.rows.len() / 2 >= self.wanted {
+            self.prune();
+        }
+    }
+
+    fn prune(&mut self) {
+        self.rows.sort_by(|a, b| b.0.total_cmp(&a.0));
+        self.rows.truncate(self.wanted);
+        if let Some(last) = self.rows.last().filter(|_| self.rows.len() == self.wanted) {
+            self.bar = last.0;
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! The fixed order in which floats are combined.
+//!
+//! Points are cut into blocks at multiples of [`BLOCK`], and the blocks are the leaves of one binary
+//! tree. A range of points is then a few whole subtrees, with the raw values of a cut block on either
+//! side: small enough to send or store, and enough to go on from.
+
+use serde::{Deserialize, Serialize};
+
+/// The number of points in a leaf. The bits of every mean depend on it.
+pub const BLOCK: usize = 2048;
+
+/// A summary of consecutive points.
+pub trait Leaf: Clone {
+    /// Summarises one block, given as columns of equal length.
+    fn of(columns: &[&[f64]]) -> Self;
+
+    /// Takes in the points that follow.
+    fn merge(&mut self, next: &Self);
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Subtree<T> {
+    first_block: u64,
+    blocks: u64,
+    summary: T,
+}
+
+/// The summary of a range of points.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Tree<T> {
+    start: u64,
+    end: u64,
+    /// The columns of the points before the first block boundary.
+    head: Vec<Vec<f64>>,
+    subtrees: Vec<Subtree<T>>,
+    /// The columns of the points after the last.
+    tail: Vec<Vec<f64>>,
+}
+
+impl<T: Leaf> Tree<T> {
+    /// An empty range at point `start`, for `width` columns.
+    pub fn new(start: u64, width: usize) -> Self {
+        let empty = vec![Vec::new(); width];
+        Tree { start, end: start, head: empty.clone(), subtrees: Vec::new(), tail: empty }
+    }
+
+    /// The point after the last one.
+    pub fn end(&self) -> u64 {
+        self.end
+    }
+
+    /// Takes in the next points.
+    pub fn push(&mut self, columns: &[&[f64]]) {
+        let (len, mut done) = (columns[0].len(), 0);
+        while done < len {
+            let (block, offset) = (self.end / BLOCK as u64, (self.end % BLOCK as u64) as usize);
+            let count = (BLOCK - offset).min(len - done);
+            if len == BLOCK && count == BLOCK {
+                self.attach(Subtree { first_block: block, blocks: 1, summary: T::of(columns) });
+            } else {
+                let in_head = block * (BLOCK as u64) < self.start;
+                let fringe = if in_head { &mut self.head } else { &mut self.tail };
+                for (kept, column) in fringe.iter_mut().zip(columns) {
+                    kept.extend_from_slice(&column[done..done + count]);
+                }
+                if self.tail[0].len() == BLOCK {
+                    let summary = T::of(&slices(&self.tail));
+                    self.attach(Subtree { first_block: block, blocks: 1, summary });
+                    self.tail.iter_mut().for_each(Vec::clear);
+                }
+            }
+            self.end += count as u64;
+            done += count;
+        }
+    }
+
+    /// Takes in the range that starts where this one ends.
+    pub fn append(&mut self, next: Tree<T>) {
+        assert_eq!(self.end, next.start, "ranges are appended in order");
+        self.push(&slices(&next.head));
+        for subtree in next.subtrees {
+            self.end += subtree.blocks * BLOCK as u64;
+            self.attach(subtree);
+        }
+        self.push(&slices(&next.tail));
+    }
+
+    /// The summary of all the points.
+    pub fn finish(&self) -> T {
+        let mut all = T::of(&slices(&self.head));
+        self.subtrees.iter().for_each(|subtree| all.merge(&subtree.summary));
+        all.merge(&T::of(&slices(&self.tail)));
+        all
+    }
+
+    fn attach(&mut self, mut right: Subtree<T>) {
+        while let Some(mut left) = self.subtrees.pop_if(|left| {
+            left.blocks == right.blocks && left.first_block.is_multiple_of(2 * left.blocks)
+        }) {
+            left.summary.merge(&right.summary);
+            left.blocks *= 2;
+            right = left;
+        }
+        self.subtrees.push(right);
+    }
+}
+
+fn slices(columns: &[Vec<f64>]) -> Vec<&[f64]> {
+    columns.iter().map(Vec::as_slice).collect()
+}
