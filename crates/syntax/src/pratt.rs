@@ -1,0 +1,158 @@
+//! The one expression loop, and the hooks through which a dialect shapes it.
+
+use crate::operators::Entries;
+use crate::{
+    Associativity, Diagnostic, Form, NodeId, Operator, Parsed, Parser, Precedence, Span, Token,
+    grow,
+};
+
+/// What a dialect tells the parser beyond its operator table.
+///
+/// Calls, indexing and other special forms are entries of the table too: the dialect recognises
+/// their meaning in [`infix`](Self::infix) or [`prefix`](Self::prefix) and parses the rest itself.
+pub trait Grammar: Sized {
+    /// The logos tokens.
+    type Token: Token;
+    /// The kinds of node in the tree.
+    type Kind;
+    /// What an entry of the operator table stands for.
+    type Meaning: Copy;
+
+    /// The kind of the node for an operator that stands at `span`. Its children are the operands.
+    fn operation(meaning: Self::Meaning, span: Span) -> Self::Kind;
+
+    /// Parses an operand that starts with no prefix operator: a literal, a name, brackets.
+    fn primary(parser: &mut Parser<'_, Self>) -> Parsed;
+
+    /// Parses what follows a prefix operator, which has been taken.
+    fn prefix(
+        parser: &mut Parser<'_, Self>,
+        operator: &Operator<Self::Meaning>,
+        span: Span,
+    ) -> Parsed {
+        parser.prefix_operation(operator, span)
+    }
+
+    /// Parses what follows an infix, postfix or ternary operator, which has been taken.
+    fn infix(
+        parser: &mut Parser<'_, Self>,
+        left: NodeId,
+        operator: &Operator<Self::Meaning>,
+        span: Span,
+    ) -> Parsed {
+        parser.infix_operation(left, operator, span)
+    }
+
+    /// Whether the operator at the cursor takes `left`, while one of precedence `weakest` waits for it.
+    fn binds(
+        _parser: &mut Parser<'_, Self>,
+        _left: NodeId,
+        operator: &Operator<Self::Meaning>,
+        weakest: Precedence,
+    ) -> bool {
+        operator.precedence >= weakest
+    }
+
+    /// A better error than "expected `wanted`, found ..." for the current token, if the dialect has one.
+    fn explain(_parser: &mut Parser<'_, Self>, _wanted: &str) -> Option<Diagnostic> {
+        None
+    }
+}
+
+impl<'s, G: Grammar> Parser<'s, G> {
+    /// Parses a whole expression, one nesting level deeper.
+    pub fn expression(&mut self) -> Parsed {
+        self.nested(|parser| parser.operand(0))
+    }
+
+    /// Parses an expression whose operators have the precedence `weakest` or more.
+    pub fn operand(&mut self, weakest: Precedence) -> Parsed {
+        grow(|| {
+            let left = match self.operator_at(&self.operators.before_operand) {
+                Some(operator) => {
+                    let span = self.bump_bytes(operator.spelling.len());
+                    self.nested(|parser| G::prefix(parser, operator, span))?
+                }
+                None => G::primary(self)?,
+            };
+            self.continue_from(left, weakest)
+        })
+    }
+
+    /// Goes on with an expression whose first operand has been parsed.
+    pub fn continue_from(&mut self, mut left: NodeId, weakest: Precedence) -> Parsed {
+        let mut previous: Option<&Operator<G::Meaning>> = None;
+        while let Some(operator) = self.operator_at(&self.operators.after_operand) {
+            if !G::binds(self, left, operator, weakest) {
+                break;
+            }
+            let span = self.bump_bytes(operator.spelling.len());
+            if let Some(previous) = previous.filter(|previous| !may_chain(previous, operator)) {
+                let message = format!(
+                    "`{}` cannot follow `{}` without brackets",
+                    operator.spelling, previous.spelling
+                );
+                return Err(self.fail(Diagnostic::error(span, message)));
+            }
+            left = G::infix(self, left, operator, span)?;
+            previous = Some(operator);
+        }
+        Ok(left)
+    }
+
+    /// The usual [`Grammar::prefix`].
+    pub fn prefix_operation(&mut self, operator: &Operator<G::Meaning>, span: Span) -> Parsed {
+        let operand = self.operand(operator.precedence)?;
+        Ok(self.node(G::operation(operator.meaning, span), span, &[operand]))
+    }
+
+    /// The usual [`Grammar::infix`].
+    pub fn infix_operation(
+        &mut self,
+        left: NodeId,
+        operator: &Operator<G::Meaning>,
+        span: Span,
+    ) -> Parsed {
+        let (kind, first) = (G::operation(operator.meaning, span), self.tree.span(left));
+        let last = |grouping| {
+            operator.precedence.saturating_add(u16::from(grouping != Associativity::Right))
+        };
+        match operator.form {
+            Form::Prefix | Form::Postfix => Ok(self.node(kind, first, &[left])),
+            Form::Infix(grouping) => {
+                let right = self.operand(last(grouping))?;
+                Ok(self.node(kind, first, &[left, right]))
+            }
+            Form::Ternary(second, grouping) => {
+                let middle = if grouping == Associativity::Right {
+                    self.expression()?
+                } else {
+                    self.operand(last(grouping))?
+                };
+                if self.eat_spelling(second).is_none() {
+                    return Err(
+                        self.unexpected(&format!("`{second}` to go with `{}`", operator.spelling))
+                    );
+                }
+                let right = self.operand(last(grouping))?;
+                Ok(self.node(kind, first, &[left, middle, right]))
+            }
+        }
+    }
+
+    fn operator_at(
+        &mut self,
+        entries: &'s Entries<G::Meaning>,
+    ) -> Option<&'s Operator<G::Meaning>> {
+        let byte = *self.rest().as_bytes().first()?;
+        entries.starting_with(byte).iter().find(|operator| self.at_spelling(&operator.spelling))
+    }
+}
+
+fn may_chain<M>(first: &Operator<M>, second: &Operator<M>) -> bool {
+    let stands_alone = |form| {
+        matches!(form, Form::Infix(Associativity::None) | Form::Ternary(_, Associativity::None))
+    };
+    first.precedence != second.precedence
+        || !(stands_alone(first.form) || stands_alone(second.form))
+}

@@ -1,0 +1,94 @@
+//! The syntax tree: flat, so that neither building nor dropping it recurses.
+
+use std::fmt::{Debug, Write};
+
+use crate::{Span, grow};
+
+/// A node of a [`Tree`]. Children have smaller ids than their parent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct NodeId(u32);
+
+impl NodeId {
+    /// The node's position, for tables kept beside the tree.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// Nodes of a dialect's kind `K`, each with a span and ordered children.
+#[derive(Clone, Debug)]
+pub struct Tree<K> {
+    nodes: Vec<Node<K>>,
+    children: Vec<NodeId>,
+}
+
+#[derive(Clone, Debug)]
+struct Node<K> {
+    kind: K,
+    span: Span,
+    first_child: u32,
+    child_count: u32,
+}
+
+impl<K> Default for Tree<K> {
+    fn default() -> Self {
+        Tree { nodes: Vec::with_capacity(32), children: Vec::with_capacity(32) }
+    }
+}
+
+impl<K> Tree<K> {
+    /// Adds a node over `children`.
+    pub fn push(&mut self, kind: K, span: Span, children: &[NodeId]) -> NodeId {
+        let (first_child, child_count) = (self.children.len() as u32, children.len() as u32);
+        self.children.extend_from_slice(children);
+        self.nodes.push(Node { kind, span, first_child, child_count });
+        NodeId(self.nodes.len() as u32 - 1)
+    }
+
+    /// What the node is.
+    pub fn kind(&self, node: NodeId) -> &K {
+        &self.nodes[node.index()].kind
+    }
+
+    /// The text that the node covers.
+    pub fn span(&self, node: NodeId) -> Span {
+        self.nodes[node.index()].span
+    }
+
+    /// The node's children, in source order.
+    pub fn children(&self, node: NodeId) -> &[NodeId] {
+        let node = &self.nodes[node.index()];
+        &self.children[node.first_child as usize..][..node.child_count as usize]
+    }
+
+    /// Every node, children before their parents.
+    pub fn ids(&self) -> impl DoubleEndedIterator<Item = NodeId> + ExactSizeIterator + use<K> {
+        (0..self.nodes.len() as u32).map(NodeId)
+    }
+
+    /// The subtree as `(Kind child ...)`, with the text of each leaf; `text` is the file at offset 0.
+    pub fn dump(&self, node: NodeId, text: &str) -> String
+    where
+        K: Debug,
+    {
+        let mut out = String::new();
+        self.dump_into(node, text, &mut out);
+        out
+    }
+
+    fn dump_into(&self, node: NodeId, text: &str, out: &mut String)
+    where
+        K: Debug,
+    {
+        if self.children(node).is_empty() {
+            let span = self.span(node);
+            return out.push_str(text.get(span.start as usize..span.end as usize).unwrap_or(""));
+        }
+        let _ = write!(out, "({:?}", self.kind(node));
+        for &child in self.children(node) {
+            out.push(' ');
+            grow(|| self.dump_into(child, text, out));
+        }
+        out.push(')');
+    }
+}
