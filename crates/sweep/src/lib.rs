@@ -5,6 +5,7 @@
 mod cell;
 pub mod design;
 mod error;
+pub mod grid;
 pub mod plot;
 pub mod reduce;
 

@@ -84,6 +84,8 @@ pub struct Variable {
     pub factor: usize,
     /// A distribution's coordinate in the sampler.
     dimension: usize,
+    /// All the values of a short axis whose values are slow to compute.
+    cached: Option<Vec<f64>>,
 }
 
 /// The product of axes and samples. The last factor varies fastest.
@@ -133,7 +135,15 @@ impl Design {
             if Some(at) == last_drawn {
                 factors.push(Factor { len: samples, stride: 1 });
             }
-            variables.push(Variable { name, spec, factor, dimension });
+            let cached = match &spec {
+                Spec::Axis(axis @ Axis::Floats { exponents: true, count: ..=0x10000, .. }) => {
+                    let mut values = vec![0.0; axis.count() as usize];
+                    axis.fill_floats(0, &mut values);
+                    Some(values)
+                }
+                _ => None,
+            };
+            variables.push(Variable { name, spec, factor, dimension, cached });
         }
         let mut points = 1;
         for factor in factors.iter_mut().rev() {
@@ -161,15 +171,11 @@ impl Design {
         &self.factors
     }
 
-    /// Writes a numeric variable's values at the points from `start` on.
-    pub fn fill_floats(&self, variable: &Variable, start: u64, out: &mut [f64]) {
-        self.factors[variable.factor].spread(start, out, |first, out| {
-            self.floats_at(variable, first, out);
-        });
-    }
-
     /// Writes a numeric variable's values at consecutive positions of its factor.
     pub fn floats_at(&self, variable: &Variable, first: u64, out: &mut [f64]) {
+        if let Some(values) = &variable.cached {
+            return out.copy_from_slice(&values[first as usize..][..out.len()]);
+        }
         match (&variable.spec, &self.sampler) {
             (Spec::Axis(axis), _) => axis.fill_floats(first, out),
             (Spec::Distribution(distribution), Some(sampler)) => {
@@ -177,6 +183,17 @@ impl Design {
                 distribution.transform(out);
             }
             (Spec::Distribution(_), None) => unreachable!("a distribution has a sampler"),
+        }
+    }
+
+    /// As [`Design::floats_at`], for an axis of integers or for samples, which are rounded down.
+    pub fn ints_at(&self, variable: &Variable, first: u64, out: &mut [i64]) {
+        match &variable.spec {
+            Spec::Axis(axis) => axis.fill_ints(first, out),
+            Spec::Distribution(_) => {
+                self.floats_at(variable, first, bytemuck::cast_slice_mut(out));
+                out.iter_mut().for_each(|word| *word = f64::from_bits(*word as u64).floor() as i64);
+            }
         }
     }
 }
