@@ -1,9 +1,35 @@
 //! The list of functions.
 
-use crate::{Inlined, Lane};
+use crate::real::Real;
+use crate::{Inlined, Lane, arc, erf, exp, hyperbolic, log, power, trigonometric};
 
 macro_rules! functions {
-    ($($variant:ident $name:literal $arity:literal $eval:expr;)*) => {
+    (
+        inlined { $($inlined:ident $inlined_name:literal $definition:path [$($lane:ident),+];)* }
+        called { $($called:ident $called_name:literal $library:path [$($float:ident),+];)* }
+    ) => {
+        functions! {
+            $($inlined $inlined_name [$($lane),+] with_fma(
+                #[inline(always)]
+                || $definition($(Real($lane)),+).value(&[$($lane),+])
+            );)*
+            $($called $called_name [$($float),+] $library($($float),+);)*
+        }
+
+        impl Function {
+            /// The function as straight-line arithmetic, if it has that form.
+            pub fn inline<L: Lane>(self, x: L, y: L) -> Option<Inlined<L>> {
+                match self {
+                    $(Function::$inlined => {
+                        let [$($lane,)+ ..] = [Real(x), Real(y)];
+                        Some($definition($($lane),+))
+                    })*
+                    _ => None,
+                }
+            }
+        }
+    };
+    ($($variant:ident $name:literal [$($argument:ident),+] $value:expr;)*) => {
         /// A function of one or two floats, with C's special values.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         pub enum Function {
@@ -21,81 +47,97 @@ macro_rules! functions {
 
             /// The number of arguments: 1 or 2.
             pub const fn arity(self) -> usize {
-                match self { $(Function::$variant => $arity,)* }
-            }
-
-            /// The value that every back end must give. A function of one argument ignores `y`.
-            pub fn eval(self, x: f64, y: f64) -> f64 {
-                match self { $(Function::$variant => ($eval)(x, y),)* }
+                match self { $(Function::$variant => [$(stringify!($argument)),+].len(),)* }
             }
 
             /// [`Function::eval`] for native code to call.
+            #[inline]
             pub fn pointer(self) -> extern "C" fn(f64, f64) -> f64 {
                 match self {
                     $(Function::$variant => {
                         extern "C" fn call(x: f64, y: f64) -> f64 {
-                            ($eval)(x, y)
+                            let [$($argument,)+ ..] = [x, y];
+                            $value
                         }
                         call
                     })*
                 }
-            }
-
-            /// The function as straight-line arithmetic, if it has that form.
-            pub fn inline<L: Lane>(self, _x: L, _y: L) -> Option<Inlined<L>> {
-                None
             }
         }
     };
 }
 
 functions! {
-    Exp "exp" 1 |x, _| libm::exp(x);
-    Exp2 "exp2" 1 |x, _| libm::exp2(x);
-    Expm1 "expm1" 1 |x, _| libm::expm1(x);
-    Log "log" 1 |x, _| libm::log(x);
-    Log2 "log2" 1 |x, _| libm::log2(x);
-    Log10 "log10" 1 |x, _| libm::log10(x);
-    Log1p "log1p" 1 |x, _| libm::log1p(x);
-    Sin "sin" 1 |x, _| libm::sin(x);
-    Cos "cos" 1 |x, _| libm::cos(x);
-    Tan "tan" 1 |x, _| libm::tan(x);
-    Asin "asin" 1 |x, _| libm::asin(x);
-    Acos "acos" 1 |x, _| libm::acos(x);
-    Atan "atan" 1 |x, _| libm::atan(x);
-    Sinh "sinh" 1 |x, _| libm::sinh(x);
-    Cosh "cosh" 1 |x, _| libm::cosh(x);
-    Tanh "tanh" 1 |x, _| libm::tanh(x);
-    Asinh "asinh" 1 |x, _| libm::asinh(x);
-    Acosh "acosh" 1 |x, _| libm::acosh(x);
-    Atanh "atanh" 1 |x, _| libm::atanh(x);
-    Erf "erf" 1 |x, _| libm::erf(x);
-    Erfc "erfc" 1 |x, _| libm::erfc(x);
-    Cbrt "cbrt" 1 |x, _| libm::cbrt(x);
-    Tgamma "tgamma" 1 |x, _| libm::tgamma(x);
-    Lgamma "lgamma" 1 |x, _| libm::lgamma(x);
-    J0 "j0" 1 |x, _| libm::j0(x);
-    J1 "j1" 1 |x, _| libm::j1(x);
-    Y0 "y0" 1 |x, _| libm::y0(x);
-    Y1 "y1" 1 |x, _| libm::y1(x);
-    Pow "pow" 2 libm::pow;
-    Atan2 "atan2" 2 libm::atan2;
-    Hypot "hypot" 2 libm::hypot;
-    Fmod "fmod" 2 libm::fmod;
-    Remainder "remainder" 2 libm::remainder;
-    Nextafter "nextafter" 2 libm::nextafter;
+    inlined {
+        Exp "exp" exp::exp [x];
+        Exp2 "exp2" exp::exp2 [x];
+        Expm1 "expm1" exp::expm1 [x];
+        Log "log" log::log [x];
+        Log2 "log2" log::log2 [x];
+        Log10 "log10" log::log10 [x];
+        Log1p "log1p" log::log1p [x];
+        Pow "pow" power::pow [x, y];
+        Cbrt "cbrt" power::cbrt [x];
+        Hypot "hypot" power::hypot [x, y];
+        Sin "sin" trigonometric::sin [x];
+        Cos "cos" trigonometric::cos [x];
+        Tan "tan" trigonometric::tan [x];
+        Asin "asin" arc::asin [x];
+        Acos "acos" arc::acos [x];
+        Atan "atan" arc::atan [x];
+        Atan2 "atan2" arc::atan2 [y, x];
+        Sinh "sinh" hyperbolic::sinh [x];
+        Cosh "cosh" hyperbolic::cosh [x];
+        Tanh "tanh" hyperbolic::tanh [x];
+        Erf "erf" erf::erf [x];
+    }
+    called {
+        Asinh "asinh" libm::asinh [x];
+        Acosh "acosh" libm::acosh [x];
+        Atanh "atanh" libm::atanh [x];
+        Erfc "erfc" libm::erfc [x];
+        Tgamma "tgamma" libm::tgamma [x];
+        Lgamma "lgamma" libm::lgamma [x];
+        J0 "j0" libm::j0 [x];
+        J1 "j1" libm::j1 [x];
+        Y0 "y0" libm::y0 [x];
+        Y1 "y1" libm::y1 [x];
+        Fmod "fmod" libm::fmod [x, y];
+        Remainder "remainder" libm::remainder [x, y];
+        Nextafter "nextafter" libm::nextafter [x, y];
+    }
 }
 
-/// `base` to the power `exponent` by repeated squaring, in the one order that every back end uses.
-///
-/// `exponent` must not be zero.
-pub fn whole_power<T: Copy>(base: T, exponent: u32, mut multiply: impl FnMut(T, T) -> T) -> T {
-    let mut power = base;
-    for bit in (0..exponent.ilog2()).rev() {
-        power = multiply(power, power);
-        if exponent >> bit & 1 == 1 {
-            power = multiply(power, base);
+impl Function {
+    /// The value that every back end must give. A function of one argument ignores `y`.
+    #[inline]
+    pub fn eval(self, x: f64, y: f64) -> f64 {
+        self.pointer()(x, y)
+    }
+}
+
+impl Inlined<f64> {
+    /// The function's value, given the one or two arguments that this came from.
+    #[inline(always)]
+    pub fn value(self, arguments: &[f64]) -> f64 {
+        match self.rare {
+            Some((true, fallback)) => {
+                std::hint::cold_path();
+                fallback(arguments[0], arguments[arguments.len() - 1])
+            }
+            _ => self.usual,
         }
     }
-    power
+}
+
+/// Runs `work` compiled for the FMA instructions, if this CPU has them.
+///
+/// Otherwise each fused multiply-add is a library call, with the same result.
+#[inline(always)]
+fn with_fma(work: impl FnOnce() -> f64) -> f64 {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(level) = fearless_simd::Level::new().as_avx2() {
+        return fearless_simd::Simd::vectorize(level, work);
+    }
+    work()
 }

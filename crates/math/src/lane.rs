@@ -129,6 +129,8 @@ impl Lane for f64 {
 pub struct Inlined<L: Lane> {
     /// The function's value, wherever `rare` is false.
     pub usual: L,
-    /// Where the arithmetic does not apply; `None` if it applies everywhere.
-    pub rare: Option<L::Mask>,
+    /// Where the arithmetic does not apply, and what gives the value there.
+    pub rare: Option<(L::Mask, Fallback)>,
 }
+
+type Fallback = fn(f64, f64) -> f64;

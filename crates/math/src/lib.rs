@@ -1,9 +1,24 @@
 //! Elementary functions, written once for every back end.
 //!
+//! Each is straight-line arithmetic over a [`Lane`]: `f64` computes it, and a kernel builder
+//! records it, so both give the same bits. Rare arguments take a scalar fallback.
+//!
 //! Internal to exlift: this crate's API may change in any release.
 
+mod arc;
+#[rustfmt::skip]
+mod coefficients;
+mod erf;
+mod exp;
 mod function;
+mod hyperbolic;
 mod lane;
+mod log;
+mod power;
+mod real;
+mod sum;
+mod trigonometric;
 
-pub use function::{Function, whole_power};
+pub use function::Function;
 pub use lane::{BitOp, Inlined, Lane};
+pub use power::whole_power;

@@ -43,7 +43,6 @@ impl Builder {
 fn inline(builder: &RefCell<Builder>, function: Function, arguments: [Val; 2]) -> Option<Val> {
     let [x, y] = arguments.map(|val| Traced { builder, val });
     let Inlined { usual, rare } = function.inline(x, y)?;
-    let patched =
-        |rare: Traced| x.push(Op::Patch { rare: rare.val, usual: usual.val, function, arguments });
-    Some(rare.map_or(usual, patched).val)
+    let Some((rare, _)) = rare else { return Some(usual.val) };
+    Some(x.push(Op::Patch { rare: rare.val, usual: usual.val, function, arguments }).val)
 }

@@ -7,15 +7,19 @@
 //! complement, a boolean as 0 or 1.
 
 mod builder;
+mod derivatives;
 mod eval;
 mod expand;
+mod gradient;
 mod op;
+mod partials;
 mod print;
 mod simplify;
 mod split;
 mod traced;
 
 pub use builder::Builder;
+pub use gradient::NoDerivative;
 pub use op::{Binary, Callee, Comparison, Kind, Op, Shift, Unary, Val};
 pub use split::Split;
 

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::ops;
 
-use exlift_math::{BitOp, Lane};
+use exlift_math::{BitOp, Function, Lane};
 
 use super::{Binary, Builder, Comparison, Op, Shift, Unary, Val};
 
@@ -32,6 +32,11 @@ impl Traced<'_> {
         self.binary(Binary::Compare(comparison), other)
     }
 
+    /// Applies a function of one argument.
+    pub fn apply(self, function: Function) -> Self {
+        self.push(Op::Math(function, self.val, self.val))
+    }
+
     fn shift(self, shift: Shift, places: u8) -> Self {
         self.push(Op::Shift(shift, self.unary(Unary::ToBits).val, places)).unary(Unary::FromBits)
     }
@@ -49,6 +54,19 @@ macro_rules! binary_operators {
     )*};
 }
 
+macro_rules! constant_operators {
+    ($($operator:ident $method:ident),*) => {$(
+        impl<'a> ops::$operator<Traced<'a>> for f64 {
+            type Output = Traced<'a>;
+
+            fn $method(self, other: Traced<'a>) -> Traced<'a> {
+                other.constant(self).$method(other)
+            }
+        }
+    )*};
+}
+
+constant_operators!(Add add, Sub sub, Mul mul, Div div);
 binary_operators!(
     Add add Add, Sub sub Sub, Mul mul Mul, Div div Div, BitAnd bitand And, BitOr bitor Or
 );

@@ -1,0 +1,97 @@
+//! The inverse trigonometric functions.
+
+use crate::coefficients::{ASIN, ATAN, HALF_PI};
+use crate::real::Real;
+use crate::sum::Sum;
+use crate::{Function, Inlined, Lane};
+
+const QUARTER_PI: [f64; 2] = [HALF_PI[0] / 2.0, HALF_PI[1] / 2.0];
+
+/// `asin(|x|) = right_angles pi/2 + factor angle`, with an angle of at most `pi/6`.
+struct Arcsine<L> {
+    right_angles: Real<L>,
+    factor: Real<L>,
+    angle: Sum<L>,
+}
+
+impl<L: Lane> Arcsine<L> {
+    /// Above one half, `asin(x) = pi/2 - 2 asin(sqrt((1 - x) / 2))`.
+    #[inline(always)]
+    fn new(x: Real<L>) -> Self {
+        let size = x.abs();
+        let reflected = size.fma(-0.5, 0.5);
+        let z = reflected.at_most(x * x);
+        let s = reflected.sqrt().at_most(size);
+        let right_angles = x.constant(1.0).when(size.above(0.5), 0.0);
+        let root_error = (-s).fma(s, z) * right_angles * (s + s).rough_reciprocal();
+        let angle = Sum { high: s, low: root_error }.with_small(s * z, z.careful_polynomial(&ASIN));
+        Arcsine { right_angles, factor: right_angles.fma(-3.0, 1.0), angle }
+    }
+
+    #[inline(always)]
+    fn total(self) -> Real<L> {
+        Sum::plus_product(self.right_angles * HALF_PI[0], self.factor, self.angle.high)
+            .with_small(self.right_angles, HALF_PI[1])
+            .with_small(self.factor, self.angle.low)
+            .round()
+    }
+}
+
+#[inline(always)]
+pub fn asin<L: Lane>(x: Real<L>) -> Inlined<L> {
+    Arcsine::new(x).total().or(x.sign()).everywhere()
+}
+
+#[inline(always)]
+pub fn acos<L: Lane>(x: Real<L>) -> Inlined<L> {
+    let Arcsine { right_angles, factor, angle } = Arcsine::new(x);
+    let right_angles = 1.0 - right_angles.xor(x.sign());
+    Arcsine { right_angles, factor: -factor.xor(x.sign()), angle }.total().everywhere()
+}
+
+#[inline(always)]
+pub fn atan<L: Lane>(x: Real<L>) -> Inlined<L> {
+    let size = x.abs().at_most(1e100);
+    let offset = x.constant(-2.0).when(size.above(1.0), 0.0);
+    folded_arctangent(size.at_most(1.0), size.at_least(1.0), offset).or(x.sign()).everywhere()
+}
+
+#[inline(always)]
+pub fn atan2<L: Lane>(y: Real<L>, x: Real<L>) -> Inlined<L> {
+    let (rise, run) = (y.abs(), x.abs());
+    // A NaN in either argument ends up in one of these.
+    let (small, large) = (rise.at_most(run), run.at_least(rise));
+    let flat_offset = x.constant(-4.0).when(x.below(0.0), 0.0);
+    let offset = (-2.0 - flat_offset).when(rise.above(run), flat_offset);
+    let usual = small.above(1e-280) & large.below(1e280);
+    folded_arctangent(small, large, offset).or(y.sign()).unless(!usual, rare_atan2)
+}
+
+fn rare_atan2(y: f64, x: f64) -> f64 {
+    let ratio = (y / x).abs();
+    // Elsewhere the result is the ratio itself, or a multiple of pi/4.
+    if !(1e-20..1e20).contains(&ratio) {
+        return libm::atan2(y, x);
+    }
+    let shift = if x.abs() < 1.0 { 300 } else { -300 };
+    Function::Atan2.eval(libm::scalbn(y, shift), libm::scalbn(x, shift))
+}
+
+/// `|offset pi/4 + atan(small / large)|`
+#[inline(always)]
+fn folded_arctangent<L: Lane>(small: Real<L>, large: Real<L>, offset: Real<L>) -> Real<L> {
+    // Past a slope of one half, turn the point back by pi/4; the difference is then exact.
+    let turns = small.constant(1.0).when((small + small).above(large), 0.0);
+    let rise = (-turns).fma(large, small);
+    let run = Sum::plus_product(large, turns, small);
+    let reciprocal = 1.0 / run.high;
+    let t = rise * reciprocal;
+    let t_low = (-t).fma(run.low, (-t).fma(run.high, rise)) * reciprocal;
+    let z = t * t;
+    let rough_slope = z.fma(-0.84, 1.0);
+    Sum::multiple_plus(offset + turns, QUARTER_PI, t)
+        .with_small(t_low, rough_slope)
+        .with_small(t * z, z.careful_polynomial(&ATAN))
+        .round()
+        .abs()
+}

@@ -1,0 +1,86 @@
+//! Exponentials, as `2^k exp(r)` with `|r|` at most `log(2) / 2`.
+
+use crate::coefficients::{EXP, EXPM1, LN_2, LOG2_E};
+use crate::real::{EXPONENT_BIAS, ROUNDER, Real};
+use crate::sum::Sum;
+use crate::{Inlined, Lane};
+
+/// `x = k log(2) + rest`.
+pub struct Reduced<L> {
+    /// Holds `k` plus the bias in its low bits.
+    pub exponent: Real<L>,
+    pub rest: Sum<L>,
+}
+
+impl<L: Lane> Reduced<L> {
+    #[inline(always)]
+    pub fn new(x: Real<L>, bias: f64) -> Self {
+        Self::around(x, x, bias)
+    }
+
+    /// Takes `k` from `centre`, which is close to `x`.
+    #[inline(always)]
+    fn around(centre: Real<L>, x: Real<L>, bias: f64) -> Self {
+        let exponent = centre.fma(LOG2_E[0], ROUNDER + bias);
+        let k = exponent - (ROUNDER + bias);
+        Reduced { exponent, rest: Sum { high: k.fma(-LN_2[0], x), low: k * -LN_2[1] } }
+    }
+}
+
+#[inline(always)]
+pub fn exp<L: Lane>(x: Real<L>) -> Inlined<L> {
+    scaled_exp(x, 0.0).everywhere()
+}
+
+/// `exp(x) 2^power`, for a power of 0 or -1.
+///
+/// Results that underflow are common, in the tail of any bell curve, so they take no cold path.
+#[inline(always)]
+pub fn scaled_exp<L: Lane>(x: Real<L>, power: f64) -> Real<L> {
+    let reduced = Reduced::new(x.at_least(-750.0).at_most(750.0), 2.0 * EXPONENT_BIAS + power);
+    scale_in_halves(exp_near_zero(reduced.rest), reduced.exponent)
+}
+
+/// `exp(x)` where that is a normal number.
+#[inline(always)]
+pub fn moderate_exp<L: Lane>(x: Sum<L>) -> Real<L> {
+    let Reduced { exponent, rest } = Reduced::around(x.round(), x.high, EXPONENT_BIAS);
+    exp_near_zero(Sum { low: rest.low + x.low, ..rest }) * exponent.low_bits_as_exponent()
+}
+
+#[inline(always)]
+pub fn exp2<L: Lane>(x: Real<L>) -> Inlined<L> {
+    const SHIFT: f64 = ROUNDER + 2.0 * EXPONENT_BIAS;
+    let x = x.at_least(-1100.0).at_most(1100.0);
+    let exponent = x + SHIFT;
+    let fraction = x - (exponent - SHIFT);
+    let rest = Sum::product(fraction, LN_2[0]).with_small(fraction, LN_2[1]);
+    scale_in_halves(exp_near_zero(rest), exponent).everywhere()
+}
+
+#[inline(always)]
+pub fn expm1<L: Lane>(x: Real<L>) -> Inlined<L> {
+    let Reduced { exponent, rest } = Reduced::new(x.at_least(-40.0), EXPONENT_BIAS);
+    let r = rest.high;
+    let series = Sum::plus_product(r, r * 0.5, r).with_small(r * r * r, r.polynomial(&EXPM1));
+    let low = rest.low.fma(series.round(), rest.low) + series.low;
+    let scale = exponent.low_bits_as_exponent();
+    let base = Sum::ordered(scale, x.constant(-1.0));
+    let total = Sum::plus_product(base.high, scale, series.high);
+    let value = total.high + scale.fma(low, total.low + base.low);
+    value.or(x.sign()).unless(x.above(700.0), |x, _| scaled_exp(Real(x), 0.0).0)
+}
+
+#[inline(always)]
+fn exp_near_zero<L: Lane>(x: Sum<L>) -> Real<L> {
+    let r = x.round();
+    let linear = Sum::ordered(r.constant(1.0), x.high);
+    linear.high + (r * r).fma(r.polynomial(&EXP), linear.low + x.low)
+}
+
+/// Multiplies by a power of two that need not be a float, and is given with twice the bias.
+#[inline(always)]
+fn scale_in_halves<L: Lane>(value: Real<L>, exponent: Real<L>) -> Real<L> {
+    let half = exponent.shift_right(1);
+    value * half.low_bits_as_exponent() * exponent.sub_bits(half).low_bits_as_exponent()
+}

@@ -1,0 +1,97 @@
+//! Logarithms, as `k log(2) + 2 atanh(s)` with `x = 2^k m` and `s = (m - 1) / (m + 1)`.
+
+use std::f64::consts::FRAC_1_SQRT_2;
+
+use crate::coefficients::{LN_2, LOG, LOG2_E, LOG10_2, LOG10_E};
+use crate::real::{EXPONENT_BIAS, FRACTION_BITS, ROUNDER, Real};
+use crate::sum::Sum;
+use crate::{Inlined, Lane};
+
+/// `x = 2^k m`, with `m` within a factor of `sqrt(2)` of 1.
+pub struct Scaled<L: Lane> {
+    pub k: Real<L>,
+    pub m: Real<L>,
+    /// Holds unless `x` is positive, finite and normal, with a little room at each end.
+    pub rare: L::Mask,
+}
+
+impl<L: Lane> Scaled<L> {
+    #[inline(always)]
+    pub fn new(x: Real<L>) -> Self {
+        // This addition carries into the exponent field just when the fraction reaches sqrt(2).
+        let carried = x.add_bits(f64::from_bits(1f64.to_bits() - FRAC_1_SQRT_2.to_bits()));
+        let k = carried.shift_right(FRACTION_BITS).or(ROUNDER) - (ROUNDER + EXPONENT_BIAS);
+        let m = carried.and(f64::from_bits((1 << FRACTION_BITS) - 1)).add_bits(FRAC_1_SQRT_2);
+        Scaled { k, m, rare: k.abs().above(1021.0) }
+    }
+}
+
+/// `log(1 + f) = 2 atanh(s)`, for `f = m - 1`.
+#[derive(Clone, Copy)]
+pub struct Series<L> {
+    f: Real<L>,
+    s: Real<L>,
+}
+
+impl<L: Lane> Series<L> {
+    #[inline(always)]
+    pub fn of(m: Real<L>) -> Self {
+        let f = m - 1.0;
+        Series { f, s: f / (m + 1.0) }
+    }
+
+    /// `k log(2)` plus the series.
+    #[inline(always)]
+    pub fn plus_powers_of_two(self, k: Real<L>, coefficients: &[f64]) -> Sum<L> {
+        let leading = Sum::multiple_plus(k, LN_2, self.s + self.s);
+        Sum { low: self.add_rest(leading.low, coefficients), ..leading }
+    }
+
+    /// `base` plus `factor` times the series.
+    #[inline(always)]
+    fn scaled_onto(self, base: Real<L>, factor: [f64; 2]) -> Sum<L> {
+        let leading = self.s + self.s;
+        let rest = self.add_rest(leading * (factor[1] / factor[0]), &LOG);
+        Sum::plus_product(base, leading, factor[0]).with_small(rest, factor[0])
+    }
+
+    /// Adds all but the term `2s`, and what was lost in rounding `s`.
+    #[inline(always)]
+    fn add_rest(self, sum: Real<L>, coefficients: &[f64]) -> Real<L> {
+        let Series { f, s } = self;
+        let z = s * s;
+        let remainder = (-s).fma(f, f - (s + s));
+        (s * z).fma(z.careful_polynomial(coefficients), remainder.fma(1.0 - s, sum))
+    }
+}
+
+#[inline(always)]
+pub fn log<L: Lane>(x: Real<L>) -> Inlined<L> {
+    let Scaled { k, m, rare } = Scaled::new(x);
+    Series::of(m).plus_powers_of_two(k, &LOG).round().unless(rare, |x, _| libm::log(x))
+}
+
+#[inline(always)]
+pub fn log1p<L: Lane>(x: Real<L>) -> Inlined<L> {
+    let sum = x + 1.0;
+    let Scaled { k, m, rare } = Scaled::new(sum);
+    // `m` has lost low bits of `x`, so take `f` from `x` itself.
+    let shrink = m.sub_bits(sum).add_bits(1.0);
+    let Sum { high: f, low: lost } = Sum::plus_product(shrink - 1.0, x, shrink);
+    let log = Series { f, s: f / (f + 2.0) }.plus_powers_of_two(k, &LOG);
+    log.with_small(lost, 1.0 - f).round().or(x.sign()).unless(rare, |x, _| libm::log1p(x))
+}
+
+#[inline(always)]
+pub fn log2<L: Lane>(x: Real<L>) -> Inlined<L> {
+    let Scaled { k, m, rare } = Scaled::new(x);
+    Series::of(m).scaled_onto(k, LOG2_E).round().unless(rare, |x, _| libm::log2(x))
+}
+
+#[inline(always)]
+pub fn log10<L: Lane>(x: Real<L>) -> Inlined<L> {
+    let Scaled { k, m, rare } = Scaled::new(x);
+    let whole = Sum::product(k, LOG10_2[0]).with_small(k, LOG10_2[1]);
+    let total = Series::of(m).scaled_onto(whole.high, LOG10_E);
+    (total.high + (total.low + whole.low)).unless(rare, |x, _| libm::log10(x))
+}

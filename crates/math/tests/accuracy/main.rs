@@ -1,0 +1,81 @@
+//! Holds each inlined function to its error bound, and to C's special values.
+
+mod arguments;
+mod exact;
+mod reference;
+mod wide;
+
+use std::f64::consts::FRAC_PI_2;
+
+use arguments::Arguments;
+use exlift_math::Function;
+use reference::error_in_ulps;
+
+fn inlined_functions() -> impl Iterator<Item = Function> {
+    Function::ALL.iter().copied().filter(|function| function.inline(1.0, 1.0).is_some())
+}
+
+/// Prints the worst error over `points`, and tells whether it is under one unit in the last place.
+fn is_faithful(function: Function, points: impl Iterator<Item = (f64, f64)>) -> bool {
+    let (mut worst, mut place, mut misrounded, mut count) = (0.0, [0.0; 2], 0.0, 0.0);
+    for (x, y) in points {
+        let error = error_in_ulps(function, x, y);
+        if error > worst {
+            (worst, place) = (error, [x, y]);
+        }
+        misrounded += f64::from(error > 0.5);
+        count += 1.0;
+    }
+    let (name, place) = (function.name(), &place[..function.arity()]);
+    let nearest = 100.0 - 100.0 * misrounded / count;
+    println!("{name:6} {worst:.3} ULP at {place:?}; {nearest:.1}% are the nearest float");
+    worst < 1.0
+}
+
+fn check_random_arguments(count: usize) {
+    let failures = inlined_functions().filter(|&function| {
+        let mut arguments = Arguments(fastrand::Rng::with_seed(7));
+        !is_faithful(function, (0..count).map(|_| arguments.draw(function)))
+    });
+    assert_eq!(failures.collect::<Vec<_>>(), []);
+}
+
+/// Checks the floats nearest to multiples of pi/2, where range reduction cancels most bits.
+fn check_right_angles(multiples: impl Iterator<Item = u32> + Clone) {
+    let half_pi = wide::Wide(FRAC_PI_2, FRAC_PI_2.cos());
+    for function in [Function::Sin, Function::Cos, Function::Tan] {
+        let angles = multiples.clone().map(|k| (half_pi * f64::from(k)).0);
+        assert!(is_faithful(function, angles.map(|x| (x, x))));
+    }
+}
+
+#[test]
+fn random_arguments_err_by_less_than_one_ulp() {
+    check_random_arguments(3_000);
+}
+
+#[test]
+fn right_angles_err_by_less_than_one_ulp() {
+    // These multiples lie closest to a float among those that the inlined code handles.
+    check_right_angles((1..100).chain([204_551, 409_102, 1_081_409, 2_162_818, 4_120_000]));
+}
+
+#[test]
+#[ignore = "takes minutes; it measures the table in docs/accuracy.md"]
+fn worst_errors() {
+    let samples = std::env::var("SAMPLES").map_or(10_000_000, |text| text.parse().unwrap());
+    check_random_arguments(samples);
+    check_right_angles((1..1 << 22).take(samples));
+}
+
+#[test]
+fn bits_do_not_depend_on_fma_instructions() {
+    let mut arguments = Arguments(fastrand::Rng::with_seed(8));
+    for function in inlined_functions() {
+        for (x, y) in (0..500).map(|_| arguments.draw(function)) {
+            // This instance is compiled for the baseline CPU.
+            let portable = function.inline(x, y).unwrap().value(&[x, y]);
+            assert_eq!(portable.to_bits(), function.eval(x, y).to_bits(), "{function:?}({x}, {y})");
+        }
+    }
+}
