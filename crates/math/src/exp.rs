@@ -5,6 +5,9 @@ use crate::real::{EXPONENT_BIAS, ROUNDER, Real};
 use crate::sum::Sum;
 use crate::{Inlined, Lane};
 
+/// Beyond this on either side, an exponential is zero or infinite.
+const LIMIT: f64 = 750.0;
+
 /// `x = k log(2) + rest`.
 pub struct Reduced<L> {
     /// Holds `k` plus the bias in its low bits.
@@ -37,7 +40,7 @@ pub fn exp<L: Lane>(x: Real<L>) -> Inlined<L> {
 /// Results that underflow are common, in the tail of any bell curve, so they take no cold path.
 #[inline(always)]
 pub fn scaled_exp<L: Lane>(x: Real<L>, power: f64) -> Real<L> {
-    let reduced = Reduced::new(x.at_least(-750.0).at_most(750.0), 2.0 * EXPONENT_BIAS + power);
+    let reduced = Reduced::new(x.at_least(-LIMIT).at_most(LIMIT), 2.0 * EXPONENT_BIAS + power);
     scale_in_halves(exp_near_zero(reduced.rest), reduced.exponent)
 }
 
@@ -46,6 +49,16 @@ pub fn scaled_exp<L: Lane>(x: Real<L>, power: f64) -> Real<L> {
 pub fn moderate_exp<L: Lane>(x: Sum<L>) -> Real<L> {
     let Reduced { exponent, rest } = Reduced::around(x.round(), x.high, EXPONENT_BIAS);
     exp_near_zero(Sum { low: rest.low + x.low, ..rest }) * exponent.low_bits_as_exponent()
+}
+
+/// `exp(x)` for a sum of any size, whose low part is a mere rounding error.
+#[inline(always)]
+pub fn unbounded_exp(x: Sum<f64>) -> f64 {
+    if x.high.0.abs() > LIMIT {
+        return scaled_exp(x.high, 0.0).0;
+    }
+    let Reduced { exponent, rest } = Reduced::new(x.high, 2.0 * EXPONENT_BIAS);
+    scale_in_halves(exp_near_zero(Sum { low: rest.low + x.low, ..rest }), exponent).0
 }
 
 #[inline(always)]

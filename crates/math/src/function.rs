@@ -1,5 +1,6 @@
 //! The list of functions.
 
+use crate::lane::with_fma;
 use crate::real::Real;
 use crate::{Inlined, Lane, arc, erf, exp, hyperbolic, log, power, trigonometric};
 
@@ -128,16 +129,4 @@ impl Inlined<f64> {
             _ => self.usual,
         }
     }
-}
-
-/// Runs `work` compiled for the FMA instructions, if this CPU has them.
-///
-/// Otherwise each fused multiply-add is a library call, with the same result.
-#[inline(always)]
-fn with_fma(work: impl FnOnce() -> f64) -> f64 {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(level) = fearless_simd::Level::new().as_avx2() {
-        return fearless_simd::Simd::vectorize(level, work);
-    }
-    work()
 }

@@ -95,3 +95,29 @@ pub fn log10<L: Lane>(x: Real<L>) -> Inlined<L> {
     let total = Series::of(m).scaled_onto(whole.high, LOG10_E);
     (total.high + (total.low + whole.low)).unless(rare, |x, _| libm::log10(x))
 }
+
+/// The logarithm of a positive finite number to about 68 bits, by Taylor's series of `atanh`.
+#[inline(always)]
+pub fn long_log(x: f64) -> Sum<f64> {
+    let (x, shift) = match x {
+        ..1e-300 => (x * f64::from(1 << 30) * f64::from(1 << 30), -60.0),
+        _ => (x, 0.0),
+    };
+    let Scaled { k, m, .. } = Scaled::new(Real(x));
+    let Series { f, s } = Series::of(m);
+    let s = Sum { high: s, low: (-s).fma(f, f - (s + s)) * (1.0 - s) * 0.5 };
+    let z = s.times(s);
+    let coefficient = |n: u8| {
+        let odd = f64::from(2 * n + 1);
+        Sum { high: Real(2.0 / odd), low: Real((2.0 / odd).mul_add(-odd, 2.0) / odd) }
+    };
+    let mut series = Sum::exact(Real(0.0));
+    for n in (3..14).rev() {
+        series.high = series.high.fma(z.high, coefficient(n).high);
+    }
+    for n in (0..3).rev() {
+        series = coefficient(n).plus(series.times(z));
+    }
+    let k = k + shift;
+    Sum::product(k, LN_2[0]).with_small(k, LN_2[1]).plus(series.times(s))
+}

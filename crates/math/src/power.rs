@@ -1,8 +1,9 @@
 //! Powers and roots.
 
 use crate::coefficients::LOG_FOR_POW;
-use crate::exp::moderate_exp;
-use crate::log::{Scaled, Series};
+use crate::exp::{moderate_exp, unbounded_exp};
+use crate::lane::with_fma;
+use crate::log::{Scaled, Series, long_log};
 use crate::real::{ROUNDER, Real};
 use crate::sum::Sum;
 use crate::{Function, Inlined, Lane};
@@ -33,12 +34,18 @@ pub fn pow<L: Lane>(x: Real<L>, y: Real<L>) -> Inlined<L> {
 }
 
 fn rare_pow(x: f64, y: f64) -> f64 {
-    let whole = y as i64;
-    if x < 0.0 && y == whole as f64 && y.abs() < 1e15 {
-        let size = Function::Pow.eval(-x, y);
-        return if whole % 2 == 0 { size } else { -size };
+    if x == 0.0 || !x.is_finite() || !y.is_finite() {
+        return libm::pow(x, y);
     }
-    libm::pow(x, y)
+    with_fma(
+        #[inline(always)]
+        || match (x < 0.0, y == y.trunc(), y / 2.0 == (y / 2.0).trunc()) {
+            (true, false, _) => f64::NAN,
+            (true, true, true) => Function::Pow.eval(-x, y),
+            (true, true, false) => -Function::Pow.eval(-x, y),
+            _ => unbounded_exp(long_log(x).times(Sum::exact(Real(y)))),
+        },
+    )
 }
 
 /// Refines `x^(-1/3)`, which needs no division, and ends with a Newton step on the root itself.

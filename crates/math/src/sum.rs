@@ -11,6 +11,11 @@ pub struct Sum<L> {
 }
 
 impl<L: Lane> Sum<L> {
+    #[inline(always)]
+    pub fn exact(value: Real<L>) -> Self {
+        Sum { high: value, low: value.constant(0.0) }
+    }
+
     /// `a * b`, exactly.
     #[inline(always)]
     pub fn product(a: Real<L>, b: impl Operand<L>) -> Self {
@@ -43,6 +48,21 @@ impl<L: Lane> Sum<L> {
     #[inline(always)]
     pub fn with_small(self, a: Real<L>, b: impl Operand<L>) -> Self {
         Sum { high: self.high, low: a.fma(b, self.low) }
+    }
+
+    /// The product, if both low parts are mere rounding errors.
+    #[inline(always)]
+    pub fn times(self, other: Self) -> Self {
+        Sum::product(self.high, other.high)
+            .with_small(self.high, other.low)
+            .with_small(self.low, other.high)
+    }
+
+    /// The sum, where `self` is zero or the larger term.
+    #[inline(always)]
+    pub fn plus(self, smaller: Self) -> Self {
+        let Sum { high, low } = Sum::ordered(self.high, smaller.high);
+        Sum { high, low: low + (self.low + smaller.low) }
     }
 
     /// The nearest float.

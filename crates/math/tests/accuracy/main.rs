@@ -32,8 +32,8 @@ fn is_faithful(function: Function, points: impl Iterator<Item = (f64, f64)>) -> 
     worst < 1.0
 }
 
-fn check_random_arguments(count: usize) {
-    let failures = inlined_functions().filter(|&function| {
+fn check_random_arguments(functions: impl Iterator<Item = Function>, count: usize) {
+    let failures = functions.filter(|&function| {
         let mut arguments = Arguments(fastrand::Rng::with_seed(7));
         !is_faithful(function, (0..count).map(|_| arguments.draw(function)))
     });
@@ -51,21 +51,34 @@ fn check_right_angles(multiples: impl Iterator<Item = u32> + Clone) {
 
 #[test]
 fn random_arguments_err_by_less_than_one_ulp() {
-    check_random_arguments(3_000);
+    check_random_arguments(inlined_functions(), 10_000);
 }
 
 #[test]
 fn right_angles_err_by_less_than_one_ulp() {
-    // These multiples lie closest to a float among those that the inlined code handles.
-    check_right_angles((1..100).chain([204_551, 409_102, 1_081_409, 2_162_818, 4_120_000]));
+    // The last two are the inlined multiples that lie closest to a float, for their size.
+    check_right_angles((1..100).chain([4_120_000, 1_081_409, 2_162_818]));
 }
 
 #[test]
 #[ignore = "takes minutes; it measures the table in docs/accuracy.md"]
 fn worst_errors() {
     let samples = std::env::var("SAMPLES").map_or(10_000_000, |text| text.parse().unwrap());
-    check_random_arguments(samples);
-    check_right_angles((1..1 << 22).take(samples));
+    let only = std::env::var("FUNCTION").ok();
+    let is_chosen = |function: &Function| only.as_ref().is_none_or(|name| name == function.name());
+    check_random_arguments(inlined_functions().filter(is_chosen), samples);
+}
+
+#[test]
+#[ignore = "takes a minute; it covers every multiple of pi/2 that the inlined code reduces"]
+fn all_right_angles() {
+    check_right_angles(1..1 << 22);
+}
+
+#[test]
+fn huge_powers_of_a_base_near_one_err_by_less_than_one_ulp() {
+    let points = [(1.0000002144742004, -3296712949.3135643), (1.0 + 1e-10, 1e10)];
+    assert!(is_faithful(Function::Pow, points.into_iter()));
 }
 
 #[test]
