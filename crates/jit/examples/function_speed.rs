@@ -38,6 +38,7 @@ const CASES: &[(Function, Peer, f64, f64)] = &[
     (Function::Cosh, |x, _| x.cosh(), -4.0, 4.0),
     (Function::Tanh, |x, _| x.tanh(), -4.0, 4.0),
     (Function::Erf, |x, _| erf(x), -3.0, 3.0),
+    (Function::Fmod, |x, y| x % y, -100.0, 100.0),
 ];
 
 // SAFETY: this is the signature in C's `math.h`, and the function accepts every float.

@@ -32,10 +32,14 @@ class Polynomial:
     weight: Curve
 
 
-def least_squares(rows: list[list[Number]], values: list[Number], shares: list[Number]) -> Number:
+def least_squares(
+    rows: list[list[Number]], values: list[Number], shares: list[Number]
+) -> Number:
     """Solve the normal equations, which the working precision makes safe."""
     columns = list(zip(*rows, strict=True))
-    weighted = [[a * share for a, share in zip(c, shares, strict=True)] for c in columns]
+    weighted = [
+        [a * share for a, share in zip(c, shares, strict=True)] for c in columns
+    ]
     gram = mp.matrix([[mp.fdot(left, right) for right in columns] for left in weighted])
     return mp.lu_solve(gram, mp.matrix([mp.fdot(left, values) for left in weighted]))
 
@@ -47,14 +51,18 @@ def fit(polynomial: Polynomial) -> tuple[list[float], Number]:
     nodes = [(low + high + (high - low) * mp.cos(angle)) / 2 for angle in angles]
     weights = [abs(polynomial.weight(x)) for x in nodes]
     pairs = list(zip(nodes, weights, strict=True))
-    rows = [[weight * x**power for power in range(polynomial.terms)] for x, weight in pairs]
+    rows = [
+        [weight * x**power for power in range(polynomial.terms)] for x, weight in pairs
+    ]
     values = [weight * polynomial.target(x) for x, weight in pairs]
 
     # Lawson's iteration: moving the shares towards the worst nodes tends to the minimax fit.
     shares = [mp.one] * NODES
     for _ in range(REWEIGHTINGS):
         solution = least_squares(rows, values, shares)
-        errors = [abs(mp.fdot(row, solution) - y) for row, y in zip(rows, values, strict=True)]
+        errors = [
+            abs(mp.fdot(row, solution) - y) for row, y in zip(rows, values, strict=True)
+        ]
         shares = [share * error for share, error in zip(shares, errors, strict=True)]
 
     # Round one coefficient at a time, so that the higher ones make up for it.
@@ -67,7 +75,9 @@ def fit(polynomial: Polynomial) -> tuple[list[float], Number]:
     return coefficients, max(abs(value) for value in values)
 
 
-def in_square(name: str, meaning: str, terms: int, limit: Number, curves: list[Curve]) -> Polynomial:
+def in_square(
+    name: str, meaning: str, terms: int, limit: Number, curves: list[Curve]
+) -> Polynomial:
     """A polynomial in `r*r` for `|r|` up to `limit`; the target and the weight are given in `r`."""
     target, weight = curves
     return Polynomial(
@@ -83,7 +93,10 @@ def in_square(name: str, meaning: str, terms: int, limit: Number, curves: list[C
 def odd_tail(name: str, function: Curve, terms: int, limit: Number) -> Polynomial:
     """The fit for an odd function whose slope at zero is one, in relative error."""
     meaning = f"{name.lower()}(r) = r + r^3 P(r^2)"
-    curves: list[Curve] = [lambda r: (function(r) - r) / r**3, lambda r: r**3 / function(r)]
+    curves: list[Curve] = [
+        lambda r: (function(r) - r) / r**3,
+        lambda r: r**3 / function(r),
+    ]
     return in_square(name, meaning, terms, limit, curves)
 
 
@@ -161,7 +174,10 @@ def angles() -> list[Polynomial]:
             "r cot(r) = 1 - r^2 * (1.0 / 3.0) + r^4 P(r^2)",
             9,
             limit,
-            [lambda r: (r * mp.cot(r) - 1 + third * r**2) / r**4, lambda r: r**3 * mp.tan(r)],
+            [
+                lambda r: (r * mp.cot(r) - 1 + third * r**2) / r**4,
+                lambda r: r**3 * mp.tan(r),
+            ],
         ),
         odd_tail("ASIN", mp.asin, 12, 0.5),
         odd_tail("ATAN", mp.atan, 12, 0.5),
@@ -208,7 +224,9 @@ def print_array(name: str, comment: str, values: list[float]) -> None:
 
 def main() -> None:
     """Print the Rust module."""
-    print("//! Written by `scripts/coefficients.py`. Polynomials list their lowest power first.")
+    print(
+        "//! Written by `scripts/coefficients.py`. Polynomials list their lowest power first."
+    )
     print("#![allow(clippy::approx_constant)]")
     print("\n/// Where erf changes from one approximation to the other.")
     print(f"pub const ERF_SWITCH: f64 = {ERF_SWITCH};")

@@ -2,7 +2,7 @@
 
 use crate::lane::with_fma;
 use crate::real::Real;
-use crate::{Inlined, Lane, arc, erf, exp, hyperbolic, log, power, trigonometric};
+use crate::{Inlined, Lane, arc, erf, exp, fmod, hyperbolic, log, power, trigonometric};
 
 macro_rules! functions {
     (
@@ -91,6 +91,7 @@ functions! {
         Cosh "cosh" hyperbolic::cosh [x];
         Tanh "tanh" hyperbolic::tanh [x];
         Erf "erf" erf::erf [x];
+        Fmod "fmod" fmod::fmod [x, y];
     }
     called {
         Asinh "asinh" libm::asinh [x];
@@ -103,7 +104,6 @@ functions! {
         J1 "j1" libm::j1 [x];
         Y0 "y0" libm::y0 [x];
         Y1 "y1" libm::y1 [x];
-        Fmod "fmod" libm::fmod [x, y];
         Remainder "remainder" libm::remainder [x, y];
         Nextafter "nextafter" libm::nextafter [x, y];
     }

@@ -10,6 +10,7 @@ mod arc;
 mod coefficients;
 mod erf;
 mod exp;
+mod fmod;
 mod function;
 mod hyperbolic;
 mod lane;

@@ -13,7 +13,7 @@ impl Arguments {
         use Function::*;
         let x = match (function, self.0.u32(0..6)) {
             (Pow, _) => return self.power(),
-            (Atan2 | Hypot, _) => return self.point(),
+            (Atan2 | Hypot | Fmod, _) => return self.point(),
             (Log | Log2 | Log10, _) => self.positive(),
             (Log1p, 0..3) => (self.positive() - 1.0).max((-1f64).next_up()),
             (Log1p | Asin | Acos, 3) => self.signed(-1074, 0),

@@ -28,6 +28,7 @@ fn platform(function: Function, x: f64, y: f64) -> f64 {
         Sinh => x.sinh(),
         Cosh => x.cosh(),
         Tanh => x.tanh(),
+        Fmod => x % y,
         Erf => libm::erf(x),
         _ => panic!("{} is not inlined", function.name()),
     }
@@ -69,6 +70,7 @@ fn whole_results_are_exact() {
         assert_eq!(Pow.eval(n * n, 0.5), n);
         assert_eq!(Pow.eval(-n, 3.0), -n * n * n);
         assert_eq!(Pow.eval(n / 7.0, 1.0), n / 7.0);
+        assert_eq!(Fmod.eval(-n / 10.0, 0.1).to_bits(), (-n / 10.0 % 0.1).to_bits());
         assert_eq!(Cbrt.eval(-n * n * n, 0.0), -n);
         assert_eq!(Hypot.eval(n * n - 1.0, 2.0 * n), n * n + 1.0);
     }

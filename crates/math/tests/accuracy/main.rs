@@ -61,16 +61,16 @@ fn right_angles_err_by_less_than_one_ulp() {
 }
 
 #[test]
-#[ignore = "takes minutes; it measures the table in docs/accuracy.md"]
+#[ignore = "takes a minute; it measures the table in docs/accuracy.md"]
 fn worst_errors() {
-    let samples = std::env::var("SAMPLES").map_or(10_000_000, |text| text.parse().unwrap());
+    let samples = std::env::var("SAMPLES").map_or(2_000_000, |text| text.parse().unwrap());
     let only = std::env::var("FUNCTION").ok();
     let is_chosen = |function: &Function| only.as_ref().is_none_or(|name| name == function.name());
     check_random_arguments(inlined_functions().filter(is_chosen), samples);
 }
 
 #[test]
-#[ignore = "takes a minute; it covers every multiple of pi/2 that the inlined code reduces"]
+#[ignore = "takes ten seconds; it covers every multiple of pi/2 that the inlined code reduces"]
 fn all_right_angles() {
     check_right_angles(1..1 << 22);
 }

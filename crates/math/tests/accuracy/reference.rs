@@ -80,6 +80,7 @@ fn reference(function: Function, x: f64, y: f64) -> (Wide, i32) {
             let (a, b) = (wide.scale(-scale), Wide::from(y).scale(-scale));
             return ((a * a + b * b).sqrt(), scale);
         }
+        Fmod => (x % y).into(),
         Erf => return erf(x.clamp(-7.0, 7.0)),
         _ => panic!("{} has no reference", function.name()),
     };
