@@ -1,0 +1,148 @@
+//! Numbers whose kind depends on the row, as that of `c ? 1.5 : 0` does.
+//!
+//! Lift rules see plain values only: an operator is lifted once for each combination of kinds.
+
+use smallvec::{SmallVec, smallvec};
+
+use super::Lifter;
+use crate::kernel::{Comparison, Kind, Val};
+use crate::registry::Operator;
+
+/// More combinations of kinds than this are left to the interpreter.
+const MOST_COMBINATIONS: usize = 32;
+
+#[derive(Clone, Copy, PartialEq)]
+struct Case {
+    when: Val,
+    val: Val,
+}
+
+/// A number: at most one case for each kind, exactly one of which holds in each row.
+#[derive(Clone, PartialEq)]
+pub struct Number(SmallVec<[Case; 2]>);
+
+impl Number {
+    /// Its value, if all rows have one kind.
+    pub fn plain(&self) -> Option<Val> {
+        match self.0[..] {
+            [only] => Some(only.val),
+            _ => None,
+        }
+    }
+
+    /// For each kind that it may have: the rows that have it, and their value.
+    pub fn cases(&self) -> impl Iterator<Item = (Val, Val)> {
+        self.0.iter().map(|case| (case.when, case.val))
+    }
+}
+
+impl Lifter {
+    /// A value of one kind as a number.
+    pub fn number(&mut self, val: Val) -> Number {
+        Number(smallvec![Case { when: self.bool(true), val }])
+    }
+
+    /// `condition ? a : b`.
+    pub(super) fn choose(&mut self, condition: Val, a: &Number, b: &Number) -> Number {
+        let mut cases = SmallVec::new();
+        for kind in [Kind::Float, Kind::Int, Kind::Bool] {
+            let [a, b] = [a, b].map(|n| n.0.iter().find(|c| self.kind(c.val) == kind).copied());
+            let val = match (a, b) {
+                (Some(a), Some(b)) => self.select(condition, a.val, b.val),
+                (Some(only), None) | (None, Some(only)) => only.val,
+                (None, None) => continue,
+            };
+            let never = self.bool(false);
+            let [a, b] = [a, b].map(|case| case.map_or(never, |case| case.when));
+            let when = self.select(condition, a, b);
+            if when != never {
+                cases.push(Case { when, val });
+            }
+        }
+        match cases[..] {
+            [Case { val, .. }] => self.number(val),
+            _ => Number(cases),
+        }
+    }
+
+    /// Applies an operator's lift rule to plain values.
+    pub fn apply_plain<E>(&mut self, operator: &Operator<E>, operands: &[Val]) -> Option<Val> {
+        operator.lift.as_ref()?(self, operands)
+    }
+
+    /// Applies an operator's lift rule. Combinations of kinds that it declines are undecided.
+    pub fn apply<E>(&mut self, operator: &Operator<E>, operands: &[Number]) -> Option<Number> {
+        self.by_cases(operands, |lifter, vals| lifter.apply_plain(operator, vals))
+    }
+
+    /// A number as a condition: a boolean as it is, anything else through `test`.
+    pub fn condition<E>(&mut self, test: &Operator<E>, number: &Number) -> Option<Val> {
+        let tested = self.by_cases(std::slice::from_ref(number), |lifter, vals| {
+            match lifter.kind(vals[0]) {
+                Kind::Bool => Some(vals[0]),
+                _ => lifter.apply_plain(test, vals).filter(|&val| lifter.kind(val) == Kind::Bool),
+            }
+        });
+        tested?.plain()
+    }
+
+    /// A number in the widest kind that it may have. With `exact`, rows whose integer no float
+    /// can hold are undecided.
+    pub fn widen(&mut self, number: &Number, exact: bool) -> Val {
+        const LARGEST_EXACT: i64 = 1 << f64::MANTISSA_DIGITS;
+        let has_float = number.0.iter().any(|case| self.kind(case.val) == Kind::Float);
+        let widened = number.plain().or_else(|| {
+            let merged = self.by_cases(std::slice::from_ref(number), |lifter, vals| {
+                if exact && has_float && lifter.kind(vals[0]) == Kind::Int {
+                    for (beyond, bound) in [(Comparison::Gt, 1), (Comparison::Lt, -1)] {
+                        let bound = lifter.int(bound * LARGEST_EXACT);
+                        let inexact = lifter.compare(beyond, vals[0], bound);
+                        lifter.bail_if(inexact);
+                    }
+                }
+                if has_float { Some(lifter.as_float(vals[0])) } else { lifter.as_int(vals[0]) }
+            });
+            merged?.plain()
+        });
+        widened.expect("every case widens to one kind")
+    }
+
+    fn by_cases(
+        &mut self,
+        operands: &[Number],
+        rule: impl Fn(&mut Lifter, &[Val]) -> Option<Val>,
+    ) -> Option<Number> {
+        let combinations = operands.iter().try_fold(1, |count, number| {
+            Some(count * number.0.len()).filter(|&count| count <= MOST_COMBINATIONS)
+        })?;
+        let (entry, always) = (self.active, self.bool(true));
+        let mut result: Option<Number> = None;
+        for combination in 0..combinations {
+            let (mut rest, mut when) = (combination, always);
+            let mut vals: SmallVec<[Val; 4]> = SmallVec::new();
+            for Number(cases) in operands {
+                let case = cases[rest % cases.len()];
+                rest /= cases.len();
+                vals.push(case.val);
+                if cases.len() > 1 {
+                    when = self.and(when, case.when);
+                }
+            }
+            if combinations == 1 {
+                return rule(self, &vals).map(|val| self.number(val));
+            }
+            self.active = self.and(entry, when);
+            match rule(self, &vals).map(|val| self.number(val)) {
+                Some(new) => {
+                    result = Some(match result {
+                        Some(earlier) => self.choose(when, &new, &earlier),
+                        None => new,
+                    });
+                }
+                None => self.bail_if(always),
+            }
+        }
+        self.active = entry;
+        result
+    }
+}

@@ -1,0 +1,196 @@
+//! Operators: each is one entry with its type rule, its lift rule and its evaluation.
+//!
+//! `E` is the type of an evaluation, which the runtime supplies.
+
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use crate::infer::{Mismatch, Type};
+use crate::kernel::{Comparison, Val};
+use crate::lift::Lifter;
+
+type TypeRule = dyn Fn(&[Type]) -> Result<Type, Vec<Mismatch>> + Send + Sync;
+type LiftRule = dyn Fn(&mut Lifter, &[Val]) -> Option<Val> + Send + Sync;
+
+/// A promise about an operator's common cases, which the interpreter and native loops then handle
+/// without calling it. Every other case still reaches its evaluation.
+///
+/// A number is an integer or a float; one float makes both operands floats.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Primitive {
+    /// Adds numbers, short of overflow. `text + x` is `text` followed by `"" + x`.
+    Add,
+    /// Subtracts numbers, short of overflow.
+    Sub,
+    /// Multiplies numbers, short of overflow.
+    Mul,
+    /// Divides numbers as floats, where the quotient is finite.
+    Div,
+    /// The remainder of a non-negative integer by a positive one.
+    Rem,
+    /// Compares numbers and gives a boolean.
+    Compare(Comparison),
+    /// Conjunction of two booleans.
+    And,
+    /// Disjunction of two booleans.
+    Or,
+    /// `map[key]`, where an integer or text key is present.
+    Index,
+    /// As `Index`, where the entry is itself a map: a step on the way to a `Store`.
+    Child,
+    /// `(map, key, value)`: stores under an integer or text key and gives the value, unless that is
+    /// nil or a model node.
+    Store,
+    /// Gives its operand back, unless that is a model node.
+    Plain,
+    /// Gives its operand back if that is a map.
+    Container,
+    /// The integers from one to another.
+    Range {
+        /// Whether the second is among them.
+        inclusive: bool,
+    },
+}
+
+/// Which operands of an operator must be integers. It decides the type of a table's column.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Demand {
+    /// None.
+    #[default]
+    Free,
+    /// All of them from this position on.
+    From(usize),
+    /// All of them from this position on, if the result must be one.
+    Inherited(usize),
+}
+
+/// An operator or built-in function.
+pub struct Operator<E> {
+    /// Its spelling or name, for messages and listings.
+    pub name: Box<str>,
+    /// How many operands it takes. The core checks this before any rule or evaluation runs.
+    pub arity: RangeInclusive<usize>,
+    /// What it means.
+    pub eval: E,
+    /// See [`Primitive`].
+    pub primitive: Option<Primitive>,
+    /// See [`Demand`].
+    pub demand: Demand,
+    pub(crate) types: Option<Box<TypeRule>>,
+    pub(crate) lift: Option<Box<LiftRule>>,
+}
+
+impl<E> Operator<E> {
+    /// An operator whose result is dynamic and that is never lifted.
+    pub fn new(name: &str, arity: RangeInclusive<usize>, eval: E) -> Self {
+        let (primitive, demand) = (None, Demand::Free);
+        Operator { name: name.into(), arity, eval, primitive, demand, types: None, lift: None }
+    }
+
+    /// Sets a type rule that accepts any operands, leaving mistakes to run time.
+    pub fn typed(self, rule: impl Fn(&[Type]) -> Type + Send + Sync + 'static) -> Self {
+        self.checked(move |operands| Ok(rule(operands)))
+    }
+
+    /// Sets a type rule that may refuse its operands.
+    pub fn checked(
+        mut self,
+        rule: impl Fn(&[Type]) -> Result<Type, Vec<Mismatch>> + Send + Sync + 'static,
+    ) -> Self {
+        self.types = Some(Box::new(rule));
+        self
+    }
+
+    /// Sets the lift rule, which must give the evaluation's very bits and kind, and have no effect.
+    ///
+    /// It returns `None` for kinds of operands that it does not handle, and calls
+    /// [`Lifter::bail_if`] for values on which the evaluation fails, warns or leaves 64 bits.
+    pub fn lifted(
+        mut self,
+        rule: impl Fn(&mut Lifter, &[Val]) -> Option<Val> + Send + Sync + 'static,
+    ) -> Self {
+        self.lift = Some(Box::new(rule));
+        self
+    }
+
+    /// See [`Primitive`].
+    pub fn primitive(mut self, primitive: Primitive) -> Self {
+        self.primitive = Some(primitive);
+        self
+    }
+
+    /// See [`Demand`].
+    pub fn demanding(mut self, demand: Demand) -> Self {
+        self.demand = demand;
+        self
+    }
+
+    /// Whether it has a lift rule.
+    pub fn is_liftable(&self) -> bool {
+        self.lift.is_some()
+    }
+
+    /// The complaint about a call with `given` arguments, if that is the wrong number.
+    pub fn arity_fault(&self, given: usize) -> Option<String> {
+        (!self.arity.contains(&given)).then(|| arity_message(&self.name, &self.arity, given))
+    }
+}
+
+/// Says that `name` was called with the wrong number of arguments.
+pub fn arity_message(name: &str, arity: &RangeInclusive<usize>, given: usize) -> String {
+    let (wanted, last) = match (*arity.start(), *arity.end()) {
+        (least, usize::MAX) => (format!("at least {least}"), least),
+        (least, most) if least == most => (least.to_string(), least),
+        (least, most) => (format!("{least} to {most}"), most),
+    };
+    let plural = if last == 1 { "" } else { "s" };
+    format!("`{name}` takes {wanted} argument{plural}, but got {given}")
+}
+
+/// Operators by name. Those of one name differ in arity, as unary and binary `-` do.
+pub struct Registry<E> {
+    entries: FxHashMap<Box<str>, Vec<Arc<Operator<E>>>>,
+}
+
+impl<E> Default for Registry<E> {
+    fn default() -> Self {
+        Registry { entries: FxHashMap::default() }
+    }
+}
+
+impl<E> Clone for Registry<E> {
+    fn clone(&self) -> Self {
+        Registry { entries: self.entries.clone() }
+    }
+}
+
+impl<E> Registry<E> {
+    /// Adds an operator under its name. It hides earlier ones for the arities that it takes.
+    pub fn add(&mut self, operator: Operator<E>) -> Arc<Operator<E>> {
+        let operator = Arc::new(operator);
+        self.alias(&operator.name, &operator);
+        operator
+    }
+
+    /// Adds an operator under a further name.
+    pub fn alias(&mut self, name: &str, operator: &Arc<Operator<E>>) {
+        self.entries.entry(name.into()).or_default().push(operator.clone());
+    }
+
+    /// The operator of this name that takes `arity` operands.
+    pub fn get(&self, name: &str, arity: usize) -> Option<&Arc<Operator<E>>> {
+        self.entries.get(name)?.iter().rfind(|operator| operator.arity.contains(&arity))
+    }
+
+    /// The last operator of this name, of any arity.
+    pub fn named(&self, name: &str) -> Option<&Arc<Operator<E>>> {
+        self.entries.get(name)?.last()
+    }
+
+    /// All names, in no order.
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.entries.keys().map(|name| &**name)
+    }
+}
