@@ -1,1 +1,21 @@
-//! Internal to exlift: values, the interpreter and the model graph.
+//! Values, the interpreter and the model graph.
+//!
+//! A [`Dialect`] lowers text to a [`Module`]. A [`Unit`] is that module as bytecode, immutable and
+//! shared between threads. A [`Machine`] is one run of it, and stays on its thread.
+//!
+//! Internal to exlift: this crate's API may change in any release.
+
+mod bytecode;
+mod dialect;
+mod error;
+mod machine;
+mod native;
+mod settings;
+mod value;
+
+pub use bytecode::Unit;
+pub use dialect::{Builder, Dialect, Eval, Form, Module, Operator, Registry, Request, operator};
+pub use error::{Cause, Error, Result};
+pub use machine::Machine;
+pub use settings::{Backend, Limits, Settings};
+pub use value::{Charge, Closure, Handle, Map, Object, Text, Value};

@@ -188,7 +188,9 @@ impl<E> Pass<'_, E> {
                 self.apply(id, operator, self.module.list(operands))
             }
             Node::If { then, otherwise, .. } => of(then).join(&of(otherwise)),
-            Node::Block(list) => self.module.list(list).last().map_or(Type::Named("nil"), |&n| of(n)),
+            Node::Block(list) => {
+                self.module.list(list).last().map_or(Type::Named("nil"), |&n| of(n))
+            }
             Node::Lambda(_) => Type::Named("function"),
             Node::Finally { body, .. } => of(body),
             _ => Type::Dynamic,

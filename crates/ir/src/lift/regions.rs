@@ -31,14 +31,19 @@ pub fn regions<E>(module: &Module<E>, types: &[Type], least_operators: u32) -> V
         };
         let size = own.and_then(|own| {
             let children = module.children(id);
-            let size = children.iter().try_fold(own, |sum, child| Some(sum + sizes[child.index()]?));
+            let size =
+                children.iter().try_fold(own, |sum, child| Some(sum + sizes[child.index()]?));
             children.iter().for_each(|child| inner[child.index()] = size.is_some());
             size
         });
         sizes.push(size);
     }
     let is_root = |id: &NodeId| !inner[id.index()] && sizes[id.index()] >= Some(least_operators);
-    module.ids().filter(is_root).map(|root| Region { root, variables: reads(module, root) }).collect()
+    module
+        .ids()
+        .filter(is_root)
+        .map(|root| Region { root, variables: reads(module, root) })
+        .collect()
 }
 
 fn reads<E>(module: &Module<E>, root: NodeId) -> Vec<Variable> {

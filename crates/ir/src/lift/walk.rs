@@ -131,11 +131,15 @@ impl<'a, E> Walk<'a, E> {
             Node::Block(list) => {
                 self.module.list(list).iter().try_fold(Lifted::Opaque, |_, &node| self.node(node))
             }
-            Node::Labeled(label, body) => self.landing(Target::Label(label), |walk| walk.node(body)),
+            Node::Labeled(label, body) => {
+                self.landing(Target::Label(label), |walk| walk.node(body))
+            }
             Node::Exit(label, value) => self.leave(id, Target::Label(label), value),
             Node::Return(value) => self.leave(id, Target::Return, value),
             Node::Repeat(body) => self.repeat(id, body),
-            Node::Each { source, key, item, body, .. } => self.each(source, [key, Some(item)], body),
+            Node::Each { source, key, item, body, .. } => {
+                self.each(source, [key, Some(item)], body)
+            }
             Node::Call(list) => self.call(id, self.module.list(list)),
             Node::Lambda(function) => {
                 // The top level runs once, so its variables have one instance for a closure to mean.

@@ -108,7 +108,11 @@ impl<E> Builder<E> {
 
     /// A new variable of the function being built. Scoping is the dialect's business.
     pub fn local(&mut self, name: &str) -> LocalId {
-        self.module.locals.push(Local { name: name.into(), owner: self.current(), captured: false });
+        self.module.locals.push(Local {
+            name: name.into(),
+            owner: self.current(),
+            captured: false,
+        });
         LocalId::at(self.module.locals.len() - 1)
     }
 
@@ -188,7 +192,12 @@ impl<E> Builder<E> {
     }
 
     /// See [`Node::Apply`]. A wrong number of operands is reported.
-    pub fn apply(&mut self, operator: &Arc<Operator<E>>, operands: &[NodeId], span: Span) -> NodeId {
+    pub fn apply(
+        &mut self,
+        operator: &Arc<Operator<E>>,
+        operands: &[NodeId],
+        span: Span,
+    ) -> NodeId {
         if let Some(fault) = operator.arity_fault(operands.len()) {
             return self.report(Diagnostic::error(span, fault));
         }

@@ -44,7 +44,8 @@ impl<E> Module<E> {
             Node::Call(_) => "call".into(),
             Node::Lambda(function) => {
                 let function = &self.functions[function.index()];
-                let names: Vec<_> = function.parameters.locals.iter().map(|&id| local(id)).collect();
+                let names: Vec<_> =
+                    function.parameters.locals.iter().map(|&id| local(id)).collect();
                 format!("function {}({}) %{}", function.name, names.join(", "), function.body.0)
             }
             Node::Return(_) => "return".into(),

@@ -1,0 +1,216 @@
+//! From the tree to bytecode: functions, slots and emitting.
+
+use std::sync::Arc;
+
+use exlift_ir::infer::{Type, infer};
+use exlift_ir::lift::regions;
+use exlift_ir::tree::{
+    Constant, FunctionId, GlobalId, LocalId, Node, NodeId, OperatorId, Variable,
+};
+use exlift_syntax::Span;
+use rustc_hash::FxHashMap;
+
+use super::control::Scope;
+use super::{Code, Instruction, Lambda, Site, Slot, Unit};
+use crate::{Backend, Module};
+
+/// Calling native code costs about as much as interpreting this many operators.
+const OPERATORS_WORTH_A_CALL: u32 = 4;
+
+/// Where a module's globals and constants lie on the stack.
+pub(crate) struct Layout {
+    pub(crate) globals: Vec<usize>,
+    pub(crate) first_constant: usize,
+}
+
+/// What the functions of one module have in common.
+pub(super) struct Context<'a> {
+    layout: &'a Layout,
+    constants: Vec<Constant>,
+    numbers: FxHashMap<(u8, u64), Slot>,
+    /// For each node, whether evaluating it may assign to a variable.
+    pub(super) assigns: Vec<bool>,
+    /// The variables of each region that is still to be emitted, by its root.
+    pub(super) regions: FxHashMap<NodeId, Vec<Variable>>,
+    locals_of: Vec<Vec<LocalId>>,
+}
+
+pub(super) fn unit(
+    module: &Arc<Module>,
+    bound: &[(GlobalId, Type)],
+    backend: Backend,
+    layout: &Layout,
+) -> Unit {
+    let mut context = Context {
+        layout,
+        constants: Vec::new(),
+        numbers: FxHashMap::default(),
+        assigns: may_assign(module),
+        regions: FxHashMap::default(),
+        locals_of: vec![Vec::new(); module.functions.len()],
+    };
+    for (index, local) in module.locals.iter().enumerate() {
+        context.locals_of[local.owner.index()].push(LocalId::at(index));
+    }
+    if backend != Backend::Interp {
+        let least = if backend.is_eager() { 1 } else { OPERATORS_WORTH_A_CALL };
+        let found = regions(module, &infer(module, bound).nodes, least);
+        context.regions.extend(found.into_iter().map(|region| (region.root, region.variables)));
+    }
+    let main = function(module, FunctionId::MAIN, backend, &mut context);
+    Unit { main, constants: context.constants }
+}
+
+fn may_assign(module: &Module) -> Vec<bool> {
+    let mut assigns: Vec<bool> = Vec::with_capacity(module.ids().len());
+    for id in module.ids() {
+        let itself = match *module.node(id) {
+            Node::Apply(operator, _) | Node::Lazy { operator, .. } => {
+                let operator = module.operator(operator);
+                !operator.is_liftable() && operator.primitive.is_none()
+            }
+            Node::Set(..) | Node::Declare(..) | Node::Call(_) | Node::Each { .. } => true,
+            _ => false,
+        };
+        assigns.push(itself || module.children(id).iter().any(|child| assigns[child.index()]));
+    }
+    assigns
+}
+
+fn function(
+    module: &Arc<Module>,
+    id: FunctionId,
+    backend: Backend,
+    context: &mut Context,
+) -> Arc<Code> {
+    let function = &module.functions[id.index()];
+    let parameters = &function.parameters;
+    let given = parameters.locals.iter().copied();
+    let given = given.chain(parameters.rest.map(|(rest, _)| rest)).chain(parameters.count);
+    let own = std::mem::take(&mut context.locals_of[id.index()]);
+    let mut locals = FxHashMap::default();
+    for local in given.clone().chain(function.captures.iter().copied()).chain(own) {
+        let slot = Slot::in_frame(locals.len());
+        locals.entry(local).or_insert(slot);
+    }
+    let code = Code {
+        module: module.clone(),
+        id,
+        backend,
+        arity: parameters.arity(),
+        simple: parameters.optional == 0 && parameters.rest.is_none() && parameters.count.is_none(),
+        frame_size: locals.len(),
+        instructions: Vec::with_capacity(16),
+        sites: Vec::with_capacity(16),
+        handlers: Vec::new(),
+        lambdas: Vec::new(),
+        loops: Vec::new(),
+        regions: Vec::new(),
+    };
+    let mut compiler = Compiler {
+        module,
+        context,
+        code,
+        next_temporary: locals.len(),
+        locals,
+        scopes: Vec::new(),
+    };
+    let span = module.span(function.body);
+    given.for_each(|local| compiler.share_if_captured(local, span));
+    let value = compiler.operand(function.body);
+    compiler.emit(Instruction::Return { value }, span);
+    Arc::new(compiler.code)
+}
+
+/// Compiles one function.
+pub(super) struct Compiler<'a, 'c> {
+    pub(super) module: &'a Arc<Module>,
+    pub(super) context: &'a mut Context<'c>,
+    pub(super) code: Code,
+    locals: FxHashMap<LocalId, Slot>,
+    /// Temporaries are freed by setting this back.
+    pub(super) next_temporary: usize,
+    pub(super) scopes: Vec<Scope>,
+}
+
+impl Compiler<'_, '_> {
+    pub(super) fn lambda(&mut self, id: FunctionId) -> u32 {
+        let code = function(self.module, id, self.code.backend, self.context);
+        let captures = code.function().captures.iter().map(|local| self.locals[local]).collect();
+        self.code.lambdas.push(Lambda { code, captures });
+        self.code.lambdas.len() as u32 - 1
+    }
+
+    /// The first of `count` consecutive new temporaries.
+    pub(super) fn temporaries(&mut self, count: usize) -> Slot {
+        self.next_temporary += count;
+        self.code.frame_size = self.code.frame_size.max(self.next_temporary);
+        Slot::in_frame(self.next_temporary - count)
+    }
+
+    pub(super) fn constant(&mut self, constant: &Constant) -> Slot {
+        let context = &mut *self.context;
+        let slot = Slot::fixed(context.layout.first_constant + context.constants.len());
+        let key = match *constant {
+            Constant::Nil => Some((0, 0)),
+            Constant::Bool(value) => Some((1, value.into())),
+            Constant::Int(value) => Some((2, value as u64)),
+            Constant::Float(value) => Some((3, value.to_bits())),
+            Constant::Text(_) | Constant::Builtin(_) => None,
+        };
+        let found = key.map_or(slot, |key| *context.numbers.entry(key).or_insert(slot));
+        if found == slot {
+            context.constants.push(constant.clone());
+        }
+        found
+    }
+
+    /// A variable's slot, and whether that holds it indirectly because closures share it.
+    pub(super) fn place(&self, variable: Variable) -> (Slot, bool) {
+        match variable {
+            Variable::Global(id) => (Slot::fixed(self.context.layout.globals[id.index()]), false),
+            Variable::Local(id) => (self.locals[&id], self.module.locals[id.index()].captured),
+        }
+    }
+
+    /// Turns the plain value in a local's slot into a fresh shared variable, if it needs one.
+    pub(super) fn share_if_captured(&mut self, local: LocalId, span: Span) {
+        if let (slot, true) = self.place(local.into()) {
+            self.emit(Instruction::Share { to: slot, from: slot }, span);
+        }
+    }
+
+    /// Adds an instruction and gives its position.
+    pub(super) fn emit(&mut self, instruction: Instruction, span: Span) -> usize {
+        self.code.instructions.push(instruction);
+        self.code.sites.push(Site { span, operator: None, then: None });
+        self.code.instructions.len() - 1
+    }
+
+    pub(super) fn emit_with(
+        &mut self,
+        instruction: Instruction,
+        operator: OperatorId,
+        span: Span,
+    ) -> usize {
+        let position = self.emit(instruction, span);
+        self.code.sites[position].operator = Some(operator);
+        position
+    }
+
+    pub(super) fn copy(&mut self, to: Option<Slot>, from: Slot, span: Span) {
+        if let Some(to) = to.filter(|&to| to != from) {
+            self.emit(Instruction::Move { to, from }, span);
+        }
+    }
+
+    pub(super) fn here(&self) -> usize {
+        self.code.instructions.len()
+    }
+
+    /// Makes the jump at `position` lead to the next instruction.
+    pub(super) fn land(&mut self, position: usize) {
+        let here = self.here() as u32;
+        *self.code.instructions[position].target_mut().expect("it is a jump") = here;
+    }
+}

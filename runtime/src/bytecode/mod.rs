@@ -1,0 +1,112 @@
+//! Register bytecode: what the interpreter runs.
+//!
+//! One stack holds the globals and constants at its bottom and the frames above, so any operand
+//! is one index. A frame is laid out as: parameters, surplus arguments, argument count, captured
+//! variables, other locals, temporaries. A call's arguments become the callee's first slots.
+
+mod compile;
+mod control;
+mod expression;
+mod instruction;
+
+use std::ops::{Range, RangeInclusive};
+use std::sync::Arc;
+
+use exlift_ir::infer::Type;
+use exlift_ir::tree::{Constant, Function, FunctionId, GlobalId, OperatorId};
+use exlift_syntax::Span;
+
+pub(crate) use compile::Layout;
+pub(crate) use instruction::{Instruction, Slot};
+
+use crate::native::{HotLoop, HotRegion};
+use crate::{Backend, Module, Operator};
+
+/// A module as bytecode.
+pub struct Unit {
+    pub(crate) main: Arc<Code>,
+    /// The constants, which follow the globals on the stack.
+    pub(crate) constants: Vec<Constant>,
+}
+
+impl Unit {
+    /// Compiles a module. `bound` gives the types of the globals that callers will set.
+    pub fn new(module: &Arc<Module>, bound: &[(GlobalId, Type)], backend: Backend) -> Unit {
+        let count = module.globals.len();
+        let layout = Layout { globals: (0..count).collect(), first_constant: count };
+        compile::unit(module, bound, backend, &layout)
+    }
+
+    pub(crate) fn with_layout(module: &Arc<Module>, backend: Backend, layout: &Layout) -> Unit {
+        compile::unit(module, &[], backend, layout)
+    }
+
+    /// The module.
+    pub fn module(&self) -> &Arc<Module> {
+        &self.main.module
+    }
+
+    /// All its functions.
+    pub(crate) fn codes(&self) -> Vec<&Code> {
+        let mut codes = vec![&*self.main];
+        let mut next = 0;
+        while let Some(code) = codes.get(next) {
+            codes.extend(code.lambdas.iter().map(|lambda| &*lambda.code));
+            next += 1;
+        }
+        codes
+    }
+}
+
+/// One function as bytecode.
+pub(crate) struct Code {
+    pub(crate) module: Arc<Module>,
+    pub(crate) id: FunctionId,
+    pub(crate) backend: Backend,
+    pub(crate) arity: RangeInclusive<usize>,
+    /// Whether a call with all its arguments needs nothing set up but them.
+    pub(crate) simple: bool,
+    pub(crate) frame_size: usize,
+    pub(crate) instructions: Vec<Instruction>,
+    /// One for each instruction.
+    pub(crate) sites: Vec<Site>,
+    /// Inner ones first.
+    pub(crate) handlers: Vec<Handler>,
+    pub(crate) lambdas: Vec<Lambda>,
+    pub(crate) loops: Vec<HotLoop>,
+    pub(crate) regions: Vec<HotRegion>,
+}
+
+impl Code {
+    pub(crate) fn function(&self) -> &Function {
+        &self.module.functions[self.id.index()]
+    }
+
+    /// The operator of the instruction at `position`, which must have one.
+    pub(crate) fn operator(&self, position: usize) -> &Operator {
+        self.module
+            .operator(self.sites[position].operator.expect("the instruction has an operator"))
+    }
+}
+
+/// What an instruction needs only off its fast path.
+#[derive(Clone, Copy)]
+pub(crate) struct Site {
+    pub(crate) span: Span,
+    pub(crate) operator: Option<OperatorId>,
+    /// Applied to the operator's result, with its place: a step that the fast path makes needless.
+    pub(crate) then: Option<(OperatorId, Span)>,
+}
+
+/// Where errors in a run of instructions go.
+pub(crate) struct Handler {
+    pub(crate) covers: Range<usize>,
+    pub(crate) target: usize,
+    pub(crate) error: Slot,
+}
+
+/// A function written inside another, with the slots of the variables that it captures.
+pub(crate) struct Lambda {
+    pub(crate) code: Arc<Code>,
+    pub(crate) captures: Vec<Slot>,
+}

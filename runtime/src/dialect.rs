@@ -1,0 +1,99 @@
+//! What a language gives to the core.
+
+use std::ops::RangeInclusive;
+
+use exlift_ir::tree::Strategy;
+use exlift_syntax::{Diagnostic, Sources};
+
+use crate::{Error, Machine, Result, Settings, Value};
+
+/// An operator's evaluation. An error without a place gets that of the operation.
+pub type Eval = Box<dyn Fn(&mut Machine, &[Value]) -> Result<Value> + Send + Sync>;
+/// An operator that the interpreter can run.
+pub type Operator = exlift_ir::registry::Operator<Eval>;
+/// Operators by name.
+pub type Registry = exlift_ir::registry::Registry<Eval>;
+/// A program that the interpreter can run.
+pub type Module = exlift_ir::tree::Module<Eval>;
+/// Builds a [`Module`].
+pub type Builder = exlift_ir::tree::Builder<Eval>;
+
+/// Starts an operator from its evaluation.
+///
+/// Keep common ones in a static registry. One made for a single place in the source may hold data
+/// of its own, such as a member's name or a compiled regex.
+pub fn operator(
+    name: &str,
+    arity: RangeInclusive<usize>,
+    eval: impl Fn(&mut Machine, &[Value]) -> Result<Value> + Send + Sync + 'static,
+) -> Operator {
+    Operator::new(name, arity, Box::new(eval))
+}
+
+/// What a text is meant as.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form {
+    /// Something evaluated for its values. A name that nothing binds is an error, which the core
+    /// reports; a call of an unknown function is the dialect's to report.
+    Formula,
+    /// Something run for its effects: a program or a template.
+    Program,
+}
+
+/// A text to lower.
+pub struct Request<'a> {
+    /// Its path, beside which its modules lie, or a name in angle brackets.
+    pub name: &'a str,
+    /// The text.
+    pub text: &'a str,
+    /// See [`Form`].
+    pub form: Form,
+    /// The strategy, the limits and the host's functions, which come before the dialect's own.
+    pub settings: &'a Settings,
+}
+
+/// A language.
+pub trait Dialect: Send + Sync {
+    /// The name that chooses it.
+    fn name(&self) -> &'static str;
+
+    /// The file extensions that choose it, without the dot.
+    fn extensions(&self) -> &'static [&'static str] {
+        &[]
+    }
+
+    /// Its own strategy.
+    fn strategy(&self) -> Strategy {
+        Strategy::Lazy
+    }
+
+    /// Whether it has integers at run time. If not, a caller's integers arrive as floats.
+    fn has_integers(&self) -> bool {
+        true
+    }
+
+    /// Whether running a program ends by printing its value.
+    fn prints_value(&self) -> bool {
+        false
+    }
+
+    /// Reads the bytes of a source file.
+    fn decode(&self, bytes: &[u8]) -> Result<String, String> {
+        exlift_syntax::decode_source(bytes)
+    }
+
+    /// Adds the text to `sources`, parses it and lowers it. Gives the module with its warnings.
+    fn lower(
+        &self,
+        request: &Request,
+        sources: &mut Sources,
+    ) -> Result<(Module, Vec<Diagnostic>), Vec<Diagnostic>>;
+
+    /// Appends a value as the language prints it.
+    fn write_value(&self, machine: &mut Machine, value: &Value, text: &mut String) -> Result<()>;
+
+    /// Calls something that is not a function.
+    fn call(&self, _: &mut Machine, callee: &Value, _arguments: &[Value]) -> Result<Value> {
+        Err(Error::new(format!("a value of type {} cannot be called", callee.type_name())))
+    }
+}

@@ -1,0 +1,227 @@
+//! Calls, returns and the way of an error through the frames.
+
+use std::rc::Rc;
+
+use exlift_ir::registry::arity_message;
+use exlift_syntax::grow;
+use smallvec::SmallVec;
+
+use super::Machine;
+use crate::bytecode::{Instruction, Slot};
+use crate::{Cause, Closure, Error, Operator, Result, Value};
+
+/// How many calls an error's stack shows.
+const CALLS_SHOWN: usize = 8;
+
+/// A call under way.
+pub(super) struct Frame {
+    pub(super) closure: Rc<Closure>,
+    /// The next instruction.
+    pub(super) position: usize,
+    /// It changes when globals are added, so nobody keeps a copy across an operator's evaluation.
+    pub(super) base: usize,
+}
+
+impl Machine {
+    /// Calls a function, a built-in or whatever else the dialect can call.
+    pub fn call(&mut self, callee: &Value, arguments: &[Value]) -> Result<Value> {
+        let closure = match callee {
+            Value::Function(closure) => closure.clone(),
+            Value::Builtin(operator) => return self.apply(operator, arguments),
+            other => {
+                return self
+                    .nested(|machine| machine.settings.dialect.call(machine, other, arguments));
+            }
+        };
+        let top = self.frames.last().map(|frame| frame.base + frame.closure.code.frame_size);
+        let (base, floor, span) = (top.unwrap_or(self.fixed), self.frames.len(), self.span);
+        self.make_room(base + arguments.len());
+        self.stack[base..base + arguments.len()].clone_from_slice(arguments);
+        self.enter(closure, base, arguments.len())?;
+        let result = grow(|| self.execute(floor));
+        self.span = span;
+        result
+    }
+
+    /// Evaluates an operator.
+    pub fn apply(&mut self, operator: &Operator, arguments: &[Value]) -> Result<Value> {
+        match operator.arity_fault(arguments.len()) {
+            Some(fault) => Err(Error::caused(Cause::Arity, fault)),
+            None => (operator.eval)(self, arguments),
+        }
+    }
+
+    /// Runs one level of a recursion that makes no frame, such as printing a nested value, under
+    /// the limits on depth and steps.
+    pub fn nested<T>(&mut self, level: impl FnOnce(&mut Machine) -> Result<T>) -> Result<T> {
+        self.step()?;
+        self.check_depth()?;
+        self.nesting += 1;
+        let result = grow(|| level(self));
+        self.nesting -= 1;
+        result
+    }
+
+    fn execute(&mut self, floor: usize) -> Result<Value> {
+        loop {
+            match self.dispatch(floor) {
+                Ok(value) => return Ok(value),
+                Err(error) => self.unwind(error, floor)?,
+            }
+        }
+    }
+
+    /// Runs until the frame above `floor` returns.
+    fn dispatch(&mut self, floor: usize) -> Result<Value> {
+        loop {
+            let depth = self.frames.len() - 1;
+            let closure = self.frames[depth].closure.clone();
+            let (code, mut position) = (&*closure.code, self.frames[depth].position);
+            loop {
+                let base = self.frames[depth].base;
+                position = super::fast::run(code, &mut self.stack, base, position, &mut self.fuel);
+                self.frames[depth].position = position + 1;
+                match code.instructions[position] {
+                    Instruction::Call { to, callee, first, count } => {
+                        if let Value::Function(callee) = &self.stack[callee.at(base)] {
+                            self.enter(callee.clone(), first.at(base), count as usize)?;
+                            break;
+                        }
+                        self.span = code.sites[position].span;
+                        self.call_other(to, callee, first, count as usize)?;
+                        position += 1;
+                    }
+                    Instruction::Return { value } => {
+                        let value = self.stack[value.at(base)].clone();
+                        self.leave();
+                        if depth == floor {
+                            return Ok(value);
+                        }
+                        let caller = &self.frames[depth - 1];
+                        if let Instruction::Call { to, .. } =
+                            caller.closure.code.instructions[caller.position - 1]
+                        {
+                            self.stack[to.at(caller.base)].put(value);
+                        }
+                        break;
+                    }
+                    _ => position = self.slow_step(code, position)?,
+                }
+            }
+        }
+    }
+
+    fn call_other(&mut self, to: Slot, callee: Slot, first: Slot, count: usize) -> Result<()> {
+        let (callee, arguments) = (self.slot(callee).clone(), self.take_run(first, count));
+        let value = self.call(&callee, &arguments)?;
+        self.slot(to).put(value);
+        self.reserve(0)
+    }
+
+    /// The base of the running frame.
+    #[inline]
+    pub(crate) fn base(&self) -> usize {
+        self.frames.last().map_or(self.fixed, |frame| frame.base)
+    }
+
+    #[inline]
+    pub(crate) fn slot(&mut self, slot: Slot) -> &mut Value {
+        let index = slot.at(self.base());
+        &mut self.stack[index]
+    }
+
+    /// Takes the values out of consecutive slots.
+    pub(super) fn take_run(&mut self, first: Slot, count: usize) -> SmallVec<[Value; 4]> {
+        let first = first.at(self.base());
+        self.stack[first..first + count].iter_mut().map(std::mem::take).collect()
+    }
+
+    /// Pushes a frame over the `count` arguments at `base`.
+    #[inline(always)]
+    fn enter(&mut self, closure: Rc<Closure>, base: usize, count: usize) -> Result<()> {
+        let code = &*closure.code;
+        if !code.arity.contains(&count) {
+            let message = arity_message(closure.name(), &code.arity, count);
+            return Err(Error::caused(Cause::Arity, message));
+        }
+        if !self.frames.is_empty() {
+            self.step()?;
+            self.check_depth()?;
+        }
+        self.make_room(base + code.frame_size);
+        let given = if code.simple { count } else { self.arrange(&closure, base, count)? };
+        for (position, shared) in closure.captures.iter().enumerate() {
+            self.stack[base + given + position].put(Value::Shared(shared.clone()));
+        }
+        self.frames.push(Frame { closure, position: 0, base });
+        Ok(())
+    }
+
+    /// Fills in missing, surplus and counted arguments. Gives how many slots the parameters take.
+    fn arrange(&mut self, closure: &Closure, base: usize, count: usize) -> Result<usize> {
+        let parameters = &closure.code.function().parameters;
+        let mut next = base + parameters.locals.len();
+        self.stack[(base + count).min(next)..next].fill(Value::Nil);
+        if let Some((_, collect)) = parameters.rest {
+            let surplus = self.stack[next..(base + count).max(next)].iter_mut();
+            let surplus: Vec<Value> = surplus.map(std::mem::take).collect();
+            self.stack[next] = self.apply(closure.code.module.operator(collect), &surplus)?;
+            next += 1;
+        }
+        if parameters.count.is_some() {
+            self.stack[next] = Value::Int(count as i64);
+            next += 1;
+        }
+        Ok(next - base)
+    }
+
+    #[inline(always)]
+    fn check_depth(&self) -> Result<()> {
+        let limit = self.settings.limits.depth;
+        if self.frames.len() + self.nesting <= limit {
+            return Ok(());
+        }
+        Err(Error::caused(Cause::Depth, format!("the limit of {limit} nested calls was passed")))
+    }
+
+    #[inline(always)]
+    fn make_room(&mut self, slots: usize) {
+        if self.stack.len() < slots {
+            self.stack.resize(slots, Value::Nil);
+        }
+    }
+
+    /// Pops a frame. What it held is let go at once, so that a stream in it closes.
+    #[inline(always)]
+    fn leave(&mut self) {
+        if let Some(Frame { closure, base, .. }) = self.frames.pop() {
+            let slots = self.stack[base..base + closure.code.frame_size].iter_mut();
+            slots.filter(|slot| !slot.is_scalar()).for_each(|slot| *slot = Value::Nil);
+        }
+    }
+
+    /// Finds a handler in the frames above `floor`, or pops them all.
+    #[cold]
+    fn unwind(&mut self, mut error: Error, floor: usize) -> Result<()> {
+        while let Some(frame) = self.frames[floor..].last_mut() {
+            let closure = frame.closure.clone();
+            let position = frame.position - 1;
+            error = error.at(closure.code.sites[position].span);
+            let handler = closure.code.handlers.iter().find(|h| h.covers.contains(&position));
+            if let Some(handler) = handler.filter(|_| error.is_catchable()) {
+                frame.position = handler.target;
+                *self.slot(handler.error) = Value::object(error);
+                return Ok(());
+            }
+            self.leave();
+            if let Some(caller) = self.frames.last().filter(|_| error.calls.len() < CALLS_SHOWN) {
+                let call = caller.closure.code.sites[caller.position - 1].span;
+                // A call that the dialect made up has no place to show.
+                if call.start != call.end && error.calls.last().is_none_or(|last| last.0 != call) {
+                    error.calls.push((call, closure.name().into()));
+                }
+            }
+        }
+        Err(error)
+    }
+}

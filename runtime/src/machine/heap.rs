@@ -1,0 +1,43 @@
+//! Frees values that refer to each other, by emptying every container when the run ends.
+
+use std::rc::Weak;
+
+use super::Machine;
+use crate::{Object, Value};
+
+/// Something through which a value can come to refer to itself.
+pub(crate) trait Container {
+    fn release(&self);
+}
+
+#[derive(Default)]
+pub(super) struct Containers {
+    all: Vec<Weak<dyn Container>>,
+    prune_at: usize,
+}
+
+impl Containers {
+    pub(super) fn release(&mut self) {
+        self.all.drain(..).filter_map(|weak| weak.upgrade()).for_each(|live| live.release());
+    }
+}
+
+impl Machine {
+    /// Wraps an object that may come to refer to itself. It is released when the run ends.
+    pub fn object(&mut self, object: impl Object) -> Value {
+        let value = Value::object(object);
+        if let Value::Object(handle) = &value {
+            self.track(handle.container());
+        }
+        value
+    }
+
+    pub(crate) fn track(&mut self, container: Weak<dyn Container>) {
+        let Containers { all, prune_at } = &mut self.containers;
+        if all.len() >= *prune_at {
+            all.retain(|weak| weak.strong_count() > 0);
+            *prune_at = 2 * all.len() + 16;
+        }
+        all.push(container);
+    }
+}

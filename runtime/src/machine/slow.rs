@@ -1,0 +1,178 @@
+//! The instructions, and the cases of instructions, that need the machine.
+
+use std::rc::{Rc, Weak};
+
+use super::{Container, Machine};
+use crate::bytecode::{Code, Instruction, Slot};
+use crate::value::Shared;
+use crate::{Closure, Error, Result, Value};
+
+impl Machine {
+    /// Runs the instruction at `position`, and gives the position of the next.
+    pub(super) fn slow_step(&mut self, code: &Code, position: usize) -> Result<usize> {
+        use Instruction::*;
+        let jump_if = |jumps, target: u32| Ok(if jumps { target as usize } else { position + 1 });
+        let (to, value) = match code.instructions[position] {
+            Add { to, a, b } if matches!(self.slot(a), Value::Text(_)) => {
+                self.concatenate(code, position, [to, a, b])?;
+                return Ok(position + 1);
+            }
+            Add { to, a, b }
+            | Sub { to, a, b }
+            | Mul { to, a, b }
+            | Div { to, a, b }
+            | Rem { to, a, b }
+            | Compare { to, a, b, .. }
+            | Logic { to, a, b, .. }
+            | Index { to, a, b }
+            | Child { to, a, b }
+            | Apply2 { to, a, b } => (to, self.operate_on(code, position, [a, b])?),
+            Plain { to, from: a } | Container { to, from: a } | Apply1 { to, a } => {
+                (to, self.operate_on(code, position, [a])?)
+            }
+            Store { to, map, key, value } => {
+                (to, self.operate_on(code, position, [map, key, value])?)
+            }
+            Apply { to, first, count } => {
+                let operands = self.take_run(first, count as usize);
+                (to, self.operate(code, position, &operands)?)
+            }
+            Branch { a, b, target, .. } => {
+                return jump_if(!truth(self.operate_on(code, position, [a, b])?)?, target);
+            }
+            Test { value, target } => {
+                return jump_if(!truth(self.operate_on(code, position, [value])?)?, target);
+            }
+            Skip { value, target, .. } => {
+                return jump_if(truth(self.operate_on(code, position, [value])?)?, target);
+            }
+            Choose { value, target } => {
+                let Value::Bool(holds) = self.operate_on(code, position, [value])? else {
+                    return Ok(position + 1);
+                };
+                *self.slot(value) = Value::Bool(holds);
+                return jump_if(!holds, target);
+            }
+            Again { .. } | Begin { .. } | BeginRange { .. } | Next { .. } | NextPair { .. } => {
+                return self.loop_step(code, position);
+            }
+            Instruction::Closure { to, lambda } => (to, self.closure(code, lambda as usize)),
+            Share { to, from } => {
+                let value = self.slot(from).clone();
+                (to, Value::Shared(self.share(value)))
+            }
+            SetShared { to, from } => {
+                let value = self.slot(from).clone();
+                self.shared(to).value.replace(value);
+                return Ok(position + 1);
+            }
+            CleanUp { link, target } => {
+                *self.slot(link) = Value::Int(position as i64 + 1);
+                return Ok(target as usize);
+            }
+            Resume { link } => return Ok(self.slot(link).as_int().expect("a link") as usize),
+            Rethrow { error } => {
+                return Err(self.slot(error).downcast::<Error>().expect("an error").clone());
+            }
+            Native { to, region, target } => {
+                let Some(value) = code.regions[region as usize].run(code, self) else {
+                    return Ok(position + 1);
+                };
+                self.slot(to).put(value);
+                return Ok(target as usize);
+            }
+            Move { .. } | Jump { .. } | JumpIfBool { .. } | GetShared { .. } => {
+                unreachable!("the inner loop always runs these")
+            }
+            Call { .. } | Return { .. } => unreachable!("these change the frame"),
+        };
+        self.slot(to).put(value);
+        Ok(position + 1)
+    }
+
+    #[inline]
+    pub(super) fn operate_on<const N: usize>(
+        &mut self,
+        code: &Code,
+        position: usize,
+        operands: [Slot; N],
+    ) -> Result<Value> {
+        let base = self.base();
+        let operands = operands.map(|slot| self.stack[slot.at(base)].clone());
+        self.operate(code, position, &operands)
+    }
+
+    /// Evaluates the operator of the instruction at `position`, and the step fused with it.
+    fn operate(&mut self, code: &Code, position: usize, operands: &[Value]) -> Result<Value> {
+        let site = &code.sites[position];
+        self.span = site.span;
+        let value = (code.operator(position).eval)(self, operands)?;
+        if !value.is_scalar() {
+            self.reserve(0)?;
+        }
+        let Some((then, span)) = site.then else { return Ok(value) };
+        let needed = match code.instructions[position] {
+            Instruction::Branch { .. } => !matches!(value, Value::Bool(_)),
+            Instruction::BeginRange { .. } => !matches!(value, Value::Range(_) | Value::Map(_)),
+            _ => matches!(value, Value::Node(_)),
+        };
+        if !needed {
+            return Ok(value);
+        }
+        self.span = span;
+        (code.module.operator(then).eval)(self, &[value]).map_err(|error| error.at(span))
+    }
+
+    /// `text + x`, in place where the text is also the target, so that building one takes linear time.
+    fn concatenate(&mut self, code: &Code, position: usize, [to, a, b]: [Slot; 3]) -> Result<()> {
+        let tail = match self.slot(b).clone() {
+            tail @ Value::Text(_) => tail,
+            other if to == a => self.operate(code, position, &[Value::from(""), other])?,
+            _ => {
+                *self.slot(to) = self.operate_on(code, position, [a, b])?;
+                return Ok(());
+            }
+        };
+        let (Value::Text(tail), base) = (tail, self.base()) else {
+            return Err(Error::new("adding to a string gave no string"));
+        };
+        let length = self.stack[a.at(base)].as_str().map_or(0, str::len);
+        self.reserve(tail.len() + if to == a { 0 } else { length })?;
+        let head = &mut self.stack[a.at(base)];
+        let mut joined = if to == a { std::mem::take(head) } else { head.clone() };
+        if let Value::Text(text) = &mut joined {
+            text.append(&tail);
+        }
+        self.stack[to.at(base)].put(joined);
+        Ok(())
+    }
+
+    fn closure(&mut self, code: &Code, lambda: usize) -> Value {
+        let lambda = &code.lambdas[lambda];
+        let captures = lambda.captures.iter().map(|&slot| self.shared(slot)).collect();
+        Value::Function(Rc::new(Closure { code: lambda.code.clone(), captures }))
+    }
+
+    /// The shared variable in a slot. One whose declaration was jumped over is made now.
+    fn shared(&mut self, slot: Slot) -> Rc<Shared> {
+        if let Value::Shared(shared) = self.slot(slot) {
+            return shared.clone();
+        }
+        let shared = self.share(Value::Nil);
+        *self.slot(slot) = Value::Shared(shared.clone());
+        shared
+    }
+
+    fn share(&mut self, value: Value) -> Rc<Shared> {
+        let shared = Shared::new(value);
+        self.track(Rc::downgrade(&shared) as Weak<dyn Container>);
+        shared
+    }
+}
+
+fn truth(tested: Value) -> Result<bool> {
+    match tested {
+        Value::Bool(holds) => Ok(holds),
+        other => Err(Error::new(format!("a value of type {} is no condition", other.type_name()))),
+    }
+}

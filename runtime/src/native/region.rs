@@ -1,0 +1,106 @@
+//! A numeric subexpression, compiled for the kinds of values that it meets once it is hot.
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+
+use exlift_ir::kernel::{Input, Kind};
+use exlift_ir::lift::Walk;
+use exlift_ir::tree::{NodeId, Variable};
+use exlift_jit::ScalarCode;
+use exlift_syntax::Span;
+use smallvec::{SmallVec, smallvec};
+
+use crate::bytecode::{Code, Slot};
+use crate::{Machine, Unit, Value};
+
+/// About as many runs as it takes to win the time of compiling back.
+const RUNS_BEFORE_COMPILING: u32 = 4000;
+
+pub(crate) struct HotRegion {
+    root: NodeId,
+    inputs: Vec<(Variable, Slot)>,
+    runs: AtomicU32,
+    hopeless: AtomicBool,
+    native: OnceLock<Option<Compiled>>,
+}
+
+struct Compiled {
+    /// Its outputs: whether the row is undecided, then a flag and a value for each of `results`.
+    code: ScalarCode,
+    inputs: Vec<Kind>,
+    results: Vec<Kind>,
+}
+
+impl HotRegion {
+    pub(crate) fn new(root: NodeId, inputs: Vec<(Variable, Slot)>) -> HotRegion {
+        let (runs, hopeless) = (AtomicU32::new(0), AtomicBool::new(false));
+        HotRegion { root, inputs, runs, hopeless, native: OnceLock::new() }
+    }
+
+    /// Whether it has turned out not to be numeric.
+    #[inline(always)]
+    pub(crate) fn is_hopeless(&self) -> bool {
+        self.hopeless.load(Relaxed)
+    }
+
+    /// The region's value, if native code gives it.
+    pub(crate) fn run(&self, code: &Code, machine: &mut Machine) -> Option<Value> {
+        if self.native.get().is_none() && !code.backend.is_eager() {
+            // A lost update between threads only delays compiling.
+            let runs = self.runs.load(Relaxed);
+            if runs < RUNS_BEFORE_COMPILING {
+                self.runs.store(runs + 1, Relaxed);
+                return None;
+            }
+        }
+        let base = machine.base();
+        let word = |&(_, slot): &(Variable, Slot)| match &machine.stack[slot.at(base)] {
+            Value::Shared(shared) => shared.value.borrow().as_word(),
+            value => value.as_word(),
+        };
+        let compiled = self.native.get_or_init(|| {
+            let kinds: Option<_> = self.inputs.iter().map(|input| Some(word(input)?.0)).collect();
+            let compiled = kinds.and_then(|kinds| self.compile(code, kinds));
+            self.hopeless.store(compiled.is_none(), Relaxed);
+            compiled
+        });
+        let compiled = compiled.as_ref()?;
+        let mut words: SmallVec<[u64; 16]> = SmallVec::new();
+        for (input, &expected) in self.inputs.iter().zip(&compiled.inputs) {
+            words.push(word(input).filter(|&(kind, _)| kind == expected)?.1);
+        }
+        let mut outputs: SmallVec<[u64; 8]> = smallvec![0; 1 + 2 * compiled.results.len()];
+        compiled.code.call(&words, &mut outputs);
+        let mut cases = outputs[1..].chunks(2).zip(&compiled.results);
+        let (case, &kind) = cases.find(|(case, _)| outputs[0] == 0 && case[0] != 0)?;
+        machine.native_runs += 1;
+        Some(Value::from_word(kind, case[1]))
+    }
+
+    #[cold]
+    fn compile(&self, code: &Code, inputs: Vec<Kind>) -> Option<Compiled> {
+        let mut walk = Walk::new(&code.module);
+        for (&(variable, _), &kind) in self.inputs.iter().zip(&inputs) {
+            let val = walk.lifter.input(Input { kind, uniform: false });
+            walk.bind(variable, val);
+        }
+        let number = walk.run(self.root).ok()??;
+        let lifter = &mut walk.lifter;
+        // The interpreter reports why there is no value.
+        let (undecided, missing) = (lifter.undecided, lifter.missing);
+        let mut outputs = vec![lifter.or(undecided, missing)];
+        outputs.extend(number.cases().flat_map(|(when, val)| [when, val]));
+        let results = number.cases().map(|(_, val)| lifter.kind(val)).collect();
+        let code = ScalarCode::compile(&lifter.finish(&outputs), code.backend.target()?).ok()?;
+        Some(Compiled { code, inputs, results })
+    }
+}
+
+impl Unit {
+    /// The subexpressions that may become native code, each with whether it has.
+    pub fn regions(&self) -> Vec<(Span, bool)> {
+        let regions = self.codes().into_iter().flat_map(|code| &code.regions);
+        let compiled = |region: &HotRegion| matches!(region.native.get(), Some(Some(_)));
+        regions.map(|region| (self.module().span(region.root), compiled(region))).collect()
+    }
+}

@@ -1,0 +1,105 @@
+//! How programs are compiled and what they may do.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use exlift_ir::tree::Strategy;
+use exlift_jit::{Emitter, Target};
+
+use crate::{Dialect, Registry};
+
+/// Which code runs the numeric parts. Every choice gives the same bits.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub enum Backend {
+    /// Interprets at first, and compiles what runs often enough to repay it.
+    #[default]
+    Auto,
+    /// Never makes native code.
+    Interp,
+    /// Compiles all that can be lifted at once, with Cranelift.
+    Cranelift,
+    /// Compiles all that can be lifted at once, with the wide emitter where it can.
+    Wide,
+}
+
+impl Backend {
+    /// Whether it compiles without waiting for code to get hot.
+    pub fn is_eager(self) -> bool {
+        matches!(self, Backend::Cranelift | Backend::Wide)
+    }
+
+    /// The host CPU with this back end's emitter, or `None` for the interpreter.
+    pub fn target(self) -> Option<Target> {
+        let emitter = match self {
+            Backend::Interp => return None,
+            Backend::Auto => Emitter::Auto,
+            Backend::Cranelift => Emitter::Cranelift,
+            Backend::Wide => Emitter::Wide,
+        };
+        Some(Target::host().with_emitter(emitter))
+    }
+}
+
+/// What one evaluation may use. Passing a limit is an error.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Limits {
+    /// How deeply the source may nest. Default: 5,000.
+    pub nesting: usize,
+    /// How many calls may be under way at once. Default: 100,000.
+    pub depth: usize,
+    /// How many loop passes and calls may be made. Default: no limit.
+    pub steps: u64,
+    /// How many bytes texts, maps and other values may hold. Default: 4 GiB.
+    pub memory: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Limits {
+            nesting: exlift_syntax::DEFAULT_NESTING_LIMIT,
+            depth: 100_000,
+            steps: u64::MAX,
+            memory: usize::try_from(4_u64 << 30).unwrap_or(usize::MAX),
+        }
+    }
+}
+
+/// All settings of an engine.
+#[derive(Clone)]
+pub struct Settings {
+    /// The language.
+    pub dialect: &'static dyn Dialect,
+    /// The strategy, if not the dialect's own.
+    pub strategy: Option<Strategy>,
+    /// See [`Backend`].
+    pub backend: Backend,
+    /// See [`Limits`].
+    pub limits: Limits,
+    /// Whether programs may touch files and the environment.
+    pub files: bool,
+    /// The host's functions.
+    pub functions: Registry,
+    /// Stops every evaluation while it is set.
+    pub cancelled: Option<Arc<AtomicBool>>,
+}
+
+impl Settings {
+    /// The defaults for a language.
+    pub fn new(dialect: &'static dyn Dialect) -> Settings {
+        Settings {
+            dialect,
+            strategy: None,
+            backend: Backend::default(),
+            limits: Limits::default(),
+            files: false,
+            functions: Registry::default(),
+            cancelled: None,
+        }
+    }
+
+    /// The strategy in force.
+    pub fn strategy(&self) -> Strategy {
+        self.strategy.unwrap_or_else(|| self.dialect.strategy())
+    }
+}

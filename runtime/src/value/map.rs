@@ -1,0 +1,334 @@
+//! Maps: an array for a run of integer keys, and a hash table for the rest.
+
+use std::cell::RefCell;
+use std::rc::{Rc, Weak};
+
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
+
+use super::dense::Dense;
+use super::key::{Key, KeyRef};
+use super::{Charge, Value};
+use crate::Machine;
+use crate::machine::Container;
+
+/// A map from any value but nil to any value but nil, shared by reference.
+///
+/// Its order is the integer keys ascending, then the others as they came.
+#[derive(Clone)]
+pub struct Map(Rc<RefCell<Entries>>);
+
+#[derive(Default)]
+struct Entries {
+    /// The key of the first dense element.
+    first: i64,
+    dense: Dense,
+    sparse: Option<Box<Sparse>>,
+    len: usize,
+    /// Counts the changes to the set of keys.
+    shape: u32,
+    edits: u64,
+    charge: Charge,
+}
+
+/// Holds no key that the dense part spans.
+#[derive(Default)]
+struct Sparse {
+    /// Nil marks a removed entry, since closing the gap would take linear time.
+    table: IndexMap<Key, Value, FxBuildHasher>,
+    removed: usize,
+    int_keys: usize,
+    /// The largest integer key, where it is known.
+    largest: Option<i64>,
+    /// The number of integer keys at which to see next whether they would make an array.
+    review_at: usize,
+}
+
+impl Map {
+    /// An empty map, which is emptied again when the machine's run ends, to break cycles.
+    pub fn new(machine: &mut Machine) -> Map {
+        let mut entries = Entries::default();
+        entries.account();
+        let map = Map(Rc::new(RefCell::new(entries)));
+        machine.track(Rc::downgrade(&map.0) as Weak<dyn Container>);
+        map
+    }
+
+    /// A map of `values`, keyed from 0. A nil leaves its key out.
+    pub fn from_values(machine: &mut Machine, values: impl IntoIterator<Item = Value>) -> Map {
+        let map = Map::new(machine);
+        (0..).zip(values).for_each(|(key, value)| map.set(&Value::Int(key), value));
+        map
+    }
+
+    /// The number of keys.
+    pub fn len(&self) -> usize {
+        self.0.borrow().len
+    }
+
+    /// Whether it has no key.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The value under a key, or nil.
+    #[inline]
+    pub fn get(&self, key: &Value) -> Value {
+        match key.as_int() {
+            Some(key) => self.get_int(key),
+            None => self.0.borrow().get_sparse(key.into()),
+        }
+    }
+
+    /// The value under an integer key, or nil.
+    #[inline(always)]
+    pub fn get_int(&self, key: i64) -> Value {
+        let entries = self.0.borrow();
+        match entries.dense.get(entries.position(key)) {
+            Some(value) => value,
+            None => entries.get_sparse(KeyRef::Int(key)),
+        }
+    }
+
+    /// The value under a text key, or nil.
+    pub fn get_str(&self, key: &str) -> Value {
+        self.0.borrow().get_sparse(KeyRef::Text(key))
+    }
+
+    /// Stores a value under a key other than nil. Storing nil removes the key.
+    #[inline]
+    pub fn set(&self, key: &Value, value: Value) {
+        let old = self.0.borrow_mut().set(key, value);
+        // Only now that the map is no longer borrowed may a destructor run.
+        drop(old);
+    }
+
+    /// Stores a value under the largest integer key plus 1, or under 0. Fails if there is no such key.
+    pub fn push(&self, value: Value) -> crate::Result<()> {
+        let largest = self.0.borrow_mut().largest_key();
+        let key = largest.map_or(Some(0), |largest| largest.checked_add(1));
+        let key = key.ok_or_else(|| crate::Error::new("the map's largest key has no successor"))?;
+        self.set(&Value::Int(key), value);
+        Ok(())
+    }
+
+    /// The keys and values, in the map's order.
+    pub fn entries(&self) -> Vec<(Value, Value)> {
+        let entries = self.0.borrow();
+        let dense = (0..entries.dense.len()).filter_map(|position| entries.dense_entry(position));
+        let mut all: Vec<_> = dense.filter(|(_, value)| !value.is_nil()).collect();
+        if let Some(sparse) = &entries.sparse {
+            let present = sparse.table.iter().filter(|(_, value)| !value.is_nil());
+            all.extend(present.map(|(key, value)| (key.0.clone(), value.clone())));
+            if sparse.int_keys > 0 {
+                all.sort_by_key(|(key, _)| key.as_int().map_or((1, 0), |key| (0, key)));
+            }
+        }
+        all
+    }
+
+    /// Whether its keys are exactly 0 to one less than its length.
+    pub fn is_array(&self) -> bool {
+        let entries = self.0.borrow();
+        let whole = entries.first == 0 && entries.dense.len() == entries.len;
+        (whole && entries.is_dense())
+            || (0..entries.len).all(|key| !self.get_int(key as i64).is_nil())
+    }
+
+    /// A number that changes with every store, to tell whether a copy is still good.
+    pub fn edits(&self) -> u64 {
+        self.0.borrow().edits
+    }
+
+    /// What tells it from every other live map.
+    pub fn identity(&self) -> usize {
+        Rc::as_ptr(&self.0).addr()
+    }
+
+    /// A number that changes when a key comes or goes.
+    #[inline]
+    pub(crate) fn shape(&self) -> u32 {
+        self.0.borrow().shape
+    }
+
+    /// Whether all its entries are in the dense part.
+    pub(crate) fn is_dense(&self) -> bool {
+        self.0.borrow().is_dense()
+    }
+
+    /// The key and the value, nil for a hole, at a position of the dense part.
+    #[inline]
+    pub(crate) fn dense_entry(&self, position: usize) -> Option<(Value, Value)> {
+        self.0.borrow().dense_entry(position)
+    }
+}
+
+impl Entries {
+    #[inline(always)]
+    fn position(&self, key: i64) -> usize {
+        // A key below the first wraps to a position beyond any array.
+        usize::try_from(key.wrapping_sub(self.first) as u64).unwrap_or(usize::MAX)
+    }
+
+    fn is_dense(&self) -> bool {
+        self.sparse.as_ref().is_none_or(|sparse| sparse.table.len() == sparse.removed)
+    }
+
+    #[inline]
+    fn dense_entry(&self, position: usize) -> Option<(Value, Value)> {
+        let value = self.dense.get(position)?;
+        Some((Value::Int(self.first + position as i64), value))
+    }
+
+    fn get_sparse(&self, key: KeyRef) -> Value {
+        self.sparse.as_ref().and_then(|sparse| sparse.table.get(&key)).cloned().unwrap_or_default()
+    }
+
+    /// Gives the old value.
+    #[inline]
+    fn set(&mut self, key: &Value, value: Value) -> Value {
+        self.edits += 1;
+        let (present, words) = (!value.is_nil(), matches!(self.dense, Dense::Words(..)));
+        let old = match key.as_int() {
+            Some(key) if present && self.position(key) < self.dense.len() => {
+                self.dense.replace(self.position(key), value)
+            }
+            Some(key) => self.set_int(key, value),
+            None => self.set_sparse(key, value),
+        };
+        if present == old.is_nil() {
+            self.len = if present { self.len + 1 } else { self.len - 1 };
+            self.shape = self.shape.wrapping_add(1);
+            self.account();
+        } else if words != matches!(self.dense, Dense::Words(..)) {
+            self.account();
+        }
+        old
+    }
+
+    /// Removes a key, or stores under one that the dense part does not span.
+    fn set_int(&mut self, key: i64, value: Value) -> Value {
+        let (position, len) = (self.position(key), self.dense.len());
+        if position < len {
+            let last = position + 1 == len;
+            return if last { self.dense.pop() } else { None }
+                .unwrap_or_else(|| self.dense.replace(position, value));
+        }
+        let extends = len == 0 || (position == len && key != i64::MIN);
+        if !extends || value.is_nil() || !self.get_sparse(KeyRef::Int(key)).is_nil() {
+            let old = self.set_sparse(&Value::Int(key), value);
+            // A mere overwrite must move nothing, since a loop may be walking the map.
+            if old.is_nil() {
+                self.review();
+            }
+            return old;
+        }
+        if len == 0 {
+            self.first = key;
+        }
+        self.dense.push(value);
+        Value::Nil
+    }
+
+    fn set_sparse(&mut self, key: &Value, value: Value) -> Value {
+        if value.is_nil() && self.get_sparse(key.into()).is_nil() {
+            return Value::Nil;
+        }
+        self.sparse.get_or_insert_default().set(key, value)
+    }
+
+    /// Moves the integer keys into the array if they would fill at least half of it.
+    fn review(&mut self) {
+        let Some(sparse) = self.sparse.as_mut().filter(|s| s.int_keys >= s.review_at.max(4)) else {
+            return;
+        };
+        let count = sparse.int_keys + self.dense.len();
+        sparse.review_at = sparse.int_keys + count / 2 + sparse.table.len() / 4;
+        let last = self.first.wrapping_add(self.dense.len() as i64).wrapping_sub(1);
+        let ends = [self.first, last].into_iter().filter(|_| self.dense.len() > 0);
+        let (least, most) = (sparse.live_int_keys().chain(ends))
+            .fold((i64::MAX, i64::MIN), |(least, most), key| (least.min(key), most.max(key)));
+        if most.abs_diff(least) >= 2 * count as u64 {
+            return;
+        }
+        let mut values = vec![Value::Nil; most.abs_diff(least) as usize + 1];
+        for (position, value) in self.dense.values().drain(..).enumerate() {
+            values[self.first.abs_diff(least) as usize + position] = value;
+        }
+        sparse.table.retain(|key, value| match key.0.as_int() {
+            _ if value.is_nil() => false,
+            Some(key) => {
+                values[key.abs_diff(least) as usize] = std::mem::take(value);
+                false
+            }
+            None => true,
+        });
+        (sparse.int_keys, sparse.removed, sparse.largest) = (0, 0, None);
+        sparse.review_at = values.len() / 2;
+        (self.first, self.dense) = (least, Dense::Values(values));
+    }
+
+    fn largest_key(&mut self) -> Option<i64> {
+        let dense = self.dense.len().checked_sub(1).map(|last| self.first + last as i64);
+        let sparse = self.sparse.as_mut().filter(|sparse| sparse.int_keys > 0).and_then(|sparse| {
+            sparse.largest = sparse.largest.or_else(|| sparse.live_int_keys().max());
+            sparse.largest
+        });
+        dense.max(sparse)
+    }
+
+    fn account(&mut self) {
+        const PER_ENTRY: usize = size_of::<(Key, Value)>() + 2 * size_of::<usize>();
+        let sparse = self.sparse.as_ref().map_or(0, |sparse| sparse.table.capacity() * PER_ENTRY);
+        self.charge.set(size_of::<Entries>() + self.dense.bytes() + sparse);
+    }
+}
+
+impl Sparse {
+    fn live_int_keys(&self) -> impl Iterator<Item = i64> {
+        self.table.iter().filter(|(_, value)| !value.is_nil()).filter_map(|(key, _)| key.0.as_int())
+    }
+
+    fn set(&mut self, key: &Value, value: Value) -> Value {
+        let present = !value.is_nil();
+        let old = match self.table.get_mut(&KeyRef::from(key)) {
+            Some(slot) => {
+                self.removed = self.removed + usize::from(!present) - usize::from(slot.is_nil());
+                std::mem::replace(slot, value)
+            }
+            None => self.table.insert(Key(key.clone()), value).unwrap_or_default(),
+        };
+        match key.as_int() {
+            Some(key) if present && old.is_nil() => {
+                self.int_keys += 1;
+                self.largest = self.largest.map(|largest| largest.max(key));
+            }
+            Some(key) if !present => {
+                self.int_keys -= 1;
+                self.largest = self.largest.filter(|&largest| largest != key);
+            }
+            _ => {}
+        }
+        if self.removed > self.table.len() / 2 {
+            self.table.retain(|_, value| !value.is_nil());
+            self.removed = 0;
+        }
+        old
+    }
+}
+
+impl Container for RefCell<Entries> {
+    fn release(&self) {
+        drop(self.take());
+    }
+}
+
+impl Drop for Entries {
+    fn drop(&mut self) {
+        // Maps may nest to any depth.
+        if self.len > 0 && (self.sparse.is_some() || matches!(self.dense, Dense::Values(_))) {
+            let parts = (std::mem::take(&mut self.dense), self.sparse.take());
+            exlift_syntax::grow(|| drop(parts));
+        }
+    }
+}

@@ -1,0 +1,197 @@
+//! Values: sixteen bytes each, counted references to anything larger.
+
+mod closure;
+mod dense;
+mod key;
+mod map;
+pub(crate) mod memory;
+mod object;
+mod text;
+
+use std::fmt;
+use std::ops::Range;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use exlift_ir::kernel::Kind;
+
+pub use closure::Closure;
+pub(crate) use closure::Shared;
+pub use map::Map;
+pub use memory::Charge;
+pub use object::{Handle, Object};
+pub use text::Text;
+
+use crate::Operator;
+
+/// A value of any dialect.
+#[derive(Clone, Default)]
+pub enum Value {
+    /// No value.
+    #[default]
+    Nil,
+    /// A boolean.
+    Bool(bool),
+    /// A 64-bit integer.
+    Int(i64),
+    /// A double.
+    Float(f64),
+    /// A node of the model graph.
+    Node(u32),
+    /// A text.
+    Text(Text),
+    /// A run of integers.
+    Range(Rc<Range<i64>>),
+    /// A map, shared by reference.
+    Map(Map),
+    /// A function of the program.
+    Function(Rc<Closure>),
+    /// An operator as a function.
+    Builtin(Arc<Operator>),
+    /// Anything that a dialect defines.
+    Object(Handle),
+    /// A captured variable. It never reaches an operator.
+    #[doc(hidden)]
+    Shared(Rc<Shared>),
+}
+
+impl Value {
+    /// Wraps an object. If it can come to refer to itself, use [`crate::Machine::object`].
+    pub fn object(object: impl Object) -> Value {
+        Value::Object(Handle::new(object))
+    }
+
+    /// The object inside, if it is a `T`.
+    pub fn downcast<T: Object>(&self) -> Option<&T> {
+        match self {
+            Value::Object(handle) => handle.downcast(),
+            _ => None,
+        }
+    }
+
+    /// Whether it is nil.
+    pub fn is_nil(&self) -> bool {
+        matches!(self, Value::Nil)
+    }
+
+    /// An integer, or a boolean as 1 or 0.
+    pub fn as_int(&self) -> Option<i64> {
+        match *self {
+            Value::Int(value) => Some(value),
+            Value::Bool(value) => Some(value.into()),
+            _ => None,
+        }
+    }
+
+    /// Any number as a float; a boolean counts as 1 or 0.
+    pub fn as_float(&self) -> Option<f64> {
+        match *self {
+            Value::Float(value) => Some(value),
+            _ => self.as_int().map(|value| value as f64),
+        }
+    }
+
+    /// The text, if it is one.
+    pub fn as_str(&self) -> Option<&str> {
+        match self {
+            Value::Text(text) => Some(text),
+            _ => None,
+        }
+    }
+
+    /// A number's kind and its word, as kernels take it.
+    #[inline]
+    pub fn as_word(&self) -> Option<(Kind, u64)> {
+        match *self {
+            Value::Float(value) => Some((Kind::Float, value.to_bits())),
+            Value::Int(value) => Some((Kind::Int, value as u64)),
+            Value::Bool(value) => Some((Kind::Bool, value.into())),
+            _ => None,
+        }
+    }
+
+    /// The number that a kernel's word stands for.
+    #[inline]
+    pub fn from_word(kind: Kind, word: u64) -> Value {
+        match kind {
+            Kind::Float => Value::Float(f64::from_bits(word)),
+            Kind::Int => Value::Int(word as i64),
+            Kind::Bool => Value::Bool(word != 0),
+        }
+    }
+
+    /// What tells a value that is shared by reference from every other; `None` for the rest.
+    pub fn identity(&self) -> Option<usize> {
+        match self {
+            Value::Map(map) => Some(map.identity()),
+            Value::Function(closure) => Some(Rc::as_ptr(closure).addr()),
+            Value::Builtin(operator) => Some(Arc::as_ptr(operator).addr()),
+            Value::Object(handle) => Some(handle.identity()),
+            _ => None,
+        }
+    }
+
+    /// The name of its type in the core's own messages.
+    pub fn type_name(&self) -> &str {
+        match self {
+            Value::Nil => "nil",
+            Value::Bool(_) => "bool",
+            Value::Int(_) => "int",
+            Value::Float(_) => "float",
+            Value::Node(_) => "expression",
+            Value::Text(_) => "string",
+            Value::Range(_) => "range",
+            Value::Map(_) => "map",
+            Value::Function(_) | Value::Builtin(_) => "function",
+            Value::Object(handle) => handle.type_name(),
+            Value::Shared(_) => "variable",
+        }
+    }
+
+    /// Whether dropping it has nothing to do.
+    #[inline(always)]
+    pub(crate) fn is_scalar(&self) -> bool {
+        use Value::{Bool, Float, Int, Nil, Node};
+        matches!(self, Nil | Bool(_) | Int(_) | Float(_) | Node(_))
+    }
+
+    /// Overwrites it, without a call to the destructor in the common case.
+    #[inline(always)]
+    pub(crate) fn put(&mut self, value: Value) {
+        if self.is_scalar() {
+            std::mem::forget(std::mem::replace(self, value));
+        } else {
+            *self = value;
+        }
+    }
+}
+
+impl fmt::Debug for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Value::Bool(value) => value.fmt(f),
+            Value::Int(value) => value.fmt(f),
+            Value::Float(value) => value.fmt(f),
+            Value::Text(text) => text.as_str().fmt(f),
+            Value::Range(range) => range.fmt(f),
+            other => f.write_str(other.type_name()),
+        }
+    }
+}
+
+macro_rules! conversions {
+    ($($source:ty => $variant:ident),*) => {$(
+        impl From<$source> for Value {
+            #[inline]
+            fn from(value: $source) -> Value {
+                Value::$variant(value.into())
+            }
+        }
+    )*};
+}
+
+conversions!(bool => Bool, i64 => Int, f64 => Float, &str => Text, String => Text, Text => Text);
+conversions!(Map => Map, Range<i64> => Range);
+
+#[cfg(target_pointer_width = "64")]
+const _: () = assert!(size_of::<Value>() == 16);

@@ -1,0 +1,82 @@
+//! Values that a dialect defines.
+
+use std::any::Any;
+use std::ops::Deref;
+use std::rc::{Rc, Weak};
+
+use super::{Charge, Value};
+use crate::machine::Container;
+use crate::{Error, Machine, Result};
+
+/// A value that a dialect defines. One that grows should hold a [`Charge`] for its size.
+pub trait Object: Any {
+    /// The name of its type, for messages.
+    fn type_name(&self) -> &str;
+
+    /// The key and the element that a loop meets at `position`, which counts up from 0.
+    fn element(&self, _: &mut Machine, _position: usize) -> Result<Option<(Value, Value)>> {
+        Err(Error::new(format!("a value of type {} cannot be looped over", self.type_name())))
+    }
+
+    /// Lets go of the values that it holds; see [`Machine::object`].
+    fn release(&self) {}
+}
+
+/// A shared [`Object`].
+#[derive(Clone)]
+pub struct Handle(Rc<Boxed>);
+
+struct Boxed {
+    object: Box<dyn Object>,
+    _charge: Charge,
+}
+
+impl Handle {
+    pub(super) fn new<T: Object>(object: T) -> Handle {
+        let charge = Charge::new(size_of::<Boxed>() + size_of::<T>());
+        Handle(Rc::new(Boxed { object: Box::new(object), _charge: charge }))
+    }
+
+    /// The object, if it is a `T`.
+    pub fn downcast<T: Object>(&self) -> Option<&T> {
+        (&*self.0.object as &dyn Any).downcast_ref()
+    }
+
+    pub(super) fn identity(&self) -> usize {
+        Rc::as_ptr(&self.0).addr()
+    }
+
+    pub(crate) fn container(&self) -> Weak<dyn Container> {
+        Rc::<Boxed>::downgrade(&self.0)
+    }
+}
+
+impl Deref for Handle {
+    type Target = dyn Object;
+
+    fn deref(&self) -> &dyn Object {
+        &*self.0.object
+    }
+}
+
+impl Container for Boxed {
+    fn release(&self) {
+        self.object.release();
+    }
+}
+
+struct Dropped;
+
+impl Object for Dropped {
+    fn type_name(&self) -> &str {
+        "nil"
+    }
+}
+
+impl Drop for Boxed {
+    fn drop(&mut self) {
+        // Objects may form a chain of any length.
+        let object = std::mem::replace(&mut self.object, Box::new(Dropped));
+        exlift_syntax::grow(|| drop(object));
+    }
+}
