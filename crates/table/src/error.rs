@@ -1,0 +1,107 @@
+//! The crate's one error type: a whole message that names the place.
+
+use std::{fmt, io};
+
+use arrow_schema::ArrowError;
+use parquet::errors::ParquetError;
+
+/// The result of reading or writing a table.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// A table could not be read or written.
+#[derive(Debug, Clone)]
+pub struct Error {
+    message: String,
+    row: Option<u64>,
+    closed_pipe: bool,
+}
+
+impl Error {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
+        Self { message: message.into(), row: None, closed_pipe: false }
+    }
+
+    pub(crate) fn in_row(mut self, row: u64) -> Self {
+        self.row = Some(row);
+        self
+    }
+
+    pub(crate) fn reading(name: &str, cause: impl Cause) -> Self {
+        Self::new(format!("cannot read {name}: {}", cause.into_io()))
+    }
+
+    pub(crate) fn writing(name: &str, cause: impl Cause) -> Self {
+        let cause = cause.into_io();
+        let message = match cause.kind() {
+            io::ErrorKind::StorageFull => {
+                format!("cannot write {name}: the disk is full ({cause})")
+            }
+            _ => format!("cannot write {name}: {cause}"),
+        };
+        Self { closed_pipe: cause.kind() == io::ErrorKind::BrokenPipe, ..Self::new(message) }
+    }
+
+    /// Whether whoever read the output has gone away, which should end a command quietly.
+    pub fn is_closed_pipe(&self) -> bool {
+        self.closed_pipe
+    }
+
+    /// The row at fault, counted from 0 below the header.
+    pub fn row(&self) -> Option<u64> {
+        self.row
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// A library's error, which may wrap the system's.
+pub(crate) trait Cause {
+    fn into_io(self) -> io::Error;
+}
+
+impl Cause for io::Error {
+    fn into_io(self) -> io::Error {
+        self
+    }
+}
+
+impl Cause for ArrowError {
+    fn into_io(self) -> io::Error {
+        match self {
+            Self::IoError(_, cause) => cause,
+            other => io::Error::other(other),
+        }
+    }
+}
+
+impl Cause for ParquetError {
+    fn into_io(self) -> io::Error {
+        match self {
+            Self::External(cause) => cause.downcast().map_or_else(io::Error::other, |cause| *cause),
+            other => io::Error::other(other),
+        }
+    }
+}
+
+/// A user's text for a message: in backticks, short, and free of control characters.
+pub(crate) fn quoted(text: &str) -> String {
+    const SHOWN: usize = 60;
+    let mut shown = String::from("`");
+    for (index, c) in text.chars().enumerate() {
+        if index == SHOWN {
+            shown.push_str("...");
+            break;
+        } else if c.is_control() {
+            shown.extend(c.escape_default());
+        } else {
+            shown.push(c);
+        }
+    }
+    shown + "`"
+}

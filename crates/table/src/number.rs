@@ -1,0 +1,165 @@
+//! Reading one cell of text as a number, a truth value or a missing value.
+
+use crate::Decimal;
+
+/// What is known of a column's decimal mark.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Mark {
+    Known(Decimal),
+    /// Nothing speaks for a comma: `1.234` is a fraction, and `1,234` is ambiguous.
+    LikelyPoint,
+    /// Other columns have decimal commas, so `1.234` is ambiguous too.
+    Unknown,
+}
+
+impl Mark {
+    /// Whether a number as programs write it means here what it means there.
+    #[inline]
+    pub fn reads_points(self) -> bool {
+        matches!(self, Self::Known(Decimal::Point) | Self::LikelyPoint)
+    }
+}
+
+/// Why a cell could not be read.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Fault {
+    NoNumber,
+    NotWhole,
+    NoBool,
+    /// `1,234` where nothing tells what the comma means.
+    Ambiguous,
+    /// A number only under the decimal mark that the column does not use.
+    OtherMark,
+}
+
+/// A cell's value; `None` when it is missing.
+pub(crate) type Reading<T> = Result<Option<T>, Fault>;
+
+/// Whether a cell of a column that is not text stands for no value.
+pub(crate) fn is_missing(cell: &str) -> bool {
+    const MARKS: [&str; 17] = [
+        "", "NA", "N/A", "#N/A", "#NA", "<NA>", "N.A.", "null", "none", "nil", "\\N", "-", "--",
+        "–", "—", "?", ".",
+    ];
+    MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(cell.trim()))
+}
+
+#[inline]
+pub(crate) fn float(cell: &str, mark: Mark) -> Reading<f64> {
+    if mark.reads_points()
+        && let Ok(value) = fast_float2::parse(cell)
+    {
+        return Ok(Some(value));
+    }
+    if is_missing(cell) {
+        return Ok(None);
+    }
+    fast_float2::parse(plain(cell, mark)?).map(Some).map_err(|_| Fault::NoNumber)
+}
+
+#[inline]
+pub(crate) fn int(cell: &str, mark: Mark) -> Reading<i64> {
+    if let Ok(value) = cell.parse() {
+        return Ok(Some(value));
+    }
+    if is_missing(cell) {
+        return Ok(None);
+    }
+    let plain = plain(cell, mark)?;
+    let without_zeros = match plain.split_once('.') {
+        Some((whole, zeros)) if zeros.bytes().all(|digit| digit == b'0') => whole,
+        _ => &plain,
+    };
+    if let Ok(value) = without_zeros.parse() {
+        return Ok(Some(value));
+    }
+    // From 2^53 on, the float may be a neighbour of the number that was written.
+    let value: f64 = fast_float2::parse(&plain).map_err(|_| Fault::NoNumber)?;
+    whole(value).filter(|value| value.unsigned_abs() < 1 << 53).map(Some).ok_or(Fault::NotWhole)
+}
+
+/// The integer that equals a float, if there is one.
+pub(crate) fn whole(value: f64) -> Option<i64> {
+    (value.fract() == 0.0 && value >= i64::MIN as f64 && value < i64::MAX as f64)
+        .then_some(value as i64)
+}
+
+pub(crate) fn truth(cell: &str) -> Option<bool> {
+    let is = |word: &str| word.eq_ignore_ascii_case(cell.trim());
+    (is("true") || is("false")).then(|| is("true"))
+}
+
+pub(crate) fn bool(cell: &str) -> Reading<bool> {
+    match cell {
+        "0" | "1" => Ok(Some(cell == "1")),
+        _ if is_missing(cell) => Ok(None),
+        _ => truth(cell).map(Some).ok_or(Fault::NoBool),
+    }
+}
+
+/// The same digits with a decimal point, an ASCII minus and no marks between thousands.
+pub(crate) fn plain(cell: &str, mark: Mark) -> Result<String, Fault> {
+    let Mark::Known(decimal) = mark else {
+        return match (respell(cell, Decimal::Point), respell(cell, Decimal::Comma)) {
+            (Some(point), Some(comma))
+                if point != comma && (mark == Mark::Unknown || cell.contains(',')) =>
+            {
+                Err(Fault::Ambiguous)
+            }
+            (point, comma) => point.or(comma).ok_or(Fault::NoNumber),
+        };
+    };
+    respell(cell, decimal)
+        .ok_or_else(|| if is_number(cell) { Fault::OtherMark } else { Fault::NoNumber })
+}
+
+/// Whether a cell is a number under either decimal mark.
+pub(crate) fn is_number(cell: &str) -> bool {
+    respell(cell, Decimal::Point).is_some() || respell(cell, Decimal::Comma).is_some()
+}
+
+/// Whether a cell is a number in a dress that is not read, such as `12%`, `$5` or `(3)`.
+/// A column of these is better refused than taken for text, which `+` would join.
+pub(crate) fn is_dressed_number(cell: &str) -> bool {
+    let bare = cell.trim_matches(|c: char| "$€£¥%()-".contains(c) || c.is_whitespace());
+    is_number(bare)
+        || (!bare.is_ascii() && bare.chars().all(|c| matches!(c, '０'..='９' | '．' | '－')))
+}
+
+/// [`plain`] for one decimal mark; `None` if the cell is no number under it.
+pub(crate) fn respell(cell: &str, decimal: Decimal) -> Option<String> {
+    let (mark, thousands) = match decimal {
+        Decimal::Point => ('.', ','),
+        Decimal::Comma => (',', '.'),
+    };
+    let cell = cell.trim();
+    let unsigned = cell.strip_prefix(['-', '+', '−', '–']).unwrap_or(cell);
+    let mut plain = String::with_capacity(cell.len());
+    if unsigned.len() < cell.len() {
+        plain.push(if cell.starts_with('+') { '+' } else { '-' });
+    }
+    let (whole, rest) =
+        unsigned.split_at(unsigned.find([mark, 'e', 'E']).unwrap_or(unsigned.len()));
+    match whole.chars().find(|&c| c == thousands || " \u{a0}\u{202f}\u{2009}'’".contains(c)) {
+        Some(separator) if is_grouped(whole, separator) => plain.extend(whole.split(separator)),
+        Some(_) => return None,
+        None => plain.push_str(whole),
+    }
+    if rest.contains(thousands) {
+        return None;
+    }
+    plain.extend(rest.chars().map(|c| match c {
+        ',' => '.',
+        '−' => '-',
+        _ => c,
+    }));
+    fast_float2::parse::<f64, _>(&plain).is_ok().then_some(plain)
+}
+
+fn is_grouped(digits: &str, separator: char) -> bool {
+    !digits.starts_with('0')
+        && digits.split(separator).enumerate().all(|(index, group)| {
+            let shortest = if index == 0 { 1 } else { 3 };
+            (shortest..=3).contains(&group.len()) && group.bytes().all(|byte| byte.is_ascii_digit())
+        })
+}

@@ -1,0 +1,101 @@
+//! What the caller can say about a table, where its content does not.
+
+use std::path::Path;
+use std::str::FromStr;
+
+use crate::{Error, Kind};
+
+/// A file format for tables.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Format {
+    /// Comma-separated text with a header.
+    Csv,
+    /// Tab-separated text with a header.
+    Tsv,
+    /// One JSON object a line; written only.
+    JsonLines,
+    /// Apache Parquet.
+    Parquet,
+    /// The Arrow IPC file format, also called Feather.
+    Arrow,
+}
+
+impl Format {
+    /// The format that a path's extension stands for.
+    pub fn from_path(path: &Path) -> Option<Self> {
+        path.extension()?.to_str()?.parse().ok()
+    }
+
+    /// Whether each column must have one type from its first row to its last.
+    pub fn is_typed(self) -> bool {
+        matches!(self, Self::Parquet | Self::Arrow)
+    }
+}
+
+impl FromStr for Format {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        match name.to_ascii_lowercase().as_str() {
+            "csv" => Ok(Self::Csv),
+            "tsv" | "tab" => Ok(Self::Tsv),
+            "jsonl" | "ndjson" => Ok(Self::JsonLines),
+            "parquet" | "pq" => Ok(Self::Parquet),
+            "arrow" | "feather" | "ipc" => Ok(Self::Arrow),
+            _ => Err(Error::new("the formats are csv, tsv, jsonl, parquet and arrow")),
+        }
+    }
+}
+
+/// The mark between a number's whole part and its fraction.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Decimal {
+    /// `1,234.5`
+    Point,
+    /// `1.234,5`
+    Comma,
+}
+
+impl FromStr for Decimal {
+    type Err = Error;
+
+    fn from_str(name: &str) -> Result<Self, Error> {
+        match name {
+            "." | "point" | "dot" => Ok(Self::Point),
+            "," | "comma" => Ok(Self::Comma),
+            _ => Err(Error::new("the decimal mark is `point` or `comma`")),
+        }
+    }
+}
+
+/// How to read a table. What is left out is found from the content.
+#[derive(Debug, Clone, Default)]
+pub struct ReadOptions {
+    /// The ASCII character between cells. A space stands for any run of blanks.
+    pub delimiter: Option<u8>,
+    /// The decimal mark of every column.
+    pub decimal: Option<Decimal>,
+    /// A WHATWG encoding label, such as `windows-1251`.
+    pub encoding: Option<String>,
+    /// The line of the header, from 1; 0 when there is none.
+    pub header_row: Option<usize>,
+    /// The first line of data, from 1, when something stands between it and the header.
+    pub data_row: Option<usize>,
+    /// Read a row without content as missing values, instead of skipping it.
+    pub keep_empty_rows: bool,
+    /// Names for all of the columns, in place of the header's.
+    pub names: Vec<String>,
+    /// The kinds of some columns. A name that fits no column is ignored.
+    pub types: Vec<(String, Kind)>,
+    /// The rows go to a typed format, so look through a whole text file before calling a column whole numbers.
+    pub typed_output: bool,
+}
+
+/// How to write a table.
+#[derive(Debug, Clone, Default)]
+pub struct WriteOptions {
+    /// The format; by default the one that the extension stands for, else CSV.
+    pub format: Option<Format>,
+    /// Leave text that a spreadsheet would run as a formula without its leading apostrophe.
+    pub no_formula_guard: bool,
+}

@@ -1,0 +1,110 @@
+//! Arrow arrays as columns of plain values.
+
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::{
+    Float16Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type, UInt8Type,
+    UInt16Type, UInt32Type, UInt64Type,
+};
+use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, BinaryArray, RecordBatch, StringArray};
+use arrow_schema::{ArrowError, DataType};
+use arrow_select::{concat::concat, take::take};
+
+use crate::{Cells, number};
+
+/// The type without dictionaries and views. Their rows share buffers, which a slice would drag along.
+pub(super) fn plain_type(data_type: &DataType) -> DataType {
+    match data_type {
+        DataType::Dictionary(_, values) => plain_type(values),
+        DataType::Utf8View => DataType::Utf8,
+        DataType::BinaryView => DataType::Binary,
+        other => other.clone(),
+    }
+}
+
+fn plain_array(array: &ArrayRef) -> Result<ArrayRef, ArrowError> {
+    Ok(match array.data_type() {
+        DataType::Dictionary(..) => {
+            let dictionary = array.as_any_dictionary();
+            plain_array(&take(dictionary.values(), dictionary.keys(), None)?)?
+        }
+        DataType::Utf8View => Arc::new(array.as_string_view().iter().collect::<StringArray>()),
+        DataType::BinaryView => Arc::new(array.as_binary_view().iter().collect::<BinaryArray>()),
+        _ => array.clone(),
+    })
+}
+
+/// Each column of some batches as one array of its [`plain_type`].
+pub(crate) fn join(batches: &[RecordBatch]) -> Result<Vec<ArrayRef>, ArrowError> {
+    let column = |index| {
+        let parts = batches
+            .iter()
+            .map(|batch| plain_array(batch.column(index)))
+            .collect::<Result<Vec<_>, _>>()?;
+        concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<_>>())
+    };
+    (0..batches.first().map_or(0, RecordBatch::num_columns)).map(column).collect()
+}
+
+pub(crate) fn missing(array: &dyn Array) -> Option<Vec<bool>> {
+    let nulls = array.logical_nulls().filter(|nulls| nulls.null_count() > 0)?;
+    Some(nulls.iter().map(|valid| !valid).collect())
+}
+
+/// `None` for a type that is read by way of its text, as decimals are to round them correctly.
+pub(crate) fn floats(array: &dyn Array) -> Option<Cells<f64>> {
+    let values = match array.data_type() {
+        DataType::Float64 => array.as_primitive::<Float64Type>().values().to_vec(),
+        DataType::Float32 => widen::<Float32Type, _>(array),
+        DataType::Float16 => widen::<Float16Type, _>(array),
+        DataType::UInt64 => {
+            array.as_primitive::<UInt64Type>().values().iter().map(|&value| value as f64).collect()
+        }
+        _ => exact_ints(array)?.into_iter().map(|value| value as f64).collect(),
+    };
+    Some(cells(array, values, f64::NAN))
+}
+
+/// `None` also where some value is no integer: reading the text then finds which.
+pub(crate) fn ints(array: &dyn Array) -> Option<Cells<i64>> {
+    let values = if array.data_type().is_floating() {
+        let whole = |(row, value)| if array.is_null(row) { Some(0) } else { number::whole(value) };
+        floats(array)?.values.into_iter().enumerate().map(whole).collect::<Option<_>>()?
+    } else {
+        exact_ints(array)?
+    };
+    Some(cells(array, values, 0))
+}
+
+pub(crate) fn bools(array: &dyn Array) -> Option<Cells<bool>> {
+    Some(cells(array, array.as_boolean_opt()?.values().iter().collect(), false))
+}
+
+fn exact_ints(array: &dyn Array) -> Option<Vec<i64>> {
+    Some(match array.data_type() {
+        DataType::Int8 => widen::<Int8Type, _>(array),
+        DataType::Int16 => widen::<Int16Type, _>(array),
+        DataType::Int32 => widen::<Int32Type, _>(array),
+        DataType::Int64 => widen::<Int64Type, _>(array),
+        DataType::UInt8 => widen::<UInt8Type, _>(array),
+        DataType::UInt16 => widen::<UInt16Type, _>(array),
+        DataType::UInt32 => widen::<UInt32Type, _>(array),
+        DataType::Boolean => array.as_boolean().values().iter().map(i64::from).collect(),
+        _ => return None,
+    })
+}
+
+fn widen<A: ArrowPrimitiveType<Native: Into<T>>, T>(array: &dyn Array) -> Vec<T> {
+    array.as_primitive::<A>().values().iter().map(|&value| value.into()).collect()
+}
+
+fn cells<T: Copy>(array: &dyn Array, mut values: Vec<T>, absent: T) -> Cells<T> {
+    let missing = missing(array);
+    for (value, _) in
+        values.iter_mut().zip(missing.iter().flatten()).filter(|(_, missing)| **missing)
+    {
+        *value = absent;
+    }
+    Cells { values, missing }
+}

@@ -1,0 +1,226 @@
+//! A run of rows, and its columns as values.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, RecordBatch};
+
+use super::arrow;
+use super::text::{Grid, Records};
+use crate::error::quoted;
+use crate::number::{self, Fault, Reading};
+use crate::{Error, Kind, Result, Schema};
+
+/// Rows as they were read, not yet split into cells.
+pub struct RawChunk {
+    pub(super) schema: Arc<Schema>,
+    pub(super) first_row: u64,
+    pub(super) body: RawBody,
+}
+
+pub(super) enum RawBody {
+    Text(Records),
+    Arrow(Vec<RecordBatch>),
+}
+
+impl RawChunk {
+    /// The table's number, from 0, for the first of these rows.
+    pub fn first_row(&self) -> u64 {
+        self.first_row
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        match &self.body {
+            RawBody::Text(records) => records.len(),
+            RawBody::Arrow(batches) => batches.iter().map(RecordBatch::num_rows).sum(),
+        }
+    }
+
+    /// Finds the cells.
+    ///
+    /// # Errors
+    /// When a row has too many or too few cells, or its encoding cannot be told.
+    pub fn split(self) -> Result<Chunk> {
+        let rows = self.rows();
+        let Self { schema, first_row, body } = self;
+        let body = match body {
+            RawBody::Text(records) => {
+                Body::Text(Grid::new(records, schema.columns.len()).map_err(|bad| {
+                    let row = first_row + bad.row as u64;
+                    Error::new(format!("{}: {}", place(&schema, row, Some(bad.line)), bad.problem))
+                        .in_row(row)
+                })?)
+            }
+            RawBody::Arrow(batches) => Body::Arrow(
+                arrow::join(&batches).map_err(|cause| Error::reading(&schema.source, cause))?,
+            ),
+        };
+        Ok(Chunk { schema, first_row, rows, body })
+    }
+}
+
+/// The values of one column of a chunk.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Cells<T> {
+    /// One value a row. A missing one is NaN, 0, false or empty.
+    pub values: Vec<T>,
+    /// Which rows have no value; `None` when all have one.
+    pub missing: Option<Vec<bool>>,
+}
+
+/// Rows that are split into cells. A column is parsed only when it is asked for.
+pub struct Chunk {
+    pub(crate) schema: Arc<Schema>,
+    first_row: u64,
+    rows: usize,
+    pub(crate) body: Body,
+}
+
+pub(crate) enum Body {
+    Text(Grid),
+    Arrow(Vec<ArrayRef>),
+}
+
+impl Chunk {
+    /// The table's number, from 0, for the first of these rows.
+    pub fn first_row(&self) -> u64 {
+        self.first_row
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    /// A column as floats.
+    pub fn floats(&self, column: usize) -> Result<Cells<f64>> {
+        let mark = self.schema.columns[column].mark;
+        if let Some(cells) = self.array(column).and_then(arrow::floats) {
+            Ok(cells)
+        } else if self.schema.columns[column].kind == Kind::Bool {
+            self.parse(column, f64::NAN, |cell| Ok(number::bool(cell)?.map(f64::from)))
+        } else {
+            self.parse(column, f64::NAN, |cell| number::float(cell, mark))
+        }
+    }
+
+    /// A column as integers. `12.0` is one, and `12.5` is an error.
+    pub fn ints(&self, column: usize) -> Result<Cells<i64>> {
+        let mark = self.schema.columns[column].mark;
+        if let Some(cells) = self.array(column).and_then(arrow::ints) {
+            Ok(cells)
+        } else if self.schema.columns[column].kind == Kind::Bool {
+            self.parse(column, 0, |cell| Ok(number::bool(cell)?.map(i64::from)))
+        } else {
+            self.parse(column, 0, |cell| number::int(cell, mark))
+        }
+    }
+
+    /// A column as truth values.
+    pub fn bools(&self, column: usize) -> Result<Cells<bool>> {
+        match self.array(column).and_then(arrow::bools) {
+            Some(cells) => Ok(cells),
+            None => self.parse(column, false, number::bool),
+        }
+    }
+
+    /// A column as text. Only an empty cell or a null is missing: `NA` is a word here.
+    pub fn texts(&self, column: usize) -> Result<Cells<Cow<'_, str>>> {
+        let values: Vec<_> = (0..self.rows).map(|row| self.cell(row, column)).collect();
+        let missing = match self.array(column) {
+            Some(array) => {
+                arrow::check_printable(&self.schema.columns[column].name, array.data_type())?;
+                arrow::missing(array)
+            }
+            None => Some(values.iter().map(|text| text.is_empty()).collect::<Vec<_>>())
+                .filter(|m| m.contains(&true)),
+        };
+        Ok(Cells { values, missing })
+    }
+
+    /// One cell as it came. `row` counts within the chunk.
+    #[inline]
+    pub fn cell(&self, row: usize, column: usize) -> Cow<'_, str> {
+        match &self.body {
+            Body::Text(grid) => Cow::Borrowed(grid.cell(row, column)),
+            Body::Arrow(arrays) => arrow::text(&arrays[column], row),
+        }
+    }
+
+    /// Where a row of the chunk stands, for a message: `points.csv, row 3 (line 4)`.
+    pub fn place(&self, row: usize) -> String {
+        place(&self.schema, self.first_row + row as u64, self.line(row))
+    }
+
+    fn line(&self, row: usize) -> Option<u64> {
+        match &self.body {
+            Body::Text(grid) => Some(grid.line(row)),
+            Body::Arrow(_) => None,
+        }
+    }
+
+    fn array(&self, column: usize) -> Option<&dyn arrow_array::Array> {
+        match &self.body {
+            Body::Text(_) => None,
+            Body::Arrow(arrays) => Some(arrays[column].as_ref()),
+        }
+    }
+
+    fn parse<T: Copy>(
+        &self,
+        column: usize,
+        absent: T,
+        read: impl Fn(&str) -> Reading<T>,
+    ) -> Result<Cells<T>> {
+        let mut values = Vec::with_capacity(self.rows);
+        let mut missing = None;
+        for row in 0..self.rows {
+            let value =
+                read(&self.cell(row, column)).map_err(|fault| self.bad_cell(row, column, fault))?;
+            if value.is_none() {
+                missing.get_or_insert_with(|| vec![false; self.rows])[row] = true;
+            }
+            values.push(value.unwrap_or(absent));
+        }
+        Ok(Cells { values, missing })
+    }
+
+    #[cold]
+    fn bad_cell(&self, row: usize, column: usize, fault: Fault) -> Error {
+        let name = quoted(&self.schema.columns[column].name);
+        let retype = |kind| format!("--type {}={kind}", name.trim_matches('`'));
+        let table_row = self.first_row + row as u64;
+        let mut problem = match fault {
+            Fault::NoNumber => {
+                format!("is not a number; if the column is text, give {}", retype("string"))
+            }
+            Fault::NoBool => format!(
+                "is neither true nor false; if the column is text, give {}",
+                retype("string")
+            ),
+            Fault::NotWhole => {
+                format!("is not a 64-bit integer; to read fractions, give {}", retype("float"))
+            }
+            Fault::Ambiguous => {
+                "is ambiguous, because its mark may stand before decimals or between thousands; \
+                 name the decimal mark with --decimal comma or --decimal point"
+                    .to_owned()
+            }
+            Fault::OtherMark => "does not have the decimal mark that the column is read with; \
+                 mend the cell, or give --decimal comma or --decimal point"
+                .to_owned(),
+        };
+        if let (0, Fault::NoNumber, Some(line)) = (table_row, fault, self.line(row)) {
+            problem += &format!("; if this line holds units, skip it with --data-row {}", line + 1);
+        }
+        let cell = quoted(&self.cell(row, column));
+        Error::new(format!("{}, column {name}: {cell} {problem}", self.place(row)))
+            .in_row(table_row)
+    }
+}
+
+fn place(schema: &Schema, row: u64, line: Option<u64>) -> String {
+    let line = line.map(|line| format!(" (line {line})")).unwrap_or_default();
+    format!("{}, row {}{line}", schema.source, row + 1)
+}

@@ -1,0 +1,153 @@
+//! Reading a table of any format, one chunk after another.
+
+pub(crate) mod arrow;
+mod chunk;
+mod input;
+mod text;
+
+use std::io::Read;
+use std::path::Path;
+use std::sync::Arc;
+
+use arrow_array::RecordBatchReader;
+
+use self::arrow::ArrowReader;
+pub(crate) use self::chunk::Body;
+use self::chunk::RawBody;
+pub use self::chunk::{Cells, Chunk, RawChunk};
+use self::input::{Content, Input, Progress};
+pub(crate) use self::text::Grid;
+use self::text::TextReader;
+#[cfg(feature = "clap")]
+pub(crate) use self::text::{can_delimit, encoding_named};
+use crate::{Error, ReadOptions, Result, Schema};
+
+/// A table that is being read. Its format is found from its content.
+pub struct Reader {
+    schema: Arc<Schema>,
+    source: Source,
+    next_row: u64,
+    progress: Option<Progress>,
+}
+
+enum Source {
+    Text(TextReader),
+    Arrow(ArrowReader),
+}
+
+impl Reader {
+    /// Opens a file, or standard input for `-`.
+    pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
+        if path == Path::new("-") {
+            return Self::from_read("standard input", Box::new(std::io::stdin()), options);
+        }
+        Self::from_input(Input::open(path)?, options)
+    }
+
+    /// Reads a stream of bytes, which messages call `name`.
+    pub fn from_read(
+        name: &str,
+        input: Box<dyn Read + Send>,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        Self::from_input(Input::new(name, input)?, options)
+    }
+
+    /// Reads Arrow batches, which messages call `name`.
+    pub fn from_batches(
+        name: &str,
+        batches: Box<dyn RecordBatchReader + Send>,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        let reader = ArrowReader::new(name, batches);
+        Self::new(reader.schema(options)?, Source::Arrow(reader), None, options)
+    }
+
+    fn from_input(input: Input, options: &ReadOptions) -> Result<Self> {
+        let progress = input.progress.clone();
+        if input.content == Content::Text {
+            let (reader, schema) = TextReader::open(input, options)?;
+            return Self::new(schema, Source::Text(reader), progress, options);
+        }
+        let reader = ArrowReader::open(input)?;
+        Self::new(reader.schema(options)?, Source::Arrow(reader), progress, options)
+    }
+
+    fn new(
+        mut schema: Schema,
+        source: Source,
+        progress: Option<Progress>,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        if schema.columns.is_empty() {
+            return Err(Error::new(format!("{} has no columns", schema.source)));
+        }
+        schema.declare(&options.types)?;
+        Ok(Self { schema: Arc::new(schema), source, next_row: 0, progress })
+    }
+
+    /// The table's columns.
+    pub fn schema(&self) -> &Arc<Schema> {
+        &self.schema
+    }
+
+    /// A number of rows that makes a chunk of about a megabyte: a power of two.
+    pub fn chunk_rows(&self) -> usize {
+        let text = match &self.source {
+            Source::Text(reader) => reader.row_bytes(),
+            Source::Arrow(_) => 0,
+        };
+        let row_bytes = text + 8 * self.schema.columns.len();
+        ((1 << 20) / row_bytes).clamp(1, 1 << 14).next_power_of_two()
+    }
+
+    /// The next `rows` rows, or fewer at the end of the table; `None` past the end.
+    pub fn next_chunk(&mut self, rows: usize) -> Result<Option<RawChunk>> {
+        let rows = rows.max(1);
+        let body = match &mut self.source {
+            Source::Text(reader) => RawBody::Text(reader.take(rows)?),
+            Source::Arrow(reader) => RawBody::Arrow(reader.take(rows)?),
+        };
+        let chunk = RawChunk { schema: self.schema.clone(), first_row: self.next_row, body };
+        self.next_row += chunk.rows() as u64;
+        Ok((chunk.rows() > 0).then_some(chunk))
+    }
+
+    /// Passes over up to `rows` rows, and says how many there were.
+    pub fn skip(&mut self, rows: u64) -> Result<u64> {
+        let start = self.next_row;
+        if let Source::Arrow(reader) = &mut self.source {
+            self.next_row += reader.jump(rows);
+        }
+        loop {
+            let step = (rows - (self.next_row - start)).min(self.chunk_rows() as u64);
+            if step == 0 || self.next_chunk(step as usize)?.is_none() {
+                return Ok(self.next_row - start);
+            }
+        }
+    }
+
+    /// The number of rows in the whole table, where the format states it.
+    pub fn known_rows(&self) -> Option<u64> {
+        match &self.source {
+            Source::Text(_) => None,
+            Source::Arrow(reader) => reader.known_rows(),
+        }
+    }
+
+    /// The share of the table read so far; `None` for a pipe.
+    pub fn fraction_read(&self) -> Option<f64> {
+        match self.known_rows() {
+            Some(rows) => Some(self.next_row as f64 / rows.max(1) as f64),
+            None => self.progress.as_ref().map(Progress::fraction),
+        }
+    }
+
+    /// What the user should know about the rows read so far: lines skipped, an encoding assumed.
+    pub fn notes(&self) -> Vec<String> {
+        let Source::Text(reader) = &self.source else {
+            return Vec::new();
+        };
+        reader.notes().iter().map(|note| format!("{}: {note}", self.schema.source)).collect()
+    }
+}

@@ -1,0 +1,242 @@
+//! Reading delimited text as people save it.
+
+mod decode;
+mod grid;
+mod header;
+mod scan;
+mod survey;
+mod syntax;
+
+use std::io::Cursor;
+use std::sync::atomic::Ordering;
+
+#[cfg(feature = "clap")]
+pub(crate) use self::decode::encoding_named;
+pub(crate) use self::grid::Grid;
+use self::header::{Reading, Sample};
+pub(crate) use self::scan::Records;
+use self::scan::{LONGEST_RECORD, Scanner};
+use self::survey::Survey;
+pub(crate) use self::syntax::can_delimit;
+use super::input::Input;
+use crate::{Column, Error, Kind, ReadOptions, Result, Schema};
+
+/// The start of a file, from which its layout and the kinds of its columns are told.
+const SAMPLE_BYTES: usize = 1 << 20;
+
+pub(super) struct TextReader {
+    scanner: Scanner,
+    names: Vec<String>,
+    below_header: Vec<(u64, String)>,
+    /// The header's line, if a title was skipped to reach it.
+    header_below_title: Option<u64>,
+    /// The line of the latest row, if it starts with `Total`.
+    total_line: Option<u64>,
+    row_bytes: usize,
+}
+
+impl TextReader {
+    pub fn open(input: Input, options: &ReadOptions) -> Result<(Self, Schema)> {
+        let (name, path) = (input.name.clone(), input.path.clone());
+        let mut reader = Self::at_first_row(input, options)?;
+        let mut surveys = vec![Survey::default(); reader.names.len()];
+        let all: Vec<_> = (0..surveys.len()).collect();
+        reader.row_bytes = survey(&mut reader.sample(), &mut surveys, &all);
+        let mut columns = reader.columns(&surveys, options);
+
+        let may_change = |&index: &usize| {
+            let (survey, stored) = (&surveys[index], columns[index].stored);
+            (survey.is_in_doubt() && options.decimal.is_none())
+                || (options.typed_output
+                    && (survey.is_blank() || matches!(stored, Kind::Int | Kind::Bool)))
+        };
+        let unsettled: Vec<_> = all.into_iter().filter(may_change).collect();
+        if let Some(path) = path.filter(|_| !reader.scanner.ended && !unsettled.is_empty()) {
+            let was_blank: Vec<_> = surveys.iter().map(Survey::is_blank).collect();
+            survey(
+                &mut Self::at_first_row(Input::open(&path)?, options)?.scanner,
+                &mut surveys,
+                &unsettled,
+            );
+            // What a formula sees must not depend on the output's format, so numbers stay numbers.
+            for (index, mut settled) in reader.columns(&surveys, options).into_iter().enumerate() {
+                if settled.kind == Kind::Text && !was_blank[index] {
+                    settled.kind = columns[index].kind;
+                }
+                columns[index] = settled;
+            }
+        }
+        let mut schema = Schema::new(&name, columns, options)?;
+        schema.below_header = std::mem::take(&mut reader.below_header);
+        Ok((reader, schema))
+    }
+
+    /// Reads up to the end of the header.
+    fn at_first_row(input: Input, options: &ReadOptions) -> Result<Self> {
+        let name = input.name;
+        if options.delimiter.is_some_and(|byte| !can_delimit(byte)) {
+            return Err(Error::new(
+                "the delimiter must be an ASCII character other than a quote or a line end",
+            ));
+        }
+        let mut scanner =
+            Scanner::new(&name, decode::decoded(&name, input.bytes, options.encoding.as_deref())?);
+        fill_sample(&mut scanner)?;
+        let declared = declared_delimiter(scanner.pending());
+        scanner.skip_to_line(options.header_row.unwrap_or(0).max(if declared.is_some() {
+            2
+        } else {
+            1
+        }) as u64)?;
+        fill_sample(&mut scanner)?;
+
+        let sample = Sample {
+            name: &name,
+            bytes: scanner.pending(),
+            first_line: scanner.line,
+            is_whole_file: scanner.ended,
+        };
+        let reading = Reading::best(&sample, options.delimiter.or(declared), options)?;
+        scanner.delimiter = reading.delimiter;
+        let Some(header) = reading.lines.first() else {
+            // The scanner has the words for an unclosed quote.
+            scanner.take(1)?;
+            return Err(Error::new(match options.header_row {
+                Some(line @ 2..) => {
+                    format!("{name} ends before line {line}, which --header-row names")
+                }
+                _ => format!("{name} is empty: it has no header and no rows"),
+            }));
+        };
+        let fault = |problem| Error::new(format!("{name}, line {}: {problem}", header.number));
+        let is_headless =
+            options.header_row.map_or_else(|| reading.starts_with_numbers(), |line| line == 0);
+        if is_headless && options.header_row.is_none() && options.names.is_empty() {
+            return Err(fault(
+                "there are numbers where the column names should be; name the columns with --names, \
+                 or give --header-row if these are the names",
+            ));
+        }
+        if let Some(problem) = header.undecodable {
+            return Err(fault(problem));
+        }
+        let names = match is_headless {
+            true => (1..=reading.width()).map(|number| format!("column_{number}")).collect(),
+            false => header.cells[..reading.width()].to_vec(),
+        };
+        let first_row = if is_headless { header.number } else { header.end };
+        scanner.skip_to_line(first_row.max(options.data_row.unwrap_or(0) as u64))?;
+        fill_sample(&mut scanner)?;
+        scanner.keep_empty_rows = options.keep_empty_rows;
+        scanner.repaired.store(header.repaired, Ordering::Relaxed);
+        let below = reading.lines.iter().skip(1).take(20);
+        Ok(Self {
+            scanner,
+            names,
+            below_header: below
+                .flat_map(|line| line.cells.iter().map(|cell| (line.number, cell.clone())))
+                .collect(),
+            header_below_title: (reading.titles > 0).then_some(header.number),
+            total_line: None,
+            row_bytes: 0,
+        })
+    }
+
+    /// A scanner over the whole lines that are already in memory.
+    fn sample(&self) -> Scanner {
+        let mut bytes = self.scanner.pending();
+        if !self.scanner.ended {
+            bytes = &bytes[..memchr::memrchr2(b'\n', b'\r', bytes).unwrap_or(0)];
+        }
+        let source = Box::new(Cursor::new(bytes.to_vec()));
+        Scanner { delimiter: self.scanner.delimiter, ..Scanner::new(&self.scanner.name, source) }
+    }
+
+    fn columns(&self, surveys: &[Survey], options: &ReadOptions) -> Vec<Column> {
+        let delimiter = self.scanner.delimiter;
+        let commas_nearby = delimiter != b',' && surveys.iter().any(Survey::has_decimal_commas);
+        let column = |(survey, name): (&Survey, &String)| {
+            survey.column(name.clone(), options.decimal, delimiter, commas_nearby)
+        };
+        surveys.iter().zip(&self.names).map(column).collect()
+    }
+
+    pub fn take(&mut self, rows: usize) -> Result<Records> {
+        let taken = self.scanner.take(rows)?;
+        if let Some(last) = taken.records.last() {
+            let mut cells = taken.bytes[last.range.clone()].split(|&byte| byte == taken.delimiter);
+            let first = cells.next().unwrap_or_default().trim_ascii();
+            let is_total = [&b"total"[..], b"totals", b"sum", b"grand total"]
+                .iter()
+                .any(|word| word.eq_ignore_ascii_case(first));
+            self.total_line = is_total.then_some(last.line);
+        }
+        Ok(taken)
+    }
+
+    pub fn row_bytes(&self) -> usize {
+        self.row_bytes
+    }
+
+    pub fn notes(&self) -> Vec<String> {
+        let mut notes = Vec::new();
+        if let Some(line) = self.header_below_title {
+            notes.push(format!(
+                "took line {line} as the header and skipped what is above it (see --header-row)"
+            ));
+        }
+        if self.scanner.repaired.load(Ordering::Relaxed) {
+            notes.push(
+                "read the bytes that are not UTF-8 as Windows-1252 (see --encoding)".to_owned(),
+            );
+        }
+        if let count @ 1.. = self.scanner.skipped_rows {
+            let rows = if count == 1 { "row" } else { "rows" };
+            notes.push(format!("skipped {count} empty {rows} (see --keep-empty-rows)"));
+        }
+        if let Some(line) = self.total_line {
+            notes.push(format!("line {line} looks like a row of totals, and was read as data"));
+        }
+        notes
+    }
+}
+
+/// Reads ahead by a sample's length, or further until some whole lines are in memory.
+fn fill_sample(scanner: &mut Scanner) -> Result<()> {
+    scanner.fill(SAMPLE_BYTES.saturating_sub(scanner.pending().len()))?;
+    while !scanner.ended
+        && scanner.pending().len() < LONGEST_RECORD
+        && memchr::memchr2_iter(b'\n', b'\r', scanner.pending()).nth(8).is_none()
+    {
+        scanner.fill(scanner.pending().len())?;
+    }
+    Ok(())
+}
+
+/// The delimiter of a first line such as `sep=;`, which Excel understands.
+fn declared_delimiter(bytes: &[u8]) -> Option<u8> {
+    let bytes = bytes.strip_prefix(b"\"").unwrap_or(bytes);
+    let (key, rest) = bytes.split_at_checked(4)?;
+    let (&delimiter, rest) = rest.split_first()?;
+    let mut padding = rest.iter().take_while(|byte| !matches!(byte, b'\n' | b'\r'));
+    let is_alone = padding.all(|&byte| byte == delimiter || matches!(byte, b'"' | b' '));
+    (key.eq_ignore_ascii_case(b"sep=") && can_delimit(delimiter) && is_alone).then_some(delimiter)
+}
+
+/// Adds a scanner's rows to the surveys of some columns, and gives the mean length of a row.
+/// A bad row is passed over: it is reported when its turn comes.
+fn survey(scanner: &mut Scanner, surveys: &mut [Survey], columns: &[usize]) -> usize {
+    let (mut bytes, mut rows) = (0, 0);
+    // The steps start small, so that a bad row near the top spoils few others.
+    while let Ok(records) = scanner.take((rows / 8).clamp(1, 1024))
+        && records.len() > 0
+    {
+        bytes += records.bytes.len();
+        rows += records.len();
+        let Ok(grid) = Grid::new(records, surveys.len()) else { continue };
+        for &column in columns {
+            (0..grid.rows()).for_each(|row| surveys[column].add(grid.cell(row, column)));
+        }
+    }
+    bytes / rows.max(1)
+}

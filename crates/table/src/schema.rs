@@ -1,0 +1,191 @@
+//! A table's columns, and how a name finds one.
+
+use arrow_schema::{DataType, Field};
+
+use crate::error::quoted;
+use crate::number::Mark;
+use crate::{Error, ReadOptions, Result};
+
+/// What a column holds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    /// Numbers.
+    Float,
+    /// Whole numbers. They can be read as floats too.
+    Int,
+    /// `true` and `false`.
+    Bool,
+    /// Text.
+    Text,
+    /// Dates, lists and the like: passed through, or read as text.
+    Other,
+}
+
+impl Kind {
+    pub(crate) fn data_type(self) -> DataType {
+        match self {
+            Self::Float => DataType::Float64,
+            Self::Int => DataType::Int64,
+            Self::Bool => DataType::Boolean,
+            Self::Text | Self::Other => DataType::Utf8,
+        }
+    }
+}
+
+/// One column of a table that is being read.
+#[derive(Debug, Clone)]
+pub struct Column {
+    /// The name in the header.
+    pub name: String,
+    /// What a formula finds in it.
+    pub kind: Kind,
+    /// What it becomes when passed through: `007` is a number to a formula, but keeps its zeros as text.
+    pub(crate) stored: Kind,
+    pub(crate) mark: Mark,
+    /// Decimal commas become points on the way through, to match the results beside them.
+    pub(crate) respell: bool,
+    /// The type in a Parquet or Arrow source.
+    pub(crate) field: Option<Field>,
+}
+
+/// The columns of a table that is being read.
+#[derive(Debug, Clone)]
+pub struct Schema {
+    pub(crate) source: String,
+    pub(crate) columns: Vec<Column>,
+    /// The cells just below the header with their lines, in case the real header is among them.
+    pub(crate) below_header: Vec<(u64, String)>,
+}
+
+impl Schema {
+    pub(crate) fn new(
+        source: &str,
+        mut columns: Vec<Column>,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        if !options.names.is_empty() && options.names.len() != columns.len() {
+            return Err(Error::new(format!(
+                "--names gives {} names, but {source} has {} columns",
+                options.names.len(),
+                columns.len()
+            )));
+        }
+        for (column, name) in columns.iter_mut().zip(&options.names) {
+            column.name.clone_from(name);
+        }
+        Ok(Self { source: source.to_owned(), columns, below_header: Vec::new() })
+    }
+
+    /// Lets the caller's word overrule the content.
+    pub(crate) fn declare(&mut self, types: &[(String, Kind)]) -> Result<()> {
+        for (name, kind) in types {
+            if let Some(index) = self.find(name)? {
+                let column = &mut self.columns[index];
+                (column.kind, column.stored) = (*kind, *kind);
+                column.respell &= *kind != Kind::Text;
+            }
+        }
+        Ok(())
+    }
+
+    /// The columns, in the table's order.
+    pub fn columns(&self) -> &[Column] {
+        &self.columns
+    }
+
+    /// The column of exactly this name, else the one that differs only in letter case and blanks.
+    ///
+    /// # Errors
+    /// When two columns fit equally well.
+    pub fn find(&self, name: &str) -> Result<Option<usize>> {
+        let mut fits = self.positions(|column| column == name);
+        if fits.is_empty() {
+            fits = self.positions(|column| loose(column).eq(loose(name)));
+        }
+        let [first, second, ..] = fits[..] else {
+            return Ok(fits.first().copied());
+        };
+        let (one, other) = (&self.columns[first].name, &self.columns[second].name);
+        let (source, first, second) = (&self.source, first + 1, second + 1);
+        Err(Error::new(if one == other {
+            format!(
+                "{source} has two columns named {} (columns {first} and {second}); \
+                 give each column its own name with --names",
+                quoted(one)
+            )
+        } else {
+            format!(
+                "{} is ambiguous: {source} has the columns {} and {}; \
+                 write one of them exactly, or rename the columns with --names",
+                quoted(name),
+                quoted(one),
+                quoted(other)
+            )
+        }))
+    }
+
+    fn positions(&self, fits: impl Fn(&str) -> bool) -> Vec<usize> {
+        (0..self.columns.len()).filter(|&index| fits(&self.columns[index].name)).collect()
+    }
+
+    /// The column name that `name` is most likely a slip for.
+    pub fn nearest(&self, name: &str) -> Option<&str> {
+        let key = |name| loose(name).take(100).collect::<String>();
+        let wanted = key(name);
+        let allowed =
+            wanted.chars().count().div_ceil(3).min(wanted.chars().count().saturating_sub(1));
+        let distance = |column: &str| match column.strip_prefix(&wanted) {
+            // `flow` for `Flow (m3/s)`
+            Some(unit) if !unit.starts_with(char::is_alphanumeric) => 0,
+            _ => strsim::osa_distance(column, &wanted),
+        };
+        let names = self.columns.iter().map(|column| column.name.as_str());
+        let (best, name) =
+            names.map(|name| (distance(&key(name)), name)).min_by_key(|pair| pair.0)?;
+        (best <= allowed).then_some(name)
+    }
+
+    /// Like [`Schema::find`], but a name that fits no column is an error.
+    pub fn require(&self, name: &str) -> Result<usize> {
+        self.find(name)?.ok_or_else(|| {
+            Error::new(format!(
+                "{} has no column {}; {}",
+                self.source,
+                quoted(name),
+                self.advice(name)
+            ))
+        })
+    }
+
+    /// What to tell someone whose `name` fits no column.
+    pub fn advice(&self, name: &str) -> String {
+        const LISTED: usize = 12;
+        if let Some((line, _)) =
+            self.below_header.iter().find(|(_, cell)| loose(cell).eq(loose(name)))
+        {
+            return format!(
+                "the name stands in line {line}: if that is the header, give --header-row {line}"
+            );
+        }
+        if let Some(nearest) = self.nearest(name) {
+            let plain = nearest.chars().all(|c| c.is_alphanumeric() || c == '_');
+            let spelling = if plain { "" } else { " (in a formula, write it with the backticks)" };
+            return format!("did you mean {}{spelling}?", quoted(nearest));
+        }
+        let names: Vec<_> =
+            self.columns.iter().take(LISTED).map(|column| quoted(&column.name)).collect();
+        match self.columns.len() {
+            1 => format!("its only column is {}; if that is several, give --delimiter", names[0]),
+            count if count > LISTED => {
+                format!("its columns are {} and {} more", names.join(", "), count - LISTED)
+            }
+            _ => format!("its columns are {}", names.join(", ")),
+        }
+    }
+}
+
+/// A name without its case and blanks, or the `# ` that numpy puts before a header.
+fn loose(name: &str) -> impl Iterator<Item = char> {
+    let name = name.strip_prefix("# ").unwrap_or(name);
+    name.chars().filter(|&c| !c.is_whitespace() && c != '\u{feff}').flat_map(char::to_lowercase)
+}

@@ -1,0 +1,157 @@
+//! Rows as CSV or TSV.
+
+use super::rows::Source;
+use super::{Cell, Field, Layout, NewColumn, Rows};
+use crate::number::{self, Mark};
+use crate::read::arrow::{Printer, printer};
+use crate::read::{Body, Grid};
+use crate::{Result, print};
+
+#[derive(Clone, Copy)]
+pub(super) struct Delimited {
+    pub delimiter: u8,
+    /// Put an apostrophe before text that a spreadsheet would run.
+    pub guard: bool,
+}
+
+/// How one column is written; chosen once a chunk, to keep the row loop short.
+enum Plan<'a> {
+    Copy(&'a Grid, usize),
+    Quote(&'a Grid, usize),
+    Respell(&'a Grid, usize, Mark),
+    ArrowNumber(Printer<'a>),
+    ArrowText(Printer<'a>),
+    New(NewColumn<'a>),
+    Empty,
+}
+
+impl Delimited {
+    pub fn header(self, layout: &Layout) -> Result<Vec<u8>> {
+        let mut out = Vec::new();
+        for field in &layout.fields {
+            match field {
+                Field::New(name, _) => self.guarded(&mut out, name.as_bytes()),
+                Field::Input(index) => match layout.input_column(*index)? {
+                    column if column.field.is_some() => {
+                        self.guarded(&mut out, column.name.as_bytes())
+                    }
+                    column => self.quoted(&mut out, b"", column.name.as_bytes()),
+                },
+            }
+            out.push(self.delimiter);
+        }
+        end_line(&mut out, 0);
+        Ok(out)
+    }
+
+    pub fn encode(self, rows: &Rows<'_>, sources: &[Source<'_>]) -> Vec<u8> {
+        const NUMBER_BYTES: usize = 22;
+        let plans: Vec<_> = sources.iter().map(|source| self.plan(source)).collect();
+        let mut out = Vec::with_capacity(rows.points().len() * plans.len() * NUMBER_BYTES);
+        let mut scratch = Vec::new();
+        for point in rows.points() {
+            let (start, row) = (out.len(), rows.input_row(point));
+            for plan in &plans {
+                match plan {
+                    Plan::Copy(grid, column) => {
+                        out.extend_from_slice(grid.cell(row, *column).as_bytes())
+                    }
+                    Plan::Quote(grid, column) => {
+                        self.quoted(&mut out, b"", grid.cell(row, *column).as_bytes())
+                    }
+                    Plan::Respell(grid, column, mark) => {
+                        let cell = grid.cell(row, *column);
+                        let plain = cell
+                            .contains([',', '.'])
+                            .then(|| number::plain(cell, *mark).ok())
+                            .flatten();
+                        self.quoted(&mut out, b"", plain.as_deref().unwrap_or(cell).as_bytes());
+                    }
+                    Plan::ArrowNumber(show) => show(&mut out, row),
+                    Plan::ArrowText(show) => {
+                        scratch.clear();
+                        show(&mut scratch, row);
+                        self.guarded(&mut out, &scratch);
+                    }
+                    Plan::New(column) => match column.get(point) {
+                        Cell::Missing => {}
+                        Cell::Float(value) => print::float(&mut out, value),
+                        Cell::Int(value) => print::int(&mut out, value),
+                        Cell::Bool(value) => print::bool(&mut out, value),
+                        Cell::Text(text) => self.guarded(&mut out, text.as_bytes()),
+                    },
+                    Plan::Empty => {}
+                }
+                out.push(self.delimiter);
+            }
+            end_line(&mut out, start);
+        }
+        out
+    }
+
+    fn plan<'a>(self, source: &Source<'a>) -> Plan<'a> {
+        let (chunk, index) = match *source {
+            Source::New(column) => return Plan::New(column),
+            Source::Input(chunk, index) => (chunk, index),
+        };
+        let column = &chunk.schema.columns[index];
+        match &chunk.body {
+            Body::Text(grid) if column.respell => Plan::Respell(grid, index, column.mark),
+            Body::Text(grid) if grid.is_plain_for(self.delimiter) => Plan::Copy(grid, index),
+            Body::Text(grid) => Plan::Quote(grid, index),
+            Body::Arrow(arrays) => {
+                let is_number = arrays[index].data_type().is_numeric();
+                printer(&arrays[index], false).map_or(
+                    Plan::Empty,
+                    if is_number { Plan::ArrowNumber } else { Plan::ArrowText },
+                )
+            }
+        }
+    }
+
+    fn guarded(self, out: &mut Vec<u8>, text: &[u8]) {
+        self.quoted(out, if self.guard && is_formula(text) { b"'" } else { b"" }, text);
+    }
+
+    fn quoted(self, out: &mut Vec<u8>, prefix: &[u8], text: &[u8]) {
+        let is_special =
+            |&byte: &u8| byte == self.delimiter || matches!(byte, b'"' | b'\n' | b'\r');
+        // Readers drop blanks around a bare cell.
+        let is_blank = |byte: Option<&u8>| matches!(byte, Some(b' ' | b'\t'));
+        if !(text.iter().any(is_special) || is_blank(text.first()) || is_blank(text.last())) {
+            out.extend_from_slice(prefix);
+            out.extend_from_slice(text);
+            return;
+        }
+        out.push(b'"');
+        out.extend_from_slice(prefix);
+        for &byte in text {
+            if byte == b'"' {
+                out.push(b'"');
+            }
+            out.push(byte);
+        }
+        out.push(b'"');
+    }
+}
+
+/// Whether a spreadsheet would run a cell. A signed number is only a number.
+fn is_formula(text: &[u8]) -> bool {
+    matches!(text.first(), Some(b'\t' | b'\r'))
+        || match text.trim_ascii_start() {
+            [b'=' | b'@', ..] => true,
+            [b'+' | b'-', b'0'..=b'9' | b'.', ..] => fast_float2::parse::<f64, _>(text).is_err(),
+            [b'+' | b'-', ..] => true,
+            _ => false,
+        }
+}
+
+/// Turns the last delimiter into a line end. A lone empty cell gets quotes, or it would be no row.
+#[inline]
+fn end_line(out: &mut Vec<u8>, start: usize) {
+    out.pop();
+    if out.len() == start {
+        out.extend_from_slice(b"\"\"");
+    }
+    out.push(b'\n');
+}

@@ -1,0 +1,119 @@
+//! Turning rows into what a writer appends. This is the parallel part of writing.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+
+use super::delimited::Delimited;
+use super::json::JsonLines;
+use super::{Field, Layout, Rows, batch};
+use crate::error::quoted;
+use crate::read::arrow::check_printable;
+use crate::{Error, Format, Result};
+
+/// Encodes rows for one [`Writer`](crate::Writer), on any thread.
+pub struct Encoder {
+    fields: Vec<Field>,
+    style: Style,
+}
+
+enum Style {
+    Delimited(Delimited),
+    Json(JsonLines),
+    Typed(SchemaRef),
+}
+
+/// Rows that are ready to be appended.
+pub struct Encoded {
+    rows: usize,
+    pub(super) payload: Payload,
+}
+
+pub(super) enum Payload {
+    Bytes(Vec<u8>),
+    Batch(RecordBatch),
+}
+
+impl Encoded {
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+}
+
+impl Encoder {
+    /// The encoder, and what stands before the first row: a header, or a batch of no rows.
+    pub(super) fn new(
+        layout: &Layout,
+        format: Format,
+        guard: bool,
+    ) -> Result<(Arc<Self>, Payload)> {
+        if layout.fields.is_empty() {
+            return Err(Error::new("there is no column to write"));
+        }
+        for field in &layout.fields {
+            if let Field::Input(index) = field
+                && let Some(field) =
+                    layout.input_column(*index)?.field.as_ref().filter(|_| !format.is_typed())
+            {
+                check_printable(field.name(), field.data_type())?;
+            }
+        }
+        let (style, start) = match format {
+            Format::Csv | Format::Tsv => {
+                let style = Delimited {
+                    delimiter: if format == Format::Csv { b',' } else { b'\t' },
+                    guard,
+                };
+                (Style::Delimited(style), Payload::Bytes(style.header(layout)?))
+            }
+            Format::JsonLines => {
+                (Style::Json(JsonLines::new(&keys(layout)?)), Payload::Bytes(Vec::new()))
+            }
+            Format::Parquet | Format::Arrow => {
+                let schema = batch::schema(layout, keys(layout)?)?;
+                (Style::Typed(schema.clone()), Payload::Batch(RecordBatch::new_empty(schema)))
+            }
+        };
+        Ok((Arc::new(Self { fields: layout.fields.clone(), style }), start))
+    }
+
+    /// Encodes a run of rows.
+    ///
+    /// # Errors
+    /// When a value does not fit its column in a typed format.
+    pub fn encode(&self, rows: &Rows<'_>) -> Result<Encoded> {
+        let sources = rows.sources(&self.fields)?;
+        let payload = match &self.style {
+            Style::Delimited(style) => Payload::Bytes(style.encode(rows, &sources)),
+            Style::Json(style) => Payload::Bytes(style.encode(rows, &sources)),
+            Style::Typed(schema) => Payload::Batch(batch::encode(schema, rows, &sources)?),
+        };
+        Ok(Encoded { rows: rows.points().len(), payload })
+    }
+}
+
+/// The column names for a format that finds columns by name, so that each needs one of its own.
+pub(super) fn keys(layout: &Layout) -> Result<Vec<String>> {
+    let mut seen = HashSet::new();
+    let key = |field: &Field| {
+        let name = match field {
+            Field::New(name, _) => name.clone(),
+            Field::Input(index) => match layout.input_column(*index)?.name.as_str() {
+                "" => format!("column_{}", index + 1),
+                name => name.to_owned(),
+            },
+        };
+        if seen.insert(name.clone()) {
+            return Ok(name);
+        }
+        Err(Error::new(format!(
+            "the output would have two columns named {}; choose among them with --select, \
+             or rename the table's columns with --names",
+            quoted(&name)
+        )))
+    };
+    layout.fields.iter().map(key).collect()
+}

@@ -1,0 +1,228 @@
+//! Writing a table of any format, one chunk after another.
+
+mod batch;
+mod delimited;
+mod encoder;
+mod journal;
+mod json;
+mod parquet;
+mod rows;
+mod target;
+mod typed;
+
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use arrow_array::RecordBatch;
+use arrow_schema::SchemaRef;
+
+use self::encoder::Payload;
+pub use self::encoder::{Encoded, Encoder};
+pub use self::rows::{Cell, Field, Layout, NewColumn, Rows, Values};
+pub use self::target::replace_file;
+use self::target::{Partial, Sink};
+use self::typed::TypedWriter;
+use crate::{Error, Format, Result, WriteOptions};
+
+/// How far a partial file had come at a checkpoint.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Position {
+    /// The length of the partial file.
+    pub bytes: u64,
+    /// The length of the journal that Parquet and Arrow keep beside it.
+    pub journal: u64,
+}
+
+/// A table in memory.
+#[derive(Debug, Clone)]
+pub struct Batches {
+    /// The columns, known even when there are no rows.
+    pub schema: SchemaRef,
+    /// The rows.
+    pub batches: Vec<RecordBatch>,
+}
+
+/// A table that is being written. Dropping it unfinished leaves an existing file as it was.
+pub struct Writer {
+    name: String,
+    encoder: Arc<Encoder>,
+    output: Output,
+    partial: Option<Partial>,
+}
+
+enum Output {
+    /// The header waits for the first rows, so that a run that fails at once prints nothing.
+    Text {
+        sink: Sink,
+        header: Vec<u8>,
+    },
+    Typed(Box<TypedWriter>),
+    Memory(Batches),
+}
+
+/// An output's destination: its bytes, and the partial file that they go to.
+type Destination = (Sink, Option<Partial>);
+
+impl Writer {
+    /// Writes to [`Writer::partial_path`], which [`Writer::finish`] renames to `path`.
+    /// A device or a pipe is written directly.
+    pub fn create(path: &Path, layout: &Layout, options: &WriteOptions) -> Result<Self> {
+        Self::new(&path.display().to_string(), format_of(path, options)?, layout, options, || {
+            let (file, partial) = target::create(path)?;
+            Ok((Sink::new(Box::new(BufWriter::new(file)), 0), partial))
+        })
+    }
+
+    /// Goes on from a checkpoint of an earlier run with the same layout and options.
+    /// The finished file has the same bytes as that of a run that was never stopped.
+    pub fn resume(
+        path: &Path,
+        layout: &Layout,
+        options: &WriteOptions,
+        at: Position,
+    ) -> Result<Self> {
+        let mut writer = Self::new(
+            &path.display().to_string(),
+            format_of(path, options)?,
+            layout,
+            options,
+            || {
+                let (file, partial) = target::reopen(path, at.bytes)?;
+                Ok((Sink::new(Box::new(BufWriter::new(file)), at.bytes), Some(partial)))
+            },
+        )?;
+        if let Some(partial) = &mut writer.partial {
+            match &mut writer.output {
+                Output::Typed(typed) => typed
+                    .replay(partial, at)
+                    .map_err(|cause| Error::writing(&writer.name, cause))?,
+                Output::Text { sink, header } => (sink.position, *header) = (at.bytes, Vec::new()),
+                Output::Memory(_) => {}
+            }
+            partial.keep = false;
+        }
+        Ok(writer)
+    }
+
+    /// Writes to a stream, which messages call `name`.
+    pub fn stream(
+        name: &str,
+        out: Box<dyn Write + Send>,
+        layout: &Layout,
+        options: &WriteOptions,
+    ) -> Result<Self> {
+        Self::new(name, options.format.unwrap_or(Format::Csv), layout, options, || {
+            Ok((Sink::new(out, 0), None))
+        })
+    }
+
+    /// Collects Arrow batches, which [`Writer::finish`] returns.
+    pub fn memory(layout: &Layout) -> Result<Self> {
+        let (encoder, _) = Encoder::new(layout, Format::Arrow, false)?;
+        let schema = batch::schema(layout, encoder::keys(layout)?)?;
+        let output = Output::Memory(Batches { schema, batches: Vec::new() });
+        Ok(Self { name: "the table".to_owned(), encoder, output, partial: None })
+    }
+
+    fn new(
+        name: &str,
+        format: Format,
+        layout: &Layout,
+        options: &WriteOptions,
+        open: impl FnOnce() -> io::Result<Destination>,
+    ) -> Result<Self> {
+        let failed = |cause| Error::writing(name, cause);
+        let (encoder, start) = Encoder::new(layout, format, !options.no_formula_guard)?;
+        let (sink, partial) = open().map_err(failed)?;
+        let output = match start {
+            Payload::Bytes(header) => Output::Text { sink, header },
+            Payload::Batch(empty) => Output::Typed(Box::new(
+                TypedWriter::new(sink, format, empty.schema()).map_err(failed)?,
+            )),
+        };
+        Ok(Self { name: name.to_owned(), encoder, output, partial })
+    }
+
+    /// The file that holds the output for `path` until it is whole.
+    pub fn partial_path(path: &Path) -> PathBuf {
+        target::partial_path(path)
+    }
+
+    /// The encoder whose chunks this writer takes.
+    pub fn encoder(&self) -> Arc<Encoder> {
+        self.encoder.clone()
+    }
+
+    /// Appends rows.
+    pub fn write(&mut self, chunk: Encoded) -> Result<()> {
+        if chunk.rows() == 0 {
+            return Ok(());
+        }
+        match (&mut self.output, chunk.payload) {
+            (Output::Text { sink, header }, Payload::Bytes(bytes)) => append(sink, header, &bytes),
+            (Output::Typed(typed), Payload::Batch(batch)) => typed.write(batch),
+            (Output::Memory(table), Payload::Batch(batch)) => {
+                table.batches.push(batch);
+                Ok(())
+            }
+            _ => Err(io::Error::other("the rows were encoded for another format")),
+        }
+        .map_err(|cause| Error::writing(&self.name, cause))
+    }
+
+    /// Hands all rows so far to the system, so that they outlive this process.
+    /// `None` where there is no partial file to go on from.
+    pub fn checkpoint(&mut self) -> Result<Option<Position>> {
+        match (&mut self.output, &self.partial) {
+            (Output::Text { sink, header }, Some(_)) => append(sink, header, &[])
+                .map(|()| Some(Position { bytes: sink.position, journal: 0 })),
+            (Output::Typed(typed), Some(partial)) => typed.checkpoint(partial).map(Some),
+            _ => Ok(None),
+        }
+        .map_err(|cause| Error::writing(&self.name, cause))
+    }
+
+    /// Stops, and leaves the partial file for [`Writer::resume`].
+    pub fn keep_partial(mut self) {
+        if let Some(partial) = &mut self.partial {
+            partial.keep = true;
+        }
+    }
+
+    /// Ends the table and puts the file in its place. Gives the batches of [`Writer::memory`].
+    pub fn finish(self) -> Result<Option<Batches>> {
+        match self.output {
+            Output::Text { mut sink, mut header } => append(&mut sink, &mut header, &[]),
+            Output::Typed(typed) => typed.finish(),
+            Output::Memory(table) => return Ok(Some(table)),
+        }
+        .and_then(|()| self.partial.map_or(Ok(()), Partial::commit))
+        .map(|()| None)
+        .map_err(|cause| Error::writing(&self.name, cause))
+    }
+}
+
+fn append(sink: &mut Sink, header: &mut Vec<u8>, rows: &[u8]) -> io::Result<()> {
+    sink.write_all(&std::mem::take(header))?;
+    sink.write_all(rows)?;
+    sink.flush()
+}
+
+/// CSV under an unknown extension is fine, but under that of another format it would mislead.
+fn format_of(path: &Path, options: &WriteOptions) -> Result<Format> {
+    const OTHERS: [&str; 12] =
+        ["xlsx", "xls", "ods", "json", "gz", "zip", "zst", "h5", "npy", "png", "svg", "pdf"];
+    match (options.format.or_else(|| Format::from_path(path)), path.extension()) {
+        (None, Some(extension))
+            if OTHERS.iter().any(|other| extension.eq_ignore_ascii_case(other)) =>
+        {
+            Err(Error::new(format!(
+                "cannot write {}: tables are written as csv, tsv, jsonl, parquet or arrow; \
+                 use one of these extensions, or give --format",
+                path.display()
+            )))
+        }
+        (format, _) => Ok(format.unwrap_or(Format::Csv)),
+    }
+}

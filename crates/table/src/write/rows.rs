@@ -1,0 +1,135 @@
+//! What is handed to an encoder: the columns of the output, and a run of their values.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use crate::{Chunk, Column, Error, Kind, Result, Schema};
+
+/// One column of the output.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Field {
+    /// The input's column of this index, passed through.
+    Input(usize),
+    /// A column that the caller fills. Only the typed formats hold it to its kind.
+    New(String, Kind),
+}
+
+/// The columns of the output.
+#[derive(Debug, Clone)]
+pub struct Layout {
+    /// The columns in order.
+    pub fields: Vec<Field>,
+    /// The table that [`Field::Input`] refers to.
+    pub input: Option<Arc<Schema>>,
+}
+
+impl Layout {
+    pub(super) fn input_column(&self, index: usize) -> Result<&Column> {
+        let column = self.input.as_ref().and_then(|schema| schema.columns.get(index));
+        column
+            .ok_or_else(|| Error::new(format!("there is no input column {index} to pass through")))
+    }
+}
+
+/// One value of a column whose rows differ in kind.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Cell<'a> {
+    /// No value.
+    Missing,
+    /// A float.
+    Float(f64),
+    /// An integer.
+    Int(i64),
+    /// A truth value.
+    Bool(bool),
+    /// Text.
+    Text(Cow<'a, str>),
+}
+
+/// The values of a new column, one a point.
+#[derive(Debug, Clone, Copy)]
+pub enum Values<'a> {
+    /// Floats.
+    Float(&'a [f64]),
+    /// Integers.
+    Int(&'a [i64]),
+    /// Truth values.
+    Bool(&'a [bool]),
+    /// Text.
+    Text(&'a [Cow<'a, str>]),
+    /// Values of any kinds.
+    Mixed(&'a [Cell<'a>]),
+}
+
+/// The content of a [`Field::New`].
+#[derive(Debug, Clone, Copy)]
+pub struct NewColumn<'a> {
+    /// One value a point.
+    pub values: Values<'a>,
+    /// The points whose value is to be left out.
+    pub missing: Option<&'a [bool]>,
+}
+
+impl<'a> NewColumn<'a> {
+    #[inline(always)]
+    pub(super) fn get(&self, point: usize) -> Cell<'a> {
+        if self.missing.is_some_and(|missing| missing[point]) {
+            return Cell::Missing;
+        }
+        match self.values {
+            Values::Float(values) => Cell::Float(values[point]),
+            Values::Int(values) => Cell::Int(values[point]),
+            Values::Bool(values) => Cell::Bool(values[point]),
+            Values::Text(values) => Cell::Text(Cow::Borrowed(&values[point])),
+            Values::Mixed(values) => match &values[point] {
+                Cell::Text(text) => Cell::Text(Cow::Borrowed(text)),
+                other => other.clone(),
+            },
+        }
+    }
+}
+
+/// A run of points to write.
+#[derive(Clone, Copy)]
+pub struct Rows<'a> {
+    /// The number of points, which is the length of every new column.
+    pub len: usize,
+    /// The rows that input columns are passed through from.
+    pub input: Option<&'a Chunk>,
+    /// The chunk's row for each point; `None` when point `i` is row `i`.
+    pub input_rows: Option<&'a [u32]>,
+    /// One for each [`Field::New`], in order.
+    pub columns: &'a [NewColumn<'a>],
+    /// The points to write, in this order; `None` for all.
+    pub keep: Option<&'a [u32]>,
+}
+
+/// Where one column of the output finds its values.
+pub(super) enum Source<'a> {
+    Input(&'a Chunk, usize),
+    New(NewColumn<'a>),
+}
+
+impl<'a> Rows<'a> {
+    /// The points to write.
+    pub(super) fn points(&self) -> impl ExactSizeIterator<Item = usize> + use<'a> {
+        let keep = self.keep;
+        (0..keep.map_or(self.len, <[u32]>::len))
+            .map(move |index| keep.map_or(index, |keep| keep[index] as usize))
+    }
+
+    #[inline]
+    pub(super) fn input_row(&self, point: usize) -> usize {
+        self.input_rows.map_or(point, |rows| rows[point] as usize)
+    }
+
+    pub(super) fn sources(&self, fields: &[Field]) -> Result<Vec<Source<'a>>> {
+        let mut new = self.columns.iter();
+        let source = |field: &Field| match field {
+            Field::Input(index) => self.input.map(|chunk| Source::Input(chunk, *index)),
+            Field::New(..) => new.next().copied().map(Source::New),
+        };
+        let sources: Option<_> = fields.iter().map(source).collect();
+        sources.ok_or_else(|| Error::new("the rows lack a column that the output's layout has"))
+    }
+}
