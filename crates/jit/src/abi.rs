@@ -67,6 +67,14 @@ impl Routine {
 pub(crate) struct Callees(Vec<Arc<Callee>>);
 
 impl Callees {
+    /// The address of a copy of `callee`. It is valid for as long as `self` lives.
+    pub(crate) fn address(&mut self, callee: &Callee) -> usize {
+        let kept = Arc::new(callee.clone());
+        let address = Arc::as_ptr(&kept) as usize;
+        self.0.push(kept);
+        address
+    }
+
     /// The routine that calls `callee`. It is valid for as long as `self` lives.
     pub(crate) fn routine(&mut self, callee: &Callee) -> Routine {
         unsafe extern "C" fn call_host(callee: &Callee, floats: *const f64, count: usize) -> f64 {
@@ -77,9 +85,7 @@ impl Callees {
             Callee::Unary(function) => Routine::Plain { address: function as usize },
             Callee::Binary(function) => Routine::Plain { address: function as usize },
             Callee::Host(_) => {
-                let kept = Arc::new(callee.clone());
-                let callee = Arc::as_ptr(&kept) as usize;
-                self.0.push(kept);
+                let callee = self.address(callee);
                 Routine::Host { address: call_host as *const () as usize, callee }
             }
         }

@@ -18,11 +18,18 @@ struct Code {
 /// Which emitter made the code, and what it needs for a listing.
 enum Origin {
     Cranelift(Box<(Kernel, Form, Target)>),
+    #[cfg(all(target_arch = "x86_64", unix))]
+    Wide(crate::wide::Layout),
 }
 
 impl Code {
     fn compile(kernel: &Kernel, form: Form, target: Target) -> Result<Code, Error> {
         let kernel = kernel.expand();
+        #[cfg(all(target_arch = "x86_64", unix))]
+        if let Some(compiled) = crate::wide::compile(&kernel, form, target) {
+            return compiled
+                .map(|(executable, layout)| Code { executable, origin: Origin::Wide(layout) });
+        }
         let executable = clif::compile(&kernel, form, target)?;
         Ok(Code { executable, origin: Origin::Cranelift(Box::new((kernel, form, target))) })
     }
@@ -31,6 +38,8 @@ impl Code {
         match &self.origin {
             Origin::Cranelift(source) if source.1 == Form::Columns => "cranelift f64x2",
             Origin::Cranelift(_) => "cranelift",
+            #[cfg(all(target_arch = "x86_64", unix))]
+            Origin::Wide(layout) => layout.name(),
         }
     }
 
@@ -38,6 +47,9 @@ impl Code {
         match &self.origin {
             Origin::Cranelift(source) => clif::listing(&source.0, source.1, source.2)
                 .unwrap_or_else(|error| error.to_string()),
+            #[cfg(all(target_arch = "x86_64", unix))]
+            // SAFETY: the two were made together.
+            Origin::Wide(layout) => unsafe { layout.listing(&self.executable) },
         }
     }
 }
@@ -139,6 +151,9 @@ pub struct ColumnCode {
 }
 
 impl ColumnCode {
+    /// From so many rows on, a column is taken to be too long for the cache.
+    pub const STREAMING_ROWS: usize = 1 << 21;
+
     /// Compiles a kernel. What depends only on uniform inputs is computed once, before the loop.
     pub fn compile(kernel: &Kernel, target: Target) -> Result<ColumnCode, Error> {
         let code = Code::compile(kernel, Form::Columns, target)?;
@@ -151,6 +166,19 @@ impl ColumnCode {
     /// # Panics
     /// If the number of columns is not the kernel's, or a column is too short.
     pub fn run(&self, inputs: &[&[u64]], outputs: &mut [&mut [u64]], rows: usize) {
+        let streams = if rows >= Self::STREAMING_ROWS { u32::MAX } else { 0 };
+        self.run_streaming(inputs, outputs, rows, streams);
+    }
+
+    /// As [`Self::run`], for a caller that splits the rows. If bit *n* of `streams` is set, output
+    /// *n* is part of a column of [`Self::STREAMING_ROWS`] or more, and may bypass the cache.
+    pub fn run_streaming(
+        &self,
+        inputs: &[&[u64]],
+        outputs: &mut [&mut [u64]],
+        rows: usize,
+        streams: u32,
+    ) {
         assert_eq!((inputs.len(), outputs.len()), (self.is_uniform.len(), self.outputs));
         if rows == 0 {
             return;
@@ -158,6 +186,13 @@ impl ColumnCode {
         let mut needs = self.is_uniform.iter().map(|&uniform| if uniform { 1 } else { rows });
         assert!(inputs.iter().all(|column| Some(column.len()) >= needs.next()), "short input");
         assert!(outputs.iter().all(|column| column.len() >= rows), "short output");
+        #[cfg(all(target_arch = "x86_64", unix))]
+        if let Origin::Wide(layout) = self.code.origin {
+            // SAFETY: the layout is this code's, and the columns have just been checked.
+            return unsafe { layout.run(&self.code.executable, inputs, outputs, rows, streams) };
+        }
+        // Cranelift has no stores that bypass the cache.
+        let _ = streams;
         // SAFETY: the code has this signature, and touches only the rows just counted.
         unsafe {
             let function = transmute::<*const u8, ColumnFn>(self.code.executable.entry());

@@ -11,6 +11,8 @@ mod code;
 mod error;
 mod memory;
 mod target;
+#[cfg(all(target_arch = "x86_64", unix))]
+mod wide;
 
 pub use code::{ColumnCode, FloatCode, ScalarCode};
 pub use error::Error;

@@ -2,6 +2,7 @@
 
 use exlift_ir::kernel::{Kernel, Kind};
 use exlift_jit::{ColumnCode, Emitter, Feature, FloatCode, ScalarCode, Target};
+use exlift_math::Function;
 use fastrand::Rng;
 
 use crate::random;
@@ -116,6 +117,23 @@ fn random_kernels_agree_at_every_length() {
         for target in targets_for(seed) {
             table.check_scalar(&kernel, target);
             table.check_columns(&kernel, target, (0..=33).chain([71, 100]));
+        }
+    }
+}
+
+#[test]
+fn each_math_function_agrees_on_every_target() {
+    let mut rng = Rng::with_seed(1);
+    for &function in Function::ALL {
+        let kernel = random::of_floats(2, |builder, inputs| builder.math(function, inputs));
+        let mut table = Table::new(&mut rng, &kernel, 300);
+        // A stretch with no rare input, so that the fast loop gets through it.
+        let tame = table.columns.iter_mut().flat_map(|column| &mut column[100..]);
+        tame.for_each(|word| *word = rng.f64().to_bits());
+        let table = Table::of(&kernel, table.columns, 300);
+        for target in targets() {
+            table.check_float(&kernel, target);
+            table.check_columns(&kernel, target, [300]);
         }
     }
 }

@@ -1,4 +1,8 @@
 //! Native code against `Kernel::eval`.
 
+mod columns;
 mod equality;
+mod machine;
+#[cfg(target_os = "linux")]
+mod memory;
 mod random;

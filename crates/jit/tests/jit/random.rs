@@ -40,9 +40,11 @@ pub fn kernel(rng: &mut Rng, steps: usize, floats_only: bool) -> Kernel {
         let input = growth.builder.input(Input { kind, uniform: growth.rng.u8(..4) == 0 });
         growth.values[kind as usize].push(input);
     }
+    // Calls and rare inputs keep a kernel out of the fast loop, so half of the kernels have none.
+    let has_calls = growth.rng.bool();
     let mut made = Vec::new();
     for _ in 0..steps {
-        let op = growth.op();
+        let op = growth.op(has_calls);
         let val = growth.builder.push(op);
         growth.values[growth.builder.kind(val) as usize].push(val);
         made.push(val);
@@ -55,6 +57,15 @@ pub fn kernel(rng: &mut Rng, steps: usize, floats_only: bool) -> Kernel {
     let kind = pick(growth.rng, &KINDS);
     made.push(growth.operand(kind));
     growth.builder.finish(&made)
+}
+
+/// The kernel of `inputs` floats that `body` describes.
+pub fn of_floats(inputs: usize, body: impl FnOnce(&mut Builder, &[Val]) -> Val) -> Kernel {
+    let mut builder = Builder::default();
+    let input = Input { kind: Kind::Float, uniform: false };
+    let inputs: Vec<Val> = (0..inputs).map(|_| builder.input(input)).collect();
+    let output = body(&mut builder, &inputs);
+    builder.finish(&[output])
 }
 
 struct Growth<'a> {
@@ -80,7 +91,7 @@ impl Growth<'_> {
         self.builder.select(is_number, x, other)
     }
 
-    fn op(&mut self) -> Op {
+    fn op(&mut self, has_calls: bool) -> Op {
         use {Binary::*, Comparison::*, Unary::*};
         extern "C" fn halve(x: f64) -> f64 {
             x / 2.0
@@ -95,7 +106,7 @@ impl Growth<'_> {
         let comparison = Compare(pick(rng, &[Eq, Ne, Lt, Le, Gt, Ge]));
         let function = pick(rng, Function::ALL);
         let second = if function.arity() == 2 { y } else { x };
-        match rng.u8(..27) {
+        match rng.u8(..if has_calls { 27 } else { 24 }) {
             0..3 => Op::Unary(pick(rng, &[Neg, Abs, Sqrt, Floor, Ceil, Trunc, RoundEven]), x),
             3..8 => Op::Binary(pick(rng, &[Add, Sub, Mul, Div, Lesser, Greater]), x, y),
             8..10 => Op::Binary(pick(rng, &[Add, Sub, Mul, Div, Rem, MulHigh]), i, j),

@@ -1,0 +1,142 @@
+//! Straight-line machine operations on values that have no registers yet.
+
+use exlift_ir::kernel::Callee;
+use iced_x86::Code;
+
+use super::codes::Class;
+
+/// A value of a block: a position in [`Block::values`].
+pub(super) type Value = u32;
+
+/// Where a value comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Source {
+    /// A step of the block.
+    Step,
+    /// The pool of constants.
+    Constant(u64),
+    /// The frame, where an earlier block left the uniform value of this number.
+    Uniform(u32),
+}
+
+/// An input or an output of the function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Port {
+    Input(u32),
+    Output(u32),
+}
+
+/// What has no vector instruction, and goes through the general registers a lane at a time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Lanewise {
+    Mul,
+    MulHigh,
+    Div,
+    Rem,
+    IntToFloat,
+    FloatToInt,
+}
+
+/// What a step does. The operands are in brackets; a `lanes` mask limits a step to some rows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Action {
+    /// One instruction on `[a]` or `[a, b]`.
+    Plain { code: Code, immediate: Option<u8>, last: LastOperand },
+    /// `[a, b, c]`
+    Fma { negate_product: bool, negate_addend: bool },
+    /// `[mask, if_true, if_false]`
+    Blend,
+    /// Reads the rows `vector` vectors ahead: `[]` or `[lanes]`.
+    Load { port: Port, vector: u8 },
+    /// Writes them: `[value]` or `[value, lanes]`.
+    Store { port: Port, vector: u8 },
+    /// Reads a uniform input into every lane.
+    Broadcast(Port),
+    /// Leaves `[value]` in the frame as the uniform value of this number.
+    Keep(u32),
+    /// The bytes that are left of a column, in every lane.
+    Remaining,
+    /// Each lane's distance from the first, in bytes.
+    LaneOffsets,
+    /// Abandons the block if any lane of `[rare]` is set.
+    Guard,
+    /// Calls the block's callee of this number for the rare lanes: `[usual, rare, x, y]`.
+    Patch(u32),
+    /// Sets `[value]` aside as this argument of the next call.
+    Argument(u32),
+    /// Calls for the first lane and broadcasts (`[]`), or for each of `[lanes]`.
+    Call { callee: u32, arguments: u32 },
+    /// `[a]` or `[a, b]`
+    Lanewise(Lanewise),
+}
+
+/// What an instruction allows of its last operand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum LastOperand {
+    /// It must be a register.
+    Register,
+    /// It may be in memory.
+    Memory,
+    /// It may be in memory, and may change places with the first.
+    Commutes,
+}
+
+/// One machine operation.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Step {
+    pub action: Action,
+    pub result: Option<Value>,
+    operands: [Value; 4],
+    count: u8,
+}
+
+impl Step {
+    pub fn new(action: Action, result: Option<Value>, values: &[Value]) -> Step {
+        let operands = std::array::from_fn(|index| values.get(index).copied().unwrap_or(0));
+        Step { action, result, operands, count: values.len() as u8 }
+    }
+
+    pub fn operands(&self) -> &[Value] {
+        &self.operands[..self.count.into()]
+    }
+
+    pub fn operands_mut(&mut self) -> &mut [Value] {
+        &mut self.operands[..self.count.into()]
+    }
+}
+
+/// Steps in the order of their execution. Only uniform values outlive a block.
+#[derive(Default)]
+pub(super) struct Block {
+    pub steps: Vec<Step>,
+    pub values: Vec<(Class, Source)>,
+    pub callees: Vec<Callee>,
+}
+
+impl Block {
+    pub fn add_value(&mut self, class: Class, source: Source) -> Value {
+        self.values.push((class, source));
+        self.values.len() as Value - 1
+    }
+
+    pub fn class(&self, value: Value) -> Class {
+        self.values[value as usize].0
+    }
+
+    pub fn source(&self, value: Value) -> Source {
+        self.values[value as usize].1
+    }
+
+    /// Drops the steps whose results nothing reads, such as a negation that was folded in.
+    pub fn remove_dead_steps(&mut self) {
+        let mut is_read = vec![false; self.values.len()];
+        let is_needed =
+            |step: &Step, is_read: &[bool]| step.result.is_none_or(|value| is_read[value as usize]);
+        for step in self.steps.iter().rev() {
+            if is_needed(step, &is_read) {
+                step.operands().iter().for_each(|&value| is_read[value as usize] = true);
+            }
+        }
+        self.steps.retain(|step| is_needed(step, &is_read));
+    }
+}

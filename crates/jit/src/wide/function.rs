@@ -1,0 +1,153 @@
+//! The function around the blocks: a single row, or the loops over columns.
+
+use exlift_ir::kernel::Kernel;
+use iced_x86::Code::*;
+use iced_x86::Register::{self, R8D, RAX, RBP, RCX, RDI, RDX, RSI, RSP};
+
+use super::allocate::Allocator;
+use super::assembler::{Assembler, Image, at, emit};
+use super::block::{Action, Block, Port};
+use super::codes::Width;
+use super::frame::{COLUMNS, END, Frame, INPUTS, LAST, OUTPUTS, ROW, Word, grow_stack};
+use super::lower::{Part, Uniforms, lower};
+use super::schedule::interleave;
+use super::write::{Access, Writer, column_address};
+use crate::Error;
+use crate::abi::{Callees, FRAME_LIMIT};
+
+/// Past so many operations a fast loop would gain too little to be worth its compile time.
+const FAST_LOOP_LIMIT: usize = 20_000;
+
+/// The registers that a column function must give back as it found them.
+const SAVED: [Register; 5] = [INPUTS, OUTPUTS, ROW, END, LAST];
+
+struct Function {
+    width: Width,
+    assembler: Assembler,
+    frame: Frame,
+    callees: Callees,
+}
+
+/// The function for one row.
+pub(super) fn row(kernel: &Kernel, access: Access) -> Result<(Image, Callees), Error> {
+    let mut function = Function::new(kernel, Width::Scalar, 0);
+    function.block(&lower(kernel, Width::Scalar, Part::Row, None), access);
+    if function.frame.is_used {
+        // With the return address, 8 more bytes align the stack for a call.
+        let bytes = function.frame.bytes() + 8;
+        function.assembler.prepend(|assembler| grow_stack(assembler, bytes));
+        emit!(function.assembler, Add_rm64_imm32, RSP, bytes as i32);
+    }
+    function.finish()
+}
+
+/// The function for columns.
+///
+/// The fast loop takes several full vectors a turn and assumes that no input is rare. Where one is,
+/// and for the rows left at the end, the careful loop does that turn's rows a vector at a time.
+pub(super) fn columns(kernel: &Kernel, width: Width) -> Result<(Image, Callees), Error> {
+    let uniforms = Uniforms::of(kernel);
+    let part = |part| lower(kernel, width, part, Some(&uniforms));
+    let mut function = Function::new(kernel, width, uniforms.count);
+    if uniforms.count > 0 {
+        function.block(&part(Part::Uniforms), Access::Columns);
+    }
+    // Calls dwarf what a fast loop saves, and a turn that is done again would repeat them.
+    if uniforms.loop_calls(kernel) || kernel.ops().len() > FAST_LOOP_LIMIT {
+        function.careful_loop(&part(Part::Careful), None);
+    } else {
+        let (fast, vectors) = interleave(part(Part::Fast), width);
+        function.both_loops(&fast, vectors, &part(Part::Careful));
+    }
+    function.enclose_columns();
+    function.finish()
+}
+
+impl Function {
+    fn new(kernel: &Kernel, width: Width, uniforms: u32) -> Function {
+        let frame = Frame::new(kernel, width, uniforms);
+        Function { width, assembler: Assembler::new(width), frame, callees: Callees::default() }
+    }
+
+    fn block(&mut self, block: &Block, access: Access) {
+        let values = Allocator::new(&mut self.assembler, &mut self.frame, self.width, block);
+        Writer { values, access, callees: &mut self.callees }.write();
+    }
+
+    /// Runs for at least one row, up to `limit` if there is one, and else to the end.
+    fn careful_loop(&mut self, block: &Block, limit: Option<Word>) {
+        let again = self.assembler.label();
+        self.assembler.bind(again);
+        self.block(block, Access::Columns);
+        emit!(self.assembler, Add_rm64_imm32, ROW, self.width.bytes() as i32);
+        match limit {
+            Some(limit) => emit!(self.assembler, Cmp_r64_rm64, ROW, self.frame.word(limit)),
+            None => emit!(self.assembler, Cmp_r64_rm64, ROW, END),
+        }
+        self.assembler.jump(Jl_rel32_64, again);
+    }
+
+    fn both_loops(&mut self, fast: &Block, vectors: usize, careful_block: &Block) {
+        let turn = (vectors * self.width.bytes()) as i32;
+        let [resume, again, check, careful, done] = [(); 5].map(|()| self.assembler.label());
+        let ports = fast.steps.iter().filter_map(|step| match step.action {
+            Action::Load { port, vector: 0 } | Action::Store { port, vector: 0 } => Some(port),
+            _ => None,
+        });
+        let pinned: Vec<(Port, Register)> = ports.zip(COLUMNS).collect();
+
+        emit!(self.assembler, Lea_r64_m, LAST, at(END, -turn));
+        self.assembler.bind(resume);
+        for &(port, register) in &pinned {
+            emit!(self.assembler, Mov_r64_rm64, register, column_address(port));
+        }
+        self.assembler.jump(Jmp_rel32_64, check);
+        self.assembler.align();
+        self.assembler.bind(again);
+        self.block(fast, Access::Fast { pinned: &pinned, careful });
+        emit!(self.assembler, Add_rm64_imm32, ROW, turn);
+        self.assembler.bind(check);
+        emit!(self.assembler, Cmp_r64_rm64, ROW, LAST);
+        self.assembler.jump(Jle_rel32_64, again);
+        emit!(self.assembler, Cmp_r64_rm64, ROW, END);
+        self.assembler.jump(Jge_rel32_64, done);
+
+        self.assembler.bind(careful);
+        emit!(self.assembler, Lea_r64_m, RAX, at(ROW, turn));
+        emit!(self.assembler, Cmp_r64_rm64, RAX, END);
+        emit!(self.assembler, Cmovg_r64_rm64, RAX, END);
+        emit!(self.assembler, Mov_rm64_r64, self.frame.word(Word::Second), RAX);
+        self.careful_loop(careful_block, Some(Word::Second));
+        self.assembler.jump(Jmp_rel32_64, resume);
+        self.assembler.bind(done);
+    }
+
+    /// Adds the prologue and the epilogue of a [`ColumnFn`](super::ColumnFn).
+    fn enclose_columns(&mut self) {
+        let (bytes, streams) = (self.frame.bytes(), self.frame.word(Word::Streams));
+        let alignment = self.width.bytes() as i32;
+        self.assembler.prepend(|assembler| {
+            emit!(assembler, Push_r64, RBP);
+            emit!(assembler, Mov_r64_rm64, RBP, RSP);
+            SAVED.iter().for_each(|&register| emit!(assembler, Push_r64, register));
+            emit!(assembler, And_rm64_imm32, RSP, -alignment);
+            grow_stack(assembler, bytes);
+            emit!(assembler, Mov_rm32_r32, streams, R8D);
+            for (register, argument) in [(INPUTS, RDI), (OUTPUTS, RSI), (ROW, RDX), (END, RCX)] {
+                emit!(assembler, Mov_r64_rm64, register, argument);
+            }
+        });
+        emit!(self.assembler, VEX_Vzeroupper);
+        emit!(self.assembler, Lea_r64_m, RSP, at(RBP, -8 * SAVED.len() as i32));
+        SAVED.iter().rev().for_each(|&register| emit!(self.assembler, Pop_r64, register));
+        emit!(self.assembler, Pop_r64, RBP);
+    }
+
+    fn finish(mut self) -> Result<(Image, Callees), Error> {
+        if self.frame.bytes() > FRAME_LIMIT {
+            return Err(Error::TooLarge);
+        }
+        emit!(self.assembler, Retnq);
+        Ok((self.assembler.finish()?, self.callees))
+    }
+}

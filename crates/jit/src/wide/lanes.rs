@@ -1,0 +1,141 @@
+//! Steps that work a lane at a time, on operands staged in the frame: calls, and some integer work.
+
+use exlift_ir::kernel::Callee;
+use iced_x86::Code::*;
+use iced_x86::Register::{self, *};
+use smallvec::SmallVec;
+
+use super::assembler::{Assembler, at, emit};
+use super::block::{Lanewise, Value};
+use super::codes::{BROADCAST, LOAD_ROWS, MASK_BITS, STORE_ROWS, Width};
+use super::frame::Word;
+use super::write::{Access, Writer};
+
+/// Calls for each lane whose bit is set. `staged` is a vector for the results, then `count` vectors
+/// of arguments, each `stride` floats long.
+unsafe extern "C" fn call_lanes(
+    callee: &Callee,
+    staged: *mut f64,
+    mut lanes: u32,
+    count: u32,
+    stride: u32,
+) {
+    while lanes != 0 {
+        let lane = lanes.trailing_zeros();
+        lanes &= lanes - 1;
+        let place = |vector: u32| staged.wrapping_add((vector * stride + lane) as usize);
+        // SAFETY: the caller's frame holds these vectors, and it has written the arguments.
+        let argument = |position: u32| unsafe { place(1 + position).read() };
+        let result = match callee {
+            Callee::Unary(function) if count == 1 => function(argument(0)),
+            Callee::Binary(function) if count == 2 => function(argument(0), argument(1)),
+            _ => callee.call(&(0..count).map(argument).collect::<SmallVec<[f64; 16]>>()),
+        };
+        // SAFETY: as above.
+        unsafe { place(0).write(result) };
+    }
+}
+
+impl Writer<'_> {
+    pub fn stage(&mut self, position: u32, value: Register) {
+        let staged = self.values.frame.staged(position);
+        emit!(self.values.assembler, self.pick(STORE_ROWS), staged, value);
+    }
+
+    pub fn patch(&mut self, callee: u32, operands: &[Value], result: Value) {
+        let [rare, x, y] = [1, 2, 3].map(|position| self.values.in_register(operands[position]));
+        let usual = self.values.define_over(result, 0);
+        emit!(self.values.assembler, self.pick(MASK_BITS), EDX, rare);
+        let all_lanes = (1u32 << self.values.width.lanes()) - 1;
+        emit!(self.values.assembler, And_rm32_imm32, EDX, all_lanes);
+        self.values.assembler.enter_cold(Jne_rel32_64);
+        (0..).zip([usual, x, y]).for_each(|(position, value)| self.stage(position, value));
+        self.call_staged(callee, 2, result);
+        let patched = self.values.frame.staged(0);
+        emit!(self.values.assembler, self.pick(LOAD_ROWS), usual, patched);
+        let resume = self.values.assembler.leave_cold();
+        self.values.assembler.bind(resume);
+    }
+
+    pub fn call(&mut self, callee: u32, arguments: u32, lanes: Option<&Value>, result: Value) {
+        match lanes.map(|&lanes| self.values.in_register(lanes)) {
+            Some(lanes) => emit!(self.values.assembler, self.pick(MASK_BITS), EDX, lanes),
+            Option::None => emit!(self.values.assembler, Mov_r32_imm32, EDX, 1u32),
+        }
+        let target = self.values.define(result);
+        self.call_staged(callee, arguments, result);
+        let load = self.pick(if lanes.is_some() { LOAD_ROWS } else { BROADCAST });
+        emit!(self.values.assembler, load, target, self.values.frame.staged(0));
+    }
+
+    /// Calls [`call_lanes`] for the lanes in `edx`.
+    fn call_staged(&mut self, callee: u32, arguments: u32, result: Value) {
+        let callee = self.callees.address(&self.values.block.callees[callee as usize]);
+        let pointers = match self.access {
+            Access::Words | Access::Returned => &[(Word::First, RDI), (Word::Second, RSI)][..],
+            Access::Columns | Access::Fast { .. } => &[],
+        };
+        self.values.preserving(result, |values| {
+            let assembler = &mut *values.assembler;
+            for &(word, pointer) in pointers {
+                emit!(assembler, Mov_rm64_r64, values.frame.word(word), pointer);
+            }
+            if values.width != Width::Scalar {
+                emit!(assembler, VEX_Vzeroupper);
+            }
+            emit!(assembler, Mov_r64_imm64, RDI, callee);
+            emit!(assembler, Lea_r64_m, RSI, values.frame.staged(0));
+            emit!(assembler, Mov_r32_imm32, ECX, arguments);
+            emit!(assembler, Mov_r32_imm32, R8D, values.width.bytes() as u32 / 8);
+            emit!(assembler, Mov_r64_imm64, RAX, call_lanes as *const () as usize);
+            emit!(assembler, Call_rm64, RAX);
+            for &(word, pointer) in pointers {
+                emit!(assembler, Mov_r64_rm64, pointer, values.frame.word(word));
+            }
+        });
+    }
+
+    pub fn lanewise(&mut self, op: Lanewise, operands: &[Value], result: Value) {
+        for (position, &operand) in (0..).zip(operands) {
+            let register = self.values.in_register(operand);
+            self.stage(position, register);
+        }
+        let target = self.values.define(result);
+        let [first, second] = [0, 1].map(|position| self.values.frame.staged(position));
+        let assembler = &mut *self.values.assembler;
+        for lane in 0..self.values.width.lanes() as i32 {
+            let [a, b] =
+                [first, second].map(|vector| at(RSP, vector.displacement as i32 + 8 * lane));
+            if operands.len() == 2 {
+                emit!(assembler, Mov_r64_rm64, RAX, a);
+                emit!(assembler, Mov_r64_rm64, RCX, b);
+            }
+            match op {
+                Lanewise::Mul | Lanewise::MulHigh => emit!(assembler, Imul_rm64, RCX),
+                Lanewise::Div | Lanewise::Rem => divide(assembler),
+                Lanewise::FloatToInt => emit!(assembler, VEX_Vcvttsd2si_r64_xmmm64, RAX, a),
+                Lanewise::IntToFloat => {
+                    // Only scalar code comes here, so the one lane is the whole result.
+                    emit!(assembler, VEX_Vxorpd_xmm_xmm_xmmm128, target, target, target);
+                    return emit!(assembler, VEX_Vcvtsi2sd_xmm_xmm_rm64, target, target, a);
+                }
+            }
+            let is_in_rdx = matches!(op, Lanewise::MulHigh | Lanewise::Rem);
+            emit!(assembler, Mov_rm64_r64, a, if is_in_rdx { RDX } else { RAX });
+        }
+        emit!(self.values.assembler, self.pick(LOAD_ROWS), target, first);
+    }
+}
+
+/// Divides `rax` by `rcx`. The divisors that can trap, 0 and -1, multiply and leave no remainder.
+fn divide(assembler: &mut Assembler) {
+    emit!(assembler, Lea_r64_m, RDX, at(RCX, 1));
+    emit!(assembler, Cmp_rm64_imm32, RDX, 1i32);
+    assembler.enter_cold(Jbe_rel32_64);
+    emit!(assembler, Imul_rm64, RCX);
+    emit!(assembler, Xor_r32_rm32, EDX, EDX);
+    let resume = assembler.leave_cold();
+    emit!(assembler, Cqo);
+    emit!(assembler, Idiv_rm64, RCX);
+    assembler.bind(resume);
+}

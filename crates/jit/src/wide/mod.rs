@@ -1,0 +1,135 @@
+//! The wide emitter: x86-64 code for AVX2 and AVX-512 in time linear in the kernel.
+//!
+//! Cranelift has no vectors over 128 bits, and takes ten times as long to compile. A kernel is
+//! lowered to blocks of machine steps, a loop's block is interleaved with copies of itself, and one
+//! pass then allocates registers and writes instructions. The same passes give the scalar forms.
+
+mod allocate;
+mod assembler;
+mod block;
+mod codes;
+mod frame;
+mod function;
+mod lanes;
+mod lower;
+mod schedule;
+mod select;
+mod self_check;
+mod write;
+
+use std::mem::transmute;
+
+use codes::Width;
+use exlift_ir::kernel::Kernel;
+use write::Access;
+
+use crate::abi::Form;
+use crate::memory::Executable;
+use crate::{Emitter, Error, Feature, Target};
+
+/// Evaluates the rows from byte `start` to the later byte `end` of the columns. Output *n* bypasses
+/// the cache if bit *n* of `streams` is set, and must then be aligned to a vector at `start`.
+type ColumnFn = unsafe extern "C" fn(
+    inputs: *const &[u64],
+    outputs: *mut &mut [u64],
+    start: usize,
+    end: usize,
+    streams: u32,
+);
+
+/// From so many rows on, aligned stores repay a second call for the rows before them.
+const ALIGNED_ROWS: usize = 1024;
+
+/// How this emitter's code is to be run and read.
+#[derive(Clone, Copy)]
+pub(crate) struct Layout {
+    width: Width,
+    /// The bytes of constants before the code.
+    pool: usize,
+    length: usize,
+}
+
+/// Compiles an expanded kernel, or declines it.
+pub(crate) fn compile(
+    kernel: &Kernel,
+    form: Form,
+    target: Target,
+) -> Option<Result<(Executable, Layout), Error>> {
+    let needs = [Feature::Avx2, Feature::Fma, Feature::Exec];
+    if target.emitter() == Emitter::Cranelift || !needs.into_iter().all(|need| target.has(need)) {
+        return None;
+    }
+    if form == Form::Columns && target.has(Feature::Avx512) && self_check::avx512_works(target) {
+        // Narrower vectors may still fit in a frame where these do not.
+        if let Ok(code) = compile_at(Width::Avx512, kernel, form, target) {
+            return Some(Ok(code));
+        }
+    }
+    let width = if form == Form::Columns { Width::Avx2 } else { Width::Scalar };
+    Some(compile_at(width, kernel, form, target))
+}
+
+fn compile_at(
+    width: Width,
+    kernel: &Kernel,
+    form: Form,
+    target: Target,
+) -> Result<(Executable, Layout), Error> {
+    let (image, callees) = match form {
+        Form::Scalar => function::row(kernel, Access::Words),
+        Form::Float => function::row(kernel, Access::Returned),
+        Form::Columns => function::columns(kernel, width),
+    }?;
+    let executable = Executable::copy(target, &image.bytes, image.entry, callees)?;
+    Ok((executable, Layout { width, pool: image.entry, length: image.bytes.len() }))
+}
+
+impl Layout {
+    pub(crate) fn name(self) -> &'static str {
+        ["wide scalar", "wide avx2", "wide avx512"][self.width as usize]
+    }
+
+    /// # Safety
+    /// `executable` came with this layout.
+    pub(crate) unsafe fn listing(self, executable: &Executable) -> String {
+        // SAFETY: the image starts `pool` bytes before its entry, is readable, and never changes.
+        let image =
+            unsafe { std::slice::from_raw_parts(executable.entry().sub(self.pool), self.length) };
+        assembler::listing(image, self.pool)
+    }
+
+    /// Runs a column loop. Output *n* should bypass the cache if bit *n* of `streams` is set.
+    ///
+    /// # Safety
+    /// `executable` is a column loop that came with this layout. The columns are its kernel's, and
+    /// each has `rows` rows, at least one, or one word if it is uniform.
+    pub(crate) unsafe fn run(
+        self,
+        executable: &Executable,
+        inputs: &[&[u64]],
+        outputs: &mut [&mut [u64]],
+        rows: usize,
+        streams: u32,
+    ) {
+        let to_boundary = |column: &[u64]| column.as_ptr().addr().wrapping_neg() % 64;
+        let (mut head, mut aligned) = (0, 0);
+        if rows >= ALIGNED_ROWS && !outputs.is_empty() {
+            head = to_boundary(outputs[streams.trailing_zeros() as usize % 32 % outputs.len()]);
+            for (position, column) in (0..32).zip(&*outputs) {
+                aligned |= u32::from(to_boundary(column) == head) << position;
+            }
+        }
+        // SAFETY: both ranges are within the rows and not empty, and only aligned outputs stream.
+        unsafe {
+            let function = transmute::<*const u8, ColumnFn>(executable.entry());
+            if head > 0 {
+                function(inputs.as_ptr(), outputs.as_mut_ptr(), 0, head, 0);
+            }
+            function(inputs.as_ptr(), outputs.as_mut_ptr(), head, 8 * rows, streams & aligned);
+            if streams != 0 {
+                // Stores that bypass the cache are not ordered with later ones without a fence.
+                std::arch::x86_64::_mm_sfence();
+            }
+        }
+    }
+}

@@ -1,0 +1,219 @@
+//! Picks the instructions for each operation, and builds from several what a width lacks.
+
+use exlift_ir::kernel::{Binary, Comparison, Shift, Unary};
+use rustc_hash::FxHashMap;
+
+use super::block::LastOperand::{self, Commutes, Memory, Register};
+use super::block::{Action, Block, Lanewise, Source, Step, Value};
+use super::codes::*;
+
+const SIGN: u64 = 1 << 63;
+
+/// Appends steps to a block.
+pub(super) struct Selector {
+    pub width: Width,
+    pub block: Block,
+    constants: FxHashMap<u64, Value>,
+}
+
+impl Selector {
+    pub fn new(width: Width, capacity: usize) -> Selector {
+        let (steps, values) = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
+        let block = Block { steps, values, callees: Vec::new() };
+        Selector { width, block, constants: FxHashMap::default() }
+    }
+
+    pub fn step(&mut self, action: Action, class: Class, operands: &[Value]) -> Value {
+        let result = self.block.add_value(class, Source::Step);
+        self.block.steps.push(Step::new(action, Some(result), operands));
+        result
+    }
+
+    pub fn effect(&mut self, action: Action, operands: &[Value]) {
+        self.block.steps.push(Step::new(action, None, operands));
+    }
+
+    pub fn constant(&mut self, word: u64) -> Value {
+        let add = || self.block.add_value(Class::Vector, Source::Constant(word));
+        *self.constants.entry(word).or_insert_with(add)
+    }
+
+    fn plain(&self, codes: Codes, immediate: Option<u8>, last: LastOperand) -> Action {
+        Action::Plain { code: self.width.pick(codes), immediate, last }
+    }
+
+    fn vector(&mut self, codes: Codes, last: LastOperand, a: Value, b: Value) -> Value {
+        self.step(self.plain(codes, None, last), Class::Vector, &[a, b])
+    }
+
+    fn with_constant(&mut self, codes: Codes, a: Value, word: u64) -> Value {
+        let constant = self.constant(word);
+        self.vector(codes, Memory, a, constant)
+    }
+
+    /// A scalar form takes its high half from one more operand, which would be a false dependence.
+    fn of_one(&mut self, codes: Codes, immediate: Option<u8>, a: Value) -> Value {
+        let operands = if self.width == Width::Scalar { &[a, a][..] } else { &[a] };
+        self.step(self.plain(codes, immediate, Memory), Class::Vector, operands)
+    }
+
+    fn lanewise(&mut self, op: Lanewise, operands: &[Value]) -> Value {
+        self.step(Action::Lanewise(op), Class::Vector, operands)
+    }
+
+    pub fn unary(&mut self, op: Unary, a: Value) -> Value {
+        // Bit 3 of a rounding mode keeps the inexact flag down.
+        match (op, self.width) {
+            (Unary::Neg, _) => self.with_constant(XOR, a, SIGN),
+            (Unary::Abs, _) => self.with_constant(AND, a, !SIGN),
+            (Unary::Sqrt, _) => self.of_one(SQRT, None, a),
+            (Unary::RoundEven, _) => self.of_one(ROUND, Some(8), a),
+            (Unary::Floor, _) => self.of_one(ROUND, Some(9), a),
+            (Unary::Ceil, _) => self.of_one(ROUND, Some(10), a),
+            (Unary::Trunc, _) => self.of_one(ROUND, Some(11), a),
+            (Unary::Not, Width::Avx512) => {
+                self.step(self.plain(MASK_NOT, None, Register), Class::Mask, &[a])
+            }
+            (Unary::Not, _) => self.with_constant(XOR, a, u64::MAX),
+            (Unary::IntToFloat, Width::Scalar) => self.lanewise(Lanewise::IntToFloat, &[a]),
+            (Unary::IntToFloat, Width::Avx2) => self.int_to_float_by_halves(a),
+            (Unary::IntToFloat, Width::Avx512) => self.of_one(INT_TO_FLOAT, None, a),
+            (Unary::FloatToInt, Width::Avx512) => self.of_one(FLOAT_TO_INT, None, a),
+            (Unary::FloatToInt, _) => self.lanewise(Lanewise::FloatToInt, &[a]),
+            (Unary::ToBits | Unary::FromBits, _) => a,
+        }
+    }
+
+    /// Each half becomes the mantissa of a float with a known offset; only their sum is rounded.
+    fn int_to_float_by_halves(&mut self, a: Value) -> Value {
+        let [two_52, two_63, two_84] = [52, 63, 84].map(|power| (1u128 << power) as f64);
+        let low = self.with_constant(AND, a, u32::MAX.into());
+        let low = self.with_constant(OR, low, two_52.to_bits());
+        let high = self.shift(Shift::Right, a, 32);
+        let high = self.with_constant(XOR, high, (two_84 + two_63).to_bits());
+        let high = self.with_constant(SUB, high, (two_84 + two_63 + two_52).to_bits());
+        self.vector(ADD, Commutes, high, low)
+    }
+
+    pub fn shift(&mut self, shift: Shift, a: Value, places: u8) -> Value {
+        let codes = match shift {
+            Shift::Left => SHIFT_LEFT,
+            Shift::Right => SHIFT_RIGHT,
+            Shift::RightSigned if self.width == Width::Avx512 => SHIFT_RIGHT_SIGNED,
+            Shift::RightSigned => {
+                // Flipping the shifted sign bit and subtracting it spreads it upwards.
+                let shifted = self.shift(Shift::Right, a, places);
+                let flipped = self.with_constant(XOR, shifted, SIGN >> places);
+                return self.with_constant(INT_SUB, flipped, SIGN >> places);
+            }
+        };
+        self.step(self.plain(codes, Some(places), Register), Class::Vector, &[a])
+    }
+
+    pub fn on_floats(&mut self, op: Binary, a: Value, b: Value) -> Value {
+        match op {
+            Binary::Add => self.vector(ADD, Commutes, a, b),
+            Binary::Sub => self.vector(SUB, Memory, a, b),
+            Binary::Mul => self.vector(MUL, Commutes, a, b),
+            Binary::Div => self.vector(DIV, Memory, a, b),
+            Binary::Lesser => self.vector(MIN, Memory, a, b),
+            Binary::Greater => self.vector(MAX, Memory, a, b),
+            Binary::Compare(comparison) => self.compare_floats(comparison, false, a, b),
+            _ => unreachable!("the builder refuses {op:?} on floats"),
+        }
+    }
+
+    pub fn compare_floats(&mut self, op: Comparison, negated: bool, a: Value, b: Value) -> Value {
+        let (direct, mirrored) = match op {
+            Comparison::Eq => (0, 0),
+            Comparison::Ne => (4, 4),
+            Comparison::Lt => (1, 14),
+            Comparison::Le => (2, 13),
+            Comparison::Gt => (14, 1),
+            Comparison::Ge => (13, 2),
+        };
+        let (predicate, operands) = match self.block.source(a) {
+            Source::Step => (direct, [a, b]),
+            _ => (mirrored, [b, a]),
+        };
+        // Bit 2 turns a predicate into its complement, for NaN too.
+        let action = self.plain(COMPARE, Some(predicate ^ (u8::from(negated) << 2)), Memory);
+        self.step(action, self.width.mask_class(), &operands)
+    }
+
+    pub fn on_ints(&mut self, op: Binary, a: Value, b: Value) -> Value {
+        match (op, self.width) {
+            (Binary::Add, _) => self.vector(INT_ADD, Commutes, a, b),
+            (Binary::Sub, _) => self.vector(INT_SUB, Memory, a, b),
+            (Binary::Mul, Width::Scalar) => self.lanewise(Lanewise::Mul, &[a, b]),
+            (Binary::Mul, Width::Avx2) => self.multiply_by_halves(a, b),
+            (Binary::Mul, Width::Avx512) => self.vector(INT_MUL, Commutes, a, b),
+            (Binary::Div, _) => self.lanewise(Lanewise::Div, &[a, b]),
+            (Binary::Rem, _) => self.lanewise(Lanewise::Rem, &[a, b]),
+            (Binary::MulHigh, _) => self.lanewise(Lanewise::MulHigh, &[a, b]),
+            (Binary::Lesser | Binary::Greater, _) => {
+                let first = if op == Binary::Lesser { Comparison::Lt } else { Comparison::Gt };
+                let first = self.compare_ints(first, a, b);
+                self.select(first, a, b)
+            }
+            (Binary::And, _) => self.vector(AND, Commutes, a, b),
+            (Binary::Or, _) => self.vector(OR, Commutes, a, b),
+            (Binary::Xor, _) => self.vector(XOR, Commutes, a, b),
+            (Binary::Compare(comparison), _) => self.compare_ints(comparison, a, b),
+        }
+    }
+
+    fn multiply_by_halves(&mut self, a: Value, b: Value) -> Value {
+        let [first, second] = [(a, b), (b, a)].map(|(upper, lower)| {
+            let upper = self.shift(Shift::Right, upper, 32);
+            self.vector(MUL_LOW_HALVES, Commutes, upper, lower)
+        });
+        let crossed = self.vector(INT_ADD, Commutes, first, second);
+        let high = self.shift(Shift::Left, crossed, 32);
+        let low = self.vector(MUL_LOW_HALVES, Commutes, a, b);
+        self.vector(INT_ADD, Commutes, high, low)
+    }
+
+    pub fn compare_ints(&mut self, op: Comparison, a: Value, b: Value) -> Value {
+        let (codes, operands) = match op {
+            Comparison::Eq | Comparison::Ne => (INT_EQUAL, [a, b]),
+            Comparison::Gt | Comparison::Le => (INT_GREATER, [a, b]),
+            Comparison::Lt | Comparison::Ge => (INT_GREATER, [b, a]),
+        };
+        let mask = self.step(self.plain(codes, None, Memory), self.width.mask_class(), &operands);
+        match op {
+            Comparison::Eq | Comparison::Gt | Comparison::Lt => mask,
+            _ => self.unary(Unary::Not, mask),
+        }
+    }
+
+    pub fn on_masks(&mut self, op: Binary, a: Value, b: Value) -> Value {
+        let codes = match op {
+            Binary::And => MASK_AND,
+            Binary::Or => MASK_OR,
+            Binary::Xor => MASK_XOR,
+            _ => unreachable!("the builder refuses {op:?} on booleans"),
+        };
+        self.mask_logic(codes, Commutes, a, b)
+    }
+
+    fn mask_logic(&mut self, codes: Codes, last: LastOperand, a: Value, b: Value) -> Value {
+        let class = self.width.mask_class();
+        let last = if class == Class::Mask { Register } else { last };
+        self.step(self.plain(codes, None, last), class, &[a, b])
+    }
+
+    pub fn select(&mut self, mask: Value, a: Value, b: Value) -> Value {
+        if self.block.class(a) == Class::Mask {
+            let taken = self.mask_logic(MASK_AND, Commutes, mask, a);
+            let other = self.mask_logic(MASK_AND_NOT, Memory, mask, b);
+            return self.mask_logic(MASK_OR, Commutes, taken, other);
+        }
+        let is_zero = [a, b].map(|value| self.block.source(value) == Source::Constant(0));
+        match (self.width.mask_class(), is_zero) {
+            (Class::Vector, [_, true]) => self.mask_logic(MASK_AND, Commutes, mask, a),
+            (Class::Vector, [true, _]) => self.mask_logic(MASK_AND_NOT, Memory, mask, b),
+            _ => self.step(Action::Blend, Class::Vector, &[mask, a, b]),
+        }
+    }
+}

@@ -1,0 +1,245 @@
+//! Writes a block's steps as instructions.
+
+use iced_x86::{Code, MemoryOperand, Register};
+use smallvec::SmallVec;
+
+use super::allocate::Allocator;
+use super::assembler::{Label, Operand, at, emit};
+use super::block::{Action, LastOperand, Port, Step, Value};
+use super::codes::*;
+use super::frame::{END, INPUTS, OUTPUTS, ROW, Word};
+use crate::abi::{Callees, column_offset};
+
+/// How a block reaches the function's inputs and outputs.
+#[derive(Clone, Copy)]
+pub(super) enum Access<'a> {
+    /// As words side by side.
+    Words,
+    /// As words side by side, but the one output is the function's value.
+    Returned,
+    /// As columns, whose addresses it looks up.
+    Columns,
+    /// As columns, some with their addresses in registers. A guard that fails jumps to `careful`.
+    Fast { pinned: &'a [(Port, Register)], careful: Label },
+}
+
+/// Where the address of a column is.
+pub(super) fn column_address(port: Port) -> MemoryOperand {
+    match port {
+        Port::Input(position) => at(INPUTS, column_offset(position as usize)),
+        Port::Output(position) => at(OUTPUTS, column_offset(position as usize)),
+    }
+}
+
+/// Writes one block.
+pub(super) struct Writer<'a> {
+    pub values: Allocator<'a>,
+    pub access: Access<'a>,
+    pub callees: &'a mut Callees,
+}
+
+impl Writer<'_> {
+    pub fn write(mut self) {
+        for step in &self.values.block.steps {
+            match step.result {
+                Some(result) => self.compute(step, result),
+                None => self.effect(step),
+            }
+            self.values.advance();
+        }
+    }
+
+    pub fn pick(&self, codes: Codes) -> Code {
+        self.values.width.pick(codes)
+    }
+
+    fn compute(&mut self, step: &Step, result: Value) {
+        let operands = step.operands();
+        match step.action {
+            Action::Plain { code, immediate, last } => {
+                self.plain(code, immediate, last, operands, result);
+            }
+            Action::Fma { negate_product, negate_addend } => {
+                let forms = FMA[usize::from(negate_product)][usize::from(negate_addend)];
+                self.fma(forms, operands, result);
+            }
+            Action::Blend => self.blend(operands, result),
+            Action::Load { port, vector } => self.load(port, vector, operands.first(), result),
+            Action::Broadcast(port) => {
+                emit!(
+                    self.values.assembler,
+                    Code::Mov_r64_rm64,
+                    Register::RAX,
+                    column_address(port)
+                );
+                self.read(BROADCAST, at(Register::RAX, 0), result);
+            }
+            Action::Remaining => {
+                let word = self.values.frame.word(Word::First);
+                emit!(self.values.assembler, Code::Mov_r64_rm64, Register::RAX, END);
+                emit!(self.values.assembler, Code::Sub_r64_rm64, Register::RAX, ROW);
+                emit!(self.values.assembler, Code::Mov_rm64_r64, word, Register::RAX);
+                self.read(BROADCAST, word, result);
+            }
+            Action::LaneOffsets => {
+                self.read(LOAD_REGISTER, self.values.assembler.lane_offsets(), result);
+            }
+            Action::Patch(callee) => self.patch(callee, operands, result),
+            Action::Call { callee, arguments } => {
+                self.call(callee, arguments, operands.first(), result);
+            }
+            Action::Lanewise(op) => self.lanewise(op, operands, result),
+            action => unreachable!("{action:?} has no result"),
+        }
+    }
+
+    fn effect(&mut self, step: &Step) {
+        let operand = self.values.in_register(step.operands()[0]);
+        match (step.action, self.access) {
+            (Action::Store { .. }, Access::Returned) if operand == Register::XMM0 => {}
+            (Action::Store { .. }, Access::Returned) => {
+                emit!(self.values.assembler, self.pick(LOAD_REGISTER), Register::XMM0, operand);
+            }
+            (Action::Store { port, vector }, _) => {
+                self.store(port, vector, operand, step.operands().get(1));
+            }
+            (Action::Keep(slot), _) => self.values.store(slot, operand),
+            (Action::Argument(position), _) => self.stage(1 + position, operand),
+            (Action::Guard, Access::Fast { careful, .. }) => {
+                emit!(self.values.assembler, self.pick(MASK_BITS), Register::EAX, operand);
+                emit!(self.values.assembler, Code::Test_rm32_r32, Register::EAX, Register::EAX);
+                self.values.assembler.jump(Code::Jne_rel32_64, careful);
+            }
+            (action, _) => unreachable!("{action:?} is out of place"),
+        }
+    }
+
+    /// Defines `result` by one load.
+    pub fn read(&mut self, codes: Codes, memory: MemoryOperand, result: Value) {
+        let target = self.values.define(result);
+        emit!(self.values.assembler, self.pick(codes), target, memory);
+    }
+
+    fn plain(
+        &mut self,
+        code: Code,
+        immediate: Option<u8>,
+        last: LastOperand,
+        operands: &[Value],
+        result: Value,
+    ) {
+        let (first, second) = match *operands {
+            [a, b] if last == LastOperand::Commutes && self.values.register_of(a).is_none() => {
+                (Some(b), a)
+            }
+            [a, b] => (Some(a), b),
+            _ => (None, operands[0]),
+        };
+        let mut written: SmallVec<[Operand; 4]> = SmallVec::new();
+        written.push(Register::None.into());
+        written.extend(first.map(|first| self.values.in_register(first).into()));
+        written.push(match last {
+            LastOperand::Register => self.values.in_register(second).into(),
+            _ => self.values.anywhere(second),
+        });
+        written.extend(immediate.map(Operand::from));
+        written[0] = self.values.define(result).into();
+        self.values.assembler.push(code, &written);
+    }
+
+    /// The instruction overwrites one operand: best one that is read last, else one being loaded.
+    fn fma(&mut self, forms: [Codes; 3], operands: &[Value], result: Value) {
+        let [form_132, form_213, form_231] = forms;
+        let is_in_memory = |position: usize| self.values.register_of(operands[position]).is_none();
+        let overwritten = (0..3)
+            .find(|&position| self.values.is_expendable(position))
+            .or_else(|| (0..3).find(|&position| is_in_memory(position)))
+            .unwrap_or(2);
+        let (codes, second, third) = match overwritten {
+            2 if is_in_memory(0) => (form_231, 1, 0),
+            2 => (form_231, 0, 1),
+            factor if is_in_memory(1 - factor) => (form_132, 2, 1 - factor),
+            factor => (form_213, 1 - factor, 2),
+        };
+        let second = self.values.in_register(operands[second]);
+        let third = self.values.anywhere(operands[third]);
+        let target = self.values.define_over(result, overwritten);
+        emit!(self.values.assembler, self.pick(codes), target, second, third);
+    }
+
+    fn blend(&mut self, operands: &[Value], result: Value) {
+        let [mask, if_false] = [0, 2].map(|position| self.values.in_register(operands[position]));
+        let if_true = self.values.anywhere(operands[1]);
+        let (code, target) = (self.pick(BLEND), self.values.define(result));
+        if mask.is_k() {
+            emit!(self.values.assembler, code, target, if_false, if_true);
+            self.values.assembler.mask_last(mask, false);
+        } else {
+            emit!(self.values.assembler, code, target, if_false, if_true, mask);
+        }
+    }
+
+    /// The rows of a port. The operand may lean on `rax`.
+    fn rows(&mut self, port: Port, vector: u8) -> MemoryOperand {
+        let pinned = match (self.access, port) {
+            (Access::Fast { pinned, .. }, _) => pinned,
+            (Access::Columns, _) => &[],
+            (_, Port::Input(position)) => return at(Register::RDI, 8 * position as i32),
+            (_, Port::Output(position)) => return at(Register::RSI, 8 * position as i32),
+        };
+        let base = pinned.iter().find(|pin| pin.0 == port).map_or(Register::RAX, |pin| pin.1);
+        if base == Register::RAX {
+            emit!(self.values.assembler, Code::Mov_r64_rm64, base, column_address(port));
+        }
+        let offset = usize::from(vector) * self.values.width.bytes();
+        MemoryOperand { index: ROW, ..at(base, offset as i32) }
+    }
+
+    fn load(&mut self, port: Port, vector: u8, lanes: Option<&Value>, result: Value) {
+        let lanes = lanes.map(|&lanes| self.values.in_register(lanes));
+        let rows = self.rows(port, vector);
+        match lanes {
+            None => self.read(LOAD_ROWS, rows, result),
+            Some(lanes) if lanes.is_k() => {
+                self.read(LOAD_ROWS, rows, result);
+                self.values.assembler.mask_last(lanes, true);
+            }
+            Some(lanes) => {
+                let target = self.values.define(result);
+                emit!(
+                    self.values.assembler,
+                    Code::VEX_Vmaskmovpd_ymm_ymm_m256,
+                    target,
+                    lanes,
+                    rows
+                );
+            }
+        }
+    }
+
+    fn store(&mut self, port: Port, vector: u8, value: Register, lanes: Option<&Value>) {
+        let lanes = lanes.map(|&lanes| self.values.in_register(lanes));
+        let rows = self.rows(port, vector);
+        let (store, stream) = (self.pick(STORE_ROWS), self.pick(STREAM_ROWS));
+        let assembler = &mut *self.values.assembler;
+        match (lanes, self.access, port) {
+            (None, Access::Fast { .. }, Port::Output(position @ ..32)) => {
+                let streams = self.values.frame.word(Word::Streams);
+                emit!(assembler, Code::Test_rm32_imm32, streams, 1u32 << position);
+                assembler.enter_cold(Code::Jne_rel32_64);
+                emit!(assembler, stream, rows, value);
+                let resume = assembler.leave_cold();
+                emit!(assembler, store, rows, value);
+                assembler.bind(resume);
+            }
+            (None, ..) => emit!(assembler, store, rows, value),
+            (Some(lanes), ..) if lanes.is_k() => {
+                emit!(assembler, store, rows, value);
+                assembler.mask_last(lanes, false);
+            }
+            (Some(lanes), ..) => {
+                emit!(assembler, Code::VEX_Vmaskmovpd_m256_ymm_ymm, rows, lanes, value);
+            }
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! Executable memory, as Linux sees it.
+
+use std::fs::read_to_string;
+use std::process::Command;
+
+use exlift_ir::kernel::Kernel;
+use exlift_jit::{ColumnCode, Emitter, Error, FloatCode, Target};
+use exlift_math::Function;
+
+use crate::equality::{seeds, targets};
+use crate::random::of_floats;
+
+/// Runs the calling test in a process of its own, since it measures or restricts the process.
+fn isolated(body: fn()) {
+    if std::env::var_os("EXLIFT_TEST_CHILD").is_some() {
+        return body();
+    }
+    let output = Command::new(std::env::current_exe().unwrap())
+        .args(["--exact", std::thread::current().name().unwrap()])
+        .env("EXLIFT_TEST_CHILD", "1")
+        .output()
+        .unwrap();
+    let report = String::from_utf8_lossy(&output.stdout);
+    assert!(output.status.success() && report.contains("1 passed"), "{report}");
+}
+
+fn plus(k: u64) -> Kernel {
+    of_floats(1, |builder, x| {
+        let k = builder.float(k as f64);
+        builder.add(x[0], k)
+    })
+}
+
+fn resident_pages() -> u64 {
+    read_to_string("/proc/self/statm").unwrap().split(' ').nth(1).unwrap().parse().unwrap()
+}
+
+#[test]
+fn dropped_code_is_freed_and_a_survivor_still_runs() {
+    isolated(|| {
+        for (emitter, cycles) in [(Emitter::Auto, 10_000), (Emitter::Cranelift, 1000)] {
+            let target = Target::host().with_emitter(emitter);
+            let survivor = FloatCode::compile(&plus(7), target).unwrap();
+            let before = resident_pages();
+            for k in seeds(cycles) {
+                let code = FloatCode::compile(&plus(k), target).unwrap();
+                assert_eq!(code.call(&[0.5]), k as f64 + 0.5);
+            }
+            assert!(resident_pages() < before + 250, "{before} to {}", resident_pages());
+            assert_eq!(survivor.call(&[1.0]), 8.0);
+        }
+    });
+}
+
+#[test]
+fn live_code_shares_mappings_and_is_never_writable() {
+    isolated(|| {
+        let compile = |k| FloatCode::compile(&plus(k), Target::host()).unwrap();
+        let codes: Vec<FloatCode> = (0..3000).map(compile).collect();
+        let maps = read_to_string("/proc/self/maps").unwrap();
+        assert!(maps.lines().count() < codes.len() / 4 && !maps.contains(" rwx"), "{maps}");
+    });
+}
+
+#[test]
+fn a_system_that_refuses_executable_pages_gives_an_error() {
+    isolated(|| {
+        const PR_SET_MDWE: i32 = 65;
+        // SAFETY: this only forbids this process to make more pages executable.
+        if unsafe { libc::prctl(PR_SET_MDWE, 1usize, 0usize, 0usize, 0usize) } != 0 {
+            return eprintln!("this kernel cannot refuse executable pages");
+        }
+        for target in targets() {
+            let refused = FloatCode::compile(&plus(1), target);
+            assert!(matches!(refused, Err(Error::NoExecutableMemory(_))), "{refused:?}");
+        }
+    });
+}
+
+/// Zeroed words that end where an unreadable page begins. They are never freed.
+fn words_before_a_wall(count: usize) -> &'static mut [u64] {
+    const SPAN: usize = 64 << 10;
+    let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
+    // SAFETY: the words lie in the first half of a fresh mapping, which is made writable.
+    unsafe {
+        let start = libc::mmap(std::ptr::null_mut(), 2 * SPAN, libc::PROT_NONE, flags, -1, 0);
+        assert_eq!(libc::mprotect(start, SPAN, libc::PROT_READ | libc::PROT_WRITE), 0);
+        std::slice::from_raw_parts_mut(start.byte_add(SPAN).cast::<u64>().sub(count), count)
+    }
+}
+
+#[test]
+fn nothing_past_the_last_row_is_touched() {
+    const MOST: usize = 70;
+    let kernel = of_floats(1, |builder, x| builder.math(Function::Cos, x));
+    let (input, output) = (words_before_a_wall(MOST), words_before_a_wall(MOST));
+    for target in targets() {
+        let code = ColumnCode::compile(&kernel, target).unwrap();
+        for rows in 0..=MOST {
+            output.fill(0);
+            code.run(&[&input[MOST - rows..]], &mut [&mut output[MOST - rows..]], rows);
+            assert_eq!(output.iter().filter(|&&word| word == 1f64.to_bits()).count(), rows);
+        }
+    }
+}
