@@ -72,6 +72,11 @@ pub trait Dialect: Send + Sync {
         true
     }
 
+    /// Whether a name that nothing binds is an error in a program too, as it is in a formula.
+    fn refuses_free_names(&self) -> bool {
+        false
+    }
+
     /// Whether running a program ends by printing its value.
     fn prints_value(&self) -> bool {
         false

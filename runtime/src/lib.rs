@@ -11,6 +11,7 @@ mod error;
 mod machine;
 mod native;
 mod settings;
+mod spelling;
 mod value;
 
 pub use bytecode::Unit;
@@ -18,4 +19,5 @@ pub use dialect::{Builder, Dialect, Eval, Form, Module, Operator, Registry, Requ
 pub use error::{Cause, Error, Result};
 pub use machine::Machine;
 pub use settings::{Backend, Limits, Settings};
+pub use spelling::{Binding, HostOperator};
 pub use value::{Charge, Closure, Handle, Map, Object, Text, Value};

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 use exlift_ir::tree::Strategy;
 use exlift_jit::{Emitter, Target};
 
-use crate::{Dialect, Registry};
+use crate::{Dialect, HostOperator, Registry};
 
 /// Which code runs the numeric parts. Every choice gives the same bits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -80,6 +80,8 @@ pub struct Settings {
     pub files: bool,
     /// The host's functions.
     pub functions: Registry,
+    /// The host's operators.
+    pub operators: Vec<HostOperator>,
     /// Stops every evaluation while it is set.
     pub cancelled: Option<Arc<AtomicBool>>,
 }
@@ -94,6 +96,7 @@ impl Settings {
             limits: Limits::default(),
             files: false,
             functions: Registry::default(),
+            operators: Vec::new(),
             cancelled: None,
         }
     }

@@ -214,8 +214,7 @@ impl<E> Pass<'_, E> {
         if types.contains(&Type::Faulty) {
             return Type::Faulty;
         }
-        let Some(rule) = &self.module.operator(operator).types else { return Type::Dynamic };
-        rule(&types).unwrap_or_else(|mismatches| {
+        self.module.operator(operator).result_type(&types).unwrap_or_else(|mismatches| {
             for Mismatch { operand, message } in mismatches {
                 let place = operand.and_then(|position| operands.get(position)).unwrap_or(&id);
                 self.mistakes.push(Diagnostic::error(self.module.span(*place), message));

@@ -78,7 +78,7 @@ pub struct Operator<E> {
     pub primitive: Option<Primitive>,
     /// See [`Demand`].
     pub demand: Demand,
-    pub(crate) types: Option<Box<TypeRule>>,
+    types: Option<Box<TypeRule>>,
     pub(crate) lift: Option<Box<LiftRule>>,
 }
 
@@ -125,6 +125,11 @@ impl<E> Operator<E> {
     pub fn demanding(mut self, demand: Demand) -> Self {
         self.demand = demand;
         self
+    }
+
+    /// What the type rule makes of these operands.
+    pub fn result_type(&self, operands: &[Type]) -> Result<Type, Vec<Mismatch>> {
+        self.types.as_ref().map_or(Ok(Type::Dynamic), |rule| rule(operands))
     }
 
     /// Whether it has a lift rule.

@@ -23,8 +23,13 @@ pub fn regions<E>(module: &Module<E>, types: &[Type], least_operators: u32) -> V
             Node::Constant(_) | Node::Get(_) => Some(0),
             Node::Apply(operator, _) | Node::Lazy { operator, .. } => {
                 let operator = module.operator(operator);
-                let computes = operator.primitive != Some(Primitive::Plain);
-                (computes && operator.is_liftable()).then_some(1)
+                match operator.primitive {
+                    Some(Primitive::Plain) => module
+                        .first_operand(id)
+                        .filter(|&operand| matches!(module.node(operand), Node::Constant(_)))
+                        .map(|_| 0),
+                    _ => operator.is_liftable().then_some(1),
+                }
             }
             Node::If { combine: Some(_), .. } => Some(1),
             _ => None,
