@@ -1,0 +1,37 @@
+//! Optimisation models: a flat graph of typed nodes, and its evaluators.
+//!
+//! | part | its job |
+//! |---|---|
+//! | [`Graph`] | the arena, and one method with its type rule for each operator |
+//! | `interpret` | what each operator means |
+//! | [`Evaluator`] | full evaluation, lifted to native code by `plan`, and gradients |
+//! | [`Incremental`] | moves, with commit and undo |
+//!
+//! Nothing here knows the values of the interpreter: a [`Host`] runs external functions.
+
+mod build;
+mod check;
+mod domain;
+mod error;
+mod evaluator;
+mod gradient;
+mod graph;
+mod incremental;
+mod interpret;
+mod node;
+mod object;
+mod plan;
+mod state;
+
+pub use build::Binding;
+pub use check::Violation;
+pub use domain::Domain;
+pub use error::ModelError;
+pub use evaluator::Evaluator;
+pub use graph::{Constraint, External, Graph, ModelLimits, Objective};
+pub use incremental::Incremental;
+pub use interpret::{Host, NoHost};
+pub use node::{Base, Coverage, NodeId, Op, Reduction, Rounding, Type};
+pub use object::{Collection, Datum, Object};
+pub use plan::{Lifted, Lifting};
+pub use state::Assignment;
