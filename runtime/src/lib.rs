@@ -9,6 +9,7 @@ mod bytecode;
 mod dialect;
 mod error;
 mod machine;
+pub mod model;
 mod native;
 mod settings;
 mod spelling;

@@ -110,7 +110,7 @@ impl Graph {
         operands_in(self.node(id), &self.pool)
     }
 
-    /// Whether a node's value depends on anything but constants.
+    /// Whether a node's value depends on a decision or a parameter.
     pub fn varies(&self, id: NodeId) -> bool {
         self.node(id).has(Node::VARIES)
     }

@@ -342,7 +342,7 @@ pub(super) struct Node {
 
 impl Node {
     pub const POOLED: u8 = 3;
-    /// The value is not fixed when the model is built.
+    /// The node reads a decision or a parameter, other than through a placeholder.
     pub const VARIES: u8 = 1;
     /// The derivative by some float decision may differ from zero.
     pub const ACTIVE: u8 = 2;
@@ -350,7 +350,7 @@ impl Node {
     pub const ARITHMETIC: u8 = 4;
 
     pub fn leaf(op: Op, ty: Type, data: u64) -> Node {
-        let mut flags = if op == Op::Constant { 0 } else { Node::VARIES };
+        let mut flags = if matches!(op, Op::Decision | Op::Parameter) { Node::VARIES } else { 0 };
         if ty.base == Base::Float && matches!(op, Op::Decision | Op::Placeholder(_)) {
             flags |= Node::ACTIVE;
         }

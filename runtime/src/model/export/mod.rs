@@ -1,0 +1,24 @@
+//! Writes a model for other tools.
+
+mod dot;
+mod linear;
+mod lp;
+mod mps;
+
+use std::fmt;
+
+pub use dot::write_dot;
+pub use linear::LinearModel;
+
+/// A finite double in the shortest form that reads back exactly, and not hundreds of digits long.
+struct Number(f64);
+
+impl fmt::Display for Number {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // Adding zero turns -0 into 0.
+        match self.0 == 0.0 || (1e-5..1e15).contains(&self.0.abs()) {
+            true => write!(f, "{}", self.0 + 0.0),
+            false => write!(f, "{:e}", self.0),
+        }
+    }
+}
