@@ -50,7 +50,12 @@ impl Evaluator {
     }
 
     /// Whether every constraint holds and every objective is defined.
-    pub fn is_feasible(&mut self, graph: &Graph, host: &mut dyn Host, tolerance: f64) -> Result<bool> {
+    pub fn is_feasible(
+        &mut self,
+        graph: &Graph,
+        host: &mut dyn Host,
+        tolerance: f64,
+    ) -> Result<bool> {
         self.evaluate(graph, host)?;
         let holds = |id| match self.read(graph, id) {
             Datum::Int(0) => tolerance > 0.0 && self.shortfall(graph, id, tolerance).is_none(),
@@ -68,7 +73,8 @@ impl Evaluator {
                 return None;
             }
             if let Op::Covers(coverage) = graph.op(id) {
-                return coverage_faults(graph, &self.state, id, coverage).map(|faults| faults as f64);
+                return coverage_faults(graph, &self.state, id, coverage)
+                    .map(|faults| faults as f64);
             }
             let Some((left, comparison, right)) = comparison(graph, id) else { return Some(1.0) };
             let is_strict = matches!(comparison, Comparison::Lt | Comparison::Gt | Comparison::Ne);
@@ -77,7 +83,8 @@ impl Evaluator {
                 (a, b) => {
                     let (a, b) = (a.to_float(), b.to_float());
                     let (distance, scale) = ((a - b).abs(), a.abs().max(b.abs()).max(1.0));
-                    (is_strict || distance.is_infinite() || distance > tolerance * scale).then_some(distance)
+                    (is_strict || distance.is_infinite() || distance > tolerance * scale)
+                        .then_some(distance)
                 }
             }
         });

@@ -169,7 +169,9 @@ impl Domain {
         let twice = sorted.windows(2).find(|pair| pair[0] == pair[1]).map(|pair| &pair[0]);
         let held = || inserted.iter().find(|&&item| collection.position(item).is_some_and(stays));
         match twice.or_else(held) {
-            Some(item) => refuse!("the element {item} is repeated: a {} has each once", self.name()),
+            Some(item) => {
+                refuse!("the element {item} is repeated: a {} has each once", self.name())
+            }
             None => Ok(()),
         }
     }

@@ -68,7 +68,9 @@ impl Evaluator {
                     Domain::Float(..) if storing => words.for_each(|(word, x)| *word = x.to_bits()),
                     _ if storing => words.for_each(|(word, &x)| *word = x as i64 as u64),
                     Domain::Float(low, high)
-                        if values.iter().fold(true, |inside, &x| inside & (low <= x) & (x <= high)) => {}
+                        if values
+                            .iter()
+                            .fold(true, |inside, &x| inside & (low <= x) & (x <= high)) => {}
                     _ => {
                         for (id, &x) in (first.0..).zip(values) {
                             domain.admit_float(x).map_err(|error| (NodeId(id), error))?;
@@ -84,7 +86,9 @@ impl Evaluator {
     /// Gives every decision its first value again.
     pub fn reset(&mut self, graph: &Graph) {
         self.state.grow(graph);
-        for (&id, domain) in graph.decisions().iter().filter_map(|id| Some((id, graph.domain(*id)?))) {
+        for (&id, domain) in
+            graph.decisions().iter().filter_map(|id| Some((id, graph.domain(*id)?)))
+        {
             match domain.ty().is_number() {
                 true => self.state.words[id.index()] = domain.first_word(),
                 false => *self.state.object_mut(id) = domain.first_object(),
@@ -215,7 +219,9 @@ impl Evaluator {
         for &id in &graph.decisions()[known..] {
             let Some(domain) = graph.domain(id) else { continue };
             match self.runs.last_mut() {
-                Some(run) if run.domain == domain && run.first.index() + run.count == id.index() => {
+                Some(run)
+                    if run.domain == domain && run.first.index() + run.count == id.index() =>
+                {
                     run.count += 1;
                 }
                 _ => self.runs.push(Run { first: id, count: 1, domain }),

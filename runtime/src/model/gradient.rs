@@ -60,7 +60,8 @@ impl Reverse<'_> {
         let (op, operands) = (graph.op(id), graph.operands(id));
         let x = |position: usize| state.float(operands[position]);
         let Adjoints { numbers, rules, .. } = &mut *self.adjoints;
-        let mut give = |at: usize, partial: f64| numbers[operands[at].index()] += chain(adjoint, partial);
+        let mut give =
+            |at: usize, partial: f64| numbers[operands[at].index()] += chain(adjoint, partial);
         match op {
             Op::Reduce(Reduction::Sum) => {
                 operands.iter().for_each(|operand| numbers[operand.index()] += adjoint);
@@ -84,7 +85,9 @@ impl Reverse<'_> {
                 let partials = rules.entry(function).or_insert_with(|| rule(function)).eval(&words);
                 (0..partials.len()).for_each(|at| give(at, f64::from_bits(partials[at])));
             }
-            Op::Piecewise => give(2, piecewise(state, operands).map_or(f64::NAN, |(_, slope)| slope)),
+            Op::Piecewise => {
+                give(2, piecewise(state, operands).map_or(f64::NAN, |(_, slope)| slope))
+            }
             Op::Fold(reduction) => return self.fold(id, reduction, adjoint),
             _ => return self.array(id, vec![(Path::new(), adjoint)]),
         }
@@ -154,9 +157,15 @@ impl Reverse<'_> {
         reads.retain(|(path, _)| path.last().is_some_and(|&index| (index as usize) < fold.count));
         if graph.op(id) == Op::Sort {
             let keys = self.interpreter.terms(&fold)?;
-            let Some(order) = sorted_positions(graph.ty(fold.body).base, &keys) else { return Ok(()) };
+            let Some(order) = sorted_positions(graph.ty(fold.body).base, &keys) else {
+                return Ok(());
+            };
             for (path, adjoint) in reads {
-                self.give(fold.domain, Path::from_slice(&[order[path[0] as usize] as u32]), adjoint);
+                self.give(
+                    fold.domain,
+                    Path::from_slice(&[order[path[0] as usize] as u32]),
+                    adjoint,
+                );
             }
             return Ok(());
         }

@@ -37,6 +37,6 @@ pub use interpret::{Host, NoHost};
 pub use node::{Base, Coverage, NodeId, Op, Reduction, Rounding, Type};
 pub use object::{Collection, Datum, Object};
 pub use plan::{Lifted, Lifting};
-pub use state::Assignment;
 pub use solution::read_solution;
+pub use state::Assignment;
 pub use variables::{Label, Variable, Variables};

@@ -104,7 +104,9 @@ impl Object {
             Object::Steps(steps) => Object::Steps(Arc::new(
                 steps.iter().map(|&(end, word)| (end, to_float(word))).collect(),
             )),
-            Object::Rows(rows) => Object::Rows(Arc::new(rows.iter().map(Self::to_floats).collect())),
+            Object::Rows(rows) => {
+                Object::Rows(Arc::new(rows.iter().map(Self::to_floats).collect()))
+            }
             other => other.clone(),
         }
     }

@@ -118,7 +118,9 @@ impl State {
             (Some(domain), _) => domain,
             (None, Op::Parameter) if graph.ty(id) == Type::INT => Domain::Int(i64::MIN, i64::MAX),
             (None, Op::Parameter) => Domain::Float(f64::NEG_INFINITY, f64::INFINITY),
-            (None, op) => refuse!("only a decision can be set, and this is a `{}` expression", op.name()),
+            (None, op) => {
+                refuse!("only a decision can be set, and this is a `{}` expression", op.name())
+            }
         };
         match *assignment {
             Assignment::Int(value) => domain.admit_int(value).map(Edit::Word),
@@ -165,7 +167,11 @@ fn check_edit(domain: Domain, collection: &Collection, assignment: &Assignment) 
         }
         Assignment::Reverse(ref positions) if let Some(stretch) = items.get(positions.clone()) => {
             let inserted = stretch.iter().rev().copied().collect();
-            return Ok(Edit::Splice(Splice { start: positions.start, removed: stretch.len(), inserted }));
+            return Ok(Edit::Splice(Splice {
+                start: positions.start,
+                removed: stretch.len(),
+                inserted,
+            }));
         }
         Assignment::Swap(a, b) if a.max(b) < items.len() => return Ok(Edit::Swap(a, b)),
         _ => refuse!("the positions are outside a list of {}", items.len()),

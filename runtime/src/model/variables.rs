@@ -57,7 +57,10 @@ impl Variable {
     /// The same for a key written as text, which may stand for an integer.
     pub fn entry_named(&self, graph: &Graph, key: &str) -> Option<(Label, Variable)> {
         let labels = [Some(Label::Text(key.into())), key.parse().ok().map(Label::Int)];
-        labels.into_iter().flatten().find_map(|label| Some((label.clone(), self.entry(graph, &label)?)))
+        labels
+            .into_iter()
+            .flatten()
+            .find_map(|label| Some((label.clone(), self.entry(graph, &label)?)))
     }
 }
 
@@ -125,7 +128,9 @@ impl Variables {
     fn name_decisions(&self, graph: &Graph, spell: fn(&[Label]) -> String) -> Vec<String> {
         let mut names = vec![String::new(); graph.decisions().len()];
         self.walk(graph, &mut |id, path| {
-            if let Some(name) = graph.ordinal(id).map(|at| &mut names[at]).filter(|name| name.is_empty()) {
+            if let Some(name) =
+                graph.ordinal(id).map(|at| &mut names[at]).filter(|name| name.is_empty())
+            {
                 *name = spell(path);
             }
         });
@@ -155,7 +160,9 @@ impl Walker<'_> {
     fn enter(&mut self, label: Label, variable: &Variable) {
         self.path.push(label);
         match *variable {
-            Variable::Map(ref map) if self.seen.insert((Arc::as_ptr(map).addr(), None)) => self.map(map),
+            Variable::Map(ref map) if self.seen.insert((Arc::as_ptr(map).addr(), None)) => {
+                self.map(map)
+            }
             Variable::Map(_) => {}
             Variable::Node(id) => {
                 (self.visit)(id, &self.path);
@@ -193,9 +200,10 @@ fn column_name(path: &[Label]) -> String {
     let mut name = path.iter().map(part).collect::<Vec<String>>().join("_");
     name.truncate(LONGEST_COLUMN_NAME);
     let lower = name.to_ascii_lowercase();
-    let reads_as_number = matches!(lower.as_bytes(), [] | [b'0'..=b'9', ..] | [b'e', b'0'..=b'9', ..])
-        || lower.starts_with("inf")
-        || lower.starts_with("nan");
+    let reads_as_number =
+        matches!(lower.as_bytes(), [] | [b'0'..=b'9', ..] | [b'e', b'0'..=b'9', ..])
+            || lower.starts_with("inf")
+            || lower.starts_with("nan");
     if reads_as_number || LP_KEYWORDS.split(' ').any(|keyword| keyword == lower) {
         name.insert(0, '_');
     }

@@ -51,7 +51,8 @@ impl Graph {
         if ends.count() != values.count() {
             refuse!("stepArray takes two arrays of one length");
         }
-        let steps: Vec<(i64, u64)> = ends.words().map(|end| end as i64).zip(values.words()).collect();
+        let steps: Vec<(i64, u64)> =
+            ends.words().map(|end| end as i64).zip(values.words()).collect();
         if ends_type.base == Base::Float
             || !steps.is_sorted_by_key(|step| step.0)
             || steps.first().is_some_and(|step| step.0 < 0)
@@ -93,7 +94,11 @@ impl Graph {
         self.expect("scalar", &[a, b], "one-dimensional arrays of numbers", flat)?;
         if let (Some(left), Some(right)) = (self.known_elements(a)?, self.known_elements(b)?) {
             if left.len() != right.len() {
-                refuse!("scalar takes arrays of one length, not of {} and {}", left.len(), right.len());
+                refuse!(
+                    "scalar takes arrays of one length, not of {} and {}",
+                    left.len(),
+                    right.len()
+                );
             }
             let terms: Result<Vec<NodeId>> = (left.into_iter().zip(right))
                 .map(|(x, y)| self.reduce(Reduction::Product, &[x, y]))

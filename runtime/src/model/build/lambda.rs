@@ -177,9 +177,9 @@ impl Graph {
             (Op::Select, &[b, c]) => self.select(a, b, c),
             (Op::ToFloat, _) => self.widen(a, Type::FLOAT),
             (Op::Array, _) => self.array(operands),
-            (op @ (Op::At | Op::Item | Op::ItemOrMinusOne), indices) => {
-                indices.iter().try_fold(a, |of, &index| self.at(of, index, op == Op::ItemOrMinusOne))
-            }
+            (op @ (Op::At | Op::Item | Op::ItemOrMinusOne), indices) => indices
+                .iter()
+                .try_fold(a, |of, &index| self.at(of, index, op == Op::ItemOrMinusOne)),
             (Op::Range, &[end]) => self.range(a, end),
             (Op::IndexOf, &[value]) => self.index_of(a, value),
             (Op::Contains, &[value]) => self.contains(a, value),

@@ -78,7 +78,9 @@ impl Graph {
         }
         self.expect("a comparison", &[a, b], "numbers", Type::is_number)?;
         match self.ty(a) == Type::FLOAT || self.ty(b) == Type::FLOAT {
-            true => self.add_widened(Op::CompareFloats(comparison), Type::BOOL, Type::FLOAT, &[a, b]),
+            true => {
+                self.add_widened(Op::CompareFloats(comparison), Type::BOOL, Type::FLOAT, &[a, b])
+            }
             false => self.add(Op::CompareInts(comparison), Type::BOOL, &[a, b]),
         }
     }
@@ -114,7 +116,12 @@ impl Graph {
     /// A math function of as many operands as it takes.
     pub fn math(&mut self, function: Function, operands: &[NodeId]) -> Result<NodeId> {
         if operands.len() != function.arity() {
-            refuse!("{} takes {} operands, not {}", function.name(), function.arity(), operands.len());
+            refuse!(
+                "{} takes {} operands, not {}",
+                function.name(),
+                function.arity(),
+                operands.len()
+            );
         }
         if function == Function::Pow
             && let Some(exponent) = self.constant(operands[1]).map(|datum| datum.to_float())

@@ -40,10 +40,15 @@ pub fn write_dot(graph: &Graph, variables: &Variables, out: &mut dyn Write) -> i
         }
     }
     let constraints = graph.constraints().iter().map(|constraint| (constraint.node, "constraint"));
-    let objectives = (graph.objectives().iter())
-        .map(|objective| (objective.node, if objective.maximize { "maximize" } else { "minimize" }));
+    let objectives = (graph.objectives().iter()).map(|objective| {
+        (objective.node, if objective.maximize { "maximize" } else { "minimize" })
+    });
     for (position, (id, role)) in constraints.chain(objectives).enumerate() {
-        writeln!(out, "  r{position} [label=\"{role}\", shape=note];\n  n{} -> r{position};", id.0)?;
+        writeln!(
+            out,
+            "  r{position} [label=\"{role}\", shape=note];\n  n{} -> r{position};",
+            id.0
+        )?;
     }
     writeln!(out, "}}")
 }
@@ -52,7 +57,9 @@ fn describe(graph: &Graph, id: NodeId) -> String {
     match (graph.domain(id), graph.constant(id), graph.op(id)) {
         (Some(domain), ..) => domain.to_string(),
         (_, Some(Datum::Int(value)), _) => value.to_string(),
-        (_, Some(array @ Datum::Object(..)), _) => format!("array of {}", array.count().unwrap_or(0)),
+        (_, Some(array @ Datum::Object(..)), _) => {
+            format!("array of {}", array.count().unwrap_or(0))
+        }
         (_, Some(number), _) => format!("{:?}", number.to_float()),
         (.., Op::Power(exponent)) => format!("pow {exponent}"),
         (.., op) => op.name().to_string(),

@@ -7,7 +7,9 @@ use exlift_ir::kernel::Comparison;
 use crate::model::check::{comparison, conjuncts};
 use crate::model::error::Result;
 use crate::model::interpret::{Fold, Interpreter, chosen};
-use crate::model::{Datum, Domain, Evaluator, Graph, Host, ModelError, NodeId, Op, Reduction, Variables};
+use crate::model::{
+    Datum, Domain, Evaluator, Graph, Host, ModelError, NodeId, Op, Reduction, Variables,
+};
 
 /// A model as columns, rows and its first objective.
 #[derive(Clone, Debug)]
@@ -34,7 +36,12 @@ pub(super) struct Row {
 
 impl LinearModel {
     /// Collects the terms. Fails at the first node that is not linear.
-    pub fn new(graph: &Graph, variables: &Variables, values: &Evaluator, host: &mut dyn Host) -> Result<Self> {
+    pub fn new(
+        graph: &Graph,
+        variables: &Variables,
+        values: &Evaluator,
+        host: &mut dyn Host,
+    ) -> Result<Self> {
         let mut state = values.state.clone();
         state.grow(graph);
         let mut interpreter = Interpreter { graph, state: &mut state, host };
@@ -44,10 +51,13 @@ impl LinearModel {
         let mut collector = Collector { interpreter, pending, form: Form::default(), fault: None };
 
         let mut rows = Vec::new();
-        for part in graph.constraints().iter().flat_map(|constraint| conjuncts(graph, constraint.node)) {
+        for part in
+            graph.constraints().iter().flat_map(|constraint| conjuncts(graph, constraint.node))
+        {
             rows.push(collector.row(part)?);
         }
-        let mut objectives = graph.objectives().iter().map(|objective| collector.form(&[(objective.node, 1.0)]));
+        let mut objectives =
+            graph.objectives().iter().map(|objective| collector.form(&[(objective.node, 1.0)]));
         let objective = objectives.next().transpose()?.unwrap_or_default();
         objectives.try_for_each(|later| later.map(drop))?;
         for &id in graph.decisions().iter().filter(|&&id| !graph.ty(id).is_number()) {
@@ -77,9 +87,12 @@ struct Collector<'a> {
 impl Collector<'_> {
     fn row(&mut self, id: NodeId) -> Result<Row> {
         let graph = self.interpreter.graph;
-        let negated = (graph.op(id) == Op::Not).then(|| comparison(graph, graph.operands(id)[0])).flatten();
+        let negated =
+            (graph.op(id) == Op::Not).then(|| comparison(graph, graph.operands(id)[0])).flatten();
         let negated = negated.map(|(left, relation, right)| (left, opposite(relation), right));
-        let Some((left, relation, right)) = comparison(graph, id).or(negated).filter(|_| graph.varies(id)) else {
+        let Some((left, relation, right)) =
+            comparison(graph, id).or(negated).filter(|_| graph.varies(id))
+        else {
             let mut form = self.form(&[(id, 1.0)])?;
             form.constant -= 1.0;
             return Ok(Row { form, relation: Comparison::Eq });
@@ -92,8 +105,12 @@ impl Collector<'_> {
         };
         form.constant += gap;
         match relation {
-            Comparison::Ne => self.refuse(id, "has no form in LP or MPS, which know <=, >= and == only"),
-            Comparison::Lt | Comparison::Gt => self.refuse(id, "is a strict comparison of doubles; use <= or >="),
+            Comparison::Ne => {
+                self.refuse(id, "has no form in LP or MPS, which know <=, >= and == only")
+            }
+            Comparison::Lt | Comparison::Gt => {
+                self.refuse(id, "is a strict comparison of doubles; use <= or >=")
+            }
             _ => {}
         }
         if form.constant.is_nan() || (form.constant.is_infinite() && relation == Comparison::Eq) {
@@ -142,11 +159,15 @@ impl Collector<'_> {
         let operands = graph.operands(id);
         match (graph.op(id), operands) {
             (Op::Decision, _) if coefficient == 0.0 => {}
-            (Op::Decision, _) => self.form.terms.extend(graph.ordinal(id).map(|at| (at, coefficient))),
+            (Op::Decision, _) => {
+                self.form.terms.extend(graph.ordinal(id).map(|at| (at, coefficient)))
+            }
             (Op::Reduce(Reduction::Sum) | Op::ToFloat | Op::Power(1), _) => {
                 operands.iter().for_each(|&term| self.add(term, coefficient));
             }
-            (Op::Sub, &[a, b]) => [(a, 1.0), (b, -1.0)].into_iter().for_each(|(x, sign)| self.add(x, sign * coefficient)),
+            (Op::Sub, &[a, b]) => [(a, 1.0), (b, -1.0)]
+                .into_iter()
+                .for_each(|(x, sign)| self.add(x, sign * coefficient)),
             (Op::Neg, &[a]) => self.add(a, -coefficient),
             (Op::Not, &[a]) => {
                 self.form.constant += coefficient;
@@ -154,16 +175,22 @@ impl Collector<'_> {
             }
             (Op::Div, &[a, b]) if !graph.varies(b) => self.add(a, coefficient / self.constant(b)),
             (Op::Reduce(Reduction::Product), _) => {
-                let (varying, fixed): (Vec<NodeId>, Vec<NodeId>) = operands.iter().partition(|&&x| graph.varies(x));
+                let (varying, fixed): (Vec<NodeId>, Vec<NodeId>) =
+                    operands.iter().partition(|&&x| graph.varies(x));
                 match varying[..] {
-                    [only] => self.add(only, fixed.iter().fold(coefficient, |product, &x| product * self.constant(x))),
+                    [only] => self.add(
+                        only,
+                        fixed.iter().fold(coefficient, |product, &x| product * self.constant(x)),
+                    ),
                     _ => self.refuse(id, "multiplies two expressions that depend on decisions"),
                 }
             }
             (Op::Select, &[condition, ..]) if !graph.varies(condition) => {
                 self.add_found(id, chosen(self.interpreter.state, operands), coefficient);
             }
-            (Op::At, [array, indices @ ..]) if graph.op(*array) == Op::Array && !indices.iter().any(|&x| graph.varies(x)) => {
+            (Op::At, [array, indices @ ..])
+                if graph.op(*array) == Op::Array && !indices.iter().any(|&x| graph.varies(x)) =>
+            {
                 self.element(id, coefficient);
             }
             (Op::Fold(Reduction::Sum), &[domain, element, _]) if !graph.varies(domain) => {
@@ -190,16 +217,21 @@ impl Collector<'_> {
         let (graph, operands) = (*graph, graph.operands(id));
         let mut indices = operands[1..].iter().map(|&index| state.word(index) as usize);
         let mut found = Some(operands[0]);
-        while let Some(array) = found.filter(|&array| graph.ty(array).is_array() && graph.varies(array)) {
+        while let Some(array) =
+            found.filter(|&array| graph.ty(array).is_array() && graph.varies(array))
+        {
             found = match graph.op(array) {
-                Op::Array => indices.next().and_then(|index| graph.operands(array).get(index).copied()),
+                Op::Array => {
+                    indices.next().and_then(|index| graph.operands(array).get(index).copied())
+                }
                 Op::ToFloat => Some(graph.operands(array)[0]),
                 _ => return self.refuse(array, "depends on decisions"),
             };
         }
         match found {
             Some(array) if graph.ty(array).is_array() => {
-                let value = indices.try_fold(state.datum(graph, array), |row, index| row.get(index));
+                let value =
+                    indices.try_fold(state.datum(graph, array), |row, index| row.get(index));
                 self.form.constant += coefficient * value.unwrap_or(Datum::Undefined).to_float();
             }
             _ => self.add_found(id, found, coefficient),

@@ -15,7 +15,8 @@ impl LinearModel {
     pub fn write_lp(&self, out: &mut dyn Write) -> io::Result<()> {
         write!(out, "{}\n obj:", if self.maximize { "Maximize" } else { "Minimize" })?;
         // Naming every column here keeps them all, and in their order, in any reader.
-        let mut costs: Vec<(usize, f64)> = (0..self.columns.len()).map(|column| (column, 0.0)).collect();
+        let mut costs: Vec<(usize, f64)> =
+            (0..self.columns.len()).map(|column| (column, 0.0)).collect();
         self.objective.terms.iter().for_each(|&(column, cost)| costs[column].1 = cost);
         self.write_terms(out, &costs)?;
         let constant = self.objective.constant;
@@ -38,12 +39,15 @@ impl LinearModel {
         for (name, domain) in &self.columns {
             match *domain {
                 Domain::Int(low, high) => writeln!(out, " {low} <= {name} <= {high}")?,
-                Domain::Float(low, high) => writeln!(out, " {} <= {name} <= {}", bound(low), bound(high))?,
+                Domain::Float(low, high) => {
+                    writeln!(out, " {} <= {name} <= {}", bound(low), bound(high))?
+                }
                 _ => {}
             }
         }
         for (section, kind) in [("Binaries", "bool"), ("Generals", "int")] {
-            let mut columns = self.columns.iter().filter(|column| column.1.name() == kind).peekable();
+            let mut columns =
+                self.columns.iter().filter(|column| column.1.name() == kind).peekable();
             if columns.peek().is_some() {
                 writeln!(out, "{section}")?;
             }
@@ -55,7 +59,12 @@ impl LinearModel {
     fn write_terms(&self, out: &mut dyn Write, terms: &[(usize, f64)]) -> io::Result<()> {
         let mut width = 0;
         for &(column, coefficient) in terms {
-            let term = format!(" {} {} {}", sign(coefficient), Number(coefficient.abs()), self.columns[column].0);
+            let term = format!(
+                " {} {} {}",
+                sign(coefficient),
+                Number(coefficient.abs()),
+                self.columns[column].0
+            );
             if width > 0 && width + term.len() > LONGEST_LINE {
                 write!(out, "\n  ")?;
                 width = 0;

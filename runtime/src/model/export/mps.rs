@@ -28,13 +28,17 @@ impl LinearModel {
         if self.objective.constant != 0.0 {
             writeln!(out, "    RHS  obj  {}", Number(-self.objective.constant))?;
         }
-        for (position, row) in self.rows.iter().enumerate().filter(|(_, row)| row.right_side() != 0.0) {
+        for (position, row) in
+            self.rows.iter().enumerate().filter(|(_, row)| row.right_side() != 0.0)
+        {
             writeln!(out, "    RHS  c{position}  {}", Number(row.right_side()))?;
         }
         writeln!(out, "BOUNDS")?;
         for (name, domain) in &self.columns {
             match *domain {
-                Domain::Int(low, high) => writeln!(out, " LO BND  {name}  {low}\n UP BND  {name}  {high}")?,
+                Domain::Int(low, high) => {
+                    writeln!(out, " LO BND  {name}  {low}\n UP BND  {name}  {high}")?
+                }
                 Domain::Float(low, high) => {
                     for (bound, kind, infinite) in [(low, "LO", "MI"), (high, "UP", "PL")] {
                         match bound.is_finite() {
@@ -58,9 +62,14 @@ impl LinearModel {
         let mut entries = entries.into_iter().peekable();
         let mut costs = self.objective.terms.iter().peekable();
         let mut in_integers = false;
-        let mut mark = |out: &mut dyn Write, integers: bool| match std::mem::replace(&mut in_integers, integers) {
+        let mut mark = |out: &mut dyn Write, integers: bool| match std::mem::replace(
+            &mut in_integers,
+            integers,
+        ) {
             were if were == integers => Ok(()),
-            were => writeln!(out, "    MARKER  'MARKER'  '{}'", if were { "INTEND" } else { "INTORG" }),
+            were => {
+                writeln!(out, "    MARKER  'MARKER'  '{}'", if were { "INTEND" } else { "INTORG" })
+            }
         };
         writeln!(out, "COLUMNS")?;
         for (column, (name, domain)) in self.columns.iter().enumerate() {

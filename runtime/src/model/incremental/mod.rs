@@ -82,11 +82,27 @@ impl Incremental {
             }
         }
         let mut is_constraint = vec![false; graph.size()];
-        graph.constraints().iter().for_each(|constraint| is_constraint[constraint.node.index()] = true);
-        let violated = graph.ids().filter(|&id| is_constraint[id.index()] && state.word(id) != 1).count();
+        graph
+            .constraints()
+            .iter()
+            .for_each(|constraint| is_constraint[constraint.node.index()] = true);
+        let violated =
+            graph.ids().filter(|&id| is_constraint[id.index()] && state.word(id) != 1).count();
         let (moved, touched, queue, events, elements, trail) = Default::default();
         let users = Users::new(graph);
-        Ok(Incremental { state, users, is_constraint, violated, terms, moved, touched, queue, events, elements, trail })
+        Ok(Incremental {
+            state,
+            users,
+            is_constraint,
+            violated,
+            terms,
+            moved,
+            touched,
+            queue,
+            events,
+            elements,
+            trail,
+        })
     }
 
     /// Changes a decision or a parameter as part of the current move. On an error nothing has changed.
@@ -139,7 +155,8 @@ impl Incremental {
     /// Whether every constraint held, and every objective was defined, at the last update.
     pub fn is_feasible(&self, graph: &Graph) -> bool {
         let mut objectives = graph.objectives().iter();
-        self.violated == 0 && objectives.all(|objective| self.value(graph, objective.node) != Datum::Undefined)
+        self.violated == 0
+            && objectives.all(|objective| self.value(graph, objective.node) != Datum::Undefined)
     }
 
     /// Keeps the current move.

@@ -41,7 +41,10 @@ impl Incremental {
         let touch = if graph.ty(cause).is_number() { None } else { self.touched.get(&cause) };
         let only_reordered = touch.is_some_and(|touch| !touch.members);
         let ignores_order = |id| {
-            matches!(graph.op(id), Op::Count | Op::Contains | Op::Covers(_) | Op::Union | Op::Intersection)
+            matches!(
+                graph.op(id),
+                Op::Count | Op::Contains | Op::Covers(_) | Op::Union | Op::Intersection
+            )
         };
         for &node in self.users.of(cause) {
             if !(only_reordered && ignores_order(node)) {
@@ -54,12 +57,19 @@ impl Incremental {
         }
     }
 
-    fn recompute(&mut self, graph: &Graph, host: &mut dyn Host, id: NodeId, events: &[Event]) -> Result<()> {
+    fn recompute(
+        &mut self,
+        graph: &Graph,
+        host: &mut dyn Host,
+        id: NodeId,
+        events: &[Event],
+    ) -> Result<()> {
         let (ty, old) = (graph.ty(id), self.state.word(id));
         if ty.is_number() {
             let shortcut = match graph.op(id) {
                 Op::Reduce(reduction) if graph.operands(id).len() > 2 => {
-                    let changes = events.iter().map(|event| (event.old, self.state.word(event.cause)));
+                    let changes =
+                        events.iter().map(|event| (event.old, self.state.word(event.cause)));
                     adjust(reduction, ty.base, old, changes)
                 }
                 Op::Fold(reduction) => Some(self.refold(graph, host, (id, reduction), events)?),
@@ -118,9 +128,13 @@ impl Incremental {
             let cause = same[0].cause;
             sparse = sparse
                 && match self.touched.get(&cause) {
-                    Some(touch) if !(touch.resized && cause == fold.domain) => {
-                        terms.affected(&mut interpreter, (id, &fold), cause, &touch.positions, elements)?
-                    }
+                    Some(touch) if !(touch.resized && cause == fold.domain) => terms.affected(
+                        &mut interpreter,
+                        (id, &fold),
+                        cause,
+                        &touch.positions,
+                        elements,
+                    )?,
                     _ => false,
                 };
         }
@@ -141,7 +155,8 @@ impl Incremental {
                 _ => None,
             });
             let unchanged = first == self.trail.len();
-            adjusted = if unchanged { Some(total) } else { adjust(reduction, base, total, changes) };
+            adjusted =
+                if unchanged { Some(total) } else { adjust(reduction, base, total, changes) };
         } else {
             let fresh = Terms::new(interpreter.terms(&fold)?);
             self.trail.push(Undo::Terms(id, std::mem::replace(terms, fresh)));

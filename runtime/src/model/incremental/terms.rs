@@ -41,7 +41,8 @@ impl Terms {
         };
         for positions in changed {
             let first = readers.partition_point(|read| (read.0 as usize) < positions.start);
-            let reads = readers[first..].iter().take_while(|read| (read.0 as usize) < positions.end);
+            let reads =
+                readers[first..].iter().take_while(|read| (read.0 as usize) < positions.end);
             elements.extend(reads.map(|read| read.1));
         }
         Ok(true)
@@ -65,17 +66,21 @@ fn readers(
             {
                 indices.push(index);
             }
-            (op, _) if op.has_lambda() && graph.lambdas[&step].captures.contains(&source) => return Ok(None),
+            (op, _) if op.has_lambda() && graph.lambdas[&step].captures.contains(&source) => {
+                return Ok(None);
+            }
             (_, operands) if operands.contains(&source) => return Ok(None),
             _ => {}
         }
     }
-    let stable: Vec<NodeId> = fold.steps.iter().copied().filter(|step| !unstable.contains(step)).collect();
+    let stable: Vec<NodeId> =
+        fold.steps.iter().copied().filter(|step| !unstable.contains(step)).collect();
     let mut readers = Vec::with_capacity(fold.count * indices.len());
     for element in 0..fold.count {
         fold.bind(interpreter.state, element);
         stable.iter().try_for_each(|&step| interpreter.run(step))?;
-        let positions = indices.iter().filter_map(|&index| interpreter.state.word(index).try_into().ok());
+        let positions =
+            indices.iter().filter_map(|&index| interpreter.state.word(index).try_into().ok());
         let own = (source == fold.domain).then_some(element as u32);
         readers.extend(positions.chain(own).map(|position| (position, element as u32)));
     }
@@ -86,7 +91,8 @@ fn readers(
 /// The nodes of a lambda that can change while its terms are kept: those that depend on a list or
 /// an array that varies. Any other change computes the whole fold again.
 fn unstable_nodes(graph: &Graph, id: NodeId, fold: &Fold) -> FxHashSet<NodeId> {
-    let has_positions = |&id: &NodeId| graph.varies(id) && matches!(graph.op(id), Op::Decision | Op::Array);
+    let has_positions =
+        |&id: &NodeId| graph.varies(id) && matches!(graph.op(id), Op::Decision | Op::Array);
     let captures = graph.lambdas[&id].captures.iter().copied();
     let mut unstable: FxHashSet<NodeId> =
         captures.filter(|id| has_positions(id) && !graph.ty(*id).is_number()).collect();
@@ -94,7 +100,9 @@ fn unstable_nodes(graph: &Graph, id: NodeId, fold: &Fold) -> FxHashSet<NodeId> {
         unstable.insert(fold.element);
     }
     for &step in fold.steps {
-        if graph.op(step).has_lambda() || graph.operands(step).iter().any(|id| unstable.contains(id)) {
+        if graph.op(step).has_lambda()
+            || graph.operands(step).iter().any(|id| unstable.contains(id))
+        {
             unstable.insert(step);
         }
     }

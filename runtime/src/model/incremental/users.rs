@@ -52,7 +52,9 @@ impl Users {
     pub fn positions(&self, element: NodeId, array: NodeId) -> impl Iterator<Item = usize> {
         let first = self.cells.partition_point(|cell| (cell.0, cell.1) < (element, array));
         let cells = self.cells[first..].iter();
-        cells.take_while(move |cell| (cell.0, cell.1) == (element, array)).map(|cell| cell.2 as usize)
+        cells
+            .take_while(move |cell| (cell.0, cell.1) == (element, array))
+            .map(|cell| cell.2 as usize)
     }
 
     /// The nodes that read a list at a constant position among some.
@@ -64,7 +66,9 @@ impl Users {
 
 /// Whether a node is an array whose numbers are changed one by one.
 pub(super) fn has_cells(graph: &Graph, id: NodeId) -> bool {
-    graph.op(id) == Op::Array && graph.node(id).scope == 0 && graph.ty(graph.operands(id)[0]).is_number()
+    graph.op(id) == Op::Array
+        && graph.node(id).scope == 0
+        && graph.ty(graph.operands(id)[0]).is_number()
 }
 
 fn fixed_read(graph: &Graph, id: NodeId) -> Option<(NodeId, usize)> {

@@ -69,7 +69,10 @@ pub(in crate::model) fn coverage_faults(
 }
 
 /// The hull or the intersection of intervals.
-pub(super) fn of_intervals<'a>(op: Op, operands: impl Iterator<Item = &'a Object>) -> Option<Object> {
+pub(super) fn of_intervals<'a>(
+    op: Op,
+    operands: impl Iterator<Item = &'a Object>,
+) -> Option<Object> {
     let intervals: Vec<Object> = members(operands).cloned().collect();
     if intervals.contains(&Object::Undefined) {
         return None;

@@ -78,7 +78,9 @@ impl Interpreter<'_> {
 
     pub(super) fn fold(&mut self, id: NodeId, reduction: Reduction) -> Result<u64> {
         let base = self.graph.ty(id).base;
-        let Some(fold) = Fold::read(self.graph, self.state, id)? else { return Ok(undefined(base)) };
+        let Some(fold) = Fold::read(self.graph, self.state, id)? else {
+            return Ok(undefined(base));
+        };
         let mut failure = None;
         let terms = (0..fold.count)
             .map_while(|at| self.term(&fold, at).map_err(|error| failure = Some(error)).ok());

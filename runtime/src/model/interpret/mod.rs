@@ -110,7 +110,9 @@ impl Interpreter<'_> {
         let found = match node.op {
             Op::Map | Op::Distinct | Op::Sort => self.collect(id)?,
             Op::Call => match self.call(id)? {
-                Datum::Object(ty, array) if ty.base != node.ty.base && node.ty.base == Base::Float => {
+                Datum::Object(ty, array)
+                    if ty.base != node.ty.base && node.ty.base == Base::Float =>
+                {
                     Some(array.to_floats())
                 }
                 Datum::Object(_, array) => Some(array),
@@ -151,13 +153,19 @@ impl Interpreter<'_> {
             if ty.join(external.result) != Some(external.result) {
                 refuse!("the external function must return {}, not {ty}", external.result);
             }
-            let (value, low, high) = (result.to_float(), external.lower_bound, external.upper_bound);
+            let (value, low, high) =
+                (result.to_float(), external.lower_bound, external.upper_bound);
             if value < low || value > high {
-                refuse!("the external function returned {value}, outside its bounds {low} to {high}");
+                refuse!(
+                    "the external function returned {value}, outside its bounds {low} to {high}"
+                );
             }
             Ok(result)
         };
-        self.host.call(function, &arguments).and_then(check).map_err(|error| error.at(graph.span(id)))
+        self.host
+            .call(function, &arguments)
+            .and_then(check)
+            .map_err(|error| error.at(graph.span(id)))
     }
 }
 
@@ -182,7 +190,8 @@ pub(super) fn chosen(state: &State, operands: &[NodeId]) -> Option<NodeId> {
 
 /// The value and the slope of a piecewise linear function.
 pub(super) fn piecewise(state: &State, operands: &[NodeId]) -> Option<(f64, f64)> {
-    let (xs, ys, z) = (state.object(operands[0]), state.object(operands[1]), state.float(operands[2]));
+    let (xs, ys, z) =
+        (state.object(operands[0]), state.object(operands[1]), state.float(operands[2]));
     let point = |at| Some((f64::from_bits(xs.word(at)?), f64::from_bits(ys.word(at)?)));
     let count = xs.count()?;
     let (mut passed, mut ahead) = (0, count);

@@ -68,18 +68,27 @@ pub(in crate::model) fn reduce(
         words.map(f64::from_bits).reduce(step).unwrap_or(empty).to_bits()
     }
     #[inline(always)]
-    fn ints(mut words: impl Iterator<Item = u64>, empty: i64, step: impl Fn(i64, i64) -> i64) -> u64 {
+    fn ints(
+        mut words: impl Iterator<Item = u64>,
+        empty: i64,
+        step: impl Fn(i64, i64) -> i64,
+    ) -> u64 {
         let first = words.next().unwrap_or(empty as u64);
-        let (total, faulty) = words.fold((first as i64, first == UNDEFINED), |(total, faulty), word| {
-            (step(total, word as i64), faulty | (word == UNDEFINED))
-        });
+        let (total, faulty) = words
+            .fold((first as i64, first == UNDEFINED), |(total, faulty), word| {
+                (step(total, word as i64), faulty | (word == UNDEFINED))
+            });
         if faulty { UNDEFINED } else { total as u64 }
     }
     match (reduction, base == Base::Float) {
         (Reduction::Sum, true) => floats(words, 0.0, |a, b| a + b),
         (Reduction::Product, true) => floats(words, 1.0, |a, b| a * b),
-        (Reduction::Min, true) => floats(words, f64::NAN, |a, b| if b < a || b.is_nan() { b } else { a }),
-        (Reduction::Max, true) => floats(words, f64::NAN, |a, b| if b > a || b.is_nan() { b } else { a }),
+        (Reduction::Min, true) => {
+            floats(words, f64::NAN, |a, b| if b < a || b.is_nan() { b } else { a })
+        }
+        (Reduction::Max, true) => {
+            floats(words, f64::NAN, |a, b| if b > a || b.is_nan() { b } else { a })
+        }
         (Reduction::Sum, false) => ints(words, 0, i64::wrapping_add),
         (Reduction::Product, false) => ints(words, 1, i64::wrapping_mul),
         (Reduction::Min, false) => ints(words, i64::MIN, i64::min),

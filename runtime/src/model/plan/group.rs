@@ -91,7 +91,10 @@ impl Group {
         }
         let (values, derivative_code) = Default::default();
         let kernel = builder.finish(&stack);
-        (Group { roots, columns }, Pattern { kernel, active, values, derivatives: None, derivative_code })
+        (
+            Group { roots, columns },
+            Pattern { kernel, active, values, derivatives: None, derivative_code },
+        )
     }
 
     pub fn rows(&self) -> usize {
@@ -120,7 +123,10 @@ impl Group {
             let inputs = self.gather(chunk * CHUNK, roots.len(), &state.words, gathered);
             code.run(&inputs, &mut [&mut outputs[0]], roots.len());
             drop(inputs);
-            roots.iter().zip(&outputs[0]).for_each(|(root, &word)| state.words[root.index()] = word);
+            roots
+                .iter()
+                .zip(&outputs[0])
+                .for_each(|(root, &word)| state.words[root.index()] = word);
         }
     }
 

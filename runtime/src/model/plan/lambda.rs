@@ -53,14 +53,15 @@ struct Program {
 impl ColumnFold {
     /// The fold at a node, if it is one whose body can be lifted.
     pub fn new(graph: &Graph, id: NodeId) -> Option<Self> {
-        let (Op::Fold(_) | Op::Map, &[_, element, body]) = (graph.op(id), graph.operands(id)) else {
+        let (Op::Fold(_) | Op::Map, &[_, element, body]) = (graph.op(id), graph.operands(id))
+        else {
             return None;
         };
         let steps = &graph.lambdas[&id].steps;
         let is_look_up = |step| {
             matches!(graph.op(step), Op::At | Op::Item | Op::ItemOrMinusOne)
                 && graph.ty(step).is_number()
- && graph.node(graph.operands(step)[0]).scope == 0
+                && graph.node(graph.operands(step)[0]).scope == 0
         };
         let liftable = graph.ty(element).is_number()
             && graph.ty(body).is_number()
@@ -128,19 +129,25 @@ impl Program {
                 (fold.steps.iter().filter(|step| rounds[step] == round))
                     .partition(|&&step| is_fusable(graph, step));
             let read_later = |id: &NodeId| {
-                let reads = |user: &NodeId| !arithmetic.contains(user) && graph.operands(*user).contains(id);
+                let reads = |user: &NodeId| {
+                    !arithmetic.contains(user) && graph.operands(*user).contains(id)
+                };
                 *id == fold.body || fold.steps.iter().any(reads)
             };
             let outputs: Vec<NodeId> = arithmetic.iter().copied().filter(read_later).collect();
             if !outputs.is_empty() {
-                let stretch = Stretch::new(graph, &arithmetic, &outputs, |id| graph.node(id).scope == 0);
+                let stretch =
+                    Stretch::new(graph, &arithmetic, &outputs, |id| graph.node(id).scope == 0);
                 let code = ColumnCode::compile(&stretch.kernel, target).ok()?;
                 let inputs = sources(&columns, &stretch.inputs);
                 stages.push(Stage::Kernel { code, inputs, outputs: outputs.len() });
             }
             outputs.into_iter().for_each(|id| _ = columns.insert(id, columns.len()));
             for id in look_ups {
-                stages.push(Stage::LookUp { id, indices: sources(&columns, &graph.operands(id)[1..]) });
+                stages.push(Stage::LookUp {
+                    id,
+                    indices: sources(&columns, &graph.operands(id)[1..]),
+                });
                 columns.insert(id, columns.len());
             }
         }

@@ -4,9 +4,9 @@ use exlift_jit::ScalarCode;
 
 use super::lower::Stretch;
 use super::tier::{Lifting, Tiered};
+use crate::model::NodeId;
 use crate::model::error::Result;
 use crate::model::interpret::Interpreter;
-use crate::model::NodeId;
 
 /// The most nodes in a line.
 pub(super) const LONGEST: usize = 256;

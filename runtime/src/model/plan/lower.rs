@@ -54,7 +54,9 @@ pub(super) fn leaf(
     let node = graph.node(id);
     let kind = if node.ty.base == Base::Float { Kind::Float } else { Kind::Int };
     match node.op {
-        Op::Constant if the_same_node => builder.push(exlift_ir::kernel::Op::Const(kind, node.data())),
+        Op::Constant if the_same_node => {
+            builder.push(exlift_ir::kernel::Op::Const(kind, node.data()))
+        }
         _ => builder.input(Input { kind, uniform }),
     }
 }
@@ -84,7 +86,8 @@ pub(super) fn lower(builder: &mut Builder, op: Op, operands: &[Val]) -> Val {
         }
         Op::Div => builder.div(a, b),
         Op::Mod => {
-            let (by_zero, undefined) = (builder.compare(Comparison::Eq, b, zero), builder.int(i64::MIN));
+            let (by_zero, undefined) =
+                (builder.compare(Comparison::Eq, b, zero), builder.int(i64::MIN));
             let remainder = builder.binary(Binary::Rem, a, b);
             builder.select(by_zero, undefined, remainder)
         }
@@ -107,7 +110,11 @@ pub(super) fn lower(builder: &mut Builder, op: Op, operands: &[Val]) -> Val {
     };
     let may_lose_nan = matches!(op, Op::CompareFloats(_) | Op::Power(0))
         || matches!(op, Op::Math(_) if operands.len() == 2);
-    if on_floats && !may_lose_nan { unchecked } else { unless_undefined(builder, operands, unchecked) }
+    if on_floats && !may_lose_nan {
+        unchecked
+    } else {
+        unless_undefined(builder, operands, unchecked)
+    }
 }
 
 fn combine(builder: &mut Builder, reduction: Reduction, total: Val, next: Val) -> Val {
@@ -145,7 +152,8 @@ fn unless_undefined(builder: &mut Builder, operands: &[Val], result: Val) -> Val
         };
         faulty = builder.or(faulty, is_undefined);
     }
-    let undefined = if builder.kind(result) == Kind::Float { builder.float(f64::NAN) } else { reserved };
+    let undefined =
+        if builder.kind(result) == Kind::Float { builder.float(f64::NAN) } else { reserved };
     builder.select(faulty, undefined, result)
 }
 

@@ -161,7 +161,9 @@ impl Plan {
         let mut lifted = Lifted { patterns, ..Lifted::default() };
         for step in &self.steps {
             match step {
-                Step::Group(group, at) if self.patterns[*at].is_native() => lifted.rows += group.rows(),
+                Step::Group(group, at) if self.patterns[*at].is_native() => {
+                    lifted.rows += group.rows()
+                }
                 Step::Line(line) if line.is_native() => lifted.line_nodes += line.nodes.len(),
                 Step::Fold(fold) if fold.is_native() => lifted.lambdas += 1,
                 _ => {}

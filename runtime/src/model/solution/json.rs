@@ -11,7 +11,12 @@ use crate::model::{
     Assignment, Evaluator, Graph, Label, ModelError, NoHost, NodeId, Op, Type, Variable, Variables,
 };
 
-pub(super) fn read(text: &str, graph: &Graph, variables: &Variables, into: &mut Evaluator) -> Result<()> {
+pub(super) fn read(
+    text: &str,
+    graph: &Graph,
+    variables: &Variables,
+    into: &mut Evaluator,
+) -> Result<()> {
     let entries = match serde_json::from_str(text) {
         Ok(Json::Object(entries)) => entries,
         Ok(_) => refuse!("a solution must be a JSON object keyed by the program's variables"),
@@ -21,13 +26,19 @@ pub(super) fn read(text: &str, graph: &Graph, variables: &Variables, into: &mut 
     let mut unnamed: Option<FxHashMap<String, NodeId>> = None;
     for (name, value) in &entries {
         let variable = variables.find(graph, name).or_else(|error| {
-            let paths = || variables.decision_paths(graph).into_iter().zip(graph.decisions().to_vec()).collect();
+            let paths = || {
+                variables
+                    .decision_paths(graph)
+                    .into_iter()
+                    .zip(graph.decisions().to_vec())
+                    .collect()
+            };
             unnamed.get_or_insert_with(paths).get(name).copied().map(Variable::Node).ok_or(error)
         })?;
         reader.path.clone_from(name);
-        reader.assign(&variable, value).map_err(|error| {
-            ModelError::new(format!("`{}`: {error}", excerpt(&reader.path)))
-        })?;
+        reader
+            .assign(&variable, value)
+            .map_err(|error| ModelError::new(format!("`{}`: {error}", excerpt(&reader.path))))?;
     }
     Ok(())
 }
@@ -57,13 +68,19 @@ impl Reader<'_> {
                     (entry, _) => self.entry(&label, entry, value),
                 }
             }),
-            (_, Json::Object(values)) => values.iter().try_for_each(|(key, value)| {
-                match variable.entry_named(graph, key) {
+            (_, Json::Object(values)) => {
+                values.iter().try_for_each(|(key, value)| match variable.entry_named(graph, key) {
                     Some((label, entry)) => self.entry(&label, Some(entry), value),
-                    None => self.entry(&key.parse().map_or(Label::Text((**key).into()), Label::Int), None, value),
-                }
-            }),
-            _ => refuse!("this holds several expressions, and takes an array or an object, not {value}"),
+                    None => self.entry(
+                        &key.parse().map_or(Label::Text((**key).into()), Label::Int),
+                        None,
+                        value,
+                    ),
+                })
+            }
+            _ => refuse!(
+                "this holds several expressions, and takes an array or an object, not {value}"
+            ),
         }
     }
 
@@ -84,7 +101,10 @@ impl Reader<'_> {
                 (Some(_), Json::Null) => Ok(()),
                 (Some(constant), _) if value.to_float() == Some(constant.to_float()) => Ok(()),
                 (Some(_), _) => refuse!("this is a constant, and cannot be set to {value}"),
-                _ => refuse!("this is computed by `{}`, and only a decision can be set", graph.op(id).name()),
+                _ => refuse!(
+                    "this is computed by `{}`, and only a decision can be set",
+                    graph.op(id).name()
+                ),
             };
         };
         let elements: Vec<i64>;
@@ -95,18 +115,14 @@ impl Reader<'_> {
             (Json::Array(bounds), Type::INTERVAL) if let [start, end] = &bounds[..] => {
                 Assignment::Interval(Some((start.whole()?, end.whole()?)))
             }
-            (Json::Object(bounds), Type::INTERVAL)
-                if let [(first, start), (second, end)] | [(second, end), (first, start)] = &bounds[..]
-                    && (&**first, &**second) == ("start", "end") =>
-            {
-                Assignment::Interval(Some((start.whole()?, end.whole()?)))
-            }
             (_, Type::INTERVAL) => refuse!("{domain} takes [start, end] or null, not {value}"),
             (Json::Array(items), Type::LIST | Type::SET) => {
                 elements = items.iter().map(Json::whole).collect::<Result<_>>()?;
                 Assignment::Elements(&elements)
             }
-            (_, Type::LIST | Type::SET) => refuse!("{domain} takes an array of integers, not {value}"),
+            (_, Type::LIST | Type::SET) => {
+                refuse!("{domain} takes an array of integers, not {value}")
+            }
             _ => refuse!("{domain} takes a number, not {value}"),
         };
         let earlier = (!self.given.insert(id)).then(|| self.into.value(graph, id, &mut NoHost));

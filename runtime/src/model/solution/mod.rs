@@ -24,7 +24,9 @@ pub fn read_solution(
     } else if highs::recognises(text) {
         highs::read(text, graph, variables, &mut trial).map(|()| highs::TOLERANCE)?
     } else {
-        refuse!("a solution must be a JSON object, such as {{\"x\": [0, 1]}}, or a solution file of HiGHS")
+        refuse!(
+            "a solution must be a JSON object, such as {{\"x\": [0, 1]}}, or a solution file of HiGHS"
+        )
     };
     evaluator.replace_state(trial.state);
     Ok(tolerance)
