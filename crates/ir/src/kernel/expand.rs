@@ -4,6 +4,7 @@ use std::cell::RefCell;
 
 use exlift_math::{Function, Inlined};
 
+use super::demand::Demand;
 use super::traced::Traced;
 use super::{Builder, Kernel, Op, Val};
 
@@ -16,10 +17,21 @@ impl Kernel {
         }
         let builder = RefCell::new(Builder::with_inputs_of(self));
         let mut copies: Vec<Val> = Vec::with_capacity(self.ops.len());
-        for op in &self.ops {
+        let (demand, is_uniform) = (Demand::of(self), self.uniform_ops());
+        for (index, op) in self.ops.iter().enumerate() {
             let op = op.map_operands(|val| copies[val.index()]);
             let inlined = match op {
-                Op::Math(function, x, y) => inline(&builder, function, [x, y]),
+                Op::Math(function, x, y) => {
+                    // A condition is of use if it is known by now, and would not stop the hoisting.
+                    let conditions = demand.conditions(index).filter_map(|(val, holds)| {
+                        let keeps_hoisting = is_uniform[val.index()] || !is_uniform[index];
+                        copies
+                            .get(val.index())
+                            .filter(|_| keeps_hoisting)
+                            .map(|&copy| (copy, holds))
+                    });
+                    inline(&builder, function, [x, y], conditions)
+                }
                 _ => None,
             };
             copies.push(inlined.unwrap_or_else(|| builder.borrow_mut().push(op)));
@@ -40,9 +52,19 @@ impl Builder {
     }
 }
 
-fn inline(builder: &RefCell<Builder>, function: Function, arguments: [Val; 2]) -> Option<Val> {
+/// The cold path is taken only where the result matters: where each condition has its value.
+fn inline(
+    builder: &RefCell<Builder>,
+    function: Function,
+    arguments: [Val; 2],
+    conditions: impl Iterator<Item = (Val, bool)>,
+) -> Option<Val> {
     let [x, y] = arguments.map(|val| Traced { builder, val });
     let Inlined { usual, rare } = function.inline(x, y)?;
     let Some((rare, _)) = rare else { return Some(usual.val) };
+    let rare = conditions.fold(rare, |rare, (val, holds)| {
+        let condition = Traced { builder, val };
+        rare & if holds { condition } else { !condition }
+    });
     Some(x.push(Op::Patch { rare: rare.val, usual: usual.val, function, arguments }).val)
 }

@@ -7,6 +7,7 @@
 //! complement, a boolean as 0 or 1.
 
 mod builder;
+mod demand;
 mod derivatives;
 mod eval;
 mod expand;

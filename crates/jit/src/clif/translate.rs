@@ -113,6 +113,14 @@ impl<'a> Translator<'a> {
             },
             (Op::Fma(..), &[a, b, c]) if self.has_fma => self.builder.ins().fma(a, b, c),
             (Op::Fma(..), _) => self.call(Routine::fma(), operands),
+            // x86 has a conditional move only for integers, and would branch on floats.
+            (Op::Select(..), &[condition, a, b])
+                if cfg!(target_arch = "x86_64") && self.type_of(a) == F64 =>
+            {
+                let [a, b] = [a, b].map(|float| self.bitcast(I64, float));
+                let bits = self.select(condition, a, b);
+                self.bitcast(F64, bits)
+            }
             (Op::Select(..), &[condition, a, b]) => self.select(condition, a, b),
             (&Op::Math(function, ..), _) => self.call(Routine::math(function), operands),
             (&Op::Patch { function, .. }, &[rare, usual, x, y]) => {

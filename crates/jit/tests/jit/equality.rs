@@ -1,6 +1,6 @@
 //! Every form on every target gives the bits of `Kernel::eval`.
 
-use exlift_ir::kernel::{Kernel, Kind};
+use exlift_ir::kernel::{Builder, Comparison, Kernel, Kind, Op};
 use exlift_jit::{ColumnCode, Emitter, Feature, FloatCode, ScalarCode, Target};
 use exlift_math::Function;
 use fastrand::Rng;
@@ -136,6 +136,43 @@ fn each_math_function_agrees_on_every_target() {
             table.check_columns(&kernel, target, [300]);
         }
     }
+}
+
+#[test]
+fn functions_under_conditions_agree() {
+    for seed in seeds(60) {
+        let mut rng = Rng::with_seed(seed);
+        let kernel = random::of_floats(3, |builder, inputs| {
+            random::branches(&mut rng, builder, &mut inputs.to_vec(), 3)
+        });
+        let table = Table::new(&mut rng, &kernel, 100);
+        table.check_float(&kernel, Target::host());
+        table.check_columns(&kernel, Target::host(), [100]);
+    }
+}
+
+#[test]
+fn an_arm_that_is_not_taken_needs_no_cold_path() {
+    let kernel = random::of_floats(1, |builder, x| {
+        let zero = builder.float(0.0);
+        let positive = builder.compare(Comparison::Gt, x[0], zero);
+        let logarithm = builder.math(Function::Log, x);
+        builder.select(positive, logarithm, zero)
+    });
+    let (mut builder, expanded) = (Builder::default(), kernel.expand());
+    let mut copies = Vec::new();
+    for op in expanded.ops() {
+        let op = op.map_operands(|val| copies[val.index()]);
+        if let Op::Patch { rare, .. } = op {
+            let is_rare = |x: f64| builder.finish(&[rare]).eval(&[x.to_bits()]) == [1];
+            return assert_eq!([-1.0, 0.0, 2.0, 5e-324].map(is_rare), [false, false, false, true]);
+        }
+        copies.push(match op {
+            Op::Input(_) => builder.input(kernel.inputs()[0]),
+            _ => builder.push(op),
+        });
+    }
+    panic!("the logarithm has no cold path");
 }
 
 #[test]

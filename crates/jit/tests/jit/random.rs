@@ -68,6 +68,22 @@ pub fn of_floats(inputs: usize, body: impl FnOnce(&mut Builder, &[Val]) -> Val) 
     builder.finish(&[output])
 }
 
+/// Nested conditionals over functions that have rare inputs. Some parts are shared through `known`.
+pub fn branches(rng: &mut Rng, builder: &mut Builder, known: &mut Vec<Val>, depth: u32) -> Val {
+    if depth == 0 || rng.u8(..5) == 0 {
+        let val = pick(rng, known);
+        known.push(builder.math(pick(rng, &[Function::Log, Function::Sin]), &[val]));
+        return pick(rng, &[val, known[known.len() - 1]]);
+    }
+    let [first, second] = [(); 2].map(|()| {
+        let [a, b] = [(); 2].map(|()| branches(rng, builder, known, 0));
+        builder.compare(Comparison::Lt, a, b)
+    });
+    let condition = builder.binary(pick(rng, &[Binary::And, Binary::Or]), first, second);
+    let [a, b] = [(); 2].map(|()| branches(rng, builder, known, depth - 1));
+    builder.select(condition, a, b)
+}
+
 struct Growth<'a> {
     rng: &'a mut Rng,
     builder: Builder,
