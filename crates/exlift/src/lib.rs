@@ -1,1 +1,59 @@
-//! A JIT-compiling expression engine.
+//! exlift compiles formulas to native code for the CPU that it runs on.
+//!
+//! ```
+//! let f = exlift::compile("sqrt(x^2 + y^2)", &["x", "y"])?;
+//! assert_eq!(f.call(&[3.0, 4.0])?, 5.0);
+//!
+//! let mut out = [0.0; 2];
+//! f.map(&[&[3.0, 5.0], &[4.0, 12.0]], &mut out)?;
+//! assert_eq!(out, [5.0, 13.0]);
+//! # Ok::<(), exlift::Error>(())
+//! ```
+//!
+//! [`compile`] gives a [`Formula`]: floats in, one float out. [`Engine`] is the general door. It
+//! holds the dialect, the limits and the host's functions, and parses text into a [`Program`],
+//! which becomes a [`Prepared`] evaluator with typed inputs and several outputs, or runs once in a
+//! [`Session`].
+//!
+//! The first values come from an interpreter, and code is compiled once it has run often enough to
+//! repay that. Every path gives the same bits.
+
+mod engine;
+mod error;
+mod explain;
+mod formula;
+mod host;
+mod parallel;
+mod prepared;
+mod program;
+mod session;
+mod value;
+
+pub use engine::{Cancellation, Engine};
+pub use error::{Error, ErrorKind, Result};
+pub use exlift_ir::infer::Type;
+pub use exlift_ir::tree::Strategy;
+pub use exlift_runtime::{Backend, Limits};
+pub use explain::Explanation;
+pub use formula::Formula;
+pub use parallel::{num_threads, set_num_threads};
+pub use prepared::{Cells, Column, Output, OutputCells, Outputs, Prepared, Signature};
+pub use program::Program;
+pub use session::Session;
+pub use value::Value;
+
+/// For exlift's own front ends. It may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::parallel::for_each_part;
+    pub use crate::prepared::Lifted;
+}
+
+/// Compiles a formula of the `hxm` dialect over the named float inputs.
+///
+/// # Errors
+///
+/// If the text is malformed, or uses a name that is not among `inputs`.
+pub fn compile(source: &str, inputs: &[&str]) -> Result<Formula> {
+    Engine::new().compile(source, inputs)
+}

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 use exlift_ir::kernel::{Input, Kind};
-use exlift_ir::lift::Walk;
+use exlift_ir::lift::{Declined, Lifter, Walk};
 use exlift_ir::tree::{NodeId, Variable};
 use exlift_jit::ScalarCode;
 use exlift_syntax::Span;
@@ -79,7 +79,7 @@ impl HotRegion {
 
     #[cold]
     fn compile(&self, code: &Code, inputs: Vec<Kind>) -> Option<Compiled> {
-        let mut walk = Walk::new(&code.module);
+        let mut walk = Walk::new(&code.module, Lifter::default());
         for (&(variable, _), &kind) in self.inputs.iter().zip(&inputs) {
             let val = walk.lifter.input(Input { kind, uniform: false });
             walk.bind(variable, val);
@@ -97,10 +97,9 @@ impl HotRegion {
 }
 
 impl Unit {
-    /// The subexpressions that may become native code, each with whether it has.
-    pub fn regions(&self) -> Vec<(Span, bool)> {
+    /// The parts that may become native code, each with what keeps it from that.
+    pub fn native_parts(&self) -> Vec<(Span, Option<Declined>)> {
         let regions = self.codes().into_iter().flat_map(|code| &code.regions);
-        let compiled = |region: &HotRegion| matches!(region.native.get(), Some(Some(_)));
-        regions.map(|region| (self.module().span(region.root), compiled(region))).collect()
+        regions.map(|region| (self.module().span(region.root), None)).collect()
     }
 }

@@ -53,11 +53,11 @@ pub struct Walk<'a, E> {
 }
 
 impl<'a, E> Walk<'a, E> {
-    /// Starts with no variable set.
-    pub fn new(module: &'a Module<E>) -> Self {
+    /// Starts with no variable set, and adds to the kernel of `lifter`.
+    pub fn new(module: &'a Module<E>, lifter: Lifter) -> Self {
         Walk {
             module,
-            lifter: Lifter::default(),
+            lifter,
             declined: Vec::new(),
             variables: Variables::default(),
             landings: Vec::new(),
@@ -69,6 +69,11 @@ impl<'a, E> Walk<'a, E> {
     /// Gives a variable a kernel's value.
     pub fn bind(&mut self, variable: Variable, val: Val) {
         let number = self.lifter.number(val);
+        self.bind_number(variable, number);
+    }
+
+    /// Gives a variable a number of this walk's lifter.
+    pub fn bind_number(&mut self, variable: Variable, number: Number) {
         self.assign(variable, Lifted::Number(number));
     }
 

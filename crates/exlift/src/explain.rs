@@ -1,0 +1,93 @@
+//! Tells what is native, and why the rest is not.
+
+use std::fmt;
+
+use exlift_ir::lift::Declined;
+use exlift_syntax::{Span, excerpt};
+
+use crate::{Prepared, Type};
+
+/// A report on a [`Prepared`] evaluator. Its text is for people, and may change between releases.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// The inputs with their types.
+    pub inputs: Vec<(String, Type)>,
+    /// The outputs with their types.
+    pub outputs: Vec<(String, Type)>,
+    /// Whether the whole program is one native kernel.
+    pub whole: bool,
+    /// If it is not, the subexpressions and loops that become native once they are hot.
+    pub native_parts: Vec<String>,
+    /// What the interpreter runs, and why.
+    pub interpreted: Vec<String>,
+    /// What compiled the column loop, if anything did.
+    pub emitter: Option<&'static str>,
+}
+
+impl Prepared {
+    /// Lifts and compiles the program, and reports on it.
+    pub fn explain(&self) -> Explanation {
+        let sources = self.program().sources();
+        let place = |span: Span| {
+            let first_line = sources.text(span).lines().next().unwrap_or_default();
+            let at = sources.locate(span);
+            format!("{}:{} `{}`", at.line, at.column, excerpt(first_line))
+        };
+        let reason = |declined: &Declined| format!("{}: {}", place(declined.span), declined.reason);
+        let (native_parts, interpreted) = match self.lifting() {
+            Ok(lifted) => (Vec::new(), lifted.declined.iter().map(reason).collect()),
+            Err(declined) => {
+                let (mut native, mut interpreted) = (Vec::new(), vec![reason(declined)]);
+                for (span, obstacle) in self.unit().native_parts() {
+                    match obstacle {
+                        Some(declined) => interpreted.push(reason(&declined)),
+                        None => native.push(place(span)),
+                    }
+                }
+                (native, interpreted)
+            }
+        };
+        Explanation {
+            inputs: self.bound_types().into_iter().map(|(name, known)| (name.into(), known)).collect(),
+            outputs: self.output_names().iter().cloned().zip(self.output_types()).collect(),
+            whole: self.lifted().is_some(),
+            native_parts,
+            interpreted,
+            emitter: self.column_code().map(|code| code.emitter()),
+        }
+    }
+
+    /// The typed IR, and the kernel if the program is one, for people to read.
+    pub fn ir(&self) -> String {
+        let (program, module) = (self.program(), self.program().module());
+        let inferred = exlift_ir::infer::infer(module, &program.typed_globals(&self.bound_types()));
+        let tree = module.listing(&inferred.nodes);
+        match self.lifted() {
+            Some(lifted) => format!("{tree}\nkernel:\n{}", lifted.kernel),
+            None => tree,
+        }
+    }
+
+    /// The machine code of the scalar function and of the column loop, if the program is native.
+    pub fn assembly(&self) -> Option<String> {
+        let (scalar, column) = (self.scalar_code()?.listing(), self.column_code()?.listing());
+        Some(format!("scalar function:\n{scalar}\ncolumn loop:\n{column}"))
+    }
+}
+
+impl fmt::Display for Explanation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (heading, names) in [("input", &self.inputs), ("output", &self.outputs)] {
+            names.iter().try_for_each(|(name, known)| writeln!(f, "{heading} {name}: {known}"))?;
+        }
+        match (self.whole, self.emitter) {
+            (true, Some(emitter)) => writeln!(f, "native: the whole formula ({emitter})")?,
+            (true, None) => writeln!(f, "liftable: the whole formula, but native code is off")?,
+            (false, _) if self.native_parts.is_empty() => writeln!(f, "native: nothing")?,
+            (false, _) => self.native_parts.iter().try_for_each(|part| writeln!(f, "native: {part}"))?,
+        }
+        let heading = if self.whole { "interpreted in the rows that reach it" } else { "interpreted" };
+        self.interpreted.iter().try_for_each(|part| writeln!(f, "{heading}: {part}"))
+    }
+}

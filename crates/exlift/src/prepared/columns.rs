@@ -1,0 +1,184 @@
+//! Evaluates whole columns: native code first, then the interpreter for what that left.
+
+use exlift_jit::ColumnCode;
+use smallvec::SmallVec;
+
+use super::lifted::kind_of;
+use super::{Cells, Column, Lifted, Outputs, Prepared};
+use crate::{Error, ErrorKind, Result, Type, Value};
+
+/// The outputs that a kernel may have beyond the evaluator's.
+const FLAGS: usize = 3;
+
+impl Prepared {
+    /// Evaluates `rows` rows on the calling thread. A row that fails does not stop the others; see
+    /// [`Outputs::failures`].
+    ///
+    /// ```
+    /// use exlift::{Engine, Outputs, Signature, Type, Value};
+    ///
+    /// let signature = Signature::new().input("n", Type::Int).parameter("m", Type::Int);
+    /// let prepared = Engine::new().parse("m % n")?.prepare(&signature)?;
+    /// let mut outputs = Outputs::default();
+    /// prepared.eval_columns(&[[4_i64, 0, 5][..].into(), [7_i64][..].into()], 3, &mut outputs)?;
+    /// assert_eq!(outputs.columns()[0].get(2), Value::Int(2));
+    /// assert_eq!(outputs.failures()[0].row(), Some(1));
+    /// # Ok::<(), exlift::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// If the number, a type or a length of the columns is wrong, or the evaluation is cancelled.
+    pub fn eval_columns(&self, columns: &[Column], rows: usize, outputs: &mut Outputs) -> Result<()> {
+        self.check_columns(columns, rows)?;
+        self.program().engine().check_cancelled()?;
+        let lifted = self.lifted();
+        outputs.failures.clear();
+        outputs.columns.resize_with(self.output_names().len(), Default::default);
+        for (position, output) in outputs.columns.iter_mut().enumerate() {
+            output.start(lifted.map(|lifted| lifted.kinds[position]), rows);
+        }
+        outputs.kept = self.0.filter.as_ref().map(|_| vec![true; rows]);
+        let hot = self.0.heat.add(self.backend(), rows);
+        let left = match hot.then(|| lifted.zip(self.column_code())).flatten() {
+            Some((lifted, code)) => run_native(lifted, code, columns, rows, outputs),
+            None => (0..rows).collect(),
+        };
+        let gaps = self.gaps(columns);
+        if !left.is_empty() {
+            self.interpret_rows(columns, &left, &gaps, outputs)?;
+        }
+        for (input, missing) in gaps {
+            let reach = lifted.map(|lifted| lifted.reach(input));
+            let reaches = |output: usize| reach.is_none_or(|reach| reach[output]);
+            let filtered = lifted.and_then(|lifted| lifted.kept).is_none_or(reaches);
+            for row in (0..rows).filter(|&row| missing[self.cell(input, row)]) {
+                let reached = outputs.columns.iter_mut().enumerate().filter(|(at, _)| reaches(*at));
+                reached.for_each(|(_, output)| output.set(row, Value::Nil));
+                if let Some(kept) = outputs.kept.as_mut().filter(|_| filtered) {
+                    kept[row] = false;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn interpret_rows(
+        &self,
+        columns: &[Column],
+        rows: &[usize],
+        gaps: &[(usize, &[bool])],
+        outputs: &mut Outputs,
+    ) -> Result<()> {
+        let mut interpreter = self.interpreter();
+        let (mut inputs, mut values) = (Vec::new(), Vec::new());
+        for &row in rows {
+            let has_gap = gaps.iter().any(|&(input, missing)| missing[self.cell(input, row)]);
+            // Without a kernel nothing tells which outputs a missing cell reaches.
+            if has_gap && self.lifted().is_none() {
+                continue;
+            }
+            inputs.clear();
+            inputs.extend(columns.iter().enumerate().map(|(at, column)| column.get(self.cell(at, row))));
+            values.clear();
+            let ran = self.interpret(&mut interpreter, &inputs, &mut values);
+            let kept = match ran.and_then(|()| interpreter.keeps()) {
+                Ok(kept) => kept,
+                Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
+                Err(error) => {
+                    // What stands in a missing cell is no fault of the row.
+                    outputs.failures.extend((!has_gap).then(|| error.in_row(row)));
+                    values.clear();
+                    values.resize(outputs.columns.len(), Value::Nil);
+                    !has_gap
+                }
+            };
+            outputs.columns.iter_mut().zip(values.drain(..)).for_each(|(c, value)| c.set(row, value));
+            if let Some(flags) = &mut outputs.kept {
+                flags[row] = kept;
+            }
+        }
+        Ok(())
+    }
+
+    /// The inputs that are read and have a missing cell, each with its mask.
+    fn gaps<'a>(&self, columns: &[Column<'a>]) -> Vec<(usize, &'a [bool])> {
+        let is_read = |input: usize| {
+            let in_filter = |filter: &crate::Program| filter.global(&self.input_names()[input]);
+            self.0.inputs[input].or_else(|| self.0.filter.as_ref().and_then(in_filter)).is_some()
+                || self.0.sources.contains(&super::Source::Input(input))
+        };
+        let masks = columns.iter().enumerate().filter_map(|(at, column)| Some((at, column.missing?)));
+        masks.filter(|&(input, missing)| missing.contains(&true) && is_read(input)).collect()
+    }
+
+    /// The position in an input's column of its cell for a row.
+    fn cell(&self, input: usize, row: usize) -> usize {
+        if self.0.signature.inputs[input].1 { 0 } else { row }
+    }
+
+    fn check_columns(&self, columns: &[Column], rows: usize) -> Result<()> {
+        self.check_input_count(columns.len())?;
+        for (position, column) in columns.iter().enumerate() {
+            let ((declared, uniform), (given, length)) = (&self.0.signature.inputs[position], column.shape());
+            if *declared != given && (kind_of(declared).is_some() || *declared == Type::Text) {
+                return Err(self.wrong_type(position, &given));
+            }
+            let wanted = if *uniform { 1 } else { rows };
+            let lengths = [Some(length), column.missing.map(<[bool]>::len)];
+            if let Some(length) = lengths.into_iter().flatten().find(|&length| length != wanted) {
+                let name = &self.input_names()[position];
+                return Err(Error::usage(format!("`{name}` has {length} rows, but needs {wanted}")));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Gives the rows that are still undecided.
+fn run_native(
+    lifted: &Lifted,
+    code: &ColumnCode,
+    columns: &[Column],
+    rows: usize,
+    outputs: &mut Outputs,
+) -> Vec<usize> {
+    let count = lifted.kinds.len();
+    outputs.scratch.resize_with(FLAGS + columns.len(), Vec::new);
+    let (flags, widened) = outputs.scratch.split_at_mut(FLAGS);
+    let flags = &mut flags[..lifted.kernel.outputs().len() - count];
+    flags.iter_mut().for_each(|flag| flag.resize(rows, 0));
+    let inputs: SmallVec<[&[u64]; 8]> = (columns.iter().zip(widened))
+        .map(|(column, widened)| match column.cells {
+            Cells::Floats(cells) => bytemuck::cast_slice(cells),
+            Cells::Ints(cells) => bytemuck::cast_slice(cells),
+            Cells::Bools(cells) => {
+                widened.clear();
+                widened.extend(cells.iter().map(|&cell| u64::from(cell)));
+                &widened[..]
+            }
+            Cells::Texts(_) | Cells::Values(_) => &[0],
+        })
+        .collect();
+    let targets = outputs.columns.iter_mut().map(|output| &mut output.words).chain(flags.iter_mut());
+    if rows > 0 {
+        code.run(&inputs, &mut targets.map(|words| &mut words[..]).collect::<SmallVec<[_; 8]>>(), rows);
+    }
+
+    let flag = |output: Option<usize>| output.map_or(&[][..], |output| &flags[output - count]);
+    let set_rows = |words: &[u64]| {
+        // Most flags are never set, and this search is vectorised.
+        let any = words.iter().fold(0, |any, word| any | word) != 0;
+        (0..if any { words.len() } else { 0 }).filter(|&row| words[row] != 0).collect::<Vec<_>>()
+    };
+    let undecided = flag(lifted.undecided);
+    for row in set_rows(flag(lifted.missing)) {
+        if undecided.get(row).is_none_or(|&word| word == 0) {
+            outputs.columns.iter_mut().for_each(|output| output.set(row, Value::Nil));
+        }
+    }
+    if let Some(kept) = &mut outputs.kept {
+        kept.iter_mut().zip(flag(lifted.kept)).for_each(|(kept, &word)| *kept = word != 0);
+    }
+    set_rows(undecided)
+}

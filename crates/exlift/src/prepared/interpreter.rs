@@ -1,0 +1,120 @@
+//! Runs rows on the interpreter.
+
+use exlift_ir::kernel::Kind;
+use exlift_runtime::{Cause, Machine, Value as Inner};
+use smallvec::SmallVec;
+
+use super::{Plan, Prepared, Source, VALUE};
+use crate::{Error, Result, Value};
+
+/// A machine that runs one row after another.
+pub(crate) struct Interpreter<'a> {
+    plan: &'a Plan,
+    machine: Machine,
+    filter: Option<Inner>,
+    used: bool,
+    inputs: SmallVec<[Inner; 8]>,
+    value: Inner,
+}
+
+impl Prepared {
+    pub(crate) fn interpreter(&self) -> Interpreter<'_> {
+        let settings = self.program().engine().settings.clone();
+        let mut machine = Machine::new(self.unit(), settings, self.0.text().clone());
+        let filter = self.0.filter.as_ref().map(|filter| machine.load(filter.module()));
+        let inputs = SmallVec::new();
+        Interpreter { plan: &self.0, machine, filter, used: false, inputs, value: Inner::Nil }
+    }
+}
+
+impl Interpreter<'_> {
+    /// Runs a row of floats to a float.
+    pub(crate) fn float(&mut self, inputs: impl Iterator<Item = f64>) -> Result<f64> {
+        self.run(inputs.map(Value::Float))?;
+        let value = self.output(0, None)?;
+        let number = match &value {
+            Value::Nil => Some(f64::NAN),
+            Value::Other(digits) => digits.parse().ok(),
+            value => value.as_float(),
+        };
+        number.ok_or_else(|| {
+            let module = self.plan.program.module();
+            let shown = exlift_syntax::excerpt(&value.to_string()).into_owned();
+            let error = exlift_runtime::Error::new(format!("the result `{shown}` is not a number"));
+            self.error(&error.at(module.span(module.main())))
+        })
+    }
+
+    /// Runs a row afresh.
+    pub(super) fn run(&mut self, inputs: impl Iterator<Item = Value>) -> Result<()> {
+        let (plan, machine) = (self.plan, &mut self.machine);
+        if std::mem::replace(&mut self.used, true) {
+            machine.reset();
+            machine.output.clear();
+        }
+        // Only a filter can read a name that the program does not mention.
+        let by_name = self.filter.is_some();
+        let set = |machine: &mut Machine, name: &str, global, value: Inner| match global {
+            Some(global) => *machine.global_at(global) = value,
+            None if by_name => machine.set_global(name, value),
+            None => {}
+        };
+        for (name, value) in plan.constants() {
+            let value = value.enter(machine);
+            set(machine, name, plan.program.global(name), value);
+        }
+        self.inputs.clear();
+        for ((input, name), &global) in inputs.zip(&plan.signature.names).zip(&plan.inputs) {
+            let value = input.enter(machine);
+            self.inputs.push(if global.is_none() { value.clone() } else { Inner::Nil });
+            set(machine, name, global, value);
+        }
+        self.value = match machine.run() {
+            Ok(value) => value,
+            Err(error) if matches!(error.cause, Cause::Exit(0)) => Inner::Nil,
+            Err(error) => return Err(self.error(&error)),
+        };
+        Ok(())
+    }
+
+    /// An output of the last row, in the kernel's `kind` if that holds it exactly.
+    pub(super) fn output(&mut self, position: usize, kind: Option<Kind>) -> Result<Value> {
+        let value = match self.plan.sources[position] {
+            Source::Value => self.value.clone(),
+            Source::Global(global) => self.machine.global_at(global).clone(),
+            Source::Input(position) => self.inputs[position].clone(),
+        };
+        Ok(match (kind, value.as_int()) {
+            (Some(Kind::Int), Some(whole)) => Value::Int(whole),
+            (Some(Kind::Float), Some(whole)) if whole.unsigned_abs() <= 1 << f64::MANTISSA_DIGITS => {
+                Value::Float(whole as f64)
+            }
+            _ => Value::copy_of(&value, &mut self.machine).map_err(|error| self.error(&error))?,
+        })
+    }
+
+    /// Whether the filter keeps the last row. Ask after the outputs, which it may assign to.
+    pub(super) fn keeps(&mut self) -> Result<bool> {
+        let (Some(function), Some(filter)) = (&self.filter, &self.plan.filter) else {
+            return Ok(true);
+        };
+        if self.plan.program.has_value() {
+            self.machine.set_global(VALUE, self.value.clone());
+        }
+        self.machine.restore_defaults(filter.module());
+        let holds = self.machine.call(function, &[]).and_then(|holds| match holds.as_float() {
+            Some(number) => Ok(number != 0.0 && !number.is_nan()),
+            None if holds.is_nil() => Ok(false),
+            None => {
+                let message = format!("the filter gives a {}, not a truth value", holds.type_name());
+                let span = filter.module().span(filter.module().main());
+                Err(exlift_runtime::Error::new(message).at(span))
+            }
+        });
+        holds.map_err(|error| self.error(&error))
+    }
+
+    fn error(&self, error: &exlift_runtime::Error) -> Error {
+        Error::at_run_time(error, &self.machine.sources)
+    }
+}

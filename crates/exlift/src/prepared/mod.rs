@@ -1,0 +1,300 @@
+//! The general evaluator: typed inputs, several outputs, a row or whole columns at a time.
+
+mod columns;
+mod interpreter;
+mod lifted;
+mod rows;
+mod signature;
+mod tables;
+
+use std::collections::HashSet;
+use std::fmt;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+
+use exlift_ir::lift::Declined;
+use exlift_ir::tree::{GlobalId, Node};
+use exlift_jit::{ColumnCode, ScalarCode};
+use exlift_runtime::{Form, Unit};
+use exlift_syntax::{Diagnostic, excerpt, nearest};
+
+pub(crate) use interpreter::Interpreter;
+pub use lifted::Lifted;
+pub use signature::Signature;
+pub use tables::{Cells, Column, Output, OutputCells, Outputs};
+
+use crate::{Backend, Error, ErrorKind, Program, Result, Type, Value};
+
+/// The name of a last bare expression's value.
+pub(crate) const VALUE: &str = "value";
+
+/// A [`Program`] with its [`Signature`]. It is cheap to clone, and any number of threads may use it
+/// at once. Each row is a fresh run of the program; what that prints is dropped.
+///
+/// ```
+/// use exlift::{Engine, Signature, Type, Value};
+///
+/// let program = Engine::new().parse(r#"area = w * h; area > 10 ? "large" : "small""#)?;
+/// let signature = Signature::new().input("w", Type::Float).input("h", Type::Int);
+/// let prepared = program.prepare(&signature)?;
+/// assert_eq!(prepared.output_names(), ["area", "value"]);
+/// assert_eq!(prepared.eval(&[2.5.into(), 6.into()])?, [Value::Float(15.0), "large".into()]);
+/// # Ok::<(), exlift::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Prepared(Arc<Plan>);
+
+struct Plan {
+    program: Program,
+    filter: Option<Program>,
+    signature: Signature,
+    /// The global of each input, if the program has one of that name.
+    inputs: Vec<Option<GlobalId>>,
+    /// Without the derivatives, as `sources` is.
+    output_types: Vec<Type>,
+    sources: Vec<Source>,
+    output_names: Vec<String>,
+    unit: OnceLock<Unit>,
+    lifted: OnceLock<Result<Lifted, Declined>>,
+    scalar: OnceLock<Option<ScalarCode>>,
+    column: OnceLock<Option<ColumnCode>>,
+    heat: Heat,
+}
+
+/// Where an output comes from.
+#[derive(Clone, Copy, PartialEq)]
+enum Source {
+    Value,
+    Global(GlobalId),
+    /// An input that the program does not mention.
+    Input(usize),
+}
+
+/// Counts interpreted rows, to tell when compiling will repay its time.
+#[derive(Default)]
+pub(crate) struct Heat(AtomicUsize);
+
+impl Heat {
+    /// Compiling takes about as long as interpreting this many rows, whatever the formula's size.
+    const ROWS_WORTH_COMPILING: usize = 500;
+
+    /// Adds rows that are about to be evaluated, and tells whether native code should do it.
+    pub(crate) fn add(&self, backend: Backend, rows: usize) -> bool {
+        if backend != Backend::Auto {
+            return backend.is_eager();
+        }
+        self.0.load(Relaxed) >= Heat::ROWS_WORTH_COMPILING
+            || self.0.fetch_add(rows, Relaxed).saturating_add(rows) >= Heat::ROWS_WORTH_COMPILING
+    }
+}
+
+impl Prepared {
+    pub(crate) fn new(program: &Program, signature: &Signature) -> Result<Prepared> {
+        let mut seen = HashSet::new();
+        if let Some(name) = signature.names.iter().find(|&name| !seen.insert(name)) {
+            return Err(Error::usage(format!("two inputs are called `{}`", excerpt(name))));
+        }
+        let mut bound = bound_types(signature);
+        let inferred = program.check(&bound)?;
+        let mut output_names = signature.outputs.clone();
+        if output_names.is_empty() {
+            let assigned = program.assigned_names().into_iter();
+            let named = assigned.filter(|&name| name != VALUE || !program.has_value());
+            output_names.extend(named.chain(program.has_value().then_some(VALUE)).map(String::from));
+        }
+        let sources = output_names.iter().map(|name| source(program, signature, name));
+        let sources = sources.collect::<Result<Vec<_>>>()?;
+        let value_type = &inferred.nodes[program.module().main().index()];
+        let type_of = |source: &Source| match *source {
+            Source::Value => value_type.clone(),
+            Source::Global(global) => inferred.globals[global.index()].clone(),
+            Source::Input(position) => signature.inputs[position].0.clone(),
+        };
+        let filter = signature.filter.as_ref().map(|text| {
+            let sources = program.sources().clone();
+            let filter = Program::new(program.engine(), "<filter>", text, Form::Formula, sources)?;
+            let globals = program.module().globals.iter().zip(&inferred.globals);
+            bound.extend(globals.map(|(global, known)| (&*global.name, known.clone())));
+            bound.extend(program.has_value().then(|| (VALUE, value_type.clone())));
+            filter.check(&bound)?;
+            if !filter.has_value() {
+                let message = "the filter must end in an expression, such as `x == 1` or `x < -1`";
+                return Err(Error::new(ErrorKind::Source, message));
+            }
+            Ok(filter)
+        });
+        let mut plan = Plan {
+            program: program.clone(),
+            filter: filter.transpose()?,
+            signature: signature.clone(),
+            inputs: signature.names.iter().map(|name| program.global(name)).collect(),
+            output_types: sources.iter().map(type_of).collect(),
+            sources,
+            output_names,
+            unit: OnceLock::new(),
+            lifted: OnceLock::new(),
+            scalar: OnceLock::new(),
+            column: OnceLock::new(),
+            heat: Heat::default(),
+        };
+        if signature.gradient {
+            plan.add_gradient()?;
+        }
+        Ok(Prepared(Arc::new(plan)))
+    }
+
+    /// The program that it evaluates.
+    pub fn program(&self) -> &Program {
+        &self.0.program
+    }
+
+    /// The names of the inputs and parameters, in order.
+    pub fn input_names(&self) -> &[String] {
+        &self.0.signature.names
+    }
+
+    /// The names of the outputs, in order.
+    pub fn output_names(&self) -> &[String] {
+        &self.0.output_names
+    }
+
+    /// The type of each output. One that is an integer in some rows and a float in others is a
+    /// float. A row may still give something else, such as an integer beyond 64 bits.
+    pub fn output_types(&self) -> Vec<Type> {
+        match self.lifted() {
+            Some(lifted) => lifted.kinds.iter().map(|&kind| kind.into()).collect(),
+            None => self.0.output_types.clone(),
+        }
+    }
+
+    /// Compiles both native forms now, not when they get hot. Tells whether the program is native
+    /// as a whole; if not, it still works, with its numeric parts native.
+    pub fn make_native(&self) -> bool {
+        self.scalar_code().is_some() & self.column_code().is_some()
+    }
+
+    /// The whole program as one kernel, if it is numeric.
+    #[doc(hidden)]
+    pub fn lifted(&self) -> Option<&Lifted> {
+        self.lifting().as_ref().ok()
+    }
+
+    /// The back end of its engine.
+    #[doc(hidden)]
+    pub fn backend(&self) -> Backend {
+        self.program().engine().settings.backend
+    }
+
+    /// The kernel's column code, compiled now.
+    #[doc(hidden)]
+    pub fn column_code(&self) -> Option<&ColumnCode> {
+        let compile = || ColumnCode::compile(&self.lifted()?.kernel, self.backend().target()?).ok();
+        self.0.column.get_or_init(compile).as_ref()
+    }
+
+    /// Whether it calls a function of the host that may have effects.
+    #[doc(hidden)]
+    pub fn has_effects(&self) -> bool {
+        let (module, hosts) = (self.program().module(), &self.program().engine().settings.functions);
+        hosts.names().next().is_some()
+            && module.ids().any(|id| {
+                let Node::Apply(operator, _) = *module.node(id) else { return false };
+                let operator = module.operator(operator);
+                !operator.is_liftable() && hosts.named(&operator.name).is_some()
+            })
+    }
+
+    pub(crate) fn scalar_code(&self) -> Option<&ScalarCode> {
+        let compile = || ScalarCode::compile(&self.lifted()?.kernel, self.backend().target()?).ok();
+        self.0.scalar.get_or_init(compile).as_ref()
+    }
+
+    pub(crate) fn lifting(&self) -> &Result<Lifted, Declined> {
+        self.0.lifted.get_or_init(|| self.0.lift())
+    }
+
+    pub(crate) fn signature(&self) -> &Signature {
+        &self.0.signature
+    }
+
+    pub(crate) fn bound_types(&self) -> Vec<(&str, Type)> {
+        bound_types(&self.0.signature)
+    }
+
+    pub(crate) fn unit(&self) -> &Unit {
+        let program = self.program();
+        self.0.unit.get_or_init(|| {
+            Unit::new(program.module(), &program.typed_globals(&self.bound_types()), self.backend())
+        })
+    }
+
+    pub(crate) fn check_input_count(&self, given: usize) -> Result<()> {
+        match self.input_names() {
+            names if names.len() == given => Ok(()),
+            names => Err(Error::usage(format!(
+                "the inputs are ({}), but {given} came",
+                excerpt(&names.join(", "))
+            ))),
+        }
+    }
+}
+
+impl Plan {
+    /// The engine's constants and then the signature's, but for those that an input hides.
+    fn constants(&self) -> impl Iterator<Item = &(String, Value)> {
+        let all = self.program.engine().constants.iter().chain(&self.signature.constants);
+        all.filter(|(name, _)| !self.signature.names.contains(name))
+    }
+
+    /// The text of the program and the filter.
+    fn text(&self) -> &exlift_syntax::Sources {
+        self.filter.as_ref().unwrap_or(&self.program).sources()
+    }
+
+    fn add_gradient(&mut self) -> Result<()> {
+        let refusal = |span, reason: &str| {
+            let error = Diagnostic::error(span, format!("cannot differentiate this: {reason}"));
+            Error::in_source(vec![error], self.text())
+        };
+        let module = self.program.module();
+        let lifted = self.lift().map_err(|declined| refusal(declined.span, &declined.reason))?;
+        let (lifted, pairs) = lifted.with_gradient(&self.signature).ok_or_else(|| {
+            refusal(module.span(module.main()), "it calls a function whose derivative is unknown")
+        })?;
+        for (output, input) in pairs {
+            let name = format!("d{}/d{}", self.output_names[output], self.signature.names[input]);
+            self.output_names.push(name);
+        }
+        self.lifted = OnceLock::from(Ok(lifted));
+        Ok(())
+    }
+}
+
+fn bound_types(signature: &Signature) -> Vec<(&str, Type)> {
+    let constants = signature.constants.iter().map(|(name, value)| (&**name, value.type_of()));
+    let inputs = signature.names.iter().zip(&signature.inputs);
+    constants.chain(inputs.map(|(name, (declared, _))| (&**name, declared.clone()))).collect()
+}
+
+fn source(program: &Program, signature: &Signature, name: &str) -> Result<Source> {
+    if name == VALUE && program.has_value() {
+        return Ok(Source::Value);
+    }
+    let input = || signature.names.iter().position(|input| input == name).map(Source::Input);
+    program.global(name).map(Source::Global).or_else(input).ok_or_else(|| {
+        let known = program.assigned_names().into_iter().chain(signature.names.iter().map(|n| &**n));
+        let message = match nearest(name, known.chain(program.has_value().then_some(VALUE))) {
+            _ if name == VALUE => "the formula has no value: it must end in an expression".into(),
+            Some(near) => format!("there is no output `{}`; did you mean `{near}`?", excerpt(name)),
+            None => format!("there is no output `{}`", excerpt(name)),
+        };
+        Error::new(ErrorKind::Source, message)
+    })
+}
+
+impl fmt::Debug for Prepared {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("Prepared");
+        fields.field("inputs", &self.input_names()).field("outputs", &self.output_names()).finish()
+    }
+}

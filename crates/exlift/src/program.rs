@@ -1,0 +1,191 @@
+//! A parsed text, and the names that it uses.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+use exlift_ir::infer::{Inferred, infer};
+use exlift_ir::names::{Names, integer_globals};
+use exlift_ir::tree::GlobalId;
+use exlift_runtime::{Form, Module, Request};
+use exlift_syntax::{Diagnostic, Sources, Span, excerpt, nearest};
+
+use crate::{Engine, Error, Formula, Prepared, Result, Session, Signature, Type, Value};
+
+/// How many unknown names are reported at once. Each costs a search for the nearest.
+const UNKNOWN_NAMES_SHOWN: usize = 20;
+
+/// A parsed formula, script or template. It is immutable and cheap to clone.
+///
+/// ```
+/// let program = exlift::Engine::new().parse("r = hypot(x, y); r < limit")?;
+/// assert_eq!(program.free_names(), ["x", "y", "limit"]);
+/// assert_eq!(program.assigned_names(), ["r"]);
+/// # Ok::<(), exlift::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Program(pub(crate) Arc<Parsed>);
+
+pub(crate) struct Parsed {
+    pub(crate) engine: Engine,
+    pub(crate) module: Arc<Module>,
+    pub(crate) sources: Sources,
+    pub(crate) form: Form,
+    pub(crate) warnings: Vec<Diagnostic>,
+    names: Names,
+    index: OnceLock<HashMap<Box<str>, GlobalId>>,
+}
+
+impl Program {
+    /// Parses `text` as a further file of `sources`.
+    pub(crate) fn new(
+        engine: &Engine,
+        name: &str,
+        text: &str,
+        form: Form,
+        mut sources: Sources,
+    ) -> Result<Program> {
+        let request = Request { name, text, form, settings: &engine.settings };
+        let lowered = engine.settings.dialect.lower(&request, &mut sources);
+        let (module, warnings) = lowered.map_err(|errors| Error::in_source(errors, &sources))?;
+        let (engine, names, index) = (engine.clone(), Names::of(&module), OnceLock::new());
+        let module = Arc::new(module);
+        Ok(Program(Arc::new(Parsed { engine, module, sources, form, warnings, names, index })))
+    }
+
+    /// The names that must be bound, in the order of the text.
+    pub fn free_names(&self) -> Vec<&str> {
+        let constants = &self.0.engine.constants;
+        let free = self.0.names.free.iter().map(|&(global, _)| self.name(global));
+        free.filter(|name| !constants.iter().any(|(constant, _)| constant == name)).collect()
+    }
+
+    /// All global names that it reads. Binding one that is not free overrides a default, such as
+    /// that of `pi`, or gives a value that the program may replace.
+    pub fn read_names(&self) -> Vec<&str> {
+        self.0.names.read.iter().map(|&global| self.name(global)).collect()
+    }
+
+    /// The names that its top level assigns.
+    pub fn assigned_names(&self) -> Vec<&str> {
+        self.0.names.assigned.iter().map(|&global| self.name(global)).collect()
+    }
+
+    /// The names whose value is used where only an integer may stand, as in `n % 2` or `1..n`.
+    pub fn integer_names(&self) -> Vec<&str> {
+        let demanded = integer_globals(&self.0.module);
+        let read = self.0.names.read.iter().filter(|global| demanded[global.index()]);
+        read.map(|&global| self.name(global)).collect()
+    }
+
+    /// Whether it ends in a bare expression, whose value is the output called `value`.
+    pub fn has_value(&self) -> bool {
+        self.0.module.has_value
+    }
+
+    /// Makes an evaluator from the named float inputs to one float.
+    ///
+    /// # Errors
+    ///
+    /// If it has no value, or uses a name that nothing binds.
+    pub fn formula(&self, inputs: &[&str]) -> Result<Formula> {
+        let signature = inputs.iter().fold(Signature::new(), |s, name| s.input(name, Type::Float));
+        self.prepare(&signature.output(crate::prepared::VALUE)).map(Formula::new)
+    }
+
+    /// Makes an evaluator with typed inputs and any number of outputs.
+    ///
+    /// # Errors
+    ///
+    /// If it uses a name that nothing binds, a type does not fit, an output is unknown, or a
+    /// gradient is asked of something that is not numeric.
+    pub fn prepare(&self, signature: &Signature) -> Result<Prepared> {
+        Prepared::new(self, signature)
+    }
+
+    /// Sets up one run with the given names bound.
+    ///
+    /// # Errors
+    ///
+    /// If a formula uses a name that nothing binds, or a type does not fit.
+    pub fn start(&self, bindings: &[(&str, Value)]) -> Result<Session> {
+        Session::new(self, bindings)
+    }
+
+    /// The engine that parsed it.
+    pub fn engine(&self) -> &Engine {
+        &self.0.engine
+    }
+
+    /// Its IR.
+    #[doc(hidden)]
+    pub fn module(&self) -> &Arc<Module> {
+        &self.0.module
+    }
+
+    /// Its text.
+    #[doc(hidden)]
+    pub fn sources(&self) -> &Sources {
+        &self.0.sources
+    }
+
+    pub(crate) fn name(&self, global: GlobalId) -> &str {
+        &self.0.module.globals[global.index()].name
+    }
+
+    pub(crate) fn global(&self, name: &str) -> Option<GlobalId> {
+        const QUICKER_TO_SCAN: usize = 16;
+        let globals = &self.0.module.globals;
+        if globals.len() <= QUICKER_TO_SCAN {
+            return self.0.module.global(name);
+        }
+        let index = || globals.iter().map(|g| g.name.clone()).zip((0..).map(GlobalId::at)).collect();
+        self.0.index.get_or_init(index).get(name).copied()
+    }
+
+    /// The globals among the engine's constants and `bound`, with their types; the later wins.
+    pub(crate) fn typed_globals(&self, bound: &[(&str, Type)]) -> Vec<(GlobalId, Type)> {
+        let constants = self.0.engine.constants.iter();
+        let constants = constants.map(|(name, value)| (name.as_str(), value.type_of()));
+        let all = constants.chain(bound.iter().cloned());
+        all.filter_map(|(name, declared)| Some((self.global(name)?, declared))).collect()
+    }
+
+    /// Checks the names and the types, given what the caller binds.
+    pub(crate) fn check(&self, bound: &[(&str, Type)]) -> Result<Inferred> {
+        let (module, typed) = (&self.0.module, self.typed_globals(bound));
+        let mut is_bound = vec![false; module.globals.len()];
+        typed.iter().for_each(|(global, _)| is_bound[global.index()] = true);
+        let unbound = self.0.names.free.iter().filter(|(global, _)| !is_bound[global.index()]);
+        let mut mistakes: Vec<_> = (unbound.filter(|_| self.0.form == Form::Formula))
+            .take(UNKNOWN_NAMES_SHOWN)
+            .map(|&(global, span)| self.unknown_name(global, span, bound))
+            .collect();
+        let refusals = typed.iter().map(|(global, _)| &module.globals[global.index()].if_bound);
+        mistakes.extend(refusals.flatten().cloned());
+        let mut inferred = infer(module, &typed);
+        mistakes.append(&mut inferred.mistakes);
+        if mistakes.is_empty() {
+            return Ok(inferred);
+        }
+        mistakes.sort_by_key(|mistake| mistake.span);
+        Err(Error::in_source(mistakes, &self.0.sources))
+    }
+
+    fn unknown_name(&self, global: GlobalId, span: Span, bound: &[(&str, Type)]) -> Diagnostic {
+        let name = self.name(global);
+        let constants = self.0.engine.constants.iter().map(|(name, _)| name.as_str());
+        let known = bound.iter().map(|(name, _)| *name).chain(self.assigned_names()).chain(constants);
+        let error = Diagnostic::error(span, format!("unknown name `{}`", excerpt(name)));
+        match nearest(name, known.filter(|&known| known != name)) {
+            Some(near) => error.with_help(format!("did you mean `{near}`?")),
+            None => error,
+        }
+    }
+}
+
+impl fmt::Debug for Program {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Program").field("free_names", &self.free_names()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,156 @@
+//! One run of a program, with its variables and its output.
+
+use std::io::Write;
+
+use exlift_runtime::{Cause, Form, Machine, Unit, Value as Inner};
+
+use crate::{Error, Program, Result, Type, Value};
+
+/// One run of a [`Program`], whose variables last until the session is dropped. It stays on the
+/// thread that started it.
+///
+/// ```
+/// use exlift::{Engine, Value};
+///
+/// let program = Engine::new().parse_script("count", "for [i in 1..n] print(i); total = 6;")?;
+/// let mut session = program.start(&[("n", 3.into())])?;
+/// session.run()?;
+/// assert_eq!(session.take_output(), b"123");
+/// assert_eq!(session.eval("total / 4")?, Value::Float(1.5));
+/// # Ok::<(), exlift::Error>(())
+/// ```
+pub struct Session {
+    program: Program,
+    machine: Machine,
+    last: Inner,
+}
+
+impl Session {
+    pub(crate) fn new(program: &Program, bindings: &[(&str, Value)]) -> Result<Session> {
+        let types: Vec<_> = bindings.iter().map(|(name, value)| (*name, value.type_of())).collect();
+        program.check(&types)?;
+        let engine = program.engine();
+        let unit = Unit::new(program.module(), &program.typed_globals(&types), engine.settings.backend);
+        let machine = Machine::new(&unit, engine.settings.clone(), program.sources().clone());
+        let mut session = Session { program: program.clone(), machine, last: Inner::Nil };
+        engine.constants.iter().for_each(|(name, value)| session.set(name, value));
+        bindings.iter().for_each(|(name, value)| session.set(name, value));
+        Ok(session)
+    }
+
+    /// Sends what the program prints to a writer. Without one it waits for [`Session::take_output`].
+    pub fn output_to(&mut self, writer: impl Write + 'static) {
+        self.machine.sink = Some(Box::new(writer));
+    }
+
+    /// Sends warnings and notices to a writer. Without one they are dropped.
+    pub fn notices_to(&mut self, writer: impl Write + 'static) {
+        self.machine.notices = Some(Box::new(writer));
+    }
+
+    /// Takes what has been printed so far.
+    pub fn take_output(&mut self) -> Vec<u8> {
+        std::mem::take(&mut self.machine.output)
+    }
+
+    /// Runs the program and gives its value, which is nil unless it ends in a bare expression.
+    ///
+    /// # Errors
+    ///
+    /// If the program fails or passes a limit.
+    pub fn run(&mut self) -> Result<Value> {
+        self.run_in_place()?;
+        self.copy(&self.last.clone())
+    }
+
+    /// Evaluates a further formula on the session's variables.
+    ///
+    /// # Errors
+    ///
+    /// If the text is malformed, uses a name that has no value, or fails.
+    pub fn eval(&mut self, source: &str) -> Result<Value> {
+        self.eval_in_place(source)?;
+        self.copy(&self.last.clone())
+    }
+
+    /// A global's value; nil if it has none.
+    ///
+    /// # Errors
+    ///
+    /// If it is a map that contains itself.
+    pub fn get(&mut self, name: &str) -> Result<Value> {
+        let value = self.machine.global(name).unwrap_or_default();
+        self.copy(&value)
+    }
+
+    /// Sets a global.
+    pub fn set(&mut self, name: &str, value: &Value) {
+        let value = value.enter(&mut self.machine);
+        match self.program.global(name) {
+            Some(global) => *self.machine.global_at(global) = value,
+            None => self.machine.set_global(name, value),
+        }
+    }
+
+    /// As [`Session::run`], but leaves the value for [`Session::last_as_text`].
+    #[doc(hidden)]
+    pub fn run_in_place(&mut self) -> Result<()> {
+        self.execute(&self.program.clone(), Machine::run)
+    }
+
+    /// As [`Session::eval`], but leaves the value for [`Session::last_as_text`]. Tells whether the
+    /// text has one.
+    #[doc(hidden)]
+    pub fn eval_in_place(&mut self, source: &str) -> Result<bool> {
+        let sources = self.machine.sources.clone();
+        let program = Program::new(self.program.engine(), "<input>", source, Form::Formula, sources)?;
+        let (globals, type_of) = (self.machine.globals(), |value: &Inner| match value.as_word() {
+            Some((kind, _)) => Type::from(kind),
+            None => value.as_str().map_or(Type::Dynamic, |_| Type::Text),
+        });
+        program.check(&globals.iter().map(|(n, value)| (&**n, type_of(value))).collect::<Vec<_>>())?;
+        self.machine.sources = program.sources().clone();
+        let main = self.machine.load(program.module());
+        self.machine.restore_defaults(program.module());
+        self.execute(&program, |machine| machine.call(&main, &[]))?;
+        Ok(program.has_value())
+    }
+
+    /// The last value as the dialect prints it.
+    #[doc(hidden)]
+    pub fn last_as_text(&mut self) -> Result<String> {
+        let text = self.machine.text_of(&self.last);
+        text.map_err(|error| Error::at_run_time(&error, &self.machine.sources))
+    }
+
+    /// The interpreter.
+    #[doc(hidden)]
+    pub fn machine(&mut self) -> &mut Machine {
+        &mut self.machine
+    }
+
+    fn execute(
+        &mut self,
+        program: &Program,
+        run: impl FnOnce(&mut Machine) -> exlift_runtime::Result<Inner>,
+    ) -> Result<()> {
+        let machine = &mut self.machine;
+        program.0.warnings.iter().for_each(|warning| machine.warn(warning.clone()));
+        machine.renew_steps();
+        let result = run(machine).or_else(|error| {
+            let Cause::Exit(status) = error.cause else { return Err(error) };
+            machine.status = status;
+            Ok(Inner::Nil)
+        });
+        let flushed = machine.flush();
+        let value = result.and_then(|value| flushed.map(|()| value));
+        let value = value.map_err(|error| Error::at_run_time(&error, &machine.sources))?;
+        self.last = if program.has_value() { value } else { Inner::Nil };
+        Ok(())
+    }
+
+    fn copy(&mut self, value: &Inner) -> Result<Value> {
+        let copy = Value::copy_of(value, &mut self.machine);
+        copy.map_err(|error| Error::at_run_time(&error, &self.machine.sources))
+    }
+}

@@ -1,0 +1,170 @@
+//! Values as they cross between a host and a program.
+
+use std::fmt;
+
+use exlift_runtime::{Charge, Machine, Map, Value as Inner};
+
+use crate::Type;
+
+/// A map nested deeper than this is refused, as one that contains itself would be.
+const DEEPEST_MAP: usize = 1000;
+
+/// A value that a host gives or gets. It is a copy, and shares nothing with a running program.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Value {
+    /// No value: `nil`, `undefined` or an empty cell.
+    #[default]
+    Nil,
+    /// A boolean.
+    Bool(bool),
+    /// A 64-bit integer.
+    Int(i64),
+    /// A double.
+    Float(f64),
+    /// A text.
+    Text(String),
+    /// A map whose keys count up from 0.
+    List(Vec<Value>),
+    /// Any other map, as keys and values.
+    Map(Vec<(Value, Value)>),
+    /// Anything else, such as a function or a big integer, as the dialect prints it.
+    Other(String),
+}
+
+impl Value {
+    /// Any number as a float; a boolean counts as 1 or 0.
+    pub fn as_float(&self) -> Option<f64> {
+        match *self {
+            Value::Bool(value) => Some(u8::from(value).into()),
+            Value::Int(value) => Some(value as f64),
+            Value::Float(value) => Some(value),
+            _ => None,
+        }
+    }
+
+    /// Its type, as inference knows it.
+    pub fn type_of(&self) -> Type {
+        match self {
+            Value::Bool(_) => Type::Bool,
+            Value::Int(_) => Type::Int,
+            Value::Float(_) => Type::Float,
+            Value::Text(_) | Value::Other(_) => Type::Text,
+            Value::Nil | Value::List(_) | Value::Map(_) => Type::Dynamic,
+        }
+    }
+
+    /// The value as a program holds it.
+    #[doc(hidden)]
+    pub fn enter(&self, machine: &mut Machine) -> Inner {
+        let mut map = |entries: &mut dyn Iterator<Item = (&Value, &Value)>| {
+            let map = Map::new(machine);
+            for (key, value) in entries.filter(|(key, _)| **key != Value::Nil) {
+                exlift_syntax::grow(|| map.set(&key.enter(machine), value.enter(machine)));
+            }
+            Inner::Map(map)
+        };
+        match self {
+            Value::Nil => Inner::Nil,
+            Value::Bool(value) => Inner::Bool(*value),
+            Value::Float(value) => Inner::Float(*value),
+            Value::Text(text) | Value::Other(text) => Inner::from(text.as_str()),
+            Value::Map(entries) => map(&mut entries.iter().map(|(key, value)| (key, value))),
+            Value::List(items) => {
+                let items = items.iter().map(|item| exlift_syntax::grow(|| item.enter(machine)));
+                let items: Vec<_> = items.collect();
+                Map::from_values(machine, items).into()
+            }
+            Value::Int(value) if machine.settings().dialect.has_integers() => Inner::Int(*value),
+            Value::Int(value) => Inner::Float(*value as f64),
+        }
+    }
+
+    /// A copy of a program's value.
+    #[doc(hidden)]
+    pub fn copy_of(value: &Inner, machine: &mut Machine) -> exlift_runtime::Result<Value> {
+        Copier { machine, bytes: 0, charge: Charge::default() }.copy(value, 0)
+    }
+}
+
+/// A map may hold another many times over, so a copy counts against the memory limit as it grows.
+struct Copier<'a> {
+    machine: &'a mut Machine,
+    bytes: usize,
+    charge: Charge,
+}
+
+impl Copier<'_> {
+    fn copy(&mut self, value: &Inner, depth: usize) -> exlift_runtime::Result<Value> {
+        if depth > 0 {
+            self.bytes += size_of::<Value>() + value.as_str().map_or(0, str::len);
+            self.charge.set(self.bytes);
+            self.machine.reserve(0)?;
+        }
+        Ok(match value {
+            Inner::Nil => Value::Nil,
+            Inner::Bool(value) => Value::Bool(*value),
+            Inner::Int(value) => Value::Int(*value),
+            Inner::Float(value) => Value::Float(*value),
+            Inner::Text(text) => Value::Text(text.as_str().into()),
+            Inner::Map(_) if depth == DEEPEST_MAP => {
+                let message = format!("the map contains itself, or nests over {DEEPEST_MAP} deep");
+                return Err(exlift_runtime::Error::new(message));
+            }
+            Inner::Map(map) => {
+                let mut copy = |value| exlift_syntax::grow(|| self.copy(&value, depth + 1));
+                let entries = map.entries().into_iter();
+                if map.is_array() {
+                    Value::List(entries.map(|(_, item)| copy(item)).collect::<Result<_, _>>()?)
+                } else {
+                    let pair = |(key, value)| Ok((copy(key)?, copy(value)?));
+                    Value::Map(entries.map(pair).collect::<exlift_runtime::Result<_>>()?)
+                }
+            }
+            other => {
+                Value::Other(self.machine.text_of(other).unwrap_or_else(|_| other.type_name().into()))
+            }
+        })
+    }
+}
+
+/// One form for all dialects. A float is written so that it reads back exactly.
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let separator = |position| if position == 0 { "" } else { ", " };
+        match self {
+            Value::Nil => f.write_str("nil"),
+            Value::Bool(value) => value.fmt(f),
+            Value::Int(value) => value.fmt(f),
+            Value::Float(value) => write!(f, "{value:?}"),
+            Value::Text(text) | Value::Other(text) => f.write_str(text),
+            Value::List(items) => {
+                f.write_str("[")?;
+                for (position, item) in items.iter().enumerate() {
+                    exlift_syntax::grow(|| write!(f, "{}{item}", separator(position)))?;
+                }
+                f.write_str("]")
+            }
+            Value::Map(entries) => {
+                f.write_str("{")?;
+                for (position, (key, value)) in entries.iter().enumerate() {
+                    exlift_syntax::grow(|| write!(f, "{}{key}: {value}", separator(position)))?;
+                }
+                f.write_str("}")
+            }
+        }
+    }
+}
+
+macro_rules! conversions {
+    ($($source:ty => $variant:ident),*) => {$(
+        impl From<$source> for Value {
+            fn from(value: $source) -> Value {
+                Value::$variant(value.into())
+            }
+        }
+    )*};
+}
+
+conversions!(bool => Bool, i32 => Int, i64 => Int, f64 => Float, &str => Text, String => Text);
+conversions!(Vec<Value> => List);
