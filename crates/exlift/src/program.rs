@@ -157,7 +157,9 @@ impl Program {
         let mut is_bound = vec![false; module.globals.len()];
         typed.iter().for_each(|(global, _)| is_bound[global.index()] = true);
         let unbound = self.0.names.free.iter().filter(|(global, _)| !is_bound[global.index()]);
-        let mut mistakes: Vec<_> = (unbound.filter(|_| self.0.form == Form::Formula))
+        let dialect = self.0.engine.settings.dialect;
+        let strict = self.0.form == Form::Formula || dialect.refuses_free_names();
+        let mut mistakes: Vec<_> = (unbound.filter(|_| strict))
             .take(UNKNOWN_NAMES_SHOWN)
             .map(|&(global, span)| self.unknown_name(global, span, bound))
             .collect();

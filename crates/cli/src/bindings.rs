@@ -1,0 +1,33 @@
+//! `name=value` on the command line.
+
+use exlift::Value;
+
+use crate::{Failure, Result};
+
+/// The name and the value of a word, if it has that form.
+pub(crate) fn binding(word: &str) -> Option<(&str, Value)> {
+    let (name, text) = word.split_once('=')?;
+    let name = name.trim().trim_matches('`');
+    (!name.is_empty() && !name.starts_with('-')).then(|| (name, value(text)))
+}
+
+/// The bindings of words that must all be such.
+pub(crate) fn bindings(words: &[String]) -> Result<Vec<(&str, Value)>> {
+    let refusal = |word| {
+        Failure::usage(format!("expected NAME=VALUE, found `{word}`; quote a formula that has blanks"))
+    };
+    words.iter().map(|word| binding(word).ok_or_else(|| refusal(word))).collect()
+}
+
+/// A number, `true`, `false`, or else text. Double quotes force text, and allow JSON's escapes.
+fn value(text: &str) -> Value {
+    if let Some(inner) = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
+        return Value::Text(serde_json::from_str(text).unwrap_or_else(|_| inner.into()));
+    }
+    // Rust also reads `Infinity` and `NAN` as floats, but here those are words.
+    let numeric = text.bytes().any(|byte| byte.is_ascii_digit())
+        || matches!(text.trim_start_matches(['+', '-']), "inf" | "nan");
+    let float = || text.parse().ok().filter(|_| numeric).map(Value::Float);
+    let whole = text.parse().ok().map(Value::Int);
+    whole.or_else(float).or_else(|| text.parse().ok().map(Value::Bool)).unwrap_or_else(|| text.into())
+}

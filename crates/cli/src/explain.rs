@@ -1,0 +1,66 @@
+//! `exlift explain`.
+
+use clap::Args;
+use exlift::{Signature, Type};
+use serde_json::{Value as Json, json};
+
+use crate::bindings::bindings;
+use crate::json::print_json;
+use crate::source::Source;
+use crate::{Options, Result, print};
+
+/// Show the types, what is native, and why the rest is not
+#[derive(Args)]
+#[command(after_help = "Examples:
+  exlift explain '\"r=\" + sqrt(x*x + y*y)'
+  exlift explain 'a * x + y' --asm")]
+pub(crate) struct Explain {
+    /// An expression, or a file
+    #[arg(value_name = "EXPR|FILE", allow_hyphen_values = true)]
+    source: String,
+    /// Sample values, which give their names' types; other names are floats unless used as integers
+    #[arg(value_name = "NAME=VALUE")]
+    words: Vec<String>,
+    /// Also show the typed IR and the kernel
+    #[arg(long)]
+    ir: bool,
+    /// Also show the machine code
+    #[arg(long)]
+    asm: bool,
+}
+
+impl Explain {
+    pub(crate) fn run(self, options: &Options) -> Result {
+        let (source, samples) = (Source::expression_or_file(&self.source, options)?, bindings(&self.words)?);
+        let program = if source.is_file { source.script() } else { source.formula() }?;
+        let integers = program.integer_names();
+        let guessed = program.free_names().into_iter();
+        let guessed = guessed.filter(|name| samples.iter().all(|(sampled, _)| sampled != name));
+        let guessed = guessed.map(|name| (name, if integers.contains(&name) { Type::Int } else { Type::Float }));
+        let inputs = samples.iter().map(|(name, sample)| (*name, sample.type_of())).chain(guessed);
+        let signature = inputs.fold(Signature::new(), |all, (name, known)| all.input(name, known));
+        let prepared = program.prepare(&signature)?;
+
+        let explanation = prepared.explain();
+        let ir = self.ir.then(|| prepared.ir());
+        let assembly = self.asm.then(|| prepared.assembly());
+        if options.json {
+            let types = |names: &[(String, Type)]| -> Json {
+                names.iter().map(|(name, known)| (name.clone(), known.to_string())).collect()
+            };
+            return print_json(&json!({
+                "inputs": types(&explanation.inputs),
+                "outputs": types(&explanation.outputs),
+                "whole": explanation.whole,
+                "emitter": explanation.emitter,
+                "native": explanation.native_parts,
+                "interpreted": explanation.interpreted,
+                "ir": ir,
+                "asm": assembly.flatten(),
+            }));
+        }
+        let absent = || "no machine code: the source is not one native kernel\n".into();
+        let listings = ir.into_iter().chain(assembly.map(|listing| listing.unwrap_or_else(absent)));
+        print(&listings.fold(explanation.to_string(), |text, listing| text + "\n" + &listing))
+    }
+}

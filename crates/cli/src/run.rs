@@ -1,0 +1,61 @@
+//! `exlift run`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use exlift::Session;
+use serde_json::json;
+
+use crate::bindings::binding;
+use crate::json::{json_of, print_json};
+use crate::source::Source;
+use crate::{Failure, Options, Result, print};
+
+/// Run a program, or render a template
+#[derive(Args)]
+#[command(after_help = "Examples:
+  exlift run program.hxm n=10 file=data.txt
+  echo 'for [i in 1..3] println(i * i);' | exlift run -")]
+pub(crate) struct Run {
+    /// The program, or - for standard input
+    file: PathBuf,
+    /// Values for its globals; a `main` function also gets these words as they are
+    #[arg(value_name = "NAME=VALUE")]
+    words: Vec<String>,
+}
+
+impl Run {
+    pub(crate) fn run(self, options: &Options) -> Result {
+        let source = Source::file(&self.file, options)?;
+        let program = source.script()?;
+        let bindings: Vec<_> = self.words.iter().filter_map(|word| binding(word)).collect();
+        let mut session = program.start(&bindings)?;
+        session.machine().arguments = self.words.clone();
+        let shows_value = program.has_value() && source.engine.settings().dialect.prints_value();
+        finish(&mut session, shows_value, options)
+    }
+}
+
+/// Runs a session to its end, showing its output and perhaps its value.
+pub(crate) fn finish(session: &mut Session, shows_value: bool, options: &Options) -> Result {
+    session.notices_to(std::io::stderr());
+    if options.json {
+        let mut object = json!({ "value": json_of(&session.run()?) });
+        let output = session.take_output();
+        if !output.is_empty() || !shows_value {
+            object["output"] = String::from_utf8_lossy(&output).into();
+        }
+        print_json(&object)?;
+    } else {
+        session.output_to(std::io::stdout());
+        session.machine().flushes_each_write = std::io::IsTerminal::is_terminal(&std::io::stdout());
+        session.run_in_place()?;
+        if shows_value {
+            print(&(session.last_as_text()? + "\n"))?;
+        }
+    }
+    match session.machine().status {
+        0 => Ok(()),
+        status => Err(Failure::quiet(status as u8)),
+    }
+}

@@ -1,0 +1,76 @@
+//! `eval`, `run` and `explain`, and what all subcommands share.
+
+use std::process::Stdio;
+
+use crate::support::{command, exlift, exlift_with_input, outcome};
+
+#[test]
+fn eval_prints_the_value() {
+    assert_eq!(exlift(&["eval", "sqrt(x^2 + y^2)", "x=3", "y=4"]).success(), "5\n");
+    assert_eq!(exlift(&["eval", "-5^2"]).success(), "-25\n");
+    assert_eq!(exlift(&["eval", "-h*2", "h=4", "--backend", "wide"]).success(), "-8\n");
+    assert_eq!(exlift(&["eval", "gamma + end", "gamma=1", "end=2"]).success(), "3\n");
+}
+
+#[test]
+fn a_value_is_a_number_a_boolean_or_text() {
+    let words = [("1", "int"), ("1e3", "double"), ("true", "bool"), ("\"1\"", "string")];
+    for (word, wanted) in words.into_iter().chain([("Infinity", "string"), ("", "string")]) {
+        assert_eq!(exlift(&["eval", "typeof v", &format!("v={word}")]).success().trim(), wanted);
+    }
+    assert_eq!(exlift(&["eval", "v", r"v=C:\d.txt"]).success(), "C:\\d.txt\n");
+}
+
+#[test]
+fn json_is_one_object() {
+    let printed = exlift(&["eval", r#"m = {a: {1, 2.5}, b: "q\"", c: 1/0}; m"#, "--json"]).success();
+    assert_eq!(printed.trim(), r#"{"value":{"a":[1,2.5],"b":"q\"","c":"inf"}}"#);
+}
+
+#[test]
+fn an_unknown_name_is_an_error_in_a_formula_and_nil_in_a_program() {
+    let message = exlift(&["eval", "1 +\n raduis", "radius=2"]).failure(1);
+    assert!(message.contains(":2:2") && message.contains("did you mean `radius`"), "{message}");
+    assert_eq!(exlift_with_input(&["run", "-"], "println(raduis);").success(), "nil\n");
+}
+
+#[test]
+fn wrong_usage_exits_with_2() {
+    for arguments in [&["eval"][..], &["eval", "--bogus"], &["eval", "1", "+", "2"], &["frob"]] {
+        assert!(!exlift(arguments).failure(2).is_empty());
+    }
+    assert!(exlift(&["run", "absent.hxm"]).failure(1).contains("absent.hxm"));
+}
+
+#[test]
+fn limits_are_flags() {
+    let message = exlift(&["eval", "while (true) {}", "--limit", "steps=1e4"]).failure(1);
+    assert!(message.contains("10000 steps"), "{message}");
+}
+
+#[test]
+fn a_closed_pipe_ends_the_run_quietly() {
+    let mut endless = command();
+    endless.args(["eval", "while (true) println(1);"]).stdout(Stdio::piped()).stderr(Stdio::piped());
+    let mut child = endless.spawn().unwrap();
+    drop(child.stdout.take());
+    let output = child.wait_with_output().unwrap();
+    assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()));
+}
+
+#[test]
+fn explain_shows_what_is_native() {
+    let whole = exlift(&["explain", "n % 2 + sin(x)", "--ir", "--asm"]).success();
+    for part in ["input n: int", "input x: float", "native: the whole", "kernel:", "column loop:"] {
+        assert!(whole.contains(part), "{part} in {whole}");
+    }
+    let partial = exlift(&["explain", r#""r=" + sqrt(x*x + y*y)"#]).success();
+    assert!(partial.contains("native: 1:8 `sqrt(x*x + y*y)`"), "{partial}");
+}
+
+#[test]
+fn the_interpreter_works_where_executable_memory_is_refused() {
+    let mut refused = command();
+    refused.env("EXLIFT_DISABLE", "exec").args(["eval", "x + 1", "x=1", "--backend", "cranelift"]);
+    assert_eq!(outcome(&mut refused, "").success(), "2\n");
+}

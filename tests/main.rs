@@ -1,0 +1,5 @@
+//! End-to-end tests of the `exlift` command.
+
+mod command_line;
+mod conformance;
+mod support;
