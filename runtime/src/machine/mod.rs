@@ -38,6 +38,8 @@ pub struct Machine {
     pub output: Vec<u8>,
     /// Where output goes. Without a sink it gathers in `output`.
     pub sink: Option<Box<dyn Write>>,
+    /// Whether somebody is watching the sink, so that output must not wait in a buffer.
+    pub flushes_each_write: bool,
     /// Where warnings and notices go.
     pub notices: Option<Box<dyn Write>>,
     /// The exit status that the program has earned while still going on.
@@ -75,6 +77,7 @@ impl Machine {
             arguments: Vec::new(),
             output: Vec::new(),
             sink: None,
+            flushes_each_write: false,
             notices: None,
             status: 0,
             main: Rc::new(Closure { code: unit.main.clone(), captures: Box::new([]) }),
@@ -148,7 +151,7 @@ impl Machine {
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.output.extend_from_slice(bytes);
         match self.sink {
-            Some(_) if self.output.len() >= OUTPUT_BUFFER => self.flush(),
+            Some(_) if self.flushes_each_write || self.output.len() >= OUTPUT_BUFFER => self.flush(),
             Some(_) => Ok(()),
             None => self.reserve(self.output.len()),
         }
