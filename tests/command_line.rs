@@ -23,7 +23,8 @@ fn a_value_is_a_number_a_boolean_or_text() {
 
 #[test]
 fn json_is_one_object() {
-    let printed = exlift(&["eval", r#"m = {a: {1, 2.5}, b: "q\"", c: 1/0}; m"#, "--json"]).success();
+    let printed =
+        exlift(&["eval", r#"m = {a: {1, 2.5}, b: "q\"", c: 1/0}; m"#, "--json"]).success();
     assert_eq!(printed.trim(), r#"{"value":{"a":[1,2.5],"b":"q\"","c":"inf"}}"#);
 }
 
@@ -51,7 +52,10 @@ fn limits_are_flags() {
 #[test]
 fn a_closed_pipe_ends_the_run_quietly() {
     let mut endless = command();
-    endless.args(["eval", "while (true) println(1);"]).stdout(Stdio::piped()).stderr(Stdio::piped());
+    endless
+        .args(["eval", "while (true) println(1);"])
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped());
     let mut child = endless.spawn().unwrap();
     drop(child.stdout.take());
     let output = child.wait_with_output().unwrap();

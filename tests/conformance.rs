@@ -20,15 +20,19 @@ fn fault(case: &Value, backend: &str) -> Option<String> {
         None => got.status == 1 && !got.stderr.trim().is_empty(),
     };
     let (id, wanted) = (&case["id"], text("stdout").unwrap_or("an error"));
-    (!good).then(|| format!("{id} on {backend}: wanted {wanted:?}, got {:?} {}", got.stdout, got.stderr))
+    (!good).then(|| {
+        format!("{id} on {backend}: wanted {wanted:?}, got {:?} {}", got.stdout, got.stderr)
+    })
 }
 
 fn check(dialect: &str) {
-    let cases = std::fs::read_to_string(root().join(format!("tests/cases/{dialect}.jsonl"))).unwrap();
+    let cases =
+        std::fs::read_to_string(root().join(format!("tests/cases/{dialect}.jsonl"))).unwrap();
     let cases: Vec<Value> = cases.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     assert!(cases.iter().all(|case| case["dialect"] == dialect) && !cases.is_empty());
     let backends = ["interp", "cranelift", "wide", "auto"];
-    let faults = cases.iter().filter_map(|case| backends.iter().find_map(|backend| fault(case, backend)));
+    let faults =
+        cases.iter().filter_map(|case| backends.iter().find_map(|backend| fault(case, backend)));
     let faults: Vec<_> = faults.collect();
     assert!(faults.is_empty(), "{}", faults.join("\n"));
 }

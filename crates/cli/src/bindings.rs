@@ -14,7 +14,9 @@ pub(crate) fn binding(word: &str) -> Option<(&str, Value)> {
 /// The bindings of words that must all be such.
 pub(crate) fn bindings(words: &[String]) -> Result<Vec<(&str, Value)>> {
     let refusal = |word| {
-        Failure::usage(format!("expected NAME=VALUE, found `{word}`; quote a formula that has blanks"))
+        Failure::usage(format!(
+            "expected NAME=VALUE, found `{word}`; quote a formula that has blanks"
+        ))
     };
     words.iter().map(|word| binding(word).ok_or_else(|| refusal(word))).collect()
 }
@@ -29,5 +31,8 @@ fn value(text: &str) -> Value {
         || matches!(text.trim_start_matches(['+', '-']), "inf" | "nan");
     let float = || text.parse().ok().filter(|_| numeric).map(Value::Float);
     let whole = text.parse().ok().map(Value::Int);
-    whole.or_else(float).or_else(|| text.parse().ok().map(Value::Bool)).unwrap_or_else(|| text.into())
+    whole
+        .or_else(float)
+        .or_else(|| text.parse().ok().map(Value::Bool))
+        .unwrap_or_else(|| text.into())
 }

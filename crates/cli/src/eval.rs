@@ -24,7 +24,8 @@ pub(crate) struct Eval {
 
 impl Eval {
     pub(crate) fn run(self, options: &Options) -> Result {
-        let (source, bindings) = (Source::expression(&self.expression, options)?, bindings(&self.words)?);
+        let (source, bindings) =
+            (Source::expression(&self.expression, options)?, bindings(&self.words)?);
         let program = source.formula()?;
         let mut session = program.start(&bindings)?;
         finish(&mut session, program.has_value(), options)

@@ -31,12 +31,14 @@ pub(crate) struct Explain {
 
 impl Explain {
     pub(crate) fn run(self, options: &Options) -> Result {
-        let (source, samples) = (Source::expression_or_file(&self.source, options)?, bindings(&self.words)?);
+        let (source, samples) =
+            (Source::expression_or_file(&self.source, options)?, bindings(&self.words)?);
         let program = if source.is_file { source.script() } else { source.formula() }?;
         let integers = program.integer_names();
         let guessed = program.free_names().into_iter();
         let guessed = guessed.filter(|name| samples.iter().all(|(sampled, _)| sampled != name));
-        let guessed = guessed.map(|name| (name, if integers.contains(&name) { Type::Int } else { Type::Float }));
+        let guessed = guessed
+            .map(|name| (name, if integers.contains(&name) { Type::Int } else { Type::Float }));
         let inputs = samples.iter().map(|(name, sample)| (*name, sample.type_of())).chain(guessed);
         let signature = inputs.fold(Signature::new(), |all, (name, known)| all.input(name, known));
         let prepared = program.prepare(&signature)?;

@@ -81,12 +81,13 @@ impl Options {
                 LimitName::Memory => limits.memory = size,
             }
         }
-        let mut engine = Engine::new().allow_files(true).limits(limits).backend(match self.backend {
-            BackendName::Auto => Backend::Auto,
-            BackendName::Interp => Backend::Interp,
-            BackendName::Cranelift => Backend::Cranelift,
-            BackendName::Wide => Backend::Wide,
-        });
+        let mut engine =
+            Engine::new().allow_files(true).limits(limits).backend(match self.backend {
+                BackendName::Auto => Backend::Auto,
+                BackendName::Interp => Backend::Interp,
+                BackendName::Cranelift => Backend::Cranelift,
+                BackendName::Wide => Backend::Wide,
+            });
         if let Some(name) = self.dialect.as_deref().or_else(|| Engine::dialect_of(path?)) {
             engine = engine.dialect(name)?;
         }

@@ -19,7 +19,9 @@ impl Source {
     pub(crate) fn expression(text: &str, options: &Options) -> Result<Source> {
         // An expression may start with `-`, so the argument parser lets a mistyped flag through.
         let flag = text.split('=').next().and_then(|word| word.strip_prefix("--"));
-        let is_word = |flag: &&str| flag.len() > 2 && flag.bytes().all(|b| b.is_ascii_lowercase() || b == b'-');
+        let is_word = |flag: &&str| {
+            flag.len() > 2 && flag.bytes().all(|b| b.is_ascii_lowercase() || b == b'-')
+        };
         if let Some(flag) = flag.filter(is_word) {
             return Err(Failure::usage(format!("unknown flag `--{flag}`; see `--help`")));
         }

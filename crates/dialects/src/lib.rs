@@ -1,1 +1,8 @@
-//! Internal to exlift: its languages.
+//! exlift's languages, one folder each.
+//!
+//! Internal to exlift: this crate's API may change in any release.
+
+use exlift_runtime::Dialect;
+
+/// Every dialect; the first is the default.
+pub static ALL: &[&dyn Dialect] = &[];

@@ -81,7 +81,8 @@ impl Engine {
     ///
     /// If the name is not among [`Engine::dialects`].
     pub fn dialect(self, name: &str) -> Result<Engine> {
-        let Some(&dialect) = exlift_dialects::ALL.iter().find(|dialect| dialect.name() == name) else {
+        let Some(&dialect) = exlift_dialects::ALL.iter().find(|dialect| dialect.name() == name)
+        else {
             let known = Engine::dialects().collect::<Vec<_>>().join(", ");
             return Err(Error::usage(format!("there is no dialect `{name}`; there are {known}")));
         };

@@ -49,7 +49,11 @@ impl Prepared {
             }
         };
         Explanation {
-            inputs: self.bound_types().into_iter().map(|(name, known)| (name.into(), known)).collect(),
+            inputs: self
+                .bound_types()
+                .into_iter()
+                .map(|(name, known)| (name.into(), known))
+                .collect(),
             outputs: self.output_names().iter().cloned().zip(self.output_types()).collect(),
             whole: self.lifted().is_some(),
             native_parts,
@@ -85,9 +89,12 @@ impl fmt::Display for Explanation {
             (true, Some(emitter)) => writeln!(f, "native: the whole formula ({emitter})")?,
             (true, None) => writeln!(f, "liftable: the whole formula, but native code is off")?,
             (false, _) if self.native_parts.is_empty() => writeln!(f, "native: nothing")?,
-            (false, _) => self.native_parts.iter().try_for_each(|part| writeln!(f, "native: {part}"))?,
+            (false, _) => {
+                self.native_parts.iter().try_for_each(|part| writeln!(f, "native: {part}"))?
+            }
         }
-        let heading = if self.whole { "interpreted in the rows that reach it" } else { "interpreted" };
+        let heading =
+            if self.whole { "interpreted in the rows that reach it" } else { "interpreted" };
         self.interpreted.iter().try_for_each(|part| writeln!(f, "{heading}: {part}"))
     }
 }

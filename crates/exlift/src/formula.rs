@@ -109,7 +109,9 @@ impl Formula {
         for (column, name) in columns.iter().zip(self.input_names()) {
             if column.len() != rows {
                 let given = column.len();
-                return Err(Error::usage(format!("`{name}` has {given} rows, but the output has {rows}")));
+                return Err(Error::usage(format!(
+                    "`{name}` has {given} rows, but the output has {rows}"
+                )));
             }
         }
         let hot = self.0.column.get().is_some() || self.0.heat.add(prepared.backend(), rows);
@@ -141,7 +143,8 @@ impl Formula {
         out: &mut [f64],
     ) -> Result<(), (usize, Error)> {
         if let Some((code, kernel)) = native {
-            let words: SmallVec<[&[u64]; 8]> = columns.iter().map(|c| bytemuck::cast_slice(c)).collect();
+            let words: SmallVec<[&[u64]; 8]> =
+                columns.iter().map(|c| bytemuck::cast_slice(c)).collect();
             let rows = out.len();
             code.run(&words, &mut [bytemuck::cast_slice_mut(out)], rows);
             // Not stopping early lets the search be vectorised.
@@ -242,7 +245,8 @@ impl Formula {
 impl FloatKernel {
     fn new(lifted: &Lifted) -> FloatKernel {
         let mut builder = Builder::default();
-        let inputs: Vec<_> = lifted.kernel.inputs().iter().map(|&input| builder.input(input)).collect();
+        let inputs: Vec<_> =
+            lifted.kernel.inputs().iter().map(|&input| builder.input(input)).collect();
         let outputs = builder.inline(&lifted.kernel, &inputs);
         let mut value = match builder.kind(outputs[0]) {
             Kind::Float => outputs[0],

@@ -139,7 +139,8 @@ impl Program {
         if globals.len() <= QUICKER_TO_SCAN {
             return self.0.module.global(name);
         }
-        let index = || globals.iter().map(|g| g.name.clone()).zip((0..).map(GlobalId::at)).collect();
+        let index =
+            || globals.iter().map(|g| g.name.clone()).zip((0..).map(GlobalId::at)).collect();
         self.0.index.get_or_init(index).get(name).copied()
     }
 
@@ -177,7 +178,8 @@ impl Program {
     fn unknown_name(&self, global: GlobalId, span: Span, bound: &[(&str, Type)]) -> Diagnostic {
         let name = self.name(global);
         let constants = self.0.engine.constants.iter().map(|(name, _)| name.as_str());
-        let known = bound.iter().map(|(name, _)| *name).chain(self.assigned_names()).chain(constants);
+        let known =
+            bound.iter().map(|(name, _)| *name).chain(self.assigned_names()).chain(constants);
         let error = Diagnostic::error(span, format!("unknown name `{}`", excerpt(name)));
         match nearest(name, known.filter(|&known| known != name)) {
             Some(near) => error.with_help(format!("did you mean `{near}`?")),

@@ -30,7 +30,8 @@ impl Session {
         let types: Vec<_> = bindings.iter().map(|(name, value)| (*name, value.type_of())).collect();
         program.check(&types)?;
         let engine = program.engine();
-        let unit = Unit::new(program.module(), &program.typed_globals(&types), engine.settings.backend);
+        let unit =
+            Unit::new(program.module(), &program.typed_globals(&types), engine.settings.backend);
         let machine = Machine::new(&unit, engine.settings.clone(), program.sources().clone());
         let mut session = Session { program: program.clone(), machine, last: Inner::Nil };
         engine.constants.iter().for_each(|(name, value)| session.set(name, value));
@@ -103,12 +104,14 @@ impl Session {
     #[doc(hidden)]
     pub fn eval_in_place(&mut self, source: &str) -> Result<bool> {
         let sources = self.machine.sources.clone();
-        let program = Program::new(self.program.engine(), "<input>", source, Form::Formula, sources)?;
+        let program =
+            Program::new(self.program.engine(), "<input>", source, Form::Formula, sources)?;
         let (globals, type_of) = (self.machine.globals(), |value: &Inner| match value.as_word() {
             Some((kind, _)) => Type::from(kind),
             None => value.as_str().map_or(Type::Dynamic, |_| Type::Text),
         });
-        program.check(&globals.iter().map(|(n, value)| (&**n, type_of(value))).collect::<Vec<_>>())?;
+        program
+            .check(&globals.iter().map(|(n, value)| (&**n, type_of(value))).collect::<Vec<_>>())?;
         self.machine.sources = program.sources().clone();
         let main = self.machine.load(program.module());
         self.machine.restore_defaults(program.module());

@@ -121,9 +121,9 @@ impl Copier<'_> {
                     Value::Map(entries.map(pair).collect::<exlift_runtime::Result<_>>()?)
                 }
             }
-            other => {
-                Value::Other(self.machine.text_of(other).unwrap_or_else(|_| other.type_name().into()))
-            }
+            other => Value::Other(
+                self.machine.text_of(other).unwrap_or_else(|_| other.type_name().into()),
+            ),
         })
     }
 }

@@ -151,7 +151,9 @@ impl Machine {
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.output.extend_from_slice(bytes);
         match self.sink {
-            Some(_) if self.flushes_each_write || self.output.len() >= OUTPUT_BUFFER => self.flush(),
+            Some(_) if self.flushes_each_write || self.output.len() >= OUTPUT_BUFFER => {
+                self.flush()
+            }
             Some(_) => Ok(()),
             None => self.reserve(self.output.len()),
         }

@@ -29,7 +29,12 @@ impl Prepared {
     /// # Errors
     ///
     /// If the number, a type or a length of the columns is wrong, or the evaluation is cancelled.
-    pub fn eval_columns(&self, columns: &[Column], rows: usize, outputs: &mut Outputs) -> Result<()> {
+    pub fn eval_columns(
+        &self,
+        columns: &[Column],
+        rows: usize,
+        outputs: &mut Outputs,
+    ) -> Result<()> {
         self.check_columns(columns, rows)?;
         self.program().engine().check_cancelled()?;
         let lifted = self.lifted();
@@ -79,7 +84,9 @@ impl Prepared {
                 continue;
             }
             inputs.clear();
-            inputs.extend(columns.iter().enumerate().map(|(at, column)| column.get(self.cell(at, row))));
+            inputs.extend(
+                columns.iter().enumerate().map(|(at, column)| column.get(self.cell(at, row))),
+            );
             values.clear();
             let ran = self.interpret(&mut interpreter, &inputs, &mut values);
             let kept = match ran.and_then(|()| interpreter.keeps()) {
@@ -93,7 +100,11 @@ impl Prepared {
                     !has_gap
                 }
             };
-            outputs.columns.iter_mut().zip(values.drain(..)).for_each(|(c, value)| c.set(row, value));
+            outputs
+                .columns
+                .iter_mut()
+                .zip(values.drain(..))
+                .for_each(|(c, value)| c.set(row, value));
             if let Some(flags) = &mut outputs.kept {
                 flags[row] = kept;
             }
@@ -108,7 +119,8 @@ impl Prepared {
             self.0.inputs[input].or_else(|| self.0.filter.as_ref().and_then(in_filter)).is_some()
                 || self.0.sources.contains(&super::Source::Input(input))
         };
-        let masks = columns.iter().enumerate().filter_map(|(at, column)| Some((at, column.missing?)));
+        let masks =
+            columns.iter().enumerate().filter_map(|(at, column)| Some((at, column.missing?)));
         masks.filter(|&(input, missing)| missing.contains(&true) && is_read(input)).collect()
     }
 
@@ -120,7 +132,8 @@ impl Prepared {
     fn check_columns(&self, columns: &[Column], rows: usize) -> Result<()> {
         self.check_input_count(columns.len())?;
         for (position, column) in columns.iter().enumerate() {
-            let ((declared, uniform), (given, length)) = (&self.0.signature.inputs[position], column.shape());
+            let ((declared, uniform), (given, length)) =
+                (&self.0.signature.inputs[position], column.shape());
             if *declared != given && (kind_of(declared).is_some() || *declared == Type::Text) {
                 return Err(self.wrong_type(position, &given));
             }
@@ -128,7 +141,9 @@ impl Prepared {
             let lengths = [Some(length), column.missing.map(<[bool]>::len)];
             if let Some(length) = lengths.into_iter().flatten().find(|&length| length != wanted) {
                 let name = &self.input_names()[position];
-                return Err(Error::usage(format!("`{name}` has {length} rows, but needs {wanted}")));
+                return Err(Error::usage(format!(
+                    "`{name}` has {length} rows, but needs {wanted}"
+                )));
             }
         }
         Ok(())
@@ -160,9 +175,14 @@ fn run_native(
             Cells::Texts(_) | Cells::Values(_) => &[0],
         })
         .collect();
-    let targets = outputs.columns.iter_mut().map(|output| &mut output.words).chain(flags.iter_mut());
+    let targets =
+        outputs.columns.iter_mut().map(|output| &mut output.words).chain(flags.iter_mut());
     if rows > 0 {
-        code.run(&inputs, &mut targets.map(|words| &mut words[..]).collect::<SmallVec<[_; 8]>>(), rows);
+        code.run(
+            &inputs,
+            &mut targets.map(|words| &mut words[..]).collect::<SmallVec<[_; 8]>>(),
+            rows,
+        );
     }
 
     let flag = |output: Option<usize>| output.map_or(&[][..], |output| &flags[output - count]);

@@ -86,7 +86,9 @@ impl Interpreter<'_> {
         };
         Ok(match (kind, value.as_int()) {
             (Some(Kind::Int), Some(whole)) => Value::Int(whole),
-            (Some(Kind::Float), Some(whole)) if whole.unsigned_abs() <= 1 << f64::MANTISSA_DIGITS => {
+            (Some(Kind::Float), Some(whole))
+                if whole.unsigned_abs() <= 1 << f64::MANTISSA_DIGITS =>
+            {
                 Value::Float(whole as f64)
             }
             _ => Value::copy_of(&value, &mut self.machine).map_err(|error| self.error(&error))?,
@@ -106,7 +108,8 @@ impl Interpreter<'_> {
             Some(number) => Ok(number != 0.0 && !number.is_nan()),
             None if holds.is_nil() => Ok(false),
             None => {
-                let message = format!("the filter gives a {}, not a truth value", holds.type_name());
+                let message =
+                    format!("the filter gives a {}, not a truth value", holds.type_name());
                 let span = filter.module().span(filter.module().main());
                 Err(exlift_runtime::Error::new(message).at(span))
             }

@@ -44,11 +44,13 @@ impl Plan {
     pub(super) fn lift(&self) -> Result<Lifted, Declined> {
         let (program, module) = (&self.program, self.program.module());
         let mut lifter = Lifter::default();
-        let inputs: Vec<_> = self.signature.inputs.iter().map(|input| self.input(&mut lifter, input)).collect();
+        let inputs: Vec<_> =
+            self.signature.inputs.iter().map(|input| self.input(&mut lifter, input)).collect();
         let mut walk = self.walk(program, lifter, &inputs);
         let value = walk.run(module.main())?;
         let span = module.span(module.main());
-        let not_numeric = |what: &str| Declined { span, reason: format!("{what} is not always a number") };
+        let not_numeric =
+            |what: &str| Declined { span, reason: format!("{what} is not always a number") };
         let mut outputs = Vec::with_capacity(self.sources.len() + 3);
         for (source, name) in self.sources.iter().zip(&self.output_names) {
             let number = match *source {
@@ -59,7 +61,8 @@ impl Plan {
             let number = number.ok_or_else(|| not_numeric(&format!("`{name}`")))?;
             outputs.push(walk.lifter.widen(&number, true));
         }
-        let (mut lifter, mut declined) = (std::mem::take(&mut walk.lifter), std::mem::take(&mut walk.declined));
+        let (mut lifter, mut declined) =
+            (std::mem::take(&mut walk.lifter), std::mem::take(&mut walk.declined));
         let mut kept = None;
         if let Some(filter) = &self.filter {
             let missing = lifter.missing;
@@ -76,12 +79,14 @@ impl Plan {
                     None => second.bind_constant(variable, &Constant::Nil),
                 }
             }
-            let holds = second.run(filter.module().main())?.ok_or_else(|| not_numeric("the filter"))?;
+            let holds =
+                second.run(filter.module().main())?.ok_or_else(|| not_numeric("the filter"))?;
             declined.append(&mut second.declined);
             lifter = second.lifter;
             kept = Some(truth(&mut lifter, &holds, missing));
         }
-        let flags = [lifter.undecided, lifter.missing].map(|flag| Some(flag).filter(|&flag| lifter.constant(flag) != Some(0)));
+        let flags = [lifter.undecided, lifter.missing]
+            .map(|flag| Some(flag).filter(|&flag| lifter.constant(flag) != Some(0)));
         Ok(Lifted::new(&lifter, outputs, [flags[0], flags[1], kept], declined))
     }
 
@@ -96,7 +101,12 @@ impl Plan {
     }
 
     /// A walk with the program's defaults, the constants and the inputs bound.
-    fn walk<'a>(&self, program: &'a Program, lifter: Lifter, inputs: &[Option<Number>]) -> Walk<'a, Eval> {
+    fn walk<'a>(
+        &self,
+        program: &'a Program,
+        lifter: Lifter,
+        inputs: &[Option<Number>],
+    ) -> Walk<'a, Eval> {
         let mut walk = Walk::new(program.module(), lifter);
         for (index, global) in program.module().globals.iter().enumerate() {
             if let Some(default) = &global.default {
@@ -106,7 +116,9 @@ impl Plan {
         for (name, value) in self.constants() {
             let constant = match *value {
                 Value::Bool(value) => Constant::Bool(value),
-                Value::Int(value) if program.engine().settings.dialect.has_integers() => Constant::Int(value),
+                Value::Int(value) if program.engine().settings.dialect.has_integers() => {
+                    Constant::Int(value)
+                }
                 _ => value.as_float().map_or(Constant::Nil, Constant::Float),
             };
             if let Some(global) = program.global(name) {
@@ -130,7 +142,8 @@ fn truth(lifter: &mut Lifter, holds: &Number, missing_before: Val) -> Val {
     let val = match lifter.kind(val) {
         Kind::Bool => val,
         _ => {
-            let [below, above] = [Comparison::Lt, Comparison::Gt].map(|c| lifter.compare_to(c, val, 0));
+            let [below, above] =
+                [Comparison::Lt, Comparison::Gt].map(|c| lifter.compare_to(c, val, 0));
             lifter.or(below, above)
         }
     };
@@ -142,7 +155,12 @@ fn truth(lifter: &mut Lifter, holds: &Number, missing_before: Val) -> Val {
 }
 
 impl Lifted {
-    fn new(builder: &Builder, mut outputs: Vec<Val>, flags: [Option<Val>; 3], declined: Vec<Declined>) -> Lifted {
+    fn new(
+        builder: &Builder,
+        mut outputs: Vec<Val>,
+        flags: [Option<Val>; 3],
+        declined: Vec<Declined>,
+    ) -> Lifted {
         let kinds = outputs.iter().map(|&output| builder.kind(output)).collect();
         let [undecided, missing, kept] = flags.map(|flag| {
             outputs.push(flag?);
@@ -154,8 +172,12 @@ impl Lifted {
     }
 
     /// Adds the derivatives, and gives the output and the input of each.
-    pub(super) fn with_gradient(self, signature: &Signature) -> Option<(Lifted, Vec<(usize, usize)>)> {
-        let of: Vec<_> = (0..self.kinds.len()).filter(|&at| self.kinds[at] == Kind::Float).collect();
+    pub(super) fn with_gradient(
+        self,
+        signature: &Signature,
+    ) -> Option<(Lifted, Vec<(usize, usize)>)> {
+        let of: Vec<_> =
+            (0..self.kinds.len()).filter(|&at| self.kinds[at] == Kind::Float).collect();
         let by = (0..signature.inputs.len()).filter(|&at| signature.inputs[at].0 == Type::Float);
         let by: Vec<_> = by.collect();
         let derived = self.kernel.gradient(&of, &by).ok()?;

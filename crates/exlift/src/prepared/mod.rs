@@ -100,7 +100,8 @@ impl Prepared {
         if output_names.is_empty() {
             let assigned = program.assigned_names().into_iter();
             let named = assigned.filter(|&name| name != VALUE || !program.has_value());
-            output_names.extend(named.chain(program.has_value().then_some(VALUE)).map(String::from));
+            output_names
+                .extend(named.chain(program.has_value().then_some(VALUE)).map(String::from));
         }
         let sources = output_names.iter().map(|name| source(program, signature, name));
         let sources = sources.collect::<Result<Vec<_>>>()?;
@@ -195,7 +196,8 @@ impl Prepared {
     /// Whether it calls a function of the host that may have effects.
     #[doc(hidden)]
     pub fn has_effects(&self) -> bool {
-        let (module, hosts) = (self.program().module(), &self.program().engine().settings.functions);
+        let (module, hosts) =
+            (self.program().module(), &self.program().engine().settings.functions);
         hosts.names().next().is_some()
             && module.ids().any(|id| {
                 let Node::Apply(operator, _) = *module.node(id) else { return false };
@@ -282,7 +284,8 @@ fn source(program: &Program, signature: &Signature, name: &str) -> Result<Source
     }
     let input = || signature.names.iter().position(|input| input == name).map(Source::Input);
     program.global(name).map(Source::Global).or_else(input).ok_or_else(|| {
-        let known = program.assigned_names().into_iter().chain(signature.names.iter().map(|n| &**n));
+        let known =
+            program.assigned_names().into_iter().chain(signature.names.iter().map(|n| &**n));
         let message = match nearest(name, known.chain(program.has_value().then_some(VALUE))) {
             _ if name == VALUE => "the formula has no value: it must end in an expression".into(),
             Some(near) => format!("there is no output `{}`; did you mean `{near}`?", excerpt(name)),

@@ -60,7 +60,8 @@ impl Prepared {
         interpreter.run(inputs.iter().cloned())?;
         let (lifted, count) = (self.lifted(), self.0.sources.len());
         for position in 0..count {
-            outputs.push(interpreter.output(position, lifted.map(|lifted| lifted.kinds[position]))?);
+            outputs
+                .push(interpreter.output(position, lifted.map(|lifted| lifted.kinds[position]))?);
         }
         // Only the kernel knows the derivatives, and in an undecided row nothing does.
         if let Some(lifted) = lifted.filter(|lifted| lifted.kinds.len() > count) {
@@ -77,13 +78,16 @@ impl Prepared {
         match (&self.0.signature.inputs[position].0, value) {
             (Type::Float, &Value::Int(whole)) => Ok(Value::Float(whole as f64)),
             (declared, _) if *declared == value.type_of() => Ok(value.clone()),
-            (declared, _) if kind_of(declared).is_none() && *declared != Type::Text => Ok(value.clone()),
+            (declared, _) if kind_of(declared).is_none() && *declared != Type::Text => {
+                Ok(value.clone())
+            }
             _ => Err(self.wrong_type(position, &value.type_of())),
         }
     }
 
     pub(super) fn wrong_type(&self, position: usize, given: &Type) -> Error {
-        let (name, declared) = (&self.input_names()[position], &self.0.signature.inputs[position].0);
+        let (name, declared) =
+            (&self.input_names()[position], &self.0.signature.inputs[position].0);
         Error::usage(format!("the input `{name}` is declared as {declared}, but got {given}"))
     }
 }
