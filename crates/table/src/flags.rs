@@ -65,7 +65,7 @@ pub struct WriteFlags {
 impl WriteFlags {
     /// The options that the flags stand for.
     pub fn options(&self) -> WriteOptions {
-        WriteOptions { format: self.format, no_formula_guard: self.no_formula_guard }
+        WriteOptions { format: self.format, no_formula_guard: self.no_formula_guard, threads: 0 }
     }
 }
 

@@ -1,6 +1,6 @@
 //! Tables in and out, in chunks. Internal to exlift: nothing here is a stable interface.
 //!
-//! The crate starts no threads. Only [`Reader::next_chunk`] and [`Writer::write`] must be called in
+//! The caller owns the threads. Only [`Reader::next_chunk`] and [`Writer::write`] must be called in
 //! order; [`RawChunk::split`], the column accessors of [`Chunk`] and [`Encoder::encode`] run on any
 //! thread. The bytes written depend neither on the threads nor on the size of the chunks.
 //!

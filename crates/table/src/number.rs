@@ -41,7 +41,8 @@ pub(crate) fn is_missing(cell: &str) -> bool {
         "", "NA", "N/A", "#N/A", "#NA", "<NA>", "N.A.", "null", "none", "nil", "\\N", "-", "--",
         "–", "—", "?", ".",
     ];
-    MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(cell.trim()))
+    let cell = cell.trim();
+    MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(cell))
 }
 
 #[inline]
@@ -122,7 +123,7 @@ pub(crate) fn is_number(cell: &str) -> bool {
 /// A column of these is better refused than taken for text, which `+` would join.
 pub(crate) fn is_dressed_number(cell: &str) -> bool {
     let bare = cell.trim_matches(|c: char| "$€£¥%()-".contains(c) || c.is_whitespace());
-    is_number(bare)
+    (bare.len() < cell.len() && is_number(bare))
         || (!bare.is_ascii() && bare.chars().all(|c| matches!(c, '０'..='９' | '．' | '－')))
 }
 

@@ -98,4 +98,6 @@ pub struct WriteOptions {
     pub format: Option<Format>,
     /// Leave text that a spreadsheet would run as a formula without its leading apostrophe.
     pub no_formula_guard: bool,
+    /// The most threads that encode the columns of a Parquet row group; 0 for one a core.
+    pub threads: usize,
 }

@@ -2,10 +2,15 @@
 
 /// The shortest digits that read back exactly; a whole number has no `.0`.
 #[inline]
-pub(crate) fn float(out: &mut Vec<u8>, value: impl zmij::Float) {
+pub(crate) fn float(out: &mut Vec<u8>, value: impl zmij::Float + Into<f64>) {
     let mut buffer = zmij::Buffer::new();
     let digits = buffer.format(value).as_bytes();
-    out.extend_from_slice(digits.strip_suffix(b".0").unwrap_or(digits));
+    out.extend_from_slice(digits);
+    // Asking the value first spares most rows a look at digits that are still on their way to memory.
+    let value: f64 = value.into();
+    if value == value as i64 as f64 && out.ends_with(b".0") {
+        out.truncate(out.len() - 2);
+    }
 }
 
 #[inline]

@@ -140,7 +140,7 @@ impl Chunk {
     }
 
     /// One cell as it came. `row` counts within the chunk.
-    #[inline]
+    #[inline(always)]
     pub fn cell(&self, row: usize, column: usize) -> Cow<'_, str> {
         match &self.body {
             Body::Text(grid) => Cow::Borrowed(grid.cell(row, column)),

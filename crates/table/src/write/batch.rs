@@ -7,7 +7,7 @@ use arrow_array::{
     ArrayRef, BooleanArray, Float64Array, Int64Array, RecordBatch, StringArray, UInt32Array,
 };
 use arrow_buffer::NullBuffer;
-use arrow_schema::{DataType, SchemaRef};
+use arrow_schema::{ArrowError, DataType, SchemaRef};
 
 use super::rows::Source;
 use super::{Cell, Field, Layout, NewColumn, Rows, Values};
@@ -54,10 +54,12 @@ fn passed_through(
 ) -> Result<ArrayRef> {
     let input_rows = rows.points().map(|point| rows.input_row(point));
     if let Body::Arrow(arrays) = &chunk.body {
-        // Even whole columns are copied: that clears what lies under their nulls and beyond their ends.
-        let input_rows = UInt32Array::from_iter_values(input_rows.map(|row| row as u32));
-        let taken = arrow_select::take::take(&arrays[index], &input_rows, None);
-        return taken.map_err(|cause| Error::writing(&quoted(field.name()), cause));
+        let array = &arrays[index];
+        if rows.keep.is_none() && rows.input_rows.is_none() && array.null_count() == 0 {
+            return Ok(array.slice(0, rows.len));
+        }
+        return gather(array, input_rows)
+            .map_err(|cause| Error::writing(&quoted(field.name()), cause));
     }
     let build = |values: Values<'_>, missing: &Option<Vec<bool>>| {
         array(field, &NewColumn { values, missing: missing.as_deref() }, input_rows)
@@ -78,12 +80,31 @@ fn passed_through(
     }
 }
 
+/// Under a null, a Parquet reader leaves whatever was there. A null index beyond the end puts a zero instead.
+fn gather(
+    array: &ArrayRef,
+    rows: impl Iterator<Item = usize>,
+) -> std::result::Result<ArrayRef, ArrowError> {
+    let mut rows: Vec<_> = rows.map(|row| row as u32).collect();
+    let is_flat = array.data_type().is_primitive() || array.data_type() == &DataType::Boolean;
+    let nulls = (is_flat && array.null_count() > 0).then(|| {
+        rows.iter_mut().filter(|row| array.is_null(**row as usize)).for_each(|row| *row = u32::MAX);
+        rows.iter().map(|&row| row != u32::MAX).collect()
+    });
+    arrow_select::take::take(array, &UInt32Array::new(rows.into(), nulls), None)
+}
+
 fn array(
     field: &arrow_schema::Field,
     column: &NewColumn<'_>,
     points: impl ExactSizeIterator<Item = usize>,
 ) -> Result<ArrayRef> {
     Ok(match field.data_type() {
+        DataType::Float64
+            if let (Values::Float(values), None) = (column.values, column.missing) =>
+        {
+            Arc::new(Float64Array::from_iter_values(points.map(|point| values[point])))
+        }
         DataType::Float64 => {
             let (values, nulls) = convert(field, column, points, |cell| match *cell {
                 Cell::Float(value) => Some(value),

@@ -16,7 +16,8 @@ pub(super) struct Delimited {
 
 /// How one column is written; chosen once a chunk, to keep the row loop short.
 enum Plan<'a> {
-    Copy(&'a Grid, usize),
+    /// The first and the last of some neighbouring columns.
+    Copy(&'a Grid, usize, usize),
     Quote(&'a Grid, usize),
     Respell(&'a Grid, usize, Mark),
     ArrowNumber(Printer<'a>),
@@ -46,15 +47,22 @@ impl Delimited {
 
     pub fn encode(self, rows: &Rows<'_>, sources: &[Source<'_>]) -> Vec<u8> {
         const NUMBER_BYTES: usize = 22;
-        let plans: Vec<_> = sources.iter().map(|source| self.plan(source)).collect();
-        let mut out = Vec::with_capacity(rows.points().len() * plans.len() * NUMBER_BYTES);
+        let mut plans: Vec<_> = sources.iter().map(|source| self.plan(source)).collect();
+        plans.dedup_by(|next, run| match (next, run) {
+            (Plan::Copy(_, next, _), Plan::Copy(_, _, last)) if *next == *last + 1 => {
+                *last = *next;
+                true
+            }
+            _ => false,
+        });
+        let mut out = Vec::with_capacity(rows.points().len() * sources.len() * NUMBER_BYTES);
         let mut scratch = Vec::new();
         for point in rows.points() {
             let (start, row) = (out.len(), rows.input_row(point));
             for plan in &plans {
                 match plan {
-                    Plan::Copy(grid, column) => {
-                        out.extend_from_slice(grid.cell(row, *column).as_bytes())
+                    Plan::Copy(grid, first, last) => {
+                        out.extend_from_slice(grid.cells(row, *first, *last))
                     }
                     Plan::Quote(grid, column) => {
                         self.quoted(&mut out, b"", grid.cell(row, *column).as_bytes())
@@ -97,7 +105,7 @@ impl Delimited {
         let column = &chunk.schema.columns[index];
         match &chunk.body {
             Body::Text(grid) if column.respell => Plan::Respell(grid, index, column.mark),
-            Body::Text(grid) if grid.is_plain_for(self.delimiter) => Plan::Copy(grid, index),
+            Body::Text(grid) if grid.is_plain_for(self.delimiter) => Plan::Copy(grid, index, index),
             Body::Text(grid) => Plan::Quote(grid, index),
             Body::Arrow(arrays) => {
                 let is_number = arrays[index].data_type().is_numeric();

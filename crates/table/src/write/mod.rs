@@ -134,11 +134,15 @@ impl Writer {
     ) -> Result<Self> {
         let failed = |cause| Error::writing(name, cause);
         let (encoder, start) = Encoder::new(layout, format, !options.no_formula_guard)?;
+        let threads = match options.threads {
+            0 => std::thread::available_parallelism().map_or(1, usize::from),
+            threads => threads,
+        };
         let (sink, partial) = open().map_err(failed)?;
         let output = match start {
             Payload::Bytes(header) => Output::Text { sink, header },
             Payload::Batch(empty) => Output::Typed(Box::new(
-                TypedWriter::new(sink, format, empty.schema()).map_err(failed)?,
+                TypedWriter::new(sink, format, empty.schema(), threads).map_err(failed)?,
             )),
         };
         Ok(Self { name: name.to_owned(), encoder, output, partial })

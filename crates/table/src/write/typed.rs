@@ -29,6 +29,7 @@ const ARROW_ALIGNMENT: usize = 8;
 pub(super) struct TypedWriter {
     file: TypedFile,
     schema: SchemaRef,
+    threads: usize,
     pool: Vec<RecordBatch>,
     pooled_rows: usize,
     pooled_bytes: usize,
@@ -43,7 +44,7 @@ enum TypedFile {
 }
 
 impl TypedWriter {
-    pub fn new(sink: Sink, format: Format, schema: SchemaRef) -> io::Result<Self> {
+    pub fn new(sink: Sink, format: Format, schema: SchemaRef, threads: usize) -> io::Result<Self> {
         let file = if format == Format::Parquet {
             TypedFile::Parquet(Box::new(
                 ParquetFile::new(sink, schema.clone()).map_err(Cause::into_io)?,
@@ -57,6 +58,7 @@ impl TypedWriter {
         Ok(Self {
             file,
             schema,
+            threads,
             pool: Vec::new(),
             pooled_rows: 0,
             pooled_bytes: 0,
@@ -103,7 +105,7 @@ impl TypedWriter {
             self.write_group(self.pooled_rows.min(group_rows))?;
         }
         if self.pool.len() > MOST_BATCHES {
-            self.pool = vec![self.join(&self.pool)?];
+            self.pool = vec![join(&self.schema, &self.pool)?];
         }
         Ok(())
     }
@@ -132,22 +134,16 @@ impl TypedWriter {
         (before, after)
     }
 
-    /// Always a copy, for which the empty batch is there: a slice would bring its neighbours' bits into the file.
-    fn join(&self, batches: &[RecordBatch]) -> io::Result<RecordBatch> {
-        let empty = RecordBatch::new_empty(self.schema.clone());
-        concat_batches(&self.schema, batches.iter().chain([&empty])).map_err(Cause::into_io)
-    }
-
     fn write_group(&mut self, rows: usize) -> io::Result<()> {
         let (group, rest) = self.split_pool(rows);
         self.pool.clear();
         (self.pooled_rows, self.pooled_bytes, self.journalled_rows) = (0, 0, 0);
         rest.into_iter().for_each(|batch| self.add(batch));
-        let group = self.join(&{ group })?;
         let metadata = match &mut self.file {
-            TypedFile::Parquet(file) => file.write(&group).map_err(Cause::into_io)?,
+            TypedFile::Parquet(file) => file.write(&group, self.threads).map_err(Cause::into_io)?,
             TypedFile::Arrow(writer) => {
-                writer.write(&group).map(|()| Vec::new()).map_err(Cause::into_io)?
+                writer.write(&join(&self.schema, &{ group })?).map_err(Cause::into_io)?;
+                Vec::new()
             }
         };
         self.journal.add(Entry::Group, &metadata);
@@ -156,7 +152,7 @@ impl TypedWriter {
 
     pub fn checkpoint(&mut self, partial: &Partial) -> io::Result<Position> {
         if self.journalled_rows < self.pooled_rows {
-            let rows = self.join(&self.split_pool(self.journalled_rows).1)?;
+            let rows = join(&self.schema, &self.split_pool(self.journalled_rows).1)?;
             self.journal.add(Entry::Rows, &stream(&rows).map_err(Cause::into_io)?);
             self.journalled_rows = self.pooled_rows;
         }
@@ -183,6 +179,12 @@ impl TypedWriter {
         }
         self.flush().map(drop)
     }
+}
+
+/// Always a copy, for which the empty batch is there: a slice would bring its neighbours' bits into the file.
+fn join(schema: &SchemaRef, batches: &[RecordBatch]) -> io::Result<RecordBatch> {
+    let empty = RecordBatch::new_empty(schema.clone());
+    concat_batches(schema, batches.iter().chain([&empty])).map_err(Cause::into_io)
 }
 
 fn stream(batch: &RecordBatch) -> Result<Vec<u8>, ArrowError> {

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::atomic::Ordering;
 
+use super::positions::Positions;
 use super::scan::{Record, Records};
 use super::{decode, syntax};
 
@@ -14,7 +15,8 @@ pub(crate) struct Grid {
     width: usize,
     records: Vec<Record>,
     delimiter: u8,
-    has_quotes: bool,
+    /// No cell has quotes or blanks around it.
+    is_bare: bool,
 }
 
 pub(crate) struct BadRow {
@@ -30,58 +32,112 @@ impl Grid {
             repaired.store(true, Ordering::Relaxed);
             repair(invalid.as_bytes(), &mut records)
         })?;
-        let mut spans = Vec::with_capacity(records.len() * width);
-        // Cells with doubled quotes are no span of the input, so their text goes after it.
-        let mut unescaped = String::new();
-        let span = |range: Range<usize>| (range.start as u32, range.end as u32);
-        for (row, Record { range, line }) in records.iter().enumerate() {
-            let bad = |problem| BadRow { row, line: *line, problem };
-            let record = &text[range.clone()];
-            syntax::split(record.as_bytes(), delimiter, |cell, quoted| {
-                if quoted && let Cow::Owned(cell) = syntax::unescape(&record[cell.clone()], quoted)
-                {
-                    let start = text.len() + unescaped.len();
-                    unescaped.push_str(&cell);
-                    spans.push(span(start..start + cell.len()));
-                } else {
-                    spans.push(span(range.start + cell.start..range.start + cell.end));
-                }
-            });
-            if text.len() + unescaped.len() > u32::MAX as usize {
-                return Err(bad("the rows from here on are too long to be read".into()));
-            }
-            let end = (row + 1) * width;
-            if spans.len() != end {
-                let only_empty_extras =
-                    spans.get(end..).is_some_and(|extra| extra.iter().all(|(a, b)| a == b));
-                if !only_empty_extras && !syntax::is_empty(record.as_bytes(), delimiter) {
-                    return Err(bad(ragged(spans.len() - row * width, width)));
-                }
-                spans.resize(end, (0, 0));
-            }
-        }
-        text.push_str(&unescaped);
-        Ok(Self { text, spans, width, records, delimiter, has_quotes })
+        let bare =
+            if has_quotes { None } else { bare_spans(text.as_bytes(), &records, delimiter, width) };
+        let is_bare = bare.is_some();
+        let spans = bare.map_or_else(|| any_spans(&mut text, &records, delimiter, width), Ok)?;
+        Ok(Self { text, spans, width, records, delimiter, is_bare })
     }
 
     pub fn rows(&self) -> usize {
         self.records.len()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn cell(&self, row: usize, column: usize) -> &str {
         let (start, end) = self.spans[row * self.width + column];
         &self.text[start as usize..end as usize]
+    }
+
+    /// Neighbouring cells with what stands between them.
+    #[inline]
+    pub fn cells(&self, row: usize, first: usize, last: usize) -> &[u8] {
+        let spans = &self.spans[row * self.width..];
+        &self.text.as_bytes()[spans[first].0 as usize..spans[last].1 as usize]
     }
 
     pub fn line(&self, row: usize) -> u64 {
         self.records[row].line
     }
 
-    /// Whether every cell can stand between such delimiters without quotes.
+    /// Whether [`Grid::cells`] can be copied to an output with this delimiter.
     pub fn is_plain_for(&self, delimiter: u8) -> bool {
-        !self.has_quotes && self.delimiter == delimiter
+        self.is_bare && self.delimiter == delimiter
     }
+}
+
+/// The quick way for a table as programs write it; `None` unless every row has just its bare cells.
+fn bare_spans(
+    text: &[u8],
+    records: &[Record],
+    delimiter: u8,
+    width: usize,
+) -> Option<Vec<(u32, u32)>> {
+    if delimiter == b' ' || text.len() > u32::MAX as usize {
+        return None;
+    }
+    let mut spans = Vec::with_capacity(records.len() * width);
+    let mut delimiters = Positions::new(text, |byte| byte == delimiter);
+    let mut next = delimiters.next();
+    for Record { range, .. } in records {
+        // Those of an empty row that was skipped.
+        while next.is_some_and(|at| at < range.start) {
+            next = delimiters.next();
+        }
+        let mut start = range.start;
+        for _ in 1..width {
+            let end = next.filter(|&at| at < range.end)?;
+            spans.push((start as u32, end as u32));
+            (start, next) = (end + 1, delimiters.next());
+        }
+        if next.is_some_and(|at| at < range.end) {
+            return None;
+        }
+        spans.push((start as u32, range.end as u32));
+    }
+    let is_blank = |at: u32| syntax::is_blank(text[at as usize], delimiter);
+    let is_padded =
+        |&(start, end): &(u32, u32)| start < end && (is_blank(start) || is_blank(end - 1));
+    (memchr::memchr2(b' ', b'\t', text).is_none() || !spans.iter().any(is_padded)).then_some(spans)
+}
+
+fn any_spans(
+    text: &mut String,
+    records: &[Record],
+    delimiter: u8,
+    width: usize,
+) -> Result<Vec<(u32, u32)>, BadRow> {
+    let mut spans = Vec::with_capacity(records.len() * width);
+    // Cells with doubled quotes are no span of the input, so their text goes after it.
+    let mut unescaped = String::new();
+    let span = |range: Range<usize>| (range.start as u32, range.end as u32);
+    for (row, Record { range, line }) in records.iter().enumerate() {
+        let bad = |problem| BadRow { row, line: *line, problem };
+        let record = &text[range.clone()];
+        syntax::split(record.as_bytes(), delimiter, |cell, quoted| {
+            if quoted && let Cow::Owned(cell) = syntax::unescape(&record[cell.clone()], quoted) {
+                let start = text.len() + unescaped.len();
+                unescaped.push_str(&cell);
+                spans.push(span(start..start + cell.len()));
+            } else {
+                spans.push(span(range.start + cell.start..range.start + cell.end));
+            }
+        });
+        if text.len() + unescaped.len() > u32::MAX as usize {
+            return Err(bad("the rows from here on are too long to be read".into()));
+        }
+        let end = (row + 1) * width;
+        if spans.len() != end {
+            let only_empty_extras =
+                spans.get(end..).is_some_and(|extra| extra.iter().all(|(a, b)| a == b));
+            if !only_empty_extras && !syntax::is_empty(record.as_bytes(), delimiter) {
+                return Err(bad(ragged(spans.len() - row * width, width)));
+            }
+            spans.resize(end, (0, 0));
+        }
+    }
+    text.push_str(&unescaped);
+    Ok(spans)
 }
 
 fn repair(bytes: &[u8], records: &mut [Record]) -> Result<String, BadRow> {

@@ -18,6 +18,8 @@ pub(super) struct Line {
     /// Why its bytes could not be decoded.
     pub undecodable: Option<&'static str>,
     pub repaired: bool,
+    /// A blank follows a delimiter, as in a sentence.
+    is_spaced: bool,
     numbers: usize,
     words: usize,
 }
@@ -38,7 +40,9 @@ impl Line {
             |cell: &&String| cell.contains(|c: char| c.is_ascii_digit()) && number::is_number(cell);
         let numbers = cells.iter().filter(is_number).count();
         let words = cells.iter().filter(|cell| !cell.is_empty()).count() - numbers;
+        let is_spaced = record.windows(2).any(|pair| pair == [delimiter, b' ']);
         Self {
+            is_spaced,
             number,
             end,
             cells,
@@ -52,6 +56,16 @@ impl Line {
     /// The number of cells up to the last that holds something.
     fn extent(&self) -> usize {
         self.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    /// Whether this reads as a phrase above the names in `next`, though both have as many cells.
+    fn is_phrase_above(&self, next: &Self) -> bool {
+        match (&self.cells[..], &next.cells[..]) {
+            ([phrase], [name]) => {
+                phrase.contains(' ') && !phrase.ends_with([')', ']']) && !name.contains(' ')
+            }
+            _ => self.is_spaced && !next.is_spaced,
+        }
     }
 
     fn is_comment(&self) -> bool {
@@ -117,7 +131,7 @@ impl Reading {
             && let Some(extent) = syntax::first_record(rest, delimiter, sample.is_whole_file)
         {
             let record = &rest[..extent.length];
-            if !syntax::is_empty(record, delimiter) && record != b"```" {
+            if !syntax::is_empty(record, delimiter) && record != syntax::FENCE {
                 lines.push(Line::new(record, delimiter, number, number + extent.lines));
             }
             number += extent.lines;
@@ -171,18 +185,22 @@ fn count_titles(lines: &[Line]) -> usize {
         }
         let after_gap = above[index - 1].end < line.number;
         let heads_numbers = line.numbers == 0 && below.first().is_some_and(|next| next.numbers > 0);
-        let is_full = line.numbers == 0 && line.words >= width;
+        // A row of data with a word and some `NA` must not pass for names.
+        let has_names = heads_numbers
+            && line.words >= width
+            && !line.cells[..width].iter().any(|cell| number::is_missing(cell));
         let is_title = |title: &Line| {
-            let is_lone_cell = title.extent() == 1 && line.extent() > 1;
+            // `x,` over `1,a` is a header that leaves its second column unnamed.
+            let is_unnamed_pair = title.cells.len() == 2 && line.numbers > 0 && !after_gap;
+            let is_lone_cell = title.extent() == 1 && line.extent() > 1 && !is_unnamed_pair;
             let stands_apart =
                 after_gap || title.cells.len() >= width || below.iter().any(|row| row.numbers > 0);
-            (title.is_comment()
-                && (title.cells.len() != line.cells.len() || (is_full && heads_numbers)))
+            (title.is_comment() && (title.cells.len() != line.cells.len() || has_names))
                 || (is_lone_cell && stands_apart)
                 || (title.extent() < width && heads_numbers)
+                || (has_names && title.is_phrase_above(line))
                 || (after_gap
-                    && is_full
-                    && heads_numbers
+                    && has_names
                     && (index == 1 || title.numbers > 0 || title.extent() > width))
         };
         // Of several comments, only the last can be the header.

@@ -3,6 +3,7 @@
 mod decode;
 mod grid;
 mod header;
+mod positions;
 mod scan;
 mod survey;
 mod syntax;

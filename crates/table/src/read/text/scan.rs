@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
+use super::positions::Positions;
 use super::syntax;
 use crate::{Error, Result};
 
@@ -107,6 +108,12 @@ impl Scanner {
         let mut records = Vec::with_capacity(rows.min(1 << 16));
         let (mut at, mut has_quotes, mut empty_rows) = (0, false, 0);
         while records.len() < rows {
+            if empty_rows == 0 && !has_quotes {
+                at = self.take_simple(at, rows, &mut records);
+                if records.len() == rows {
+                    break;
+                }
+            }
             let rest = &self.pending()[at..];
             if rest.is_empty() && self.ended {
                 break;
@@ -122,9 +129,8 @@ impl Scanner {
                 continue;
             };
             let record = &rest[..extent.length];
-            // A table copied from Markdown ends with its code fence.
             if (syntax::is_empty(record, self.delimiter) && !self.keep_empty_rows)
-                || record == b"```"
+                || record == syntax::FENCE
             {
                 empty_rows += 1;
             } else {
@@ -142,6 +148,33 @@ impl Scanner {
             has_quotes,
             repaired: self.repaired.clone(),
         })
+    }
+
+    /// The quick way through lines from `from` on that have content and no quotes. Gives where it stopped.
+    fn take_simple(&mut self, from: usize, rows: usize, records: &mut Vec<Record>) -> usize {
+        let (bytes, delimiter) = (&self.buffer[self.start + from..], self.delimiter);
+        let mut start = 0;
+        for stop in Positions::new(bytes, |byte| (byte == b'\n') | (byte == b'\r') | (byte == b'"'))
+        {
+            match bytes[stop] {
+                b'\n' => {}
+                b'\r' if bytes.get(stop + 1) == Some(&b'\n') => continue,
+                _ => break,
+            }
+            let record = &bytes[start..stop];
+            let record = record.strip_suffix(b"\r").unwrap_or(record);
+            if syntax::is_empty(record, delimiter)
+                || record == syntax::FENCE
+                || records.len() == rows
+            {
+                break;
+            }
+            records
+                .push(Record { range: from + start..from + start + record.len(), line: self.line });
+            self.line += 1;
+            start = stop + 1;
+        }
+        from + start
     }
 
     fn check_unfinished(&self, length: usize) -> Result<()> {

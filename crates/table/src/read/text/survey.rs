@@ -29,11 +29,14 @@ impl Survey {
             let has_zeros = digits.len() > 1 && digits[0] == b'0';
             self.labels +=
                 u64::from(has_zeros || (digits.len() > 18 && cell.parse::<i64>().is_err()));
-        } else if digits.len() > 7 && fast_float2::parse::<f64, _>(cell).is_ok() {
-            // Too long for `123.456`, the only plain spelling that is open to doubt.
+        } else if !digits.is_empty() && fast_float2::parse::<f64, _>(cell).is_ok() {
             self.numbers += 1;
             self.fractions += 1;
-            self.points += u64::from(digits.contains(&b'.'));
+            let may_be_thousands = matches!(digits, [b'1'..=b'9', .., b'.', _, _, _])
+                && digits.len() <= "123.456".len()
+                && respell(cell, Decimal::Comma).is_some();
+            self.doubtful_points += u64::from(may_be_thousands);
+            self.points += u64::from(!may_be_thousands && digits.contains(&b'.'));
         } else if !number::is_missing(cell) {
             self.add_unusual(cell);
         }

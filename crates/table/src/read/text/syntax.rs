@@ -8,13 +8,16 @@ use std::ops::Range;
 
 use memchr::{memchr, memchr3};
 
+/// The line that ends a table copied from Markdown.
+pub(super) const FENCE: &[u8] = b"```";
+
 /// Whether a byte can stand between cells.
 pub(crate) fn can_delimit(byte: u8) -> bool {
     byte.is_ascii() && !matches!(byte, b'"' | b'\n' | b'\r')
 }
 
 #[inline]
-fn is_blank(byte: u8, delimiter: u8) -> bool {
+pub(super) fn is_blank(byte: u8, delimiter: u8) -> bool {
     byte == b' ' || (byte == b'\t' && delimiter != b'\t')
 }
 

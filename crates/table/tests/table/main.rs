@@ -1,0 +1,8 @@
+//! Tables through the crate's public interface.
+
+mod files;
+mod formats;
+mod mistakes;
+mod saved_forms;
+mod support;
+mod writing;
