@@ -39,6 +39,10 @@ const CASES: &[(Function, Peer, f64, f64)] = &[
     (Function::Tanh, |x, _| x.tanh(), -4.0, 4.0),
     (Function::Erf, |x, _| erf(x), -3.0, 3.0),
     (Function::Fmod, |x, y| x % y, -100.0, 100.0),
+    // These ranges take the scalar fallback in half of the rows, or in all.
+    (Function::Log, |x, _| x.ln(), -100.0, 100.0),
+    (Function::Pow, f64::powf, -100.0, 100.0),
+    (Function::Sin, |x, _| x.sin(), 1e7, 1e9),
 ];
 
 // SAFETY: this is the signature in C's `math.h`, and the function accepts every float.
@@ -76,7 +80,7 @@ fn main() -> Result<(), exlift_jit::Error> {
     let (flags, names): (Vec<String>, Vec<String>) =
         std::env::args().skip(1).partition(|argument| argument.starts_with("--"));
     let mut rng = fastrand::Rng::with_seed(1);
-    println!("function  C library  interpreter  one call  columns");
+    println!("function  C library  interpreter  one call  columns  range");
     for &(function, peer, low, high) in CASES {
         if !names.is_empty() && !names.iter().any(|name| name == function.name()) {
             continue;
@@ -97,7 +101,8 @@ fn main() -> Result<(), exlift_jit::Error> {
             &mut || call_on_each(&rows, |row| scalar.call(row)),
             &mut || columns.run(&[&xs, &ys], &mut [&mut results], ROWS),
         ]);
-        println!("{:8} {library:10.2} {interpreter:12.2} {call:9.2} {column:8.2}", function.name());
+        print!("{:8} {library:10.2} {interpreter:12.2} {call:9.2} {column:8.2}", function.name());
+        println!("  {low} to {high}");
     }
     Ok(())
 }

@@ -240,9 +240,9 @@ def main() -> None:
     ]
     for name, meaning, value in sums:
         print_array(name, f"`{meaning}` as a sum.", parts(value))
-    print_array("HALF_PI", "`pi/2` as a sum.", parts(mp.pi / 2))
+    print_array("HALF_PI", "`pi/2` as a sum.", parts(mp.pi / 2, (53, 53, 53)))
     comment = "`pi/2` as a sum whose middle part has 31 bits, so that its multiples are exact."
-    print_array("LONG_HALF_PI", comment, parts(mp.pi / 2, (53, 31, 53)))
+    print_array("SPLIT_HALF_PI", comment, parts(mp.pi / 2, (53, 31, 53)))
     for polynomial in exponentials() + logarithms() + angles() + error_function():
         coefficients, error = fit(polynomial)
         comment = f"`{polynomial.meaning}`, to 2^{float(mp.log(error, 2)):.1f}."

@@ -35,13 +35,14 @@ pub const ERFC_AT_SWITCH: [f64; 2] = [
 ];
 
 /// `pi/2` as a sum.
-pub const HALF_PI: [f64; 2] = [
+pub const HALF_PI: [f64; 3] = [
     1.5707963267948966,
     6.123233995736766e-17,
+    -1.4973849048591698e-33,
 ];
 
 /// `pi/2` as a sum whose middle part has 31 bits, so that its multiples are exact.
-pub const LONG_HALF_PI: [f64; 3] = [
+pub const SPLIT_HALF_PI: [f64; 3] = [
     1.5707963267948966,
     6.12323399409214e-17,
     1.6446256936324258e-26,

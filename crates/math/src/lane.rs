@@ -48,6 +48,8 @@ pub trait Lane:
     fn greater(self, other: Self) -> Self;
     /// `self < other`
     fn below(self, other: Self) -> Self::Mask;
+    /// Whether the sign bit is set.
+    fn has_sign_bit(self) -> Self::Mask;
     /// `mask ? a : b`
     fn select(mask: Self::Mask, a: Self, b: Self) -> Self;
     /// Combines the bits of two floats.
@@ -94,6 +96,11 @@ impl Lane for f64 {
     #[inline(always)]
     fn below(self, other: f64) -> bool {
         self < other
+    }
+
+    #[inline(always)]
+    fn has_sign_bit(self) -> bool {
+        self.is_sign_negative()
     }
 
     #[inline(always)]

@@ -122,6 +122,12 @@ impl<L: Lane> Real<L> {
         other.beside(self).below(self.0)
     }
 
+    /// Whether the lowest bit is set.
+    #[inline(always)]
+    pub fn is_odd(self) -> L::Mask {
+        self.0.shift_left(63).has_sign_bit()
+    }
+
     /// `mask ? self : otherwise`
     #[inline(always)]
     pub fn when(self, mask: L::Mask, otherwise: impl Operand<L>) -> Self {

@@ -4,13 +4,16 @@
 
 use std::f64::consts::FRAC_2_PI;
 
-use crate::coefficients::{COS, COT, LONG_HALF_PI, SIN};
+use crate::coefficients::{COS, COT, HALF_PI, SIN, SPLIT_HALF_PI};
+use crate::lane::with_fma;
 use crate::real::{ROUNDER, Real};
 use crate::sum::Sum;
 use crate::{Inlined, Lane};
 
 /// Up to here `k` has at most 22 bits, as the exact products below require.
 const LARGE: f64 = 6.5e6;
+/// Up to here one product finds `k` well enough. Times in milliseconds since 1970 lie below it.
+const HUGE: f64 = 1e13;
 const LOWEST_BIT: f64 = f64::from_bits(1);
 
 /// `x = k pi/2 + r - excess`.
@@ -25,9 +28,8 @@ struct Reduced<L> {
 impl<L: Lane> Reduced<L> {
     #[inline(always)]
     fn new(x: Real<L>) -> Self {
-        let [high, middle, low] = LONG_HALF_PI;
-        let quadrant = x.fma(FRAC_2_PI, ROUNDER);
-        let k = quadrant - ROUNDER;
+        let [high, middle, low] = SPLIT_HALF_PI;
+        let (quadrant, k) = quadrant(x);
         let rough = k.fma(-high, x);
         let r = k.fma(-middle, rough);
         Reduced { quadrant, r, excess: k.fma(low, k.fma(middle, r - rough)) }
@@ -36,9 +38,8 @@ impl<L: Lane> Reduced<L> {
     /// The two values, exchanged if `k` is odd.
     #[inline(always)]
     fn exchange(&self, a: Real<L>, b: Real<L>) -> (Real<L>, Real<L>) {
-        let odd = a.constant(0.0).sub_bits(self.quadrant.and(LOWEST_BIT));
-        let difference = a.xor(b).and(odd);
-        (a.xor(difference), b.xor(difference))
+        let odd = self.quadrant.is_odd();
+        (b.when(odd, a), a.when(odd, b))
     }
 
     #[inline(always)]
@@ -54,31 +55,62 @@ impl<L: Lane> Reduced<L> {
             cosine.xor(quadrant.add_bits(LOWEST_BIT).shift_left(62).sign()),
         )
     }
+
+    /// The quotient of `r` and `r cot(r)`, one way up or the other.
+    #[inline(always)]
+    fn tangent(&self) -> Real<L> {
+        const THIRD: f64 = 1.0 / 3.0;
+        let Reduced { quadrant, r, excess } = *self;
+        let Sum { high: z, low: z_low } = Sum::product(r, r);
+        let cotangent = Sum::plus_product(r.constant(1.0), z, -THIRD)
+            .with_small((r + r).fma(-excess, z_low), z.fma(2.0 * COT[0], -THIRD))
+            .with_small(z * z, z.polynomial(&COT));
+        let (top, bottom) = self.exchange(r, cotangent.high);
+        let (top_low, bottom_low) = self.exchange(-excess, cotangent.low);
+        let (top, bottom) =
+            (Sum { high: top, low: top_low }, Sum { high: bottom, low: bottom_low });
+        top.divided_by(bottom).xor(quadrant.shift_left(63))
+    }
+}
+
+/// Finishes a longer reduction of `x`. Only `library` can reduce the largest angles, and slowly.
+#[inline(always)]
+fn of_large_angle(x: f64, finish: fn(Reduced<f64>) -> Real<f64>, library: fn(f64) -> f64) -> f64 {
+    if x.abs() > HUGE {
+        return library(x);
+    }
+    with_fma(
+        #[inline(always)]
+        || {
+            let (quadrant, k) = quadrant(Real(x));
+            let rough = Sum::exact(k.fma(-HALF_PI[0], x));
+            let rest = rough.plus(Sum::product(k, -HALF_PI[1]).with_small(k, -HALF_PI[2]));
+            finish(Reduced { quadrant, r: rest.high, excess: -rest.low }).0
+        },
+    )
+}
+
+/// The nearest multiple of `pi/2`: in the low bits of one float, and as the value of another.
+#[inline(always)]
+fn quadrant<L: Lane>(x: Real<L>) -> (Real<L>, Real<L>) {
+    let quadrant = x.fma(FRAC_2_PI, ROUNDER);
+    (quadrant, quadrant - ROUNDER)
 }
 
 #[inline(always)]
 pub fn sin<L: Lane>(x: Real<L>) -> Inlined<L> {
-    Reduced::new(x).sine_and_cosine().0.unless(x.abs().above(LARGE), |x, _| libm::sin(x))
+    let fallback = |x, _| of_large_angle(x, |reduced| reduced.sine_and_cosine().0, libm::sin);
+    Reduced::new(x).sine_and_cosine().0.unless(x.abs().above(LARGE), fallback)
 }
 
 #[inline(always)]
 pub fn cos<L: Lane>(x: Real<L>) -> Inlined<L> {
-    Reduced::new(x).sine_and_cosine().1.unless(x.abs().above(LARGE), |x, _| libm::cos(x))
+    let fallback = |x, _| of_large_angle(x, |reduced| reduced.sine_and_cosine().1, libm::cos);
+    Reduced::new(x).sine_and_cosine().1.unless(x.abs().above(LARGE), fallback)
 }
 
-/// The quotient of `r` and `r cot(r)`, one way up or the other.
 #[inline(always)]
 pub fn tan<L: Lane>(x: Real<L>) -> Inlined<L> {
-    const THIRD: f64 = 1.0 / 3.0;
-    let reduced = Reduced::new(x.abs());
-    let Reduced { quadrant, r, excess } = reduced;
-    let Sum { high: z, low: z_low } = Sum::product(r, r);
-    let cotangent = Sum::plus_product(r.constant(1.0), z, -THIRD)
-        .with_small((r + r).fma(-excess, z_low), z.fma(2.0 * COT[0], -THIRD))
-        .with_small(z * z, z.polynomial(&COT));
-    let (top, bottom) = reduced.exchange(r, cotangent.high);
-    let (top_low, bottom_low) = reduced.exchange(-excess, cotangent.low);
-    let ratio = Sum { high: top, low: top_low }.divided_by(Sum { high: bottom, low: bottom_low });
-    let value = ratio.xor(quadrant.shift_left(63).xor(x.sign()));
-    value.unless(x.abs().above(LARGE), |x, _| libm::tan(x))
+    let fallback = |x, _| of_large_angle(x, |reduced| reduced.tangent(), libm::tan);
+    Reduced::new(x.abs()).tangent().xor(x.sign()).unless(x.abs().above(LARGE), fallback)
 }

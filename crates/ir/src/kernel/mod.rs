@@ -8,6 +8,7 @@
 
 mod builder;
 mod demand;
+mod dependence;
 mod derivatives;
 mod eval;
 mod expand;
@@ -16,13 +17,11 @@ mod op;
 mod partials;
 mod print;
 mod simplify;
-mod split;
 mod traced;
 
 pub use builder::Builder;
 pub use gradient::NoDerivative;
 pub use op::{Binary, Callee, Comparison, Kind, Op, Shift, Unary, Val};
-pub use split::Split;
 
 /// One input of a kernel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

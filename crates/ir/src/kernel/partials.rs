@@ -57,8 +57,7 @@ pub(super) fn partials<'a>(
             if kernel.kind(source) != Kind::Float {
                 return smallvec![];
             }
-            let signs = result.bits(BitOp::Xor, copy(source)).bits(BitOp::And, one.constant(-0.0));
-            let flipped = signs.bits(BitOp::Or, one).below(one);
+            let flipped = result.bits(BitOp::Xor, copy(source)).has_sign_bit();
             smallvec![times(source, Traced::select(flipped, -one, one))]
         }
         Op::Unary(Unary::ToBits, a) => smallvec![times(a, one)],

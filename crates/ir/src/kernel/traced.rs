@@ -5,7 +5,7 @@ use std::ops;
 
 use exlift_math::{BitOp, Function, Lane};
 
-use super::{Binary, Builder, Comparison, Op, Shift, Unary, Val};
+use super::{Binary, Builder, Comparison, Kind, Op, Shift, Unary, Val};
 
 /// A value whose operations are added to a builder.
 #[derive(Clone, Copy)]
@@ -116,6 +116,10 @@ impl Lane for Traced<'_> {
 
     fn below(self, other: Self) -> Self {
         self.compare(Comparison::Lt, other)
+    }
+
+    fn has_sign_bit(self) -> Self {
+        self.unary(Unary::ToBits).below(self.push(Op::Const(Kind::Int, 0)))
     }
 
     fn select(mask: Self, a: Self, b: Self) -> Self {

@@ -1,8 +1,8 @@
 //! The passes that turn one kernel into another.
 
+mod dependence;
 mod expand;
 mod gradient;
-mod split;
 
 use exlift_ir::kernel::{Builder, Input, Kernel, Kind, Val};
 

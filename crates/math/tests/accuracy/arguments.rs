@@ -27,9 +27,9 @@ impl Arguments {
             (Exp2, 0) => self.between(-1080.0, 1030.0),
             (_, 1) => self.between(-1.2, 1.2),
             (_, 2) => self.signed(-60, 6),
-            (Sin | Cos | Tan, 0) => self.signed(0, 26),
+            (Sin | Cos | Tan, 0) => self.signed(0, 46),
             (Sin | Cos | Tan, 3) => {
-                let angle = self.signed(0, 24).round() * FRAC_PI_2;
+                let angle = self.signed(0, 46).round() * FRAC_PI_2;
                 self.beside(angle)
             }
             (Exp | Expm1 | Sinh | Cosh, 0) => self.between(-750.0, 712.0),

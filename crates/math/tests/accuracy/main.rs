@@ -76,6 +76,15 @@ fn all_right_angles() {
 }
 
 #[test]
+fn large_angles_that_cancel_most_err_by_less_than_one_ulp() {
+    let closest_of_all = libm::scalbn(6381956970095103.0, 797);
+    let angles = [14461176.67027838, 43799237342.726166, 563416747700.2246, 1e22, closest_of_all];
+    for function in [Function::Sin, Function::Cos, Function::Tan] {
+        assert!(is_faithful(function, angles.into_iter().flat_map(|x| [(x, x), (-x, -x)])));
+    }
+}
+
+#[test]
 fn huge_powers_of_a_base_near_one_err_by_less_than_one_ulp() {
     let points = [(1.0000002144742004, -3296712949.3135643), (1.0 + 1e-10, 1e10)];
     assert!(is_faithful(Function::Pow, points.into_iter()));
