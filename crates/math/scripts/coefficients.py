@@ -32,14 +32,10 @@ class Polynomial:
     weight: Curve
 
 
-def least_squares(
-    rows: list[list[Number]], values: list[Number], shares: list[Number]
-) -> Number:
+def least_squares(rows: list[list[Number]], values: list[Number], shares: list[Number]) -> Number:
     """Solve the normal equations, which the working precision makes safe."""
     columns = list(zip(*rows, strict=True))
-    weighted = [
-        [a * share for a, share in zip(c, shares, strict=True)] for c in columns
-    ]
+    weighted = [[a * share for a, share in zip(c, shares, strict=True)] for c in columns]
     gram = mp.matrix([[mp.fdot(left, right) for right in columns] for left in weighted])
     return mp.lu_solve(gram, mp.matrix([mp.fdot(left, values) for left in weighted]))
 
@@ -51,18 +47,14 @@ def fit(polynomial: Polynomial) -> tuple[list[float], Number]:
     nodes = [(low + high + (high - low) * mp.cos(angle)) / 2 for angle in angles]
     weights = [abs(polynomial.weight(x)) for x in nodes]
     pairs = list(zip(nodes, weights, strict=True))
-    rows = [
-        [weight * x**power for power in range(polynomial.terms)] for x, weight in pairs
-    ]
+    rows = [[weight * x**power for power in range(polynomial.terms)] for x, weight in pairs]
     values = [weight * polynomial.target(x) for x, weight in pairs]
 
     # Lawson's iteration: moving the shares towards the worst nodes tends to the minimax fit.
     shares = [mp.one] * NODES
     for _ in range(REWEIGHTINGS):
         solution = least_squares(rows, values, shares)
-        errors = [
-            abs(mp.fdot(row, solution) - y) for row, y in zip(rows, values, strict=True)
-        ]
+        errors = [abs(mp.fdot(row, solution) - y) for row, y in zip(rows, values, strict=True)]
         shares = [share * error for share, error in zip(shares, errors, strict=True)]
 
     # Round one coefficient at a time, so that the higher ones make up for it.
@@ -103,19 +95,23 @@ def odd_tail(name: str, function: Curve, terms: int, limit: Number) -> Polynomia
 def exponentials() -> list[Polynomial]:
     """The fits of exp and the hyperbolic functions."""
     half = mp.ln2 / 2 * 1.001
-
-    def exp(name: str, terms: int, limit: Number) -> Polynomial:
-        return Polynomial(
-            name,
+    return [
+        Polynomial(
+            "EXP",
             "exp(r) = 1 + r + r^2 P(r)",
-            terms,
-            (-limit, limit),
+            10,
+            (-half, half),
             lambda r: (mp.expm1(r) - r) / r**2,
             lambda r: r**2 / mp.exp(r),
-        )
-
-    return [
-        exp("EXP", 10, half),
+        ),
+        Polynomial(
+            "EXP2",
+            "exp2(r) = 1 + r log(2) + r^2 P(r)",
+            10,
+            (mp.mpf(-0.5), mp.mpf(0.5)),
+            lambda r: (2**r - 1 - r * mp.ln2) / r**2,
+            lambda r: r**2 / 2**r,
+        ),
         Polynomial(
             "EXPM1",
             "expm1(r) = r + r^2/2 + r^3 P(r)",
@@ -224,9 +220,7 @@ def print_array(name: str, comment: str, values: list[float]) -> None:
 
 def main() -> None:
     """Print the Rust module."""
-    print(
-        "//! Written by `scripts/coefficients.py`. Polynomials list their lowest power first."
-    )
+    print("//! Written by `scripts/coefficients.py`. Polynomials list their lowest power first.")
     print("#![allow(clippy::approx_constant)]")
     print("\n/// Where erf changes from one approximation to the other.")
     print(f"pub const ERF_SWITCH: f64 = {ERF_SWITCH};")

@@ -1,6 +1,6 @@
 //! Exponentials, as `2^k exp(r)` with `|r|` at most `log(2) / 2`.
 
-use crate::coefficients::{EXP, EXPM1, LN_2, LOG2_E};
+use crate::coefficients::{EXP, EXP2, EXPM1, LN_2, LOG2_E};
 use crate::real::{EXPONENT_BIAS, ROUNDER, Real};
 use crate::sum::Sum;
 use crate::{Inlined, Lane};
@@ -66,9 +66,9 @@ pub fn exp2<L: Lane>(x: Real<L>) -> Inlined<L> {
     const SHIFT: f64 = ROUNDER + 2.0 * EXPONENT_BIAS;
     let x = x.at_least(-1100.0).at_most(1100.0);
     let exponent = x + SHIFT;
-    let fraction = x - (exponent - SHIFT);
-    let rest = Sum::product(fraction, LN_2[0]).with_small(fraction, LN_2[1]);
-    scale_in_halves(exp_near_zero(rest), exponent).everywhere()
+    let r = x - (exponent - SHIFT);
+    let linear = Sum::plus_product(x.constant(1.0), r, LN_2[0]).with_small(r, LN_2[1]);
+    scale_in_halves(linear.with_small(r * r, r.polynomial(&EXP2)).round(), exponent).everywhere()
 }
 
 #[inline(always)]

@@ -8,7 +8,7 @@ use crate::coefficients::{COS, COT, HALF_PI, SIN, SPLIT_HALF_PI};
 use crate::lane::with_fma;
 use crate::real::{ROUNDER, Real};
 use crate::sum::Sum;
-use crate::{Inlined, Lane};
+use crate::{Function, Inlined, Lane};
 
 /// Up to here `k` has at most 22 bits, as the exact products below require.
 const LARGE: f64 = 6.5e6;
@@ -73,11 +73,14 @@ impl<L: Lane> Reduced<L> {
     }
 }
 
-/// Finishes a longer reduction of `x`. Only `library` can reduce the largest angles, and slowly.
-#[inline(always)]
-fn of_large_angle(x: f64, finish: fn(Reduced<f64>) -> Real<f64>, library: fn(f64) -> f64) -> f64 {
+/// The sine, cosine or tangent, by a longer reduction. The library's is longer still, and slow.
+fn of_large_angle(function: Function, x: f64) -> f64 {
     if x.abs() > HUGE {
-        return library(x);
+        return match function {
+            Function::Sin => libm::sin(x),
+            Function::Cos => libm::cos(x),
+            _ => libm::tan(x),
+        };
     }
     with_fma(
         #[inline(always)]
@@ -85,7 +88,13 @@ fn of_large_angle(x: f64, finish: fn(Reduced<f64>) -> Real<f64>, library: fn(f64
             let (quadrant, k) = quadrant(Real(x));
             let rough = Sum::exact(k.fma(-HALF_PI[0], x));
             let rest = rough.plus(Sum::product(k, -HALF_PI[1]).with_small(k, -HALF_PI[2]));
-            finish(Reduced { quadrant, r: rest.high, excess: -rest.low }).0
+            let reduced = Reduced { quadrant, r: rest.high, excess: -rest.low };
+            let Real(value) = match function {
+                Function::Sin => reduced.sine_and_cosine().0,
+                Function::Cos => reduced.sine_and_cosine().1,
+                _ => reduced.tangent(),
+            };
+            value
         },
     )
 }
@@ -99,18 +108,18 @@ fn quadrant<L: Lane>(x: Real<L>) -> (Real<L>, Real<L>) {
 
 #[inline(always)]
 pub fn sin<L: Lane>(x: Real<L>) -> Inlined<L> {
-    let fallback = |x, _| of_large_angle(x, |reduced| reduced.sine_and_cosine().0, libm::sin);
+    let fallback = |x, _| of_large_angle(Function::Sin, x);
     Reduced::new(x).sine_and_cosine().0.unless(x.abs().above(LARGE), fallback)
 }
 
 #[inline(always)]
 pub fn cos<L: Lane>(x: Real<L>) -> Inlined<L> {
-    let fallback = |x, _| of_large_angle(x, |reduced| reduced.sine_and_cosine().1, libm::cos);
+    let fallback = |x, _| of_large_angle(Function::Cos, x);
     Reduced::new(x).sine_and_cosine().1.unless(x.abs().above(LARGE), fallback)
 }
 
 #[inline(always)]
 pub fn tan<L: Lane>(x: Real<L>) -> Inlined<L> {
-    let fallback = |x, _| of_large_angle(x, |reduced| reduced.tangent(), libm::tan);
+    let fallback = |x, _| of_large_angle(Function::Tan, x);
     Reduced::new(x.abs()).tangent().xor(x.sign()).unless(x.abs().above(LARGE), fallback)
 }

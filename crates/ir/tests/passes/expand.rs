@@ -36,9 +36,9 @@ fn inlined_functions_give_the_interpreters_bits() {
 
 #[test]
 fn sine_and_cosine_of_one_angle_share_their_work() {
-    let size = |functions: &[Function]| {
+    let products = |functions: &[Function]| {
         let calls = kernel(|b, x, _| functions.iter().map(|&f| b.math(f, &[x])).collect());
-        calls.expand().ops().len()
+        calls.expand().ops().iter().filter(|op| matches!(op, Op::Fma(..))).count()
     };
-    assert!(size(&[Function::Sin, Function::Cos]) <= size(&[Function::Sin]) + 8);
+    assert_eq!(products(&[Function::Sin, Function::Cos]), products(&[Function::Sin]));
 }
