@@ -7,7 +7,7 @@
 //! | [`Evaluator`] | full evaluation, lifted to native code by `plan`, and gradients |
 //! | [`Incremental`] | moves, with commit and undo |
 //!
-//! Nothing here knows the values of the interpreter: a [`Host`] runs external functions.
+//! Only [`Session`] knows the values of the interpreter; for the rest, a [`Host`] runs external functions.
 
 mod build;
 mod check;
@@ -22,6 +22,7 @@ mod interpret;
 mod node;
 mod object;
 mod plan;
+mod session;
 mod solution;
 mod state;
 mod variables;
@@ -37,6 +38,7 @@ pub use interpret::{Host, NoHost};
 pub use node::{Base, Coverage, NodeId, Op, Reduction, Rounding, Type};
 pub use object::{Collection, Datum, Object};
 pub use plan::{Lifted, Lifting};
+pub use session::{ExternalFunction, Optimizer, Parts, Session, Stage};
 pub use solution::read_solution;
 pub use state::Assignment;
 pub use variables::{Label, Variable, Variables};

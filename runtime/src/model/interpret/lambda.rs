@@ -8,6 +8,8 @@ use crate::model::object::{UNDEFINED, undefined};
 use crate::model::state::State;
 use crate::model::{Base, Datum, Graph, ModelError, NodeId, Object, Op, Reduction};
 
+const ELEMENTS_PER_POLL: usize = 256;
+
 /// A node that applies a lambda, with the current value of its domain.
 pub(in crate::model) struct Fold<'a> {
     pub domain: NodeId,
@@ -56,6 +58,9 @@ impl Interpreter<'_> {
     /// Computes the body for the element at a position, and gives its word.
     #[inline]
     pub fn term(&mut self, fold: &Fold, position: usize) -> Result<u64> {
+        if position.is_multiple_of(ELEMENTS_PER_POLL) {
+            self.host.poll()?;
+        }
         fold.bind(self.state, position);
         for &step in fold.steps {
             self.run(step)?;

@@ -19,6 +19,11 @@ use super::{Base, Datum, Graph, ModelError, NodeId, Object, Op, Type};
 pub trait Host {
     /// Calls an external function, named by the number of those made before it.
     fn call(&mut self, function: usize, arguments: &[Datum]) -> Result<Datum>;
+
+    /// Called now and then during a long lambda; an error stops the evaluation.
+    fn poll(&mut self) -> Result<()> {
+        Ok(())
+    }
 }
 
 impl<F: FnMut(usize, &[Datum]) -> Result<Datum>> Host for F {

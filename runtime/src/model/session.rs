@@ -1,0 +1,281 @@
+//! The models of one run of a program. The only part of this module that knows the interpreter.
+
+use std::cell::{Cell, RefCell, RefMut};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::{
+    Datum, Evaluator, Graph, Host, Label, Lifting, ModelError, NodeId, Variable, Variables,
+    read_solution,
+};
+use crate::{Cause, Charge, Error, Machine, Map, Result, Value};
+
+/// What a node costs, with its value and its share of the tables.
+const BYTES_PER_NODE: usize = 48;
+/// How deep in nested maps a node still has a name.
+const DEEPEST_NAME: usize = 32;
+
+/// A function of the program that a model calls on plain values.
+pub type ExternalFunction = Rc<dyn Fn(&mut Machine, &[Datum]) -> Result<Datum>>;
+
+/// What a run knows of its models; a [`Machine::state`].
+#[derive(Default)]
+pub struct Session {
+    /// A solution to take in place of a search: its file's name, and its text.
+    pub solution: Option<(String, String)>,
+    /// Whether the run ends where the first search would start.
+    pub build_only: bool,
+    /// Whether operators are refused outside an optimizer that the program made.
+    pub needs_optimizer: bool,
+    /// The optimizer that operators add to.
+    pub current: Option<Rc<Optimizer>>,
+    /// The optimizer that was last asked to search.
+    pub solved: Option<Rc<Optimizer>>,
+    all: Vec<Rc<Optimizer>>,
+    has_notified: bool,
+}
+
+/// One model of a run. A [`Value::Node`] holds a node's id plus its optimizer's offset.
+pub struct Optimizer {
+    /// See [`Stage`].
+    pub stage: Cell<Stage>,
+    offset: u32,
+    parts: RefCell<Parts>,
+}
+
+/// What a program may do with a model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    /// Add to it, and read and write values.
+    Free,
+    /// Add to it.
+    Modeling,
+    /// Read and write values.
+    Closed,
+    /// Read values.
+    Paused,
+}
+
+/// The contents of an [`Optimizer`].
+#[derive(Default)]
+pub struct Parts {
+    /// The model.
+    pub graph: Graph,
+    /// Its decisions' values.
+    pub evaluator: Evaluator,
+    /// Its external functions, in the order made.
+    pub functions: Vec<ExternalFunction>,
+    /// How far a constraint on doubles may miss.
+    pub tolerance: f64,
+    charge: Charge,
+}
+
+impl From<ModelError> for Error {
+    fn from(error: ModelError) -> Error {
+        let mut converted = Error::new(error.message());
+        converted.span = error.span();
+        converted
+    }
+}
+
+impl Session {
+    /// Makes an optimizer, without making it the current one.
+    pub fn create(machine: &mut Machine) -> Result<Rc<Optimizer>> {
+        let backend = machine.settings().backend;
+        let lifting = match backend.target() {
+            None => Lifting::Never,
+            Some(target) if backend.is_eager() => Lifting::Always(target),
+            Some(target) => Lifting::WhenHot(target),
+        };
+        let mut parts = Parts { evaluator: Evaluator::new(lifting), ..Parts::default() };
+        let most_elements = machine.settings().limits.memory / size_of::<u64>();
+        let session = machine.state::<Session>();
+        let mut offset = 0;
+        if let Some(last) = session.all.last() {
+            // The earlier model keeps some ids to grow into.
+            let graph = &mut last.parts()?.graph;
+            let free = (u32::MAX - last.offset) as usize - graph.size();
+            graph.limits.nodes = graph.size() + free / 4096;
+            offset = last.offset + graph.limits.nodes as u32;
+        }
+        parts.graph.limits.nodes = (u32::MAX - offset) as usize;
+        parts.graph.limits.elements = most_elements;
+        let optimizer = Rc::new(Optimizer {
+            stage: Cell::new(Stage::Free),
+            offset,
+            parts: RefCell::new(parts),
+        });
+        session.all.push(optimizer.clone());
+        Ok(optimizer)
+    }
+
+    /// The optimizer that operators add to, which is made if the program need not make it.
+    #[inline]
+    pub fn current(machine: &mut Machine) -> Result<Rc<Optimizer>> {
+        let session = machine.state::<Session>();
+        if let Some(current) = &session.current {
+            return Ok(current.clone());
+        }
+        if session.needs_optimizer {
+            return Err(Error::new("there is no current optimizer to add this expression to")
+                .with_help("build the model inside `with (optimizer = hexaly.create()) { ... }`"));
+        }
+        let optimizer = Session::create(machine)?;
+        machine.state::<Session>().current = Some(optimizer.clone());
+        Ok(optimizer)
+    }
+
+    /// The optimizer that a [`Value::Node`] belongs to, and the node's id there.
+    pub fn owner(machine: &mut Machine, node: u32) -> Result<(Rc<Optimizer>, NodeId)> {
+        let all = &machine.state::<Session>().all;
+        let before = all.partition_point(|optimizer| optimizer.offset <= node);
+        let owner = all[..before].last().ok_or_else(foreign)?;
+        let id = owner.id(node, &owner.parts()?.graph)?;
+        Ok((owner.clone(), id))
+    }
+
+    /// The optimizer that the run is about: the one last asked to search, else the last made.
+    pub fn main_optimizer(&self) -> Option<Rc<Optimizer>> {
+        self.solved.as_ref().or(self.all.last()).cloned()
+    }
+
+    /// Does what stands in place of a search: takes the solution, or says that there is none.
+    ///
+    /// If the run only builds, this ends it with [`Cause::Exit`].
+    pub fn solve(machine: &mut Machine, optimizer: &Rc<Optimizer>) -> Result<()> {
+        let session = machine.state::<Session>();
+        session.solved = Some(optimizer.clone());
+        if session.build_only {
+            return Err(Error::caused(Cause::Exit(0), "the model is built"));
+        }
+        let Some((name, text)) = session.solution.clone() else {
+            if !std::mem::replace(&mut session.has_notified, true) {
+                machine.flush()?;
+                machine.notify("note: no search was made; the decisions keep their start values (--solution sets them)");
+            }
+            return Ok(());
+        };
+        let variables = optimizer.variables(machine)?;
+        let Parts { graph, evaluator, tolerance, .. } = &mut *optimizer.parts()?;
+        *tolerance = read_solution(&text, graph, &variables, evaluator)
+            .map_err(|error| Error::caused(Cause::Limit, format!("{name}: {error}")))?;
+        Ok(())
+    }
+}
+
+impl Optimizer {
+    /// The model and its values. They are out of reach while an external function runs.
+    #[inline]
+    pub fn parts(&self) -> Result<RefMut<'_, Parts>> {
+        self.parts.try_borrow_mut().map_err(|_| {
+            Error::new("an external function works on plain values, and cannot use the model")
+        })
+    }
+
+    /// A node as a value of the program.
+    #[inline]
+    pub fn value(&self, id: NodeId) -> Value {
+        Value::Node(self.offset + id.0)
+    }
+
+    /// The id of a [`Value::Node`] in this optimizer's graph.
+    #[inline]
+    pub fn id(&self, node: u32, graph: &Graph) -> Result<NodeId> {
+        let id = NodeId(node.wrapping_sub(self.offset));
+        if id.index() < graph.size() { Ok(id) } else { Err(foreign()) }
+    }
+
+    /// Runs an evaluation that may call the program's external functions.
+    pub fn evaluate<T>(
+        &self,
+        machine: &mut Machine,
+        run: impl FnOnce(&Graph, &mut Evaluator, &mut dyn Host) -> Result<T, ModelError>,
+    ) -> Result<T> {
+        let Parts { graph, evaluator, functions, .. } = &mut *self.parts()?;
+        let mut host = ProgramHost { machine, functions, failure: None };
+        run(graph, evaluator, &mut host).map_err(|error| match (host.failure, error.span()) {
+            (Some(failure), Some(span)) => failure.at(span),
+            (failure, _) => failure.unwrap_or(error.into()),
+        })
+    }
+
+    /// The globals that lead to this model's nodes.
+    pub fn variables(&self, machine: &mut Machine) -> Result<Variables> {
+        let graph = &self.parts()?.graph;
+        let mut namer = Namer { optimizer: self, graph, maps: FxHashMap::default() };
+        let globals = machine.globals().into_iter();
+        let named = globals.filter_map(|(name, value)| {
+            Some((Label::Text(name.into()), namer.variable(&value, 0)?))
+        });
+        Ok(Variables(named.collect()))
+    }
+}
+
+impl Parts {
+    /// Counts the graph towards the limit on memory.
+    #[inline]
+    pub fn account(&mut self) {
+        self.charge.set(self.graph.size() * BYTES_PER_NODE);
+    }
+}
+
+fn foreign() -> Error {
+    Error::new("this expression belongs to the model of another optimizer")
+}
+
+struct ProgramHost<'a> {
+    machine: &'a mut Machine,
+    functions: &'a [ExternalFunction],
+    /// The program's own error, which may be a thrown value.
+    failure: Option<Error>,
+}
+
+impl Host for ProgramHost<'_> {
+    fn call(&mut self, function: usize, arguments: &[Datum]) -> Result<Datum, ModelError> {
+        self.functions[function](self.machine, arguments)
+            .map_err(|error| ModelError::new(&self.failure.insert(error).message))
+    }
+
+    fn poll(&mut self) -> Result<(), ModelError> {
+        self.machine.step().map_err(|error| ModelError::new(&self.failure.insert(error).message))
+    }
+}
+
+struct Namer<'a> {
+    optimizer: &'a Optimizer,
+    graph: &'a Graph,
+    /// By identity. A map that is being visited has no entries yet, which ends a cycle.
+    maps: FxHashMap<usize, Option<Variable>>,
+}
+
+impl Namer<'_> {
+    fn variable(&mut self, value: &Value, depth: usize) -> Option<Variable> {
+        match value {
+            Value::Node(node) => self.optimizer.id(*node, self.graph).ok().map(Variable::Node),
+            Value::Map(map) if depth < DEEPEST_NAME => self.map(map, depth + 1),
+            _ => None,
+        }
+    }
+
+    fn map(&mut self, map: &Map, depth: usize) -> Option<Variable> {
+        if let Some(known) = self.maps.get(&map.identity()) {
+            return known.clone();
+        }
+        self.maps.insert(map.identity(), None);
+        let entries = map.entries().into_iter().filter_map(|(key, value)| {
+            let variable = self.variable(&value, depth)?;
+            let label = match key {
+                Value::Text(text) => Label::Text(text.as_str().into()),
+                Value::Float(number) => Label::Text(format!("{number:?}").into()),
+                _ => Label::Int(key.as_int()?),
+            };
+            Some((label, variable))
+        });
+        let entries = Variables(entries.collect());
+        let variable = (!entries.0.is_empty()).then(|| Variable::Map(Arc::new(entries)));
+        self.maps.insert(map.identity(), variable.clone());
+        variable
+    }
+}

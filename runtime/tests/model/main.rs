@@ -1,0 +1,5 @@
+//! The evaluators of models agree with each other on generated models.
+
+mod agreement;
+mod generate;
+mod gradients;
