@@ -69,6 +69,9 @@ pub struct Parts {
     pub functions: Vec<ExternalFunction>,
     /// How far a constraint on doubles may miss.
     pub tolerance: f64,
+    /// The maps that have become arrays, by identity: each one's node, then the map and all the
+    /// maps inside it with their counts of edits at that time.
+    pub arrays: FxHashMap<usize, (NodeId, Vec<(Map, u64)>)>,
     charge: Charge,
 }
 
@@ -166,6 +169,11 @@ impl Session {
 }
 
 impl Optimizer {
+    /// An optimizer that belongs to no run, whose nodes must not become values of a program.
+    pub fn apart() -> Optimizer {
+        Optimizer { stage: Cell::new(Stage::Free), offset: 0, parts: RefCell::default() }
+    }
+
     /// The model and its values. They are out of reach while an external function runs.
     #[inline]
     pub fn parts(&self) -> Result<RefMut<'_, Parts>> {
