@@ -24,7 +24,8 @@ pub fn decode_as(bytes: &[u8], label: &str) -> Result<String, String> {
     decode(&bytes[mark..], encoding)
 }
 
-fn encoding_named(label: &str) -> Result<&'static Encoding, String> {
+/// The encoding that `label` names, however its words are joined.
+pub fn encoding_named(label: &str) -> Result<&'static Encoding, String> {
     [label.to_owned(), label.replace('_', "-"), label.replace(['-', '_'], "")]
         .iter()
         .find_map(|spelling| Encoding::for_label_no_replacement(spelling.as_bytes()))

@@ -15,7 +15,7 @@ mod source;
 mod tree;
 
 pub use cursor::{Cursor, Token};
-pub use decode::{decode_as, decode_source};
+pub use decode::{decode_as, decode_source, encoding_named};
 pub use diagnostic::{Diagnostic, Severity};
 pub use hints::{excerpt, nearest, pasted_character, unexpected_character};
 pub use operators::{Associativity, Form, Operator, OperatorTable, Precedence};
