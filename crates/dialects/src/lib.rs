@@ -2,7 +2,9 @@
 //!
 //! Internal to exlift: this crate's API may change in any release.
 
+mod hxm;
+
 use exlift_runtime::Dialect;
 
 /// Every dialect; the first is the default.
-pub static ALL: &[&dyn Dialect] = &[];
+pub static ALL: &[&dyn Dialect] = &[&hxm::Hxm];

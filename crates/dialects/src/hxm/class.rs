@@ -1,0 +1,278 @@
+//! Classes and their instances.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use exlift_ir::registry::arity_message;
+use exlift_runtime::{Cause, Charge, Error, Machine, Object, Result, Value};
+use rustc_hash::FxHashMap;
+
+use super::members::{self, Arguments, Bound, Members};
+use super::types::described;
+
+pub(super) const CONSTRUCTOR: &str = "constructor";
+
+/// What the source says of a class, apart from its code.
+pub(super) struct Declaration {
+    pub(super) name: Box<str>,
+    pub(super) is_final: bool,
+    pub(super) members: Vec<(Box<str>, Declared)>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Declared {
+    Field,
+    Method { overrides: bool },
+    Static,
+}
+
+#[derive(Clone)]
+enum Member {
+    Field(usize),
+    /// A function whose first parameter is `this`.
+    Method(Value),
+    /// Shared with the subclasses.
+    Static(Rc<RefCell<Value>>),
+}
+
+pub(super) struct Class {
+    name: Box<str>,
+    is_final: bool,
+    parent: Value,
+    /// Its own and the inherited ones.
+    members: FxHashMap<Box<str>, Member>,
+    field_count: usize,
+    /// The functions that give fields their first values, the ancestors' first.
+    initialisers: Vec<Value>,
+}
+
+impl Class {
+    /// `code` is the parent, the initialiser of the fields, and a value for each member.
+    pub(super) fn define(
+        machine: &mut Machine,
+        declaration: &Declaration,
+        code: &[Value],
+    ) -> Result<Value> {
+        let (name, parent) = (&declaration.name, code[0].downcast::<Class>());
+        if let Some(parent) = parent.filter(|parent| parent.is_final) {
+            return Err(Error::new(format!(
+                "`{name}` cannot extend the final class `{}`",
+                parent.name
+            )));
+        }
+        let mut class = Class {
+            name: name.clone(),
+            is_final: declaration.is_final,
+            parent: code[0].clone(),
+            members: parent.map(|parent| parent.members.clone()).unwrap_or_default(),
+            field_count: parent.map_or(0, |parent| parent.field_count),
+            initialisers: parent.map(|parent| parent.initialisers.clone()).unwrap_or_default(),
+        };
+        class
+            .initialisers
+            .extend(Some(code[1].clone()).filter(|initialiser| !initialiser.is_nil()));
+        for ((member, declared), value) in declaration.members.iter().zip(&code[2..]) {
+            let defined = match (declared, class.members.get(member)) {
+                (Declared::Field, Some(&Member::Field(slot))) => Member::Field(slot),
+                (Declared::Field, _) => {
+                    class.field_count += 1;
+                    Member::Field(class.field_count - 1)
+                }
+                (Declared::Static, _) => Member::Static(Rc::new(RefCell::new(value.clone()))),
+                (Declared::Method { overrides: false }, _) | (_, Some(Member::Method(_))) => {
+                    Member::Method(value.clone())
+                }
+                _ => {
+                    return Err(Error::new(format!(
+                        "`{name}.{member}` is marked `override`, but no parent has that method"
+                    )));
+                }
+            };
+            class.members.insert(member.clone(), defined);
+        }
+        Ok(machine.object(class))
+    }
+
+    pub(super) fn of(value: &Value) -> Result<&Class> {
+        value
+            .downcast()
+            .ok_or_else(|| Error::new(format!("expected a class, found {}", described(value))))
+    }
+
+    pub(super) fn instantiate(
+        machine: &mut Machine,
+        value: &Value,
+        arguments: &[Value],
+    ) -> Result<Value> {
+        let class = Class::of(value)?;
+        let fields = RefCell::new(vec![Value::Nil; class.field_count].into());
+        let _charge = Charge::new(class.field_count * size_of::<Value>());
+        let this = machine.object(Instance { class: value.clone(), fields, _charge });
+        for initialiser in &class.initialisers {
+            machine.call(initialiser, std::slice::from_ref(&this))?;
+        }
+        match class.method(CONSTRUCTOR, arguments.len())? {
+            Some(constructor) => drop(call_method(machine, constructor, &this, arguments)?),
+            None => drop(Arguments { name: &class.name, values: arguments }.takes(0..=0)?),
+        }
+        Ok(this)
+    }
+
+    /// `super.name(arguments)` inside this class; `super(arguments)` names the constructor.
+    pub(super) fn call_inherited(
+        &self,
+        machine: &mut Machine,
+        this: &Value,
+        arguments: Arguments,
+    ) -> Result<Value> {
+        let parent = Class::of(&self.parent)?;
+        match parent.method(arguments.name, arguments.values.len())? {
+            Some(method) => call_method(machine, method, this, arguments.values),
+            None if arguments.name == CONSTRUCTOR => arguments.takes(0..=0).map(|_| Value::Nil),
+            None => Err(Error::new(format!(
+                "the class `{}` has no method `{}`",
+                parent.name, arguments.name
+            ))),
+        }
+    }
+
+    pub(super) fn descends_from(&self, ancestor: &Class) -> bool {
+        std::iter::successors(Some(self), |class| class.parent.downcast())
+            .any(|class| std::ptr::eq(class, ancestor))
+    }
+
+    /// The method of this name, which must take `count` arguments besides `this`.
+    #[inline]
+    pub(super) fn method(&self, name: &str, count: usize) -> Result<Option<&Value>> {
+        let Some(Member::Method(method @ Value::Function(closure))) = self.members.get(name) else {
+            return Ok(None);
+        };
+        match closure.arity().start() - 1 {
+            wanted if wanted == count => Ok(Some(method)),
+            wanted => Err(Error::caused(
+                Cause::Arity,
+                arity_message(closure.name(), &(wanted..=wanted), count),
+            )),
+        }
+    }
+}
+
+fn call_method(
+    machine: &mut Machine,
+    method: &Value,
+    this: &Value,
+    arguments: &[Value],
+) -> Result<Value> {
+    machine.call(method, &[std::slice::from_ref(this), arguments].concat())
+}
+
+impl Object for Class {
+    fn type_name(&self) -> &str {
+        "class"
+    }
+
+    fn release(&self) {
+        for member in self.members.values() {
+            if let Member::Static(value) = member {
+                value.take();
+            }
+        }
+    }
+}
+
+impl Members for Class {
+    fn names(&self, _: &Value) -> Vec<String> {
+        self.members.keys().map(|name| name.to_string()).collect()
+    }
+
+    fn get(&self, _: &mut Machine, _: &Value, name: &str) -> Result<Option<Value>> {
+        let Some(Member::Static(value)) = self.members.get(name) else { return Ok(None) };
+        Ok(Some(value.borrow().clone()))
+    }
+
+    fn set(&self, _: &mut Machine, _: &Value, name: &str, value: &Value) -> Result<bool> {
+        let Some(Member::Static(stored)) = self.members.get(name) else { return Ok(false) };
+        stored.replace(value.clone());
+        Ok(true)
+    }
+
+    fn text(&self, _: &mut Machine, _: &Value) -> Result<Option<String>> {
+        Ok(Some(self.name.to_string()))
+    }
+}
+
+pub(super) struct Instance {
+    class: Value,
+    fields: RefCell<Box<[Value]>>,
+    _charge: Charge,
+}
+
+impl Instance {
+    #[inline]
+    pub(super) fn class(&self) -> &Class {
+        self.class.downcast().expect("only a class makes instances")
+    }
+
+    pub(super) fn class_value(&self) -> Value {
+        self.class.clone()
+    }
+
+    fn has_method(&self, name: &str) -> bool {
+        matches!(self.class().members.get(name), Some(Member::Method(_)))
+    }
+}
+
+impl Object for Instance {
+    fn type_name(&self) -> &str {
+        &self.class().name
+    }
+
+    fn release(&self) {
+        let emptied = vec![Value::Nil; self.class().field_count].into();
+        self.fields.replace(emptied);
+    }
+}
+
+impl Members for Instance {
+    fn names(&self, this: &Value) -> Vec<String> {
+        self.class().names(this)
+    }
+
+    fn get(&self, _: &mut Machine, this: &Value, name: &str) -> Result<Option<Value>> {
+        Ok(self.class().members.get(name).map(|member| match member {
+            Member::Field(slot) => self.fields.borrow()[*slot].clone(),
+            Member::Method(_) => Value::object(Bound { this: this.clone(), name: name.into() }),
+            Member::Static(value) => value.borrow().clone(),
+        }))
+    }
+
+    fn set(&self, machine: &mut Machine, this: &Value, name: &str, value: &Value) -> Result<bool> {
+        let Some(Member::Field(slot)) = self.class().members.get(name) else {
+            return self.class().set(machine, this, name, value);
+        };
+        let _old = std::mem::replace(&mut self.fields.borrow_mut()[*slot], value.clone());
+        Ok(true)
+    }
+
+    fn invoke(
+        &self,
+        machine: &mut Machine,
+        this: &Value,
+        arguments: Arguments,
+    ) -> Result<Option<Value>> {
+        let method = self.class().method(arguments.name, arguments.values.len())?;
+        method.map(|method| call_method(machine, method, this, arguments.values)).transpose()
+    }
+
+    fn text(&self, machine: &mut Machine, this: &Value) -> Result<Option<String>> {
+        if !self.has_method("toString") {
+            return Ok(None);
+        }
+        let text = members::invoke(machine, this, "toString", &[])?;
+        machine.nested(|machine| machine.text_of(&text)).map(Some)
+    }
+
+    fn enter(&self, _: &mut Machine, _: &Value) -> Result<bool> {
+        Ok(self.has_method("close"))
+    }
+}

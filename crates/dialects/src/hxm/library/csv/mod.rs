@@ -1,0 +1,263 @@
+//! The module `csv`.
+
+mod sheet;
+
+use std::cell::{Cell as Counter, RefCell};
+
+use exlift_runtime::{Charge, Error, Machine, Map, Object, Result, Value};
+use exlift_syntax::{excerpt, nearest};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use self::sheet::{Cell, Format, Sheet};
+use super::Library;
+use super::io::{Place, options};
+use crate::hxm::members::{Arguments, Members, listed};
+
+const OPTIONS: [&str; 8] = [
+    "columnDelimiter",
+    "decimalDelimiter",
+    "quoteChar",
+    "skipLines",
+    "headerRow",
+    "columnNames",
+    "trimWhitespace",
+    "skipEmptyLines",
+];
+
+pub(super) fn library() -> Library {
+    fn from_file(machine: &mut Machine, arguments: Arguments) -> Result<Table> {
+        let place = Place::at(arguments, 0)?;
+        let (name, text) = place.read(machine)?;
+        Table::read(machine, &name, &text, &place.options)
+    }
+    fn from_text(machine: &mut Machine, arguments: Arguments) -> Result<Table> {
+        Table::read(machine, "the CSV text", arguments.text(0)?, &options(arguments, 1)?)
+    }
+    let reader = |table| Value::object(RowReader { table, next: Counter::new(0) });
+    Library::new("csv")
+        .function("parse", 1..=3, |machine, arguments| {
+            from_file(machine, arguments).map(Value::object)
+        })
+        .function("deserialize", 1..=2, |machine, arguments| {
+            from_text(machine, arguments).map(Value::object)
+        })
+        .function("read", 1..=3, move |machine, arguments| {
+            from_file(machine, arguments).map(reader)
+        })
+        .function("readString", 1..=2, move |machine, arguments| {
+            from_text(machine, arguments).map(reader)
+        })
+}
+
+pub(in crate::hxm) struct Table {
+    sheet: Sheet,
+    names: Option<Vec<Value>>,
+    /// Each view is made once, since programs ask for `rows` in their innermost loops.
+    views: RefCell<FxHashMap<Box<str>, Value>>,
+    _charge: Charge,
+}
+
+impl Table {
+    fn read(
+        machine: &mut Machine,
+        source: &str,
+        text: &str,
+        options: &[(Value, Value)],
+    ) -> Result<Table> {
+        let (mut format, mut names) = (Format::default(), None);
+        for (name, value) in options {
+            match (name.as_str(), value) {
+                (Some("columnNames"), Value::Map(given)) => {
+                    names = Some(given.entries().into_iter().map(|(_, name)| name).collect())
+                }
+                _ => set_option(&mut format, &machine.text_of(name)?, value)?,
+            }
+        }
+        const BYTES_PER_LINE: usize = 128;
+        let size = 8 * text.len() + BYTES_PER_LINE * text.matches('\n').count();
+        machine.reserve(size)?;
+        let sheet =
+            Sheet::read(text, &format).map_err(|fault| Error::new(format!("{source}: {fault}")))?;
+        let names = names.or_else(|| {
+            Some(sheet.names.as_ref()?.iter().map(|name| name.as_str().into()).collect())
+        });
+        Ok(Table { sheet, names, views: RefCell::default(), _charge: Charge::new(size / 2) })
+    }
+
+    /// The keys of the columns: their numbers, or their names.
+    fn keys(&self, by_name: bool) -> Result<Vec<Value>> {
+        if !by_name {
+            return Ok((0..self.sheet.width as i64).map(Value::Int).collect());
+        }
+        let names =
+            self.names.clone().ok_or_else(|| Error::new("the table has no column names"))?;
+        let mut seen = FxHashSet::default();
+        if let Some(twice) = names
+            .iter()
+            .filter_map(Value::as_str)
+            .find(|&name| !name.is_empty() && !seen.insert(name))
+        {
+            let error = Error::new(format!("two columns are named `{}`", excerpt(twice)));
+            return Err(error.with_help(
+                "take the columns by number, or name them with the option `columnNames`",
+            ));
+        }
+        Ok(names)
+    }
+
+    fn row(&self, machine: &mut Machine, row: usize, keys: &[Value]) -> Result<Value> {
+        let map = Map::new(machine);
+        keys.iter().zip(self.sheet.row(row)).for_each(|(key, cell)| map.set(key, value(cell)));
+        machine.reserve(0).map(|()| map.into())
+    }
+
+    fn rows(&self, machine: &mut Machine, by_name: bool) -> Result<Value> {
+        let keys = self.keys(by_name)?;
+        let rows: Result<Vec<_>> =
+            (0..self.sheet.height()).map(|row| self.row(machine, row, &keys)).collect();
+        Ok(Map::from_values(machine, rows?).into())
+    }
+
+    fn columns(&self, machine: &mut Machine, by_name: bool) -> Result<Value> {
+        let (all, keys) = (Map::new(machine), self.keys(by_name)?);
+        let columns: Vec<Map> = keys.iter().map(|_| Map::new(machine)).collect();
+        for row in 0..self.sheet.height() {
+            columns
+                .iter()
+                .zip(self.sheet.row(row))
+                .for_each(|(column, cell)| column.set(&Value::Int(row as i64), value(cell)));
+            machine.reserve(0)?;
+        }
+        keys.iter().zip(columns).for_each(|(key, column)| all.set(key, column.into()));
+        Ok(all.into())
+    }
+}
+
+fn value(cell: Cell) -> Value {
+    match cell {
+        Cell::Empty => Value::Nil,
+        Cell::Int(int) => int.into(),
+        Cell::Float(float) => float.into(),
+        Cell::Text(text) => text.into(),
+    }
+}
+
+fn set_option(format: &mut Format, name: &str, value: &Value) -> Result<()> {
+    let wrong = |wanted: &str| Error::new(format!("the option `{name}` takes {wanted}"));
+    let character = || match value.as_str().map(str::as_bytes) {
+        Some(&[byte]) => Ok(byte),
+        _ => Err(wrong("one ASCII character")),
+    };
+    let flag = || {
+        value
+            .as_int()
+            .filter(|flag| matches!(flag, 0 | 1))
+            .map(|flag| flag == 1)
+            .ok_or_else(|| wrong("true or false"))
+    };
+    match name {
+        "columnDelimiter" => format.separator = Some(character()?),
+        "decimalDelimiter" => format.decimal_comma = Some(character()? == b','),
+        "quoteChar" => format.quote = character()?,
+        "skipLines" => {
+            format.skip_lines = Some(
+                value
+                    .as_int()
+                    .and_then(|lines| lines.try_into().ok())
+                    .ok_or_else(|| wrong("a count"))?,
+            )
+        }
+        "headerRow" => format.has_header = flag()?,
+        "trimWhitespace" => format.trim = flag()?,
+        "skipEmptyLines" => format.skip_empty = flag()?,
+        "columnNames" => return Err(wrong("a map of names")),
+        _ => {
+            let help = nearest(name, OPTIONS).map_or_else(
+                || format!("the options are {}", OPTIONS.join(", ")),
+                |near| format!("did you mean `{near}`?"),
+            );
+            return Err(
+                Error::new(format!("`csv` has no option `{}`", excerpt(name))).with_help(help)
+            );
+        }
+    }
+    Ok(())
+}
+
+impl Object for Table {
+    fn type_name(&self) -> &str {
+        "table"
+    }
+}
+
+impl Members for Table {
+    fn names(&self, _: &Value) -> Vec<String> {
+        listed("nbRows nbCols colNames rows cols rowsByColName colsByName")
+    }
+
+    fn get(&self, machine: &mut Machine, _: &Value, name: &str) -> Result<Option<Value>> {
+        if let Some(view) = self.views.borrow().get(name) {
+            return Ok(Some(view.clone()));
+        }
+        let view = match name {
+            "nbRows" => Value::Int(self.sheet.height() as i64),
+            "nbCols" => Value::Int(self.sheet.width as i64),
+            "colNames" => self
+                .names
+                .clone()
+                .map_or(Value::Nil, |names| Map::from_values(machine, names).into()),
+            "rows" | "rowsByColName" => self.rows(machine, name != "rows")?,
+            "cols" | "colsByName" => self.columns(machine, name != "cols")?,
+            _ => return Ok(None),
+        };
+        self.views.borrow_mut().insert(name.into(), view.clone());
+        Ok(Some(view))
+    }
+}
+
+pub(in crate::hxm) struct RowReader {
+    table: Table,
+    next: Counter<usize>,
+}
+
+impl Object for RowReader {
+    fn type_name(&self) -> &str {
+        "CSV reader"
+    }
+}
+
+impl Members for RowReader {
+    fn names(&self, _: &Value) -> Vec<String> {
+        listed("nextRow nextRowByColName rowNumber colNames close")
+    }
+
+    fn get(&self, machine: &mut Machine, this: &Value, name: &str) -> Result<Option<Value>> {
+        match name {
+            "rowNumber" => Ok(Some(Value::Int(self.next.get() as i64))),
+            "colNames" => self.table.get(machine, this, name),
+            _ => Ok(None),
+        }
+    }
+
+    fn invoke(
+        &self,
+        machine: &mut Machine,
+        _: &Value,
+        arguments: Arguments,
+    ) -> Result<Option<Value>> {
+        let (row, height) = (self.next.get(), self.table.sheet.height());
+        if !matches!(arguments.name, "nextRow" | "nextRowByColName" | "close") {
+            return Ok(None);
+        }
+        if arguments.takes(0..=0)?.name == "close" || row == height {
+            self.next.set(height);
+            return Ok(Some(Value::Nil));
+        }
+        self.next.set(row + 1);
+        self.table.row(machine, row, &self.table.keys(arguments.name != "nextRow")?).map(Some)
+    }
+
+    fn enter(&self, _: &mut Machine, _: &Value) -> Result<bool> {
+        Ok(true)
+    }
+}

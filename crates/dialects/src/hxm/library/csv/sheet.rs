@@ -1,0 +1,280 @@
+//! CSV text, as people save it, to rows of cells.
+
+use std::borrow::Cow;
+
+use exlift_syntax::excerpt;
+
+/// Rows that are looked at to find the separator and the header.
+const SAMPLE: usize = 50;
+const MISSING: [&str; 10] = ["NA", "N/A", "n/a", "na", "#N/A", "NULL", "null", "None", "<NA>", "-"];
+
+/// What the caller settles; the rest is found from the text.
+pub(super) struct Format {
+    pub(super) separator: Option<u8>,
+    pub(super) decimal_comma: Option<bool>,
+    pub(super) quote: u8,
+    pub(super) skip_lines: Option<usize>,
+    pub(super) has_header: bool,
+    pub(super) trim: bool,
+    pub(super) skip_empty: bool,
+}
+
+impl Default for Format {
+    fn default() -> Self {
+        Format {
+            separator: None,
+            decimal_comma: None,
+            quote: b'"',
+            skip_lines: None,
+            has_header: true,
+            trim: true,
+            skip_empty: true,
+        }
+    }
+}
+
+pub(super) enum Cell<'a> {
+    Empty,
+    Int(i64),
+    Float(f64),
+    Text(&'a str),
+}
+
+pub(super) struct Sheet {
+    pub(super) names: Option<Vec<String>>,
+    pub(super) width: usize,
+    rows: Vec<csv::StringRecord>,
+    decimal_comma: bool,
+    /// By column: whether every cell is a number, empty, or a word for "missing".
+    numeric: Vec<bool>,
+}
+
+impl Sheet {
+    pub(super) fn read(text: &str, format: &Format) -> Result<Sheet, String> {
+        let mut text = text.trim_start_matches('\u{FEFF}');
+        let declared = declared_separator(text);
+        for _ in
+            0..usize::from(declared.is_some()).max(format.skip_lines.unwrap_or(0)).min(text.len())
+        {
+            text = after_line(text);
+        }
+        let separator =
+            format.separator.or(declared).unwrap_or_else(|| likeliest_separator(text, format));
+        check_quotes(text, separator, format.quote)?;
+        let mut rows: Vec<_> = records(text, separator, format).collect();
+        let mut names = None;
+        if format.has_header && !rows.is_empty() {
+            let titles = if format.skip_lines.is_some() { 0 } else { title_rows(&rows) };
+            names = rows
+                .drain(..=titles)
+                .next_back()
+                .map(|header| header.iter().map(String::from).collect::<Vec<_>>());
+        }
+        let width = rows
+            .iter()
+            .map(csv::StringRecord::len)
+            .chain(names.as_ref().map(Vec::len))
+            .max()
+            .unwrap_or(0);
+        let decimal_comma = match format.decimal_comma {
+            Some(settled) => settled,
+            None => separator != b',' && uses_decimal_comma(&rows, width)?,
+        };
+        let fits = |cell: &str| {
+            cell.is_empty() || MISSING.contains(&cell) || number(cell, decimal_comma).is_some()
+        };
+        let numeric = (0..width).map(|column| cells(&rows, column).all(fits)).collect();
+        Ok(Sheet { names, width, rows, decimal_comma, numeric })
+    }
+
+    pub(super) fn height(&self) -> usize {
+        self.rows.len()
+    }
+
+    /// The cells of a row, which may be shorter than the sheet is wide.
+    pub(super) fn row(&self, row: usize) -> impl Iterator<Item = Cell<'_>> {
+        self.rows[row].iter().zip(&self.numeric).map(|(cell, &numeric)| match cell {
+            "" => Cell::Empty,
+            // Among words, `NA` is a word too.
+            _ if numeric && MISSING.contains(&cell) => Cell::Empty,
+            _ if !numeric && cell.bytes().all(|byte| byte.is_ascii_alphabetic()) => {
+                Cell::Text(cell)
+            }
+            _ => number(cell, self.decimal_comma).unwrap_or(Cell::Text(cell)),
+        })
+    }
+}
+
+fn cells(rows: &[csv::StringRecord], column: usize) -> impl Iterator<Item = &str> {
+    rows.iter().filter_map(move |row| row.get(column))
+}
+
+fn after_line(text: &str) -> &str {
+    let rest = text.trim_start_matches(|c| c != '\n' && c != '\r');
+    rest.strip_prefix("\r\n").or(rest.get(1..)).unwrap_or("")
+}
+
+/// The separator that a spreadsheet's `sep=;` line names.
+fn declared_separator(text: &str) -> Option<u8> {
+    match text.trim_start_matches('"').as_bytes() {
+        [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', separator, b'\r' | b'\n' | b'"', ..] => {
+            Some(*separator)
+        }
+        _ => None,
+    }
+}
+
+fn records<'a>(
+    text: &'a str,
+    separator: u8,
+    format: &'a Format,
+) -> impl Iterator<Item = csv::StringRecord> + 'a {
+    let text = if format.trim {
+        without_blanks_before_quotes(text, separator, format.quote)
+    } else {
+        text.as_bytes().into()
+    };
+    csv::ReaderBuilder::new()
+        .has_headers(false)
+        .flexible(true)
+        .delimiter(separator)
+        .quote(format.quote)
+        .trim(if format.trim { csv::Trim::All } else { csv::Trim::None })
+        .from_reader(std::io::Cursor::new(text))
+        .into_records()
+        // Valid text cut at ASCII characters is valid text, so no record fails.
+        .flatten()
+        .filter(|row| !format.skip_empty || row.iter().any(|cell| !cell.is_empty()))
+}
+
+/// Calls `found` for each quoted cell with the positions of the cell's start and of its opening quote.
+/// Gives the position of an opening quote that is never closed.
+fn quoted_cells(
+    text: &[u8],
+    separator: u8,
+    quote: u8,
+    mut found: impl FnMut(usize, usize),
+) -> Option<usize> {
+    let mut at = 0;
+    while at < text.len() {
+        let open =
+            at + text[at..].iter().take_while(|&&byte| byte == b' ' && separator != b' ').count();
+        if text.get(open) == Some(&quote) {
+            found(at, open);
+            at = open;
+            while text.get(at) == Some(&quote) {
+                let Some(length) = text[at + 1..].iter().position(|&byte| byte == quote) else {
+                    return Some(open);
+                };
+                at += length + 2;
+            }
+        }
+        at += text[at..]
+            .iter()
+            .take_while(|&&byte| ![separator, b'\n', b'\r'].contains(&byte))
+            .count()
+            + 1;
+    }
+    None
+}
+
+/// In `a, "b, c"` the quote opens a cell, which the reader sees only without the blank.
+fn without_blanks_before_quotes(text: &str, separator: u8, quote: u8) -> Cow<'_, [u8]> {
+    let (bytes, mut kept, mut copied) = (text.as_bytes(), Vec::new(), 0);
+    quoted_cells(bytes, separator, quote, |start, open| {
+        if start < open {
+            kept.extend_from_slice(&bytes[copied..start]);
+            copied = open;
+        }
+    });
+    if copied == 0 { bytes.into() } else { [&kept, &bytes[copied..]].concat().into() }
+}
+
+fn check_quotes(text: &str, separator: u8, quote: u8) -> Result<(), String> {
+    quoted_cells(text.as_bytes(), separator, quote, |_, _| ()).map_or(Ok(()), |open| {
+        Err(format!("the quote on line {} is never closed", text[..open].matches('\n').count() + 1))
+    })
+}
+
+/// The separator that gives the most rows one width above 1. On a tie a comma loses, since it may be decimal.
+fn likeliest_separator(text: &str, format: &Format) -> u8 {
+    let sample = &text[..text.floor_char_boundary(1 << 20)];
+    let score = |&separator: &u8| {
+        let widths: Vec<usize> =
+            records(sample, separator, format).take(SAMPLE).map(|row| row.len()).collect();
+        let rows_of = |&width: &usize| widths.iter().filter(|&&other| other == width).count();
+        // A character that the first rows lack, or that few rows have, is part of the cells.
+        let split = widths.iter().skip_while(|&&width| width == 1).collect::<Vec<_>>();
+        let agreeing =
+            split.iter().copied().filter(|&&width| width > 1).map(rows_of).max().unwrap_or(0);
+        if agreeing * 2 > split.len() || separator == b',' { agreeing } else { 0 }
+    };
+    let best =
+        [b'|', b',', b';', b'\t'].into_iter().max_by_key(score).filter(|best| score(best) > 0);
+    best.unwrap_or(b',')
+}
+
+/// How many rows stand above the header: each has one cell only, and a row of names follows them.
+fn title_rows(rows: &[csv::StringRecord]) -> usize {
+    let is_title = |row: &&csv::StringRecord| row.iter().skip(1).all(str::is_empty);
+    let titles = rows.iter().take(SAMPLE).take_while(is_title).count();
+    let is_header = |row: &csv::StringRecord| {
+        !is_title(&row)
+            && row.iter().all(|cell| number(cell, true).or(number(cell, false)).is_none())
+    };
+    if rows.get(titles).is_some_and(is_header) { titles } else { 0 }
+}
+
+/// Whether the numbers have decimal commas, judged by the cells that can be read in one way only.
+fn uses_decimal_comma(rows: &[csv::StringRecord], width: usize) -> Result<bool, String> {
+    let mut doubtful = None;
+    for column in 0..width {
+        let is_number = |cell: &str| number(cell, true).or(number(cell, false)).is_some();
+        if !cells(rows, column)
+            .all(|cell| cell.is_empty() || MISSING.contains(&cell) || is_number(cell))
+        {
+            continue;
+        }
+        for cell in cells(rows, column).filter(|cell| cell.contains([',', '.'])) {
+            match (number(cell, true).is_some(), number(cell, false).is_some()) {
+                (true, true) if cell.contains(',') => doubtful = doubtful.or(Some((cell, column))),
+                (true, true) => {}
+                (comma, _) => return Ok(comma),
+            }
+        }
+    }
+    doubtful.map_or(Ok(false), |(cell, column)| {
+        Err(format!(
+            "the comma of `{}` in column {} may be decimal or may group thousands; \
+             settle it with the option `{{decimalDelimiter: \",\"}}` or `\".\"`",
+            excerpt(cell),
+            column + 1
+        ))
+    })
+}
+
+/// A cell as a number. The mark that is not the decimal one may group thousands.
+fn number(cell: &str, decimal_comma: bool) -> Option<Cell<'static>> {
+    let (point, group) = if decimal_comma { (',', '.') } else { ('.', ',') };
+    let mut plain = Cow::from(cell);
+    if cell.contains([',', group, '−']) {
+        let signed = cell.replace('−', "-");
+        let mut parts = signed.trim_start_matches(['-', '+']).splitn(2, point);
+        let mut groups = parts.next()?.split(group);
+        let lead = groups.next()?;
+        let well_grouped = |digits: &str| {
+            digits.len() == 3 && (1..=3).contains(&lead.len()) && !lead.starts_with('0')
+        };
+        if !groups.all(well_grouped)
+            || parts.next().is_some_and(|fraction| fraction.contains(group))
+        {
+            return None;
+        }
+        plain = signed.replace(group, "").replace(',', ".").into();
+    }
+    if plain.trim_start_matches(['-', '+']).bytes().all(|byte| byte.is_ascii_digit()) {
+        // A longer run of digits is an identifier, which a float would spoil.
+        return plain.parse().ok().map(Cell::Int);
+    }
+    plain.parse().ok().map(Cell::Float)
+}

@@ -1,0 +1,59 @@
+//! The members of maps.
+
+use exlift_runtime::{Machine, Map, Result, Value};
+
+use crate::hxm::members::{Arguments, Members, listed};
+
+pub(super) const METHODS: &str = "count add keys values";
+
+pub(super) struct Maps;
+
+impl Members for Maps {
+    fn names(&self, this: &Value) -> Vec<String> {
+        let keys =
+            map(this).entries().into_iter().filter_map(|(key, _)| key.as_str().map(String::from));
+        keys.chain(listed(METHODS)).collect()
+    }
+
+    fn get(&self, _: &mut Machine, this: &Value, name: &str) -> Result<Option<Value>> {
+        Ok(Some(map(this).get_str(name)).filter(|value| !value.is_nil()))
+    }
+
+    fn set(&self, _: &mut Machine, this: &Value, name: &str, value: &Value) -> Result<bool> {
+        map(this).set(&name.into(), value.clone());
+        Ok(true)
+    }
+
+    fn invoke(
+        &self,
+        machine: &mut Machine,
+        this: &Value,
+        arguments: Arguments,
+    ) -> Result<Option<Value>> {
+        let map = map(this);
+        // A function stored under a method's name wins; data under it does not get in the way.
+        if matches!(map.get_str(arguments.name), Value::Function(_) | Value::Builtin(_)) {
+            return Ok(None);
+        }
+        Ok(Some(match arguments.name {
+            "count" => arguments.takes(0..=0).map(|_| Value::Int(map.len() as i64))?,
+            "add" => map.push(arguments.takes(1..=1)?.values[0].clone()).map(|()| Value::Nil)?,
+            name @ ("keys" | "values") => {
+                arguments.takes(0..=0)?;
+                Map::from_values(
+                    machine,
+                    map.entries()
+                        .into_iter()
+                        .map(|(key, value)| if name == "keys" { key } else { value }),
+                )
+                .into()
+            }
+            _ => return Ok(None),
+        }))
+    }
+}
+
+fn map(this: &Value) -> &Map {
+    let Value::Map(map) = this else { unreachable!("only a map has these members") };
+    map
+}

@@ -1,0 +1,158 @@
+//! The methods of strings. Positions count characters from 0.
+
+use exlift_runtime::{Error, Machine, Map, Result, Text, Value};
+use exlift_syntax::{excerpt, pasted_character};
+use unicode_general_category::{GeneralCategory as Category, get_general_category};
+
+use crate::hxm::members::{Arguments, Members, listed};
+
+pub(super) const METHODS: &str = "length substring indexOf startsWith endsWith split replace trim toLowerCase toUpperCase \
+    toInt toDouble isDigit isLetter isLower isUpper isSpace isWhitespace";
+
+pub(super) struct Strings;
+
+impl Members for Strings {
+    fn names(&self, _: &Value) -> Vec<String> {
+        listed(METHODS)
+    }
+
+    fn invoke(
+        &self,
+        machine: &mut Machine,
+        this: &Value,
+        arguments: Arguments,
+    ) -> Result<Option<Value>> {
+        let Value::Text(text) = this else { return Ok(None) };
+        Ok(Some(match arguments.name {
+            "substring" => substring(text, arguments.takes(1..=2)?)?,
+            "indexOf" => index_of(text, arguments.takes(1..=2)?)?,
+            "startsWith" => text.starts_with(arguments.takes(1..=1)?.text(0)?).into(),
+            "endsWith" => text.ends_with(arguments.takes(1..=1)?.text(0)?).into(),
+            "split" => split(machine, text, arguments.takes(0..=1)?.optional(0, Arguments::text)?)?,
+            "replace" => replace(machine, text, arguments.takes(2..=2)?)?,
+            name => match without_arguments(name) {
+                Some(method) => arguments.takes(0..=0).and_then(|_| method(text))?,
+                None => return Ok(None),
+            },
+        }))
+    }
+}
+
+fn without_arguments(name: &str) -> Option<fn(&Text) -> Result<Value>> {
+    use Category::*;
+    fn all(text: &str, class: fn(Category) -> bool) -> Result<Value> {
+        Ok((!text.is_empty() && text.chars().map(get_general_category).all(class)).into())
+    }
+    Some(match name {
+        "length" => |text| Ok(Value::Int(position(text, text.len()))),
+        "trim" => |text| Ok(text.trim().into()),
+        "toLowerCase" => |text| Ok(text.to_lowercase().into()),
+        "toUpperCase" => |text| Ok(text.to_uppercase().into()),
+        "toInt" => |text| to_int(text).map(Value::Int),
+        "toDouble" => |text| to_double(text).map(Value::Float),
+        "isDigit" => |text| all(text, |class| class == DecimalNumber),
+        "isLower" => |text| all(text, |class| class == LowercaseLetter),
+        "isUpper" => |text| all(text, |class| class == UppercaseLetter),
+        "isSpace" => |text| {
+            all(text, |class| matches!(class, SpaceSeparator | LineSeparator | ParagraphSeparator))
+        },
+        "isLetter" => |text| {
+            all(text, |class| {
+                matches!(
+                    class,
+                    UppercaseLetter
+                        | LowercaseLetter
+                        | TitlecaseLetter
+                        | ModifierLetter
+                        | OtherLetter
+                )
+            })
+        },
+        "isWhitespace" => |text| Ok((!text.is_empty() && text.trim().is_empty()).into()),
+        _ => return None,
+    })
+}
+
+pub(super) fn to_int(text: &str) -> Result<i64> {
+    use std::num::IntErrorKind::{NegOverflow, PosOverflow};
+    text.trim().parse().map_err(|error: std::num::ParseIntError| match error.kind() {
+        PosOverflow | NegOverflow => unreadable(text, "does not fit in an int"),
+        _ => unreadable(text, "is not an int"),
+    })
+}
+
+pub(super) fn to_double(text: &str) -> Result<f64> {
+    match text.trim().parse::<f64>() {
+        Ok(value) if value.is_infinite() && text.contains(|c: char| c.is_ascii_digit()) => {
+            Err(unreadable(text, "does not fit in a double"))
+        }
+        Ok(value) => Ok(value),
+        Err(_) => Err(unreadable(text, "is not a number")),
+    }
+}
+
+fn unreadable(text: &str, fault: &str) -> Error {
+    let error = Error::new(format!("{:?} {fault}", excerpt(text)));
+    match text.trim().chars().find_map(pasted_character) {
+        Some((name, _)) => error.with_help(format!("it holds {name}")),
+        None if text.contains(',') => {
+            error.with_help("a number has a decimal point, and no commas")
+        }
+        None => error,
+    }
+}
+
+/// The position of the character that starts at a byte.
+fn position(text: &Text, byte: usize) -> i64 {
+    (if text.is_ascii() { byte } else { text[..byte].chars().count() }) as i64
+}
+
+/// The byte at which the character `count` places after the byte `from` starts, if the text goes so far.
+fn advance(text: &Text, from: usize, count: usize) -> Option<usize> {
+    if text.is_ascii() {
+        return from.checked_add(count).filter(|&byte| byte <= text.len());
+    }
+    text[from..].char_indices().map(|(byte, _)| from + byte).chain([text.len()]).nth(count)
+}
+
+fn substring(text: &Text, arguments: Arguments) -> Result<Value> {
+    let from = arguments.size(0)?;
+    let start = advance(text, 0, from).ok_or_else(|| {
+        Error::new(format!(
+            "`substring` cannot start at {from} in a string of length {}",
+            position(text, text.len())
+        ))
+    })?;
+    let end =
+        arguments.optional(1, Arguments::size)?.and_then(|length| advance(text, start, length));
+    Ok(text[start..end.unwrap_or(text.len())].into())
+}
+
+fn index_of(text: &Text, arguments: Arguments) -> Result<Value> {
+    let (wanted, from) = (arguments.text(0)?, arguments.optional(1, Arguments::size)?);
+    let found = advance(text, 0, from.unwrap_or(0))
+        .and_then(|start| Some(start + text[start..].find(wanted)?));
+    Ok(found.map_or(-1, |byte| position(text, byte)).into())
+}
+
+fn split(machine: &mut Machine, text: &str, separator: Option<&str>) -> Result<Value> {
+    let pieces = Map::new(machine);
+    let mut add = |piece: &str| pieces.push(piece.into()).and_then(|()| machine.reserve(0));
+    match separator {
+        Some("") => return Err(Error::new("`split` needs a separator that is not empty")),
+        Some(separator) if !text.is_empty() => text.split(separator).try_for_each(&mut add)?,
+        _ => text.split_whitespace().try_for_each(&mut add)?,
+    }
+    Ok(pieces.into())
+}
+
+fn replace(machine: &mut Machine, text: &str, arguments: Arguments) -> Result<Value> {
+    let (old, new) = (arguments.text(0)?, arguments.text(1)?);
+    if old.is_empty() {
+        return Err(Error::new("`replace` cannot replace an empty string"));
+    }
+    if new.len() > old.len() {
+        machine.reserve(text.matches(old).count().saturating_mul(new.len()))?;
+    }
+    Ok(text.replace(old, new).into())
+}

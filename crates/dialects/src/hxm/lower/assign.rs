@@ -1,0 +1,291 @@
+//! Assignments: to variables, elements and members, plain or iterated.
+
+use exlift_ir::tree::{LocalId, Node, NodeId, Variable};
+use exlift_runtime::Form;
+use exlift_syntax::{Diagnostic, NodeId as Syntax, Span, excerpt};
+
+use super::File;
+use crate::hxm::operators::{GLOBALS, access};
+use crate::hxm::syntax::{Assignment, Kind};
+
+/// Something that has been evaluated once and can be read again.
+#[derive(Clone, Copy)]
+enum Held {
+    /// A literal or a name, which needs no temporary.
+    Written(Syntax),
+    MemberName(Syntax),
+    Local(LocalId),
+}
+
+/// One `[key]` or `.name` of a target, with the span of the target up to it.
+type Step = (Held, Span);
+
+impl File<'_, '_> {
+    /// `local name;` or `local target = value;`
+    pub(super) fn local_statement(&mut self, declared: Syntax) -> NodeId {
+        if *self.kind(declared) == Kind::Name {
+            self.declare_nil(declared)
+        } else {
+            self.assignment(declared, true)
+        }
+    }
+
+    fn declare_nil(&mut self, name: Syntax) -> NodeId {
+        let nil = self.program.builder.nil(self.span(name));
+        self.declare_as(name, nil, self.span(name))
+    }
+
+    fn declare_as(&mut self, name: Syntax, value: NodeId, span: Span) -> NodeId {
+        match self.declare_local(name) {
+            Variable::Local(local) => self.builder().push(Node::Declare(local, value), span),
+            global => self.builder().set(global, value, span),
+        }
+    }
+
+    /// Gives the value assigned. With `is_local`, the target's name is declared.
+    pub(super) fn assignment(&mut self, node: Syntax, is_local: bool) -> NodeId {
+        let (&Kind::Assign(how), &[target, value]) = (self.kind(node), self.children(node)) else {
+            unreachable!("only assignments come here")
+        };
+        let (span, mut path, mut root) = (self.span(node), Vec::new(), target);
+        while matches!(self.kind(root), Kind::Index | Kind::Member | Kind::Iterated) {
+            path.push(root);
+            root = self.children(root)[0];
+        }
+        path.reverse();
+        self.check_link(how, target, value);
+        let mut steps = Vec::new();
+        // A lambda and the elements of a map may refer to the name; any other value sees the outer one.
+        if is_local && path.is_empty() && *self.kind(value) != Kind::Lambda {
+            let value = self.variable_value(how, root, value, span);
+            return self.declare_as(root, value, span);
+        } else if is_local && *self.kind(root) == Kind::Name {
+            steps.push(self.declare_nil(root));
+        } else if is_local {
+            return self.error(self.span(root), "`local` declares a name");
+        }
+        if path.is_empty() {
+            let (value, variable) =
+                (self.variable_value(how, root, value, span), self.variable(self.name(root)));
+            steps.push(self.builder().set(variable, value, span));
+            return self.builder().block(&steps, span);
+        }
+        let root = if *self.kind(root) == Kind::Name {
+            Held::Written(root)
+        } else {
+            self.hold(root, &mut steps)
+        };
+        let iterations: Vec<_> = path
+            .iter()
+            .filter(|&&step| *self.kind(step) == Kind::Iterated)
+            .map(|&step| self.children(step)[1])
+            .collect();
+        // The root is found now, since an iteration's name may hide it.
+        let variable = match root {
+            Held::Written(name)
+                if *self.kind(name) == Kind::Name && self.imported(self.name(name)).is_none() =>
+            {
+                Some(self.variable(self.name(name)))
+            }
+            _ => None,
+        };
+        steps.push(self.iterate(&iterations, span, &mut |file, indices| {
+            let mut steps = Vec::new();
+            let path = file.keys(&path, indices, &mut steps);
+            let store = file.store((root, variable), &path, how, value, span, &mut steps);
+            steps.push(store);
+            file.builder().block(&steps, span)
+        }));
+        self.builder().block(&steps, span)
+    }
+
+    /// The value to put in a variable.
+    fn variable_value(
+        &mut self,
+        how: Assignment,
+        target: Syntax,
+        value: Syntax,
+        span: Span,
+    ) -> NodeId {
+        let value = match how {
+            Assignment::Update(spelling) => {
+                let operands = self.expressions(&[target, value]);
+                self.operation(spelling, &operands, span)
+            }
+            _ => self.expression(value),
+        };
+        self.apply(
+            if matches!(how, Assignment::Link(_)) { &access::LINK } else { &access::PLAIN },
+            &[value],
+            span,
+        )
+    }
+
+    /// Catches a link that was meant as a comparison with a negative number.
+    fn check_link(&mut self, how: Assignment, target: Syntax, value: Syntax) {
+        let suspect = |arrow, message| {
+            Diagnostic::error(arrow, message).with_help(
+                "to compare with a negative number, put a blank between the signs: `x < -1`",
+            )
+        };
+        match (how, self.kind(value)) {
+            (Assignment::Store | Assignment::Update(_), &Kind::Assign(Assignment::Link(arrow))) => {
+                self.builder().report(suspect(
+                    arrow,
+                    "`<-` links a model expression, which `=` cannot store".into(),
+                ));
+            }
+            (_, Kind::Assign(_)) if self.is_iterated(self.children(value)[0]) => {
+                self.error(self.span(value), "an iterated assignment has no value to pass on");
+            }
+            (Assignment::Link(arrow), _)
+                if self.program.request.form == Form::Formula && self.is_outside_blocks() =>
+            {
+                let name = self.name(target);
+                if *self.kind(target) == Kind::Name
+                    && self.local(name).is_none()
+                    && !self.is_decision(value)
+                {
+                    let global = self.global(name);
+                    let message = format!(
+                        "`<-` would replace the input `{}` with a model expression",
+                        excerpt(name)
+                    );
+                    self.builder().global_mut(global).if_bound = Some(suspect(arrow, message));
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn is_iterated(&self, target: Syntax) -> bool {
+        let base = |&step: &Syntax| {
+            matches!(self.kind(step), Kind::Index | Kind::Member).then(|| self.children(step)[0])
+        };
+        std::iter::successors(Some(target), base).any(|step| *self.kind(step) == Kind::Iterated)
+    }
+
+    /// Whether it calls a built-in that no formula would, as `float(0, 1)`.
+    fn is_decision(&self, value: Syntax) -> bool {
+        *self.kind(value) == Kind::Call
+            && GLOBALS
+                .named(self.name(self.children(value)[0]))
+                .is_some_and(|function| !function.is_liftable())
+    }
+
+    /// Evaluates the keys of a target, given the variables of its iterations.
+    fn keys(&mut self, path: &[Syntax], indices: &[LocalId], steps: &mut Vec<NodeId>) -> Vec<Step> {
+        let mut indices = indices.iter();
+        let mut key = |file: &mut Self, step: Syntax| match file.kind(step) {
+            Kind::Member => Held::MemberName(file.children(step)[1]),
+            Kind::Index => file.hold(file.children(step)[1], steps),
+            _ => Held::Local(*indices.next().expect("each iteration has a variable")),
+        };
+        path.iter().map(|&step| (key(self, step), self.span(step))).collect()
+    }
+
+    fn hold(&mut self, node: Syntax, steps: &mut Vec<NodeId>) -> Held {
+        if matches!(
+            self.kind(node),
+            Kind::Nil
+                | Kind::Bool(_)
+                | Kind::Int(_)
+                | Kind::Float(_)
+                | Kind::Text(_)
+                | Kind::Name
+                | Kind::This
+        ) {
+            return Held::Written(node);
+        }
+        let value = self.expression(node);
+        Held::Local(self.temporary(value, steps))
+    }
+
+    fn held(&mut self, held: Held, span: Span) -> NodeId {
+        match held {
+            Held::Written(node) => self.expression(node),
+            Held::MemberName(node) => self.name_as_text(node),
+            Held::Local(local) => self.builder().get(local, span),
+        }
+    }
+
+    fn follow(
+        &mut self,
+        (root, variable): (Held, Option<Variable>),
+        path: &[Step],
+        span: Span,
+    ) -> NodeId {
+        let root = match variable {
+            Some(variable) => self.builder().get(variable, span),
+            None => self.held(root, span),
+        };
+        path.iter().fold(root, |container, &(key, span)| {
+            let operator =
+                if matches!(key, Held::MemberName(_)) { &access::MEMBER } else { &access::INDEX };
+            let key = self.held(key, span);
+            self.apply(operator, &[container, key], span)
+        })
+    }
+
+    /// Computes the value, then makes the maps that the path lacks, and stores.
+    fn store(
+        &mut self,
+        root: (Held, Option<Variable>),
+        path: &[Step],
+        how: Assignment,
+        value: Syntax,
+        span: Span,
+        steps: &mut Vec<NodeId>,
+    ) -> NodeId {
+        let computed = match how {
+            Assignment::Store => None,
+            Assignment::Link(_) => {
+                let value = self.expression(value);
+                Some(self.apply(&access::LINK, &[value], span))
+            }
+            Assignment::Update(spelling) => {
+                let operands = [self.follow(root, path, span), self.expression(value)];
+                Some(self.operation(spelling, &operands, span))
+            }
+        };
+        let value = match computed {
+            Some(computed) => Held::Local(self.temporary(computed, steps)),
+            // Making the container may change what a global name means.
+            None if *self.kind(value) == Kind::Name
+                && self.local(self.name(value)).is_none_or(|local| Some(local) == root.1) =>
+            {
+                let value = self.expression(value);
+                Held::Local(self.temporary(value, steps))
+            }
+            None => self.hold(value, steps),
+        };
+        // What stands before a member must exist: `x.value = 1` on an unset `x` is a mistake.
+        let last_member = path.iter().rposition(|(key, _)| matches!(key, Held::MemberName(_)));
+        if let (None, Some(variable)) = (last_member, root.1) {
+            let old = self.builder().get(variable, span);
+            let container = self.apply(&access::CONTAINER, &[old], span);
+            steps.push(self.builder().set(variable, container, span));
+        }
+        let (existing, [made @ .., (last, _)]) = path.split_at(last_member.unwrap_or(0)) else {
+            unreachable!("the path is not empty")
+        };
+        let container = self.follow(root, existing, span);
+        let container = made.iter().fold(container, |container, &(key, span)| {
+            let operator = if matches!(key, Held::MemberName(_)) {
+                &access::MEMBER_CHILD
+            } else {
+                &access::CHILD
+            };
+            let key = self.held(key, span);
+            self.apply(operator, &[container, key], span)
+        });
+        let operator = match (last, how) {
+            (Held::MemberName(_), Assignment::Link(_)) => &access::STORE_MEMBER_LINKED,
+            (Held::MemberName(_), _) => &access::STORE_MEMBER,
+            (_, Assignment::Link(_)) => &access::STORE_LINKED,
+            _ => &access::STORE,
+        };
+        let operands = [container, self.held(*last, span), self.held(value, span)];
+        self.apply(operator, &operands, span)
+    }
+}

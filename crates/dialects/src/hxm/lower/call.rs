@@ -1,0 +1,315 @@
+//! Calls and functions.
+
+use std::sync::Arc;
+
+use exlift_ir::tree::{Constant, LocalId, NodeId, Strategy};
+use exlift_runtime::{Form, Operator};
+use exlift_syntax::{Diagnostic, NodeId as Syntax, Span, excerpt};
+
+use super::File;
+use super::scope::Context;
+use super::survey::Claim;
+use crate::hxm::class::CONSTRUCTOR;
+use crate::hxm::members::Bound;
+use crate::hxm::operators::fold::{self, Running};
+use crate::hxm::operators::{GLOBALS, access, control, logic};
+use crate::hxm::syntax::Kind;
+
+impl File<'_, '_> {
+    pub(super) fn call(&mut self, callee: Syntax, arguments: &[Syntax], span: Span) -> NodeId {
+        if let Some(function) = self.known_function(callee, Some(arguments.len())) {
+            return self.call_known(&function, arguments, span);
+        }
+        let callee = match (self.kind(callee), self.children(callee)) {
+            (Kind::Iterated, _) => return self.variadic(callee, arguments, span),
+            (Kind::Super, _) => return self.call_super(CONSTRUCTOR, arguments, span),
+            (Kind::Member, &[owner, name]) if *self.kind(owner) == Kind::Super => {
+                return self.call_super(self.name(name), arguments, span);
+            }
+            (Kind::Member, &[owner, name]) => match self.module_member(callee) {
+                Some(member) => member,
+                None => return self.call_method(owner, name, arguments, span),
+            },
+            _ => self.callee(callee),
+        };
+        let arguments = self.arguments(arguments);
+        self.builder().call(callee, &arguments, span)
+    }
+
+    /// Calls an operator that may run the program's own code, which an `Apply` is taken not to do.
+    pub(super) fn call_operator(
+        &mut self,
+        operator: &Arc<Operator>,
+        operands: &[NodeId],
+        span: Span,
+    ) -> NodeId {
+        let callee = self.builtin(operator, span);
+        self.builder().call(callee, operands, span)
+    }
+
+    pub(super) fn arguments(&mut self, nodes: &[Syntax]) -> Vec<NodeId> {
+        nodes
+            .iter()
+            .map(|&node| {
+                if *self.kind(node) == Kind::Name {
+                    self.read(node, true)
+                } else {
+                    self.expression(node)
+                }
+            })
+            .collect()
+    }
+
+    /// The built-in or host function that `callee` is sure to mean.
+    fn known_function(&mut self, callee: Syntax, arity: Option<usize>) -> Option<Arc<Operator>> {
+        let function = self.library_function(callee).or_else(|| {
+            let name = (*self.kind(callee) == Kind::Name).then(|| self.name(callee))?;
+            if self.may_hold_function(name) || self.imports_member(name) {
+                None
+            } else {
+                self.function_named(name, arity)
+            }
+        })?;
+        self.program.may_write_files |= matches!(&*function.name, "openWrite" | "openAppend");
+        Some(function)
+    }
+
+    fn call_known(&mut self, function: &Arc<Operator>, arguments: &[Syntax], span: Span) -> NodeId {
+        let is = |name| GLOBALS.named(name).is_some_and(|builtin| Arc::ptr_eq(builtin, function));
+        let operands = match *arguments {
+            [base, exponent] if is("pow") => return self.power(base, exponent, span),
+            [_, _, _] if is("iif") => {
+                return self.conditional(arguments, Strategy::Exhaustive, span);
+            }
+            [first, _] if matches!(self.kind(first), Kind::Range(_)) => self.arguments(arguments),
+            _ => self.expressions(arguments),
+        };
+        // In a program, a wrong number of arguments throws when the call is reached.
+        if self.program.request.form == Form::Program && !function.arity.contains(&operands.len()) {
+            return self.call_operator(function, &operands, span);
+        }
+        self.apply(function, &operands, span)
+    }
+
+    /// What is called, where that is not known before the program runs.
+    fn callee(&mut self, node: Syntax) -> NodeId {
+        if *self.kind(node) != Kind::Name || self.imports_member(self.name(node)) {
+            return self.expression(node);
+        }
+        let (name, span) = (self.name(node), self.span(node));
+        let is_defined =
+            self.local(name).is_none() && self.survey.claim(name) >= Some(Claim::Class);
+        let builtin = self.function_named(name, None).filter(|_| !is_defined);
+        if !self.may_hold_function(name) && self.program.request.form == Form::Formula {
+            let (own, host) = (
+                self.survey.definitions.keys().copied(),
+                self.program.request.settings.functions.names(),
+            );
+            let (message, help) = control::unknown_function(name, own.chain(host));
+            return self.builder().report(Diagnostic { help, ..Diagnostic::error(span, message) });
+        }
+        let variable = self.variable(name);
+        let variable = self.builder().get(variable, span);
+        let (operator, second) = match builtin {
+            Some(builtin) => (&control::CALLABLE, self.builtin(&builtin, span)),
+            None if self.may_hold_function(name) => return variable,
+            None => (&control::KNOWN, self.name_as_text(node)),
+        };
+        self.apply(operator, &[variable, second], span)
+    }
+
+    fn call_method(
+        &mut self,
+        owner: Syntax,
+        name: Syntax,
+        arguments: &[Syntax],
+        span: Span,
+    ) -> NodeId {
+        let (method, owner) = (self.name(name), self.expression(owner));
+        if let Some(invoker) =
+            access::library_method(method).filter(|_| !self.survey.methods.contains(method))
+        {
+            let operands = [vec![owner], self.expressions(arguments)].concat();
+            return self.apply(invoker, &operands, span);
+        }
+        // A class's method is called as any function is, with its instance first.
+        let mut steps = Vec::new();
+        let owner = self.temporary(owner, &mut steps);
+        let lookup = [
+            self.builder().get(owner, span),
+            self.name_as_text(name),
+            self.constant(Constant::Int(arguments.len() as i64), span),
+            self.builtin(&access::invoker(method).into(), span),
+        ];
+        let callee = self.apply(&access::METHOD, &lookup, span);
+        let arguments = [vec![self.builder().get(owner, span)], self.arguments(arguments)].concat();
+        steps.push(self.builder().call(callee, &arguments, span));
+        self.builder().block(&steps, span)
+    }
+
+    /// `f[i in R]...(arguments)`
+    fn variadic(&mut self, mut callee: Syntax, arguments: &[Syntax], span: Span) -> NodeId {
+        let mut iterations = Vec::new();
+        while *self.kind(callee) == Kind::Iterated {
+            iterations.push(self.children(callee)[1]);
+            callee = self.children(callee)[0];
+        }
+        iterations.reverse();
+        let function =
+            match (self.known_function(callee, None), self.kind(callee), self.children(callee)) {
+                (Some(function), ..) => {
+                    let is_builtin = GLOBALS
+                        .named(&function.name)
+                        .is_some_and(|builtin| Arc::ptr_eq(builtin, &function));
+                    match fold::running(&function.name).filter(|_| is_builtin) {
+                        Some(running) => {
+                            return self.running_fold(running, &iterations, arguments, span);
+                        }
+                        None => self.builtin(&function, span),
+                    }
+                }
+                (None, Kind::Member, &[owner, name]) => {
+                    let owner = self.expression(owner);
+                    self.apply(&Bound::binding(self.name(name)).into(), &[owner], span)
+                }
+                _ => self.callee(callee),
+            };
+        let mut steps = Vec::new();
+        let function = self.temporary(function, &mut steps);
+        let list = self.apply(&control::GATHER, &[], span);
+        let list = self.temporary(list, &mut steps);
+        steps.push(self.for_each_argument(
+            &iterations,
+            arguments,
+            span,
+            &mut |file, argument, span| {
+                let list = file.builder().get(list, span);
+                file.apply(&control::APPEND, &[list, argument], span)
+            },
+        ));
+        let operands = [function, list].map(|local| self.builder().get(local, span));
+        steps.push(self.call_operator(&control::SPREAD, &operands, span));
+        self.builder().block(&steps, span)
+    }
+
+    fn running_fold(
+        &mut self,
+        running: &Running,
+        iterations: &[Syntax],
+        arguments: &[Syntax],
+        span: Span,
+    ) -> NodeId {
+        let mut steps = Vec::new();
+        let [result, started] = [
+            running.empty.clone().unwrap_or(Constant::Int(0)),
+            Constant::Bool(running.empty.is_some()),
+        ]
+        .map(|start| {
+            let start = self.constant(start, span);
+            self.temporary(start, &mut steps)
+        });
+        let step = |file: &mut Self, term, span| {
+            let so_far = file.builder().get(result, span);
+            let next = file.apply(&running.step, &[so_far, term], span);
+            file.builder().set(result, next, span)
+        };
+        steps.push(self.for_each_argument(iterations, arguments, span, &mut |file, term, span| {
+            if running.empty.is_some() {
+                return step(file, term, span);
+            }
+            let mut steps = Vec::new();
+            let term = file.temporary(term, &mut steps);
+            let [condition, later, first] =
+                [started, term, term].map(|local| file.builder().get(local, span));
+            let (later, yes) = (step(file, later, span), file.constant(Constant::Bool(true), span));
+            let first =
+                [file.builder().set(result, first, span), file.builder().set(started, yes, span)];
+            let first = file.builder().block(&first, span);
+            steps.push(file.builder().branch(&logic::TRUTH, [condition, later, first], span));
+            file.builder().block(&steps, span)
+        }));
+        let operands = [result, started].map(|local| self.builder().get(local, span));
+        steps.push(self.apply(&running.finish, &operands, span));
+        self.builder().block(&steps, span)
+    }
+
+    /// The loops of a variadic call, with `take` around each argument.
+    fn for_each_argument(
+        &mut self,
+        iterations: &[Syntax],
+        arguments: &[Syntax],
+        span: Span,
+        take: &mut dyn FnMut(&mut Self, NodeId, Span) -> NodeId,
+    ) -> NodeId {
+        self.iterate(iterations, span, &mut |file, _| {
+            let mut steps = Vec::new();
+            for &argument in arguments {
+                let value = file.expression(argument);
+                steps.push(take(file, value, file.span(argument)));
+            }
+            file.builder().block(&steps, span)
+        })
+    }
+
+    /// A named function, assigned to its global.
+    pub(super) fn function(&mut self, node: Syntax) -> NodeId {
+        let (parts, span) = (self.children(node), self.span(node));
+        let global = self.defined(parts[0]);
+        let function = self.lambda(self.name(parts[0]), parts[1], parts[2], span);
+        self.builder().set(global, function, span)
+    }
+
+    /// The global of a function or a class.
+    pub(super) fn defined(&mut self, node: Syntax) -> exlift_ir::tree::GlobalId {
+        let (name, span) = (self.name(node), self.span(node));
+        if let Some(&first) = self.survey.definitions.get(name).filter(|&&first| first != span) {
+            let error = Diagnostic::error(span, format!("`{}` is defined twice", excerpt(name)));
+            self.builder().report(error.with_note(first, "first defined"));
+        }
+        self.hidden_global(name)
+    }
+
+    pub(super) fn lambda(
+        &mut self,
+        name: &str,
+        parameters: Syntax,
+        body: Syntax,
+        span: Span,
+    ) -> NodeId {
+        self.function_with(name, false, self.children(parameters), span, |file| {
+            file.function_body(body)
+        })
+    }
+
+    pub(super) fn function_body(&mut self, body: Syntax) -> NodeId {
+        if *self.kind(body) != Kind::Block {
+            return self.expression(body);
+        }
+        let span = self.span(body);
+        let steps = [self.statement(body), self.builder().nil(span)];
+        self.builder().block(&steps, span)
+    }
+
+    /// A function whose parameters are `names`, after `this` for a method.
+    pub(super) fn function_with(
+        &mut self,
+        name: &str,
+        is_method: bool,
+        names: &[Syntax],
+        span: Span,
+        body: impl FnOnce(&mut Self) -> NodeId,
+    ) -> NodeId {
+        self.builder().begin_function(name);
+        let inner = Context { subclass: self.context.subclass, ..Context::default() };
+        let outer = std::mem::replace(&mut self.context, inner);
+        let (parameters, body) = self.scoped(|file| {
+            let mut parameters: Vec<LocalId> =
+                is_method.then(|| file.declare("this", span)).into_iter().collect();
+            parameters
+                .extend(names.iter().map(|&name| file.declare(file.name(name), file.span(name))));
+            (parameters, body(file))
+        });
+        self.context = outer;
+        self.builder().end_function(parameters, body, span)
+    }
+}

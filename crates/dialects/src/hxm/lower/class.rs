@@ -1,0 +1,167 @@
+//! Class declarations, `this` and `super`.
+
+use exlift_ir::tree::{GlobalId, NodeId};
+use exlift_runtime::operator;
+use exlift_syntax::{Diagnostic, NodeId as Syntax, Span, excerpt};
+use rustc_hash::FxHashMap;
+
+use super::File;
+use crate::hxm::class::{CONSTRUCTOR, Class, Declaration, Declared};
+use crate::hxm::operators::{access, control};
+use crate::hxm::syntax::Kind;
+
+/// A class's code, before it has its place among the others.
+pub(super) struct Lowered<'a> {
+    name: &'a str,
+    parent: &'a str,
+    definition: NodeId,
+    statics: Vec<NodeId>,
+}
+
+/// The steps that define the classes, each after its parent, and then set their static fields.
+pub(super) fn parents_first(classes: Vec<Lowered<'_>>) -> Vec<NodeId> {
+    let mut waiting: FxHashMap<_, _> = classes.iter().map(|class| (class.name, class)).collect();
+    let mut steps = Vec::new();
+    for class in &classes {
+        let (first, mut next) = (steps.len(), class.name);
+        while let Some(class) = waiting.remove(next) {
+            steps.push(class.definition);
+            next = class.parent;
+        }
+        steps[first..].reverse();
+    }
+    steps.extend(classes.into_iter().flat_map(|class| class.statics));
+    steps
+}
+
+impl<'a> File<'a, '_> {
+    pub(super) fn class(&mut self, node: Syntax) -> Lowered<'a> {
+        let (&Kind::Class { is_final }, &[name, parent, ref members @ ..]) =
+            (self.kind(node), self.children(node))
+        else {
+            unreachable!("only classes come here")
+        };
+        let (span, global, name) = (self.span(name), self.defined(name), self.name(name));
+        let mut code = vec![self.expression(parent)];
+        // The name may be assigned later, so `super` goes through a global of its own.
+        let own = self.hidden_global(&format!("class {name}"));
+        if *self.kind(parent) != Kind::Nil {
+            self.context.subclass = Some(own);
+            code[0] = self.apply(&control::PARENT, &code, self.span(parent));
+        }
+        code.push(self.initialiser(name, members, span));
+        let mut declaration = Declaration { name: name.into(), is_final, members: Vec::new() };
+        let (mut places, mut statics) = (FxHashMap::default(), Vec::new());
+        for &member in members {
+            let Some(&named) = self.children(member).first() else { continue };
+            if let Some(first) = places.insert(self.name(named), self.span(named)) {
+                let message =
+                    format!("`{}` is declared twice in one class", excerpt(self.name(named)));
+                self.program.builder.report(
+                    Diagnostic::error(self.span(named), message).with_note(first, "first declared"),
+                );
+            }
+            let (declared, value) = self.member(name, member);
+            declaration.members.push((self.name(named).into(), declared));
+            code.push(value);
+            if *self.kind(member) == (Kind::Field { is_static: true }) {
+                statics.extend(self.field_value(member, Some(own)));
+            }
+        }
+        self.context.subclass = None;
+        let define = operator("class", 2..=usize::MAX, move |machine, code| {
+            Class::define(machine, &declaration, code)
+        });
+        let class = self.apply(&define.into(), &code, span);
+        let class = self.builder().set(own, class, span);
+        Lowered {
+            name,
+            parent: self.name(parent),
+            definition: self.builder().set(global, class, span),
+            statics,
+        }
+    }
+
+    fn member(&mut self, class: &str, member: Syntax) -> (Declared, NodeId) {
+        let span = self.span(member);
+        let (&Kind::Method { is_static, overrides }, &[name, parameters, body]) =
+            (self.kind(member), self.children(member))
+        else {
+            let is_static = *self.kind(member) == Kind::Field { is_static: true };
+            return (
+                if is_static { Declared::Static } else { Declared::Field },
+                self.builder().nil(span),
+            );
+        };
+        let (name, name_span) = (self.name(name), self.span(name));
+        let method = self.function_with(
+            &format!("{class}.{name}"),
+            !is_static,
+            self.children(parameters),
+            span,
+            |file| {
+                let body = file.function_body(body);
+                if name != CONSTRUCTOR
+                    || file.context.subclass.is_none()
+                    || file.context.calls_super
+                {
+                    return body;
+                }
+                let steps = [file.call_super(CONSTRUCTOR, &[], name_span), body];
+                file.builder().block(&steps, span)
+            },
+        );
+        (if is_static { Declared::Static } else { Declared::Method { overrides } }, method)
+    }
+
+    /// The function that gives a new instance's fields their values, or nil.
+    fn initialiser(&mut self, class: &str, members: &[Syntax], span: Span) -> NodeId {
+        let has_value = |&&member: &&Syntax| {
+            *self.kind(member) == (Kind::Field { is_static: false })
+                && self.children(member).len() == 2
+        };
+        let fields: Vec<Syntax> = members.iter().filter(has_value).copied().collect();
+        if fields.is_empty() {
+            return self.builder().nil(span);
+        }
+        self.function_with(class, true, &[], span, |file| {
+            let steps: Vec<_> =
+                fields.iter().filter_map(|&field| file.field_value(field, None)).collect();
+            file.builder().block(&steps, span)
+        })
+    }
+
+    /// Stores a field's first value, if it has one, in `class` or else in `this`.
+    fn field_value(&mut self, field: Syntax, class: Option<GlobalId>) -> Option<NodeId> {
+        let (&[name, value], span) = (self.children(field), self.span(field)) else { return None };
+        let owner = match class {
+            Some(class) => self.builder().get(class, span),
+            None => self.this(span),
+        };
+        let operands = [owner, self.name_as_text(name), self.expression(value)];
+        Some(self.apply(&access::STORE_MEMBER, &operands, span))
+    }
+
+    pub(super) fn this(&mut self, span: Span) -> NodeId {
+        match self.local("this") {
+            Some(this) => self.builder().get(this, span),
+            None => {
+                self.error(span, "only a constructor or a method that is not static has `this`")
+            }
+        }
+    }
+
+    pub(super) fn call_super(&mut self, method: &str, arguments: &[Syntax], span: Span) -> NodeId {
+        let Some(class) = self.context.subclass else {
+            return self.error(span, "`super` stands only in a class that extends another");
+        };
+        self.context.calls_super |= method == CONSTRUCTOR;
+        let mut operands = vec![
+            self.builder().get(class, span),
+            self.this(span),
+            self.builder().text(method, span),
+        ];
+        operands.extend(self.arguments(arguments));
+        self.call_operator(&control::SUPER, &operands, span)
+    }
+}

@@ -1,0 +1,217 @@
+//! Expressions, other than calls.
+
+use exlift_ir::tree::{Constant, Node, NodeId, Strategy};
+use exlift_syntax::{Diagnostic, NodeId as Syntax, Span, grow};
+
+use super::File;
+use crate::hxm::operators::functions::{LARGEST_WHOLE_POWER, WHOLE_POWER};
+use crate::hxm::operators::{GLOBALS, access, arithmetic, control, logic};
+use crate::hxm::syntax::Kind;
+use crate::hxm::types;
+
+impl File<'_, '_> {
+    pub(super) fn expression(&mut self, node: Syntax) -> NodeId {
+        // Following the first operands in a loop lets a chain of a million terms take no stack.
+        let (mut links, mut leaf) = (Vec::new(), node);
+        while matches!(self.kind(leaf), Kind::Operator(_) | Kind::Host(_) | Kind::And | Kind::Or)
+            && self.small_whole(leaf).is_none()
+        {
+            links.push(leaf);
+            leaf = self.children(leaf)[0];
+        }
+        grow(|| {
+            let first = self.operand(leaf);
+            links.into_iter().rev().fold(first, |left, link| self.link(link, left))
+        })
+    }
+
+    pub(super) fn expressions(&mut self, nodes: &[Syntax]) -> Vec<NodeId> {
+        nodes.iter().map(|&node| self.expression(node)).collect()
+    }
+
+    /// An operator whose first operand has been lowered.
+    fn link(&mut self, node: Syntax, left: NodeId) -> NodeId {
+        let span = self.span(node);
+        let both = self.children(node).get(1).map(|&right| [left, self.expression(right)]);
+        let operands = both.as_ref().map_or(std::slice::from_ref(&left), |both| &both[..]);
+        match *self.kind(node) {
+            Kind::Operator(spelling) => self.operation(spelling, operands, span),
+            Kind::Host(position) => self.apply(
+                &self.program.request.settings.operators[position].operator,
+                operands,
+                span,
+            ),
+            Kind::And => self.builder().lazy(&logic::IS_FALSE, &logic::AND, operands, span),
+            _ => self.builder().lazy(&logic::IS_TRUE, &logic::OR, operands, span),
+        }
+    }
+
+    /// Applies the operator that is spelled at `spelling`.
+    pub(super) fn operation(&mut self, spelling: Span, operands: &[NodeId], span: Span) -> NodeId {
+        let operator = GLOBALS.get(self.spelling(spelling), operands.len());
+        self.apply(operator.expect("each spelling of the table is registered"), operands, span)
+    }
+
+    fn operand(&mut self, node: Syntax) -> NodeId {
+        let (span, parts) = (self.span(node), self.children(node));
+        match *self.kind(node) {
+            Kind::Nil => self.builder().nil(span),
+            Kind::Bool(value) => self.constant(Constant::Bool(value), span),
+            Kind::Int(value) => self.constant(Constant::Int(value), span),
+            Kind::Float(value) => self.constant(Constant::Float(value), span),
+            Kind::Text(ref text) => self.builder().text(text, span),
+            Kind::Name => self.read(node, false),
+            Kind::This => self.this(span),
+            Kind::Super => self.error(span, "`super` stands only before `(` or a method's call"),
+            Kind::Brackets => self.expression(parts[0]),
+            Kind::Operator(_) => self.negative_literal(parts[0], span),
+            Kind::Range(spelling) => {
+                let bounds = self.expressions(parts);
+                self.apply(
+                    if self.spelling(spelling) == ".." {
+                        &arithmetic::INCLUSIVE_RANGE
+                    } else {
+                        &arithmetic::RANGE
+                    },
+                    &bounds,
+                    span,
+                )
+            }
+            Kind::Power => self.power(parts[0], parts[1], span),
+            Kind::Conditional => self.conditional(parts, self.program.builder.strategy(), span),
+            Kind::Is => self.type_test(parts[0], parts[1], span),
+            Kind::Call => self.call(parts[0], &parts[1..], span),
+            Kind::New => {
+                let operands = self.expressions(parts);
+                self.call_operator(&control::NEW, &operands, span)
+            }
+            Kind::Index => {
+                let operands = self.expressions(parts);
+                self.apply(&access::INDEX, &operands, span)
+            }
+            Kind::Member => self.module_member(node).unwrap_or_else(|| {
+                let operands = [self.expression(parts[0]), self.name_as_text(parts[1])];
+                self.apply(&access::MEMBER, &operands, span)
+            }),
+            Kind::Map => self.map(parts, span),
+            Kind::Lambda => self.lambda("lambda", parts[0], parts[1], span),
+            Kind::Assign(_) => self.assignment(node, false),
+            _ => {
+                let error = Diagnostic::error(
+                    span,
+                    "an iteration stands only before a call's arguments or an assignment",
+                );
+                self.builder().report(
+                    error.with_help("as in `sum[i in 0...n](w[i])` or `w[i in 0...n] = 0;`"),
+                )
+            }
+        }
+    }
+
+    fn negative_literal(&mut self, size: Syntax, span: Span) -> NodeId {
+        let constant = match *self.kind(size) {
+            Kind::Float(size) => Constant::Float(-size),
+            Kind::Int(size) => Constant::Int(size.wrapping_neg()),
+            _ => unreachable!("`small_whole` accepts literals only"),
+        };
+        self.constant(constant, span)
+    }
+
+    /// The value of a literal, perhaps negated, that is a small whole number.
+    fn small_whole(&self, node: Syntax) -> Option<f64> {
+        let (sign, literal) = match (self.kind(node), self.children(node)) {
+            (&Kind::Operator(spelling), &[size]) if self.spelling(spelling) == "-" => (-1.0, size),
+            _ => (1.0, node),
+        };
+        let size = match *self.kind(literal) {
+            Kind::Int(size) => size as f64,
+            Kind::Float(size) => size,
+            _ => return None,
+        };
+        (size.abs() <= LARGEST_WHOLE_POWER && size.fract() == 0.0).then_some(sign * size)
+    }
+
+    pub(super) fn power(&mut self, base: Syntax, mut exponent: Syntax, span: Span) -> NodeId {
+        while *self.kind(exponent) == Kind::Brackets {
+            exponent = self.children(exponent)[0];
+        }
+        let operands = self.expressions(&[base, exponent]);
+        let general = GLOBALS.named("pow").expect("`pow` is among the math functions");
+        self.apply(
+            if self.small_whole(exponent).is_some() { &WHOLE_POWER } else { general },
+            &operands,
+            span,
+        )
+    }
+
+    /// `? :` or `iif`. Even when all three parts run, a branch chooses, since that lifts arms of any types.
+    pub(super) fn conditional(
+        &mut self,
+        parts: &[Syntax],
+        strategy: Strategy,
+        span: Span,
+    ) -> NodeId {
+        let mut steps = Vec::new();
+        let mut parts = [0, 1, 2].map(|position| self.expression(parts[position]));
+        if strategy == Strategy::Exhaustive {
+            parts = parts.map(|part| {
+                let (held, span) =
+                    (self.temporary(part, &mut steps), self.builder().module().span(part));
+                self.builder().get(held, span)
+            });
+        }
+        let [condition, then, otherwise] = parts;
+        let (test, combine) =
+            (self.builder().operator(&logic::CHOOSE), Some(self.builder().operator(&logic::IIF)));
+        steps.push(
+            self.builder().push(Node::If { test, combine, condition, then, otherwise }, span),
+        );
+        self.builder().block(&steps, span)
+    }
+
+    fn type_test(&mut self, value: Syntax, wanted: Syntax, span: Span) -> NodeId {
+        let value = self.expression(value);
+        let written = self.spelling(self.span(wanted));
+        let is_free = self.local(written).is_none() && self.survey.claim(written).is_none();
+        let mut names = types::KEYWORDS
+            .into_iter()
+            .chain(["nil"])
+            .chain(types::OTHER_NAMES.into_iter().filter(|_| is_free));
+        match names.find(|&name| name == written) {
+            Some(name) => self.apply(&control::is_named(name).into(), &[value], span),
+            None => {
+                let wanted = self.expression(wanted);
+                self.apply(&control::IS, &[value, wanted], span)
+            }
+        }
+    }
+
+    fn map(&mut self, items: &[Syntax], span: Span) -> NodeId {
+        if items.iter().all(|&item| *self.kind(item) != Kind::Entry) {
+            let values = self.expressions(items);
+            return self.apply(&access::LIST, &values, span);
+        }
+        let (mut operands, mut largest) = (Vec::new(), None::<i64>);
+        for &item in items {
+            let (key, value) = match (self.kind(item), self.children(item)) {
+                (Kind::Entry, &[key, value]) => match *self.kind(key) {
+                    Kind::Int(key) => (Constant::Int(key), value),
+                    Kind::Text(ref text) => (Constant::Text((**text).into()), value),
+                    _ => (Constant::Text(self.name(key).into()), value),
+                },
+                _ => match largest.map_or(Some(0), |largest| largest.checked_add(1)) {
+                    Some(key) => (Constant::Int(key), item),
+                    None => {
+                        return self
+                            .error(self.span(item), "the map's largest key has no successor");
+                    }
+                },
+            };
+            if let Constant::Int(key) = key {
+                largest = largest.max(Some(key));
+            }
+            operands.extend([self.constant(key, self.span(item)), self.expression(value)]);
+        }
+        self.apply(&access::MAP, &operands, span)
+    }
+}

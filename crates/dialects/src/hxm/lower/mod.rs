@@ -1,0 +1,198 @@
+//! The syntax tree to the IR. A program's modules all go into one IR module.
+
+mod assign;
+mod call;
+mod class;
+mod expression;
+mod import;
+mod scope;
+mod statement;
+mod survey;
+
+use std::sync::Arc;
+
+use exlift_ir::tree::{Constant, LocalId, Node, NodeId};
+use exlift_runtime::{Builder, Module, Operator, Request};
+use exlift_syntax::{Diagnostic, NodeId as Syntax, Sources, Span, Tree};
+use rustc_hash::FxHashMap;
+
+use self::import::{Imported, Loaded};
+use self::scope::{Context, Scopes};
+use self::survey::Survey;
+use super::library::io;
+use super::model;
+use super::syntax::{self, Kind};
+
+pub(super) fn lower(
+    request: &Request,
+    sources: &mut Sources,
+) -> Result<(Module, Vec<Diagnostic>), Vec<Diagnostic>> {
+    let builder = Builder::new(request.settings.strategy());
+    let mut program = Program {
+        request,
+        sources,
+        builder,
+        loaded: Vec::new(),
+        steps: Vec::new(),
+        may_write_files: false,
+    };
+    let (has_value, span) = program.file(request.name, request.text, "")?;
+    let Program { mut builder, steps, may_write_files, .. } = program;
+    let mut body = builder.block(&steps, span);
+    if may_write_files {
+        let cleanup = builder.apply(&io::FLUSH_ALL, &[], Span::new(span.end, span.end));
+        body = builder.push(Node::Finally { body, cleanup }, span);
+    }
+    builder.finish(body, has_value)
+}
+
+/// What the files of a program share.
+struct Program<'a> {
+    request: &'a Request<'a>,
+    sources: &'a mut Sources,
+    builder: Builder,
+    /// The main file, then the modules.
+    loaded: Vec<Loaded>,
+    /// What the top level does, a module's part before its user's.
+    steps: Vec<NodeId>,
+    may_write_files: bool,
+}
+
+/// The lowering of one file.
+struct File<'a, 'p> {
+    program: &'a mut Program<'p>,
+    tree: &'a Tree<Kind>,
+    text: &'a str,
+    base: u32,
+    path: &'a str,
+    /// What the names of its globals start with; empty for the main file.
+    prefix: &'a str,
+    survey: &'a Survey<'a>,
+    imports: FxHashMap<&'a str, Imported>,
+    scopes: Scopes<'a>,
+    context: Context,
+}
+
+impl Program<'_> {
+    /// Adds a file's steps. Tells whether they end in a value, and gives the file's span.
+    fn file(
+        &mut self,
+        path: &str,
+        text: &str,
+        prefix: &str,
+    ) -> Result<(bool, Span), Vec<Diagnostic>> {
+        let base = self.sources.add(path, text);
+        let (tree, root) = syntax::parse(text, base, self.request.settings)?;
+        let survey = Survey::of(&tree, text, base);
+        self.loaded.push(Loaded::new(path, prefix, &survey));
+        let (imports, scopes, context) = Default::default();
+        let mut file = File {
+            program: self,
+            tree: &tree,
+            text,
+            base,
+            path,
+            prefix,
+            survey: &survey,
+            imports,
+            scopes,
+            context,
+        };
+        file.top_level(root);
+        Ok((*tree.kind(root) == Kind::File { has_value: true }, tree.span(root)))
+    }
+}
+
+impl<'a> File<'a, '_> {
+    /// Modules come first, then functions and classes, so that their order in the text is free.
+    fn top_level(&mut self, root: Syntax) {
+        let (tree, has_value) =
+            (self.tree, *self.tree.kind(root) == Kind::File { has_value: true });
+        let items = tree.children(root);
+        items
+            .iter()
+            .filter(|&&item| matches!(tree.kind(item), Kind::Use | Kind::UseFrom))
+            .for_each(|&item| self.import(item));
+        let (mut classes, mut statements) = (Vec::new(), Vec::new());
+        for &item in items {
+            match tree.kind(item) {
+                Kind::Use | Kind::UseFrom => {}
+                Kind::Function => {
+                    let function = self.function(item);
+                    self.program.steps.push(function);
+                }
+                Kind::Class { .. } => classes.push(self.class(item)),
+                _ => statements.push(self.statement(item)),
+            }
+        }
+        self.program.steps.extend(class::parents_first(classes));
+        self.program.steps.append(&mut statements);
+        if self.prefix.is_empty() && !has_value {
+            let (survey, end) = (self.survey, tree.span(root).end);
+            let entry = model::entry(
+                &mut self.program.builder,
+                self.program.request,
+                |name| survey.defines_function(name),
+                Span::new(end, end),
+            );
+            self.program.steps.extend(entry);
+        }
+    }
+
+    fn builder(&mut self) -> &mut Builder {
+        &mut self.program.builder
+    }
+
+    fn kind(&self, node: Syntax) -> &'a Kind {
+        self.tree.kind(node)
+    }
+
+    fn span(&self, node: Syntax) -> Span {
+        self.tree.span(node)
+    }
+
+    fn children(&self, node: Syntax) -> &'a [Syntax] {
+        self.tree.children(node)
+    }
+
+    fn spelling(&self, span: Span) -> &'a str {
+        survey::spelling(self.text, self.base, span)
+    }
+
+    /// The name that a `Name` node stands for.
+    fn name(&self, node: Syntax) -> &'a str {
+        self.spelling(self.span(node))
+    }
+
+    fn apply(&mut self, operator: &Arc<Operator>, operands: &[NodeId], span: Span) -> NodeId {
+        self.builder().apply(operator, operands, span)
+    }
+
+    fn constant(&mut self, constant: Constant, span: Span) -> NodeId {
+        self.builder().constant(constant, span)
+    }
+
+    /// An operator as a function value.
+    fn builtin(&mut self, operator: &Arc<Operator>, span: Span) -> NodeId {
+        let operator = self.builder().operator(operator);
+        self.constant(Constant::Builtin(operator), span)
+    }
+
+    /// A name as a text constant.
+    fn name_as_text(&mut self, node: Syntax) -> NodeId {
+        let (name, span) = (self.name(node), self.span(node));
+        self.builder().text(name, span)
+    }
+
+    /// A variable that no name refers to, which `steps` gives the value.
+    fn temporary(&mut self, value: NodeId, steps: &mut Vec<NodeId>) -> LocalId {
+        let (local, span) =
+            (self.builder().local("temporary"), self.builder().module().span(value));
+        steps.push(self.builder().push(Node::Declare(local, value), span));
+        local
+    }
+
+    fn error(&mut self, span: Span, message: impl Into<String>) -> NodeId {
+        self.builder().report(Diagnostic::error(span, message))
+    }
+}

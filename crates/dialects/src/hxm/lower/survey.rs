@@ -1,0 +1,110 @@
+//! A first look at a file, to learn which global names are its own.
+//!
+//! A name that the file leaves alone can be bound to a built-in before the program runs.
+
+use exlift_syntax::{NodeId, Span, Tree};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::hxm::operators::GLOBALS;
+use crate::hxm::syntax::Kind;
+
+/// What a file does with a name, from the weakest claim to the strongest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Claim {
+    /// It compares it with nil, so it expects the caller to set it or not.
+    Tested,
+    /// It assigns it, but never a function.
+    Data,
+    /// It assigns it what may be a function.
+    Anything,
+    Class,
+    Function,
+}
+
+#[derive(Default)]
+pub(super) struct Survey<'a> {
+    pub(super) claims: FxHashMap<&'a str, Claim>,
+    /// Where each function and class is first defined.
+    pub(super) definitions: FxHashMap<&'a str, Span>,
+    pub(super) methods: FxHashSet<&'a str>,
+}
+
+/// The text at `span`, without the backticks of a name.
+pub(super) fn spelling(text: &str, base: u32, span: Span) -> &str {
+    let text = &text[(span.start - base) as usize..(span.end - base) as usize];
+    text.strip_prefix('`').and_then(|name| name.strip_suffix('`')).unwrap_or(text)
+}
+
+impl<'a> Survey<'a> {
+    pub(super) fn of(tree: &Tree<Kind>, text: &'a str, base: u32) -> Self {
+        let mut survey = Survey::default();
+        let name =
+            |node| (*tree.kind(node) == Kind::Name).then(|| spelling(text, base, tree.span(node)));
+        let mut declared_local = None;
+        for node in tree.ids().rev() {
+            let (claimed, claim) = match (tree.kind(node), tree.children(node)) {
+                (Kind::Local, &[assignment]) => {
+                    declared_local = Some(assignment);
+                    continue;
+                }
+                (Kind::Assign(_), &[target, value]) if declared_local != Some(node) => {
+                    let is_data = name(target).is_none() || is_data(tree, value, name);
+                    (
+                        indexed_root(tree, target),
+                        if is_data { Claim::Data } else { Claim::Anything },
+                    )
+                }
+                (Kind::Operator(_), &[a, b]) if *tree.kind(b) == Kind::Nil => (a, Claim::Tested),
+                (Kind::Operator(_) | Kind::Is, &[a, b]) if *tree.kind(a) == Kind::Nil => {
+                    (b, Claim::Tested)
+                }
+                (Kind::Is, &[a, b]) if *tree.kind(b) == Kind::Nil => (a, Claim::Tested),
+                (Kind::Function, &[defined, ..]) => (defined, Claim::Function),
+                (Kind::Class { .. }, &[defined, ..]) => (defined, Claim::Class),
+                (Kind::Method { .. }, &[method, ..]) => {
+                    survey.methods.extend(name(method));
+                    continue;
+                }
+                _ => continue,
+            };
+            let Some(claimed_name) = name(claimed) else { continue };
+            let strongest = survey.claims.entry(claimed_name).or_insert(claim);
+            *strongest = claim.max(*strongest);
+            if claim >= Claim::Class {
+                survey.definitions.insert(claimed_name, tree.span(claimed));
+            }
+        }
+        survey
+    }
+
+    pub(super) fn claim(&self, name: &str) -> Option<Claim> {
+        self.claims.get(name).copied()
+    }
+
+    pub(super) fn defines_function(&self, name: &str) -> bool {
+        self.claim(name) == Some(Claim::Function)
+    }
+}
+
+/// What is left of a target without its indices.
+fn indexed_root(tree: &Tree<Kind>, mut target: NodeId) -> NodeId {
+    while matches!(tree.kind(target), Kind::Index | Kind::Iterated) {
+        target = tree.children(target)[0];
+    }
+    target
+}
+
+/// Whether an expression is sure to give no function.
+fn is_data<'a>(tree: &Tree<Kind>, value: NodeId, name: impl Fn(NodeId) -> Option<&'a str>) -> bool {
+    match tree.kind(value) {
+        Kind::Nil | Kind::Bool(_) | Kind::Int(_) | Kind::Float(_) | Kind::Text(_) => true,
+        Kind::Operator(_) | Kind::Range(_) | Kind::Power | Kind::Is | Kind::Map => true,
+        Kind::Call => {
+            let callee = name(indexed_root(tree, tree.children(value)[0]));
+            callee
+                .and_then(|callee| GLOBALS.named(callee))
+                .is_some_and(|function| function.is_liftable())
+        }
+        _ => false,
+    }
+}

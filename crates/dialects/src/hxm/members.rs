@@ -1,0 +1,222 @@
+//! Fields and methods of every kind of value.
+
+use std::ops::RangeInclusive;
+
+use exlift_ir::registry::arity_message;
+use exlift_runtime::{Cause, Error, Machine, Object, Operator, Result, Value, operator};
+use exlift_syntax::{excerpt, nearest};
+
+use super::class::{Class, Instance};
+use super::types::{self, Type, described};
+use super::{library, model};
+
+/// What a kind of value offers. `this` is the value itself; `None` or `false` means "I have no such thing".
+pub(super) trait Members {
+    /// Its fields and methods, to suggest the nearest.
+    fn names(&self, _this: &Value) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// `this.name`
+    fn get(&self, _: &mut Machine, _this: &Value, _name: &str) -> Result<Option<Value>> {
+        Ok(None)
+    }
+
+    /// `this.name = value`
+    fn set(&self, _: &mut Machine, _this: &Value, _name: &str, _value: &Value) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// `this.name(arguments)`. If there is no such method, a field that holds a function is called.
+    fn invoke(&self, _: &mut Machine, _this: &Value, _: Arguments) -> Result<Option<Value>> {
+        Ok(None)
+    }
+
+    /// `this[key]`
+    fn index(&self, _: &mut Machine, _this: &Value, _key: &Value) -> Result<Option<Value>> {
+        Ok(None)
+    }
+
+    /// Its text form.
+    fn text(&self, _: &mut Machine, _this: &Value) -> Result<Option<String>> {
+        Ok(None)
+    }
+
+    /// Begins a `with` statement.
+    fn enter(&self, _: &mut Machine, _this: &Value) -> Result<bool> {
+        Ok(false)
+    }
+
+    /// Ends a `with` statement, however its body ended.
+    fn exit(&self, machine: &mut Machine, this: &Value) -> Result<()> {
+        invoke(machine, this, "close", &[]).map(drop)
+    }
+}
+
+/// The object inside `value`, if it is a `T`.
+pub(super) fn view<T: Object + Members>(value: &Value) -> Option<&dyn Members> {
+    value.downcast::<T>().map(|object| object as _)
+}
+
+#[inline]
+pub(super) fn of(value: &Value) -> Option<&dyn Members> {
+    view::<Instance>(value)
+        .or_else(|| library::members(value))
+        .or_else(|| model::members(value))
+        .or_else(|| view::<Class>(value))
+        .or_else(|| view::<Type>(value))
+}
+
+pub(super) fn get(machine: &mut Machine, this: &Value, name: &str) -> Result<Value> {
+    let found = of(this).map(|members| members.get(machine, this, name)).transpose()?.flatten();
+    found.ok_or_else(|| missing(this, "member", name))
+}
+
+pub(super) fn set(machine: &mut Machine, this: &Value, name: &str, value: &Value) -> Result<()> {
+    let stored = of(this).map(|members| members.set(machine, this, name, value)).transpose()?;
+    if stored == Some(true) { Ok(()) } else { Err(missing(this, "writable member", name)) }
+}
+
+#[inline]
+pub(super) fn invoke(
+    machine: &mut Machine,
+    this: &Value,
+    name: &str,
+    values: &[Value],
+) -> Result<Value> {
+    if let Some(members) = of(this) {
+        if let Some(result) = members.invoke(machine, this, Arguments { name, values })? {
+            return Ok(result);
+        }
+        if let Some(field) = members.get(machine, this, name)? {
+            return machine.call(&field, values);
+        }
+    }
+    Err(missing(this, "method", name))
+}
+
+/// Calls something that is not a function.
+pub(super) fn call(machine: &mut Machine, callee: &Value, arguments: &[Value]) -> Result<Value> {
+    if let Some(Bound { this, name }) = callee.downcast() {
+        return invoke(machine, this, name, arguments);
+    }
+    let operands = [std::slice::from_ref(callee), arguments].concat();
+    let modelled =
+        matches!(callee, Value::Node(_)).then(|| model::operate(machine, "call", &operands));
+    modelled.flatten().unwrap_or_else(|| {
+        let error = Error::new(format!("{} cannot be called", described(callee)));
+        Err(if callee.downcast::<Class>().is_some() {
+            error.with_help("make an instance with `new`")
+        } else {
+            error
+        })
+    })
+}
+
+#[cold]
+fn missing(this: &Value, what: &str, name: &str) -> Error {
+    let error = Error::new(format!("{} has no {what} `{}`", described(this), excerpt(name)));
+    let names = of(this).map(|members| members.names(this)).unwrap_or_default();
+    match nearest(name, names.iter().map(String::as_str)) {
+        Some(near) => error.with_help(format!("did you mean `{near}`?")),
+        None if this.is_nil() => {
+            error.with_help("a name that was never set is nil, and a module needs its `use`")
+        }
+        None => error,
+    }
+}
+
+/// The words of a blank-separated list, for [`Members::names`].
+pub(super) fn listed(names: &str) -> Vec<String> {
+    names.split_whitespace().map(String::from).collect()
+}
+
+/// A method together with its owner, as a function value.
+pub(super) struct Bound {
+    pub(super) this: Value,
+    pub(super) name: Box<str>,
+}
+
+impl Bound {
+    /// The operator that binds the method `name` of its operand.
+    pub(super) fn binding(name: &str) -> Operator {
+        let method: Box<str> = name.into();
+        operator(name, 1..=1, move |_, this| {
+            Ok(Value::object(Bound { this: this[0].clone(), name: method.clone() }))
+        })
+    }
+}
+
+impl Object for Bound {
+    fn type_name(&self) -> &str {
+        "function"
+    }
+}
+
+/// The arguments of a built-in function or method, with checks that word their own errors.
+#[derive(Clone, Copy)]
+pub(super) struct Arguments<'a> {
+    pub(super) name: &'a str,
+    pub(super) values: &'a [Value],
+}
+
+impl<'a> Arguments<'a> {
+    #[inline]
+    pub(super) fn takes(self, arity: RangeInclusive<usize>) -> Result<Self> {
+        if arity.contains(&self.values.len()) {
+            return Ok(self);
+        }
+        Err(Error::caused(Cause::Arity, arity_message(self.name, &arity, self.values.len())))
+    }
+
+    /// The argument at `position`, which the arity guarantees, as `convert` sees it.
+    pub(super) fn get<T>(
+        self,
+        position: usize,
+        wanted: &str,
+        convert: impl FnOnce(&'a Value) -> Option<T>,
+    ) -> Result<T> {
+        let value = &self.values[position];
+        convert(value).ok_or_else(|| {
+            Error::new(format!(
+                "argument {} of `{}` must be {wanted}, not {}",
+                position + 1,
+                self.name,
+                types::described(value)
+            ))
+        })
+    }
+
+    pub(super) fn int(self, position: usize) -> Result<i64> {
+        self.get(position, "an int", Value::as_int)
+    }
+
+    pub(super) fn float(self, position: usize) -> Result<f64> {
+        self.get(position, "a number", Value::as_float)
+    }
+
+    pub(super) fn text(self, position: usize) -> Result<&'a str> {
+        self.get(position, "a string", Value::as_str)
+    }
+
+    /// An int that is not negative.
+    pub(super) fn size(self, position: usize) -> Result<usize> {
+        let int = self.int(position)?;
+        usize::try_from(int).map_err(|_| {
+            Error::new(format!(
+                "argument {} of `{}` must not be negative, but is {int}",
+                position + 1,
+                self.name
+            ))
+        })
+    }
+
+    /// What `read` makes of the argument at `position`, if there is one.
+    pub(super) fn optional<T>(
+        self,
+        position: usize,
+        read: impl FnOnce(Self, usize) -> Result<T>,
+    ) -> Result<Option<T>> {
+        (position < self.values.len()).then(|| read(self, position)).transpose()
+    }
+}

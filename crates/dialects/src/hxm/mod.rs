@@ -1,0 +1,46 @@
+//! The native dialect: the HXM (LSP) language, and what formula writers expect besides.
+//!
+//! `syntax` parses, `lower` resolves names and builds the IR out of `operators`, and `library` holds
+//! the built-in modules. They compute on plain values, and pass everything else to `model`.
+
+mod class;
+mod library;
+mod lower;
+mod members;
+mod model;
+mod operators;
+mod syntax;
+mod text;
+mod types;
+
+use exlift_runtime::{Dialect, Machine, Module, Request, Result, Value};
+use exlift_syntax::{Diagnostic, Sources};
+
+/// The `hxm` dialect.
+pub struct Hxm;
+
+impl Dialect for Hxm {
+    fn name(&self) -> &'static str {
+        "hxm"
+    }
+
+    fn extensions(&self) -> &'static [&'static str] {
+        &["hxm", "lsp"]
+    }
+
+    fn lower(
+        &self,
+        request: &Request,
+        sources: &mut Sources,
+    ) -> Result<(Module, Vec<Diagnostic>), Vec<Diagnostic>> {
+        lower::lower(request, sources)
+    }
+
+    fn write_value(&self, machine: &mut Machine, value: &Value, text: &mut String) -> Result<()> {
+        text::write(machine, value, text)
+    }
+
+    fn call(&self, machine: &mut Machine, callee: &Value, arguments: &[Value]) -> Result<Value> {
+        members::call(machine, callee, arguments)
+    }
+}

@@ -1,0 +1,174 @@
+//! `+ - * / %` and the signs. Integers wrap.
+
+use exlift_ir::infer::Type;
+use exlift_ir::kernel::{Binary, Comparison, Kind, Unary, Val};
+use exlift_ir::lift::Lifter;
+use exlift_ir::registry::{Demand, Primitive};
+use exlift_runtime::{Error, Machine, Operator, Registry, Result, Value, operator};
+
+use super::{giving, otherwise, widest};
+use crate::hxm::library::datetime;
+use crate::hxm::text;
+
+pub(super) fn register(registry: &mut Registry) {
+    let sum_type = |operands: &[Type]| {
+        if operands.contains(&Type::Text) { Type::Text } else { widest(operands) }
+    };
+    registry.add(ring(operator("+", 2..=2, plus), Binary::Add, Primitive::Add).typed(sum_type));
+    let times = operator("*", 2..=2, |machine, operands| {
+        multiply(&operands[0], &operands[1])
+            .map_or_else(|| otherwise(machine, "prod", "*", operands), Ok)
+    });
+    registry.add(ring(times, Binary::Mul, Primitive::Mul));
+    for [minus, slash, percent] in [["-", "/", "%"], ["sub", "div", "mod"]] {
+        let difference = operator(minus, 2..=2, move |machine, operands| {
+            match subtract(&operands[0], &operands[1]) {
+                Some(difference) => Ok(difference),
+                None => datetime::subtract(&operands[0], &operands[1])
+                    .unwrap_or_else(|| otherwise(machine, "sub", minus, operands)),
+            }
+        });
+        registry.add(ring(difference, Binary::Sub, Primitive::Sub));
+        registry.add(quotient(slash));
+        registry.add(remainder(percent));
+    }
+    let negative = operator("-", 1..=1, |machine, operands| match operands[0] {
+        Value::Float(value) => Ok(Value::Float(-value)),
+        ref other => other.as_int().map_or_else(
+            || otherwise(machine, "neg", "-", operands),
+            |value| Ok(value.wrapping_neg().into()),
+        ),
+    });
+    registry.add(
+        negative
+            .typed(widest)
+            .demanding(Demand::Inherited(0))
+            .lifted(|lifter, vals| Some(lift_negative(lifter, vals[0]))),
+    );
+    let positive = operator("+", 1..=1, |_, operands| match operands[0] {
+        Value::Bool(value) => Ok(Value::Int(value.into())),
+        Value::Int(_) | Value::Float(_) | Value::Node(_) => Ok(operands[0].clone()),
+        _ => Err(super::mismatch("+", operands)),
+    });
+    let lift_positive =
+        |lifter: &mut Lifter, vals: &[Val]| Some(lifter.as_int(vals[0]).unwrap_or(vals[0]));
+    registry.add(positive.typed(widest).demanding(Demand::Inherited(0)).lifted(lift_positive));
+}
+
+/// Applies `int` to two ints or booleans, and `float` if either is a double.
+#[inline]
+pub(super) fn numeric<T>(
+    a: &Value,
+    b: &Value,
+    int: impl FnOnce(i64, i64) -> T,
+    float: impl FnOnce(f64, f64) -> T,
+) -> Option<T> {
+    match (a.as_int(), b.as_int()) {
+        (Some(a), Some(b)) => Some(int(a, b)),
+        _ => Some(float(a.as_float()?, b.as_float()?)),
+    }
+}
+
+pub(super) fn add(a: &Value, b: &Value) -> Option<Value> {
+    numeric(a, b, |a, b| a.wrapping_add(b).into(), |a, b| (a + b).into())
+}
+
+pub(super) fn subtract(a: &Value, b: &Value) -> Option<Value> {
+    numeric(a, b, |a, b| a.wrapping_sub(b).into(), |a, b| (a - b).into())
+}
+
+pub(super) fn multiply(a: &Value, b: &Value) -> Option<Value> {
+    numeric(a, b, |a, b| a.wrapping_mul(b).into(), |a, b| (a * b).into())
+}
+
+pub(super) fn lift_binary(lifter: &mut Lifter, op: Binary, a: Val, b: Val) -> Val {
+    let (a, b) = lifter.unify(a, b);
+    lifter.binary(op, a, b)
+}
+
+pub(super) fn lift_negative(lifter: &mut Lifter, val: Val) -> Val {
+    if lifter.kind(val) == Kind::Float {
+        return lifter.unary(Unary::Neg, val);
+    }
+    let zero = lifter.int(0);
+    lift_binary(lifter, Binary::Sub, zero, val)
+}
+
+fn ring(operator: Operator, op: Binary, primitive: Primitive) -> Operator {
+    let operator = operator.typed(widest).primitive(primitive).demanding(Demand::Inherited(0));
+    operator.lifted(move |lifter, vals| Some(lift_binary(lifter, op, vals[0], vals[1])))
+}
+
+fn plus(machine: &mut Machine, operands: &[Value]) -> Result<Value> {
+    match operands {
+        [Value::Node(_), _] | [_, Value::Node(_)] => otherwise(machine, "sum", "+", operands),
+        [Value::Text(_), _] | [_, Value::Text(_)] => {
+            let mut joined = String::with_capacity(
+                operands.iter().map(|operand| operand.as_str().map_or(8, str::len)).sum(),
+            );
+            operands.iter().try_for_each(|operand| text::write(machine, operand, &mut joined))?;
+            Ok(joined.into())
+        }
+        _ => match add(&operands[0], &operands[1]) {
+            Some(sum) => Ok(sum),
+            None => datetime::add(&operands[0], &operands[1])
+                .unwrap_or_else(|| otherwise(machine, "sum", "+", operands)),
+        },
+    }
+}
+
+fn quotient(name: &'static str) -> Operator {
+    operator(name, 2..=2, move |machine, operands| {
+        match (operands[0].as_float(), operands[1].as_float()) {
+            (Some(a), Some(b)) => Ok(Value::Float(a / b)),
+            _ => otherwise(machine, "div", name, operands),
+        }
+    })
+    .typed(giving(Type::Float))
+    .primitive(Primitive::Div)
+    .lifted(|lifter, vals| {
+        let (a, b) = (lifter.as_float(vals[0]), lifter.as_float(vals[1]));
+        Some(lifter.div(a, b))
+    })
+}
+
+fn remainder(name: &'static str) -> Operator {
+    operator(name, 2..=2, move |machine, operands| {
+        match (operands[0].as_int(), operands[1].as_int()) {
+            (Some(_), Some(0)) => Err(Error::new("the remainder of a division by zero")),
+            (Some(a), Some(b)) => Ok(Value::Int(a.wrapping_rem(b))),
+            _ => otherwise(machine, "mod", name, operands),
+        }
+    })
+    .typed(giving(Type::Int))
+    .primitive(Primitive::Rem)
+    .demanding(Demand::From(0))
+    .lifted(|lifter, vals| {
+        let (a, b) = (lifter.as_int(vals[0])?, lifter.as_int(vals[1])?);
+        let by_zero = lifter.compare_to(Comparison::Eq, b, 0);
+        lifter.bail_if(by_zero);
+        Some(lifter.binary(Binary::Rem, a, b))
+    })
+}
+
+special! {
+    /// `a...b`
+    RANGE = range("...", false);
+    /// `a..b`
+    INCLUSIVE_RANGE = range("..", true);
+}
+
+fn range(name: &'static str, inclusive: bool) -> Operator {
+    operator(name, 2..=2, move |machine, bounds| match (bounds[0].as_int(), bounds[1].as_int()) {
+        (Some(start), Some(end)) => {
+            let end = end
+                .checked_add(inclusive.into())
+                .ok_or_else(|| Error::new("a range cannot include the largest int"))?;
+            Ok((start..end).into())
+        }
+        _ => otherwise(machine, name, name, bounds),
+    })
+    .typed(giving(Type::Named("range")))
+    .primitive(Primitive::Range { inclusive })
+    .demanding(Demand::From(0))
+}

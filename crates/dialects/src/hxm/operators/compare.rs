@@ -1,0 +1,60 @@
+//! Comparisons.
+
+use exlift_ir::infer::Type;
+use exlift_ir::kernel::{Binary, Comparison};
+use exlift_ir::registry::Primitive;
+use exlift_runtime::{Machine, Registry, Result, Value, operator};
+
+use super::arithmetic::{lift_binary, numeric};
+use super::{giving, otherwise};
+use crate::hxm::library::datetime;
+use crate::hxm::types;
+
+pub(super) fn register(registry: &mut Registry) {
+    use Comparison::{Eq, Ge, Gt, Le, Lt, Ne};
+    for (comparison, spelling, name) in [
+        (Eq, "==", "eq"),
+        (Ne, "!=", "neq"),
+        (Lt, "<", "lt"),
+        (Le, "<=", "leq"),
+        (Gt, ">", "gt"),
+        (Ge, ">=", "geq"),
+    ] {
+        for shown in [spelling, name] {
+            let compare = operator(shown, 2..=2, move |machine, operands| {
+                match plain(machine, comparison, &operands[0], &operands[1])? {
+                    Some(holds) => Ok(Value::Bool(holds)),
+                    None => otherwise(machine, name, shown, operands),
+                }
+            });
+            let compare =
+                compare.typed(giving(Type::Bool)).primitive(Primitive::Compare(comparison));
+            registry.add(compare.lifted(move |lifter, vals| {
+                Some(lift_binary(lifter, Binary::Compare(comparison), vals[0], vals[1]))
+            }));
+        }
+    }
+}
+
+fn plain(
+    machine: &mut Machine,
+    comparison: Comparison,
+    a: &Value,
+    b: &Value,
+) -> Result<Option<bool>> {
+    let equality = |same: bool| {
+        matches!(comparison, Comparison::Eq | Comparison::Ne)
+            .then(|| same == (comparison == Comparison::Eq))
+    };
+    Ok(match (a, b) {
+        (Value::Text(a), Value::Text(b)) => Some(comparison.holds(a.as_str(), b.as_str())),
+        (Value::Nil, _) | (_, Value::Nil) => equality(a.is_nil() == b.is_nil()),
+        (Value::Map(_) | Value::Node(_), _) | (_, Value::Map(_) | Value::Node(_)) => None,
+        (Value::Text(_), _) | (_, Value::Text(_)) => {
+            Some(comparison.holds(machine.text_of(a)?, machine.text_of(b)?))
+        }
+        _ => numeric(a, b, |a, b| comparison.holds(a, b), |a, b| comparison.holds(a, b))
+            .or_else(|| datetime::order(a, b).map(|order| comparison.holds(order as i8, 0)))
+            .or_else(|| equality(types::same(a, b)?)),
+    })
+}

@@ -1,0 +1,131 @@
+//! The operators behind statements, calls and classes.
+
+use exlift_ir::infer::Type;
+use exlift_ir::kernel::Kind;
+use exlift_runtime::{Cause, Error, Machine, Operator, Registry, Result, Value, operator};
+use exlift_syntax::{excerpt, nearest};
+
+use super::fold::{Gathered, is_function};
+use super::{GLOBALS, otherwise};
+use crate::hxm::class::Class;
+use crate::hxm::members::{self, Arguments};
+use crate::hxm::types::{self, described};
+
+pub(super) fn register(registry: &mut Registry) {
+    registry.add(
+        operator("typeof", 1..=1, |_, operands| Ok(types::of(&operands[0])))
+            .typed(|_| Type::Named("type")),
+    );
+    registry.alias("error", &THROW);
+    for keyword in ["constraint", "minimize", "maximize"] {
+        registry.add(operator(keyword, 1..=1, move |machine, operands| {
+            otherwise(machine, keyword, keyword, operands)
+        }));
+    }
+}
+
+special! {
+    /// What a loop walks, if that is neither a range nor a map.
+    OPEN = operator("for", 1..=1, |_, operands| match &operands[0] {
+        source @ (Value::Range(_) | Value::Map(_) | Value::Object(_)) => Ok(source.clone()),
+        Value::Node(_) => Err(Error::new("a loop cannot walk a model expression")
+            .with_help("fold a lambda over it, as in `sum(values, i => w[i])`, or walk its `.value`")),
+        other => Err(Error::new(format!("a loop cannot walk {}", described(other)))),
+    });
+    THROW = operator("throw", 1..=1, |machine, operands| {
+        let message = machine.text_of(&operands[0]).unwrap_or_else(|_| format!("{} was thrown", described(&operands[0])));
+        Err(Error::caused(Cause::Thrown(operands[0].clone()), message))
+    });
+    /// Throws a caught error again.
+    RETHROW = operator("throw", 1..=1, |_, operands| Err(caught(&operands[0]).clone()));
+    /// What `catch` binds: the value thrown, or the message of an operation that failed.
+    CAUGHT = operator("catch", 1..=1, |_, operands| Ok(match &caught(&operands[0]).cause {
+        Cause::Thrown(value) => value.clone(),
+        _ => caught(&operands[0]).message.as_str().into(),
+    }));
+    ENTER = operator("with", 1..=1, |machine, operands| {
+        let resource = &operands[0];
+        match members::of(resource).map(|members| members.enter(machine, resource)).transpose()? {
+            Some(true) => Ok(resource.clone()),
+            _ => Err(Error::new(format!("`with` cannot manage {}", described(resource)))
+                .with_help("it takes a stream, an optimizer, or an instance with a method `close`")),
+        }
+    });
+    EXIT = operator("with", 1..=1, |machine, operands| {
+        members::of(&operands[0]).map(|members| members.exit(machine, &operands[0])).transpose().map(|_| Value::Nil)
+    });
+    /// `value is type`
+    IS = operator("is", 2..=2, |_, operands| types::is(&operands[0], &operands[1]).map(Value::Bool)).typed(|_| Type::Bool);
+    /// An empty list of arguments.
+    GATHER = operator("arguments", 0..=0, |_, _| Ok(Value::object(Gathered::default())));
+    /// Appends to a list of arguments.
+    APPEND = operator("arguments", 2..=2, |_, operands| {
+        gathered(&operands[0]).push(&operands[1]);
+        Ok(Value::Nil)
+    });
+    /// Calls a function with a list of arguments.
+    SPREAD = operator("call", 2..=2, |machine, operands| machine.call(&operands[0], &gathered(&operands[1]).take()));
+    /// `(variable, built-in)` to the one to call: a variable may share its name with a function.
+    CALLABLE = operator("function", 2..=2, |_, operands| Ok(operands[usize::from(!is_function(&operands[0]))].clone()));
+    /// `(variable, name)` to the variable, which the program never sets, unless it is nil.
+    KNOWN = operator("function", 2..=2, known);
+    /// `(class, arguments...)`
+    NEW = operator("new", 1..=usize::MAX, |machine, operands| Class::instantiate(machine, &operands[0], &operands[1..]));
+    /// The value after `extends`.
+    PARENT = operator("extends", 1..=1, |_, operands| Class::of(&operands[0]).map(|_| operands[0].clone()));
+    /// `(class, this, name, arguments...)` calls the method that the class inherits.
+    SUPER = operator("super", 3..=usize::MAX, |machine, operands| {
+        let arguments = Arguments { name: operands[2].as_str().unwrap_or_default(), values: &operands[3..] };
+        Class::of(&operands[0])?.call_inherited(machine, &operands[1], arguments)
+    });
+}
+
+/// `value is name`, for a type that has a name in the language.
+pub(in crate::hxm) fn is_named(name: &'static str) -> Operator {
+    let kind = [("bool", Kind::Bool), ("int", Kind::Int), ("double", Kind::Float)]
+        .into_iter()
+        .find(|named| named.0 == name);
+    operator("is", 1..=1, move |_, operands| Ok(types::is_named(&operands[0], name).into()))
+        .typed(|_| Type::Bool)
+        .lifted(move |lifter, vals| {
+            let holds = kind.is_some_and(|(_, kind)| kind == lifter.kind(vals[0]));
+            Some(lifter.bool(holds))
+        })
+}
+
+fn caught(value: &Value) -> &Error {
+    value.downcast().expect("a handler's variable holds an error")
+}
+
+fn gathered(value: &Value) -> &Gathered {
+    value.downcast().expect("the lowering passes a list of arguments")
+}
+
+fn known(machine: &mut Machine, operands: &[Value]) -> Result<Value> {
+    if !operands[0].is_nil() {
+        return Ok(operands[0].clone());
+    }
+    let globals = machine.globals();
+    let own = globals.iter().filter(|(_, value)| is_function(value)).map(|(name, _)| &**name);
+    let (message, help) = unknown_function(
+        operands[1].as_str().unwrap_or_default(),
+        own.chain(machine.settings().functions.names()),
+    );
+    let mut error = Error::new(message);
+    error.help = help;
+    Err(error)
+}
+
+/// The message and the advice for a call of `name`, given the functions that are not built in.
+pub(in crate::hxm) fn unknown_function<'a>(
+    name: &str,
+    own: impl Iterator<Item = &'a str>,
+) -> (String, Option<String>) {
+    let mut names: Vec<&str> = own.collect();
+    names.extend(GLOBALS.names());
+    names.sort_unstable();
+    (
+        format!("unknown function `{}`", excerpt(name)),
+        nearest(name, names).map(|near| format!("did you mean `{near}`?")),
+    )
+}

@@ -1,0 +1,280 @@
+//! `sum`, `prod`, `min`, `max`, `and`, `or` and `xor`, of any number of operands.
+//!
+//! A variadic call of one keeps a running result, so that a loop over plain numbers allocates nothing
+//! and can become native code. From the first model expression on, the terms are gathered for one node.
+
+use std::cell::RefCell;
+use std::sync::{Arc, LazyLock};
+
+use exlift_ir::infer::Type;
+use exlift_ir::kernel::{Binary, Comparison, Kind, Val};
+use exlift_ir::lift::Lifter;
+use exlift_ir::registry::{Demand, Primitive};
+use exlift_ir::tree::Constant;
+use exlift_runtime::{Charge, Error, Machine, Object, Operator, Registry, Result, Value, operator};
+
+use super::arithmetic::{add, lift_binary, multiply, numeric};
+use super::logic::{as_truth, lift_truth};
+use super::{giving, mismatch, otherwise, widest};
+use crate::hxm::model;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Fold {
+    Sum,
+    Prod,
+    Min,
+    Max,
+    And,
+    Or,
+    Xor,
+}
+
+const FOLDS: [Fold; 7] =
+    [Fold::Sum, Fold::Prod, Fold::Min, Fold::Max, Fold::And, Fold::Or, Fold::Xor];
+
+/// The parts of a variadic call.
+pub(in crate::hxm) struct Running {
+    /// The result of no terms. Without one, the first term starts the running result.
+    pub(in crate::hxm) empty: Option<Constant>,
+    /// `(running, term)` to the next running result.
+    pub(in crate::hxm) step: Arc<Operator>,
+    /// `(running, whether there is one)` to the result.
+    pub(in crate::hxm) finish: Arc<Operator>,
+}
+
+pub(in crate::hxm) fn running(name: &str) -> Option<&'static Running> {
+    static RUNNING: LazyLock<[Running; 7]> = LazyLock::new(|| FOLDS.map(Fold::running));
+    FOLDS.iter().position(|fold| fold.name() == name).map(|position| &RUNNING[position])
+}
+
+pub(super) fn register(registry: &mut Registry) {
+    for fold in FOLDS {
+        let arity = usize::from(fold.empty().is_none())..=usize::MAX;
+        let function = fold.with_rules(operator(fold.name(), arity, move |machine, operands| {
+            fold.apply(machine, operands)
+        }));
+        registry.add(function.lifted(move |lifter, vals| {
+            let start = fold.empty().map_or_else(|| vals[0], |empty| lift_constant(lifter, &empty));
+            // Starting from the first term spares an addition, but a lone term must still be converted.
+            let (start, rest) = if vals.len() > 1 { (vals[0], &vals[1..]) } else { (start, vals) };
+            rest.iter().try_fold(start, |running, &term| fold.lift(lifter, running, term))
+        }));
+    }
+}
+
+fn lift_constant(lifter: &mut Lifter, value: &Value) -> Val {
+    if let Value::Bool(value) = *value {
+        lifter.bool(value)
+    } else {
+        lifter.int(value.as_int().unwrap_or(0))
+    }
+}
+
+/// Values gathered for one call.
+#[derive(Default)]
+pub(super) struct Gathered(RefCell<(Vec<Value>, Charge)>);
+
+impl Gathered {
+    pub(super) fn push(&self, value: &Value) {
+        let (values, charge) = &mut *self.0.borrow_mut();
+        values.push(value.clone());
+        charge.set(values.capacity() * size_of::<Value>());
+    }
+
+    pub(super) fn take(&self) -> Vec<Value> {
+        self.0.take().0
+    }
+}
+
+impl Object for Gathered {
+    fn type_name(&self) -> &str {
+        "expression"
+    }
+}
+
+impl Fold {
+    fn name(self) -> &'static str {
+        ["sum", "prod", "min", "max", "and", "or", "xor"][self as usize]
+    }
+
+    fn is_logical(self) -> bool {
+        matches!(self, Fold::And | Fold::Or | Fold::Xor)
+    }
+
+    fn empty(self) -> Option<Value> {
+        match self {
+            Fold::Sum | Fold::Prod => Some(Value::Int((self == Fold::Prod).into())),
+            Fold::Min | Fold::Max => None,
+            Fold::And | Fold::Or | Fold::Xor => Some(Value::Bool(self == Fold::And)),
+        }
+    }
+
+    #[inline]
+    fn plain(self, a: &Value, b: &Value) -> Option<Value> {
+        match self {
+            Fold::Sum => add(a, b),
+            Fold::Prod => multiply(a, b),
+            Fold::Min => numeric(
+                a,
+                b,
+                |a, b| a.min(b).into(),
+                |a, b| if a < b || a.is_nan() { a } else { b }.into(),
+            ),
+            Fold::Max => numeric(
+                a,
+                b,
+                |a, b| a.max(b).into(),
+                |a, b| if a > b || a.is_nan() { a } else { b }.into(),
+            ),
+            Fold::And => Some((as_truth(a)? & as_truth(b)?).into()),
+            Fold::Or => Some((as_truth(a)? | as_truth(b)?).into()),
+            Fold::Xor => Some((as_truth(a)? ^ as_truth(b)?).into()),
+        }
+    }
+
+    fn lift(self, lifter: &mut Lifter, a: Val, b: Val) -> Option<Val> {
+        use Binary::{Add, And, Greater, Lesser, Mul, Or, Xor};
+        let op = [Add, Mul, Lesser, Greater, And, Or, Xor][self as usize];
+        if self.is_logical() {
+            let (a, b) = (lift_truth(lifter, a)?, lift_truth(lifter, b)?);
+            return Some(lifter.binary(op, a, b));
+        }
+        let result = lift_binary(lifter, op, a, b);
+        if self.empty().is_some() || lifter.kind(a) != Kind::Float {
+            return Some(result);
+        }
+        let a_is_nan = lifter.compare(Comparison::Ne, a, a);
+        Some(lifter.select(a_is_nan, a, result))
+    }
+
+    fn with_rules(self, operator: Operator) -> Operator {
+        if self.is_logical() {
+            operator.typed(giving(Type::Bool)).demanding(Demand::From(0))
+        } else {
+            operator.typed(widest).demanding(Demand::Inherited(0))
+        }
+    }
+
+    #[inline]
+    fn all_plain(self, terms: &[Value]) -> Option<Value> {
+        let (start, rest) = match terms {
+            [] | [_] => (self.empty().or_else(|| terms.first().cloned())?, terms),
+            [first, rest @ ..] => (first.clone(), rest),
+        };
+        rest.iter().try_fold(start, |running, term| self.plain(&running, term))
+    }
+
+    fn apply(self, machine: &mut Machine, operands: &[Value]) -> Result<Value> {
+        if let Some(result) = self
+            .all_plain(operands)
+            .map(Ok)
+            .or_else(|| model::operate(machine, self.name(), operands))
+        {
+            return result;
+        }
+        let terms = Gathered::default();
+        match operands {
+            [Value::Map(map)] => map.entries().iter().for_each(|(_, value)| terms.push(value)),
+            [Value::Map(map), function] if is_function(function) => {
+                for (_, value) in map.entries() {
+                    terms.push(&machine.call(function, &[value])?);
+                }
+            }
+            [Value::Range(range), function] if is_function(function) => {
+                for element in range.start..range.end {
+                    machine.step()?;
+                    terms.push(&machine.call(function, &[element.into()])?);
+                }
+            }
+            _ => return Err(self.fault(operands)),
+        }
+        self.of_terms(machine, &terms.take())
+    }
+
+    fn of_terms(self, machine: &mut Machine, terms: &[Value]) -> Result<Value> {
+        match self.all_plain(terms) {
+            Some(result) => Ok(result),
+            None if terms.iter().any(|term| matches!(term, Value::Node(_))) => {
+                otherwise(machine, self.name(), self.name(), terms)
+            }
+            None => Err(self.fault(terms)),
+        }
+    }
+
+    fn fault(self, terms: &[Value]) -> Error {
+        let fits =
+            |term: &&Value| matches!(term, Value::Node(_)) || self.plain(term, term).is_some();
+        match terms.iter().find(|term| !fits(term)).or(terms.first()) {
+            Some(Value::Int(int)) => {
+                Error::new(format!("`{}` takes true, false, 1 and 0, not {int}", self.name()))
+            }
+            Some(term) => mismatch(self.name(), std::slice::from_ref(term)),
+            None => Error::new(format!("`{}` of no values has no result", self.name())),
+        }
+    }
+
+    fn step(self, running: &Value, term: &Value) -> Result<Value> {
+        if let Some(result) = self.plain(running, term) {
+            return Ok(result);
+        }
+        if let Some(gathered) = running.downcast::<Gathered>() {
+            gathered.push(term);
+            return Ok(running.clone());
+        }
+        if !matches!((running, term), (Value::Node(_), _) | (_, Value::Node(_))) {
+            return Err(self.fault(&[running.clone(), term.clone()]));
+        }
+        let gathered = Gathered::default();
+        if self.empty().is_none_or(|empty| empty.as_word() != running.as_word()) {
+            gathered.push(running);
+        }
+        gathered.push(term);
+        Ok(Value::object(gathered))
+    }
+
+    fn running(self) -> Running {
+        let mut step = self.with_rules(operator(self.name(), 2..=2, move |_, operands| {
+            self.step(&operands[0], &operands[1])
+        }));
+        step.primitive = [
+            Some(Primitive::Add),
+            Some(Primitive::Mul),
+            None,
+            None,
+            Some(Primitive::And),
+            Some(Primitive::Or),
+            None,
+        ][self as usize];
+        let finish = operator(self.name(), 2..=2, move |machine, operands| {
+            match operands[0].downcast::<Gathered>() {
+                Some(gathered) => self.of_terms(machine, &gathered.take()),
+                None if operands[1].as_int() == Some(0) => Err(self.fault(&[])),
+                None if self.empty().is_some() => Ok(operands[0].clone()),
+                None => self.of_terms(machine, &operands[..1]),
+            }
+        });
+        let finish = self.with_rules(finish).lifted(move |lifter, vals| {
+            lifter.bail_unless(vals[1]);
+            Some(if self.is_logical() {
+                vals[0]
+            } else {
+                lifter.as_int(vals[0]).unwrap_or(vals[0])
+            })
+        });
+        Running {
+            empty: self.empty().map(|empty| {
+                if let Value::Bool(empty) = empty {
+                    Constant::Bool(empty)
+                } else {
+                    Constant::Int(empty.as_int().unwrap_or(0))
+                }
+            }),
+            step: step.lifted(move |lifter, vals| self.lift(lifter, vals[0], vals[1])).into(),
+            finish: finish.into(),
+        }
+    }
+}
+
+pub(super) fn is_function(value: &Value) -> bool {
+    value.type_name() == "function"
+}

@@ -1,0 +1,106 @@
+//! Every operation on plain values, with its type rule and its lift rule.
+
+/// Declares operators that have no name in the language, and that the lowering applies.
+macro_rules! special {
+    ($($(#[$doc:meta])* $name:ident = $operator:expr;)*) => {$(
+        $(#[$doc])*
+        pub(in crate::hxm) static $name: super::Special = super::Special::new(|| $operator.into());
+    )*};
+}
+
+pub(super) mod access;
+pub(super) mod arithmetic;
+mod compare;
+pub(super) mod control;
+pub(super) mod fold;
+pub(super) mod functions;
+pub(super) mod logic;
+
+use std::sync::{Arc, LazyLock};
+
+use exlift_ir::infer::Type;
+use exlift_runtime::{Error, Machine, Operator, Registry, Result, Value};
+
+use super::types::described;
+use super::{library, model};
+
+pub(super) type Special = LazyLock<Arc<Operator>>;
+
+/// The operators by spelling, and the global functions by name.
+pub(super) static GLOBALS: LazyLock<Registry> = LazyLock::new(|| {
+    let mut registry = Registry::default();
+    for register in [
+        arithmetic::register,
+        compare::register,
+        logic::register,
+        functions::register,
+        fold::register,
+        access::register,
+        control::register,
+        library::register,
+        model::register,
+    ] {
+        register(&mut registry);
+    }
+    registry
+});
+
+/// The way out for operands that have no plain meaning: the model's operation `name`, or a type error
+/// about the operator that was written as `shown`.
+#[cold]
+pub(super) fn otherwise(
+    machine: &mut Machine,
+    name: &str,
+    shown: &str,
+    operands: &[Value],
+) -> Result<Value> {
+    model::operate(machine, name, operands).unwrap_or_else(|| Err(mismatch(shown, operands)))
+}
+
+#[cold]
+fn mismatch(shown: &str, operands: &[Value]) -> Error {
+    let types: Vec<_> = match operands {
+        [_] | [_, _] => operands.iter().map(described).collect(),
+        _ => operands
+            .iter()
+            .find(|operand| operand.as_float().is_none())
+            .or(operands.first())
+            .map(described)
+            .into_iter()
+            .collect(),
+    };
+    let error = Error::new(format!("`{shown}` cannot be applied to {}", types.join(" and ")));
+    let any = |test: fn(&Value) -> bool| operands.iter().any(test);
+    match shown {
+        _ if any(Value::is_nil) => {
+            error.with_help("a name that was never set is nil, and so is a missing key of a map")
+        }
+        "%" | "mod" if any(|value| matches!(value, Value::Float(_))) => {
+            error.with_help("it takes ints; `fmod(a, b)` takes doubles")
+        }
+        ".." | "..." if any(|value| matches!(value, Value::Float(_))) => {
+            error.with_help("`round`, `floor` and `ceil` make an int of a double")
+        }
+        _ if any(|value| matches!(value, Value::Text(_)))
+            && !any(|value| matches!(value, Value::Node(_))) =>
+        {
+            error.with_help("`toInt()` and `toDouble()` make a number of a string")
+        }
+        _ => error,
+    }
+}
+
+/// The type of a result that is an int if all operands are, and else a float.
+fn widest(operands: &[Type]) -> Type {
+    match () {
+        _ if !operands.iter().all(Type::is_numeric) => Type::Dynamic,
+        _ if operands.contains(&Type::Float) => Type::Float,
+        _ if operands.contains(&Type::Number) => Type::Number,
+        _ => Type::Int,
+    }
+}
+
+/// The rule for a result of one type. An operand that is no number may be a model expression.
+fn giving(result: Type) -> impl Fn(&[Type]) -> Type + Send + Sync {
+    move |operands| if operands.contains(&Type::Dynamic) { Type::Dynamic } else { result.clone() }
+}

@@ -1,0 +1,81 @@
+//! HXM text to a syntax tree.
+
+mod declaration;
+mod expression;
+mod kind;
+mod literal;
+mod statement;
+mod token;
+
+use std::sync::LazyLock;
+
+use exlift_runtime::Settings;
+use exlift_syntax::{Associativity, Diagnostic, Form, NodeId, OperatorTable, Tree};
+
+use self::expression::Meaning;
+pub(super) use kind::{Assignment, Kind};
+
+type Parser<'s> = exlift_syntax::Parser<'s, expression::Hxm>;
+
+/// HXM's own operators. The gaps between the levels leave room for a host's.
+static OPERATORS: LazyLock<OperatorTable<Meaning>> = LazyLock::new(|| {
+    const LEFT: Form = Form::Infix(Associativity::Left);
+    let plain = |spellings: &'static [&str]| {
+        spellings.iter().map(|&spelling| (spelling, Meaning::Registered))
+    };
+    OperatorTable::default()
+        .level(10, Form::Ternary(":", Associativity::Right), [("?", Meaning::Conditional)])
+        .level(20, LEFT, [("||", Meaning::Or)])
+        .level(30, LEFT, [("&&", Meaning::And)])
+        .level(40, LEFT, plain(&["==", "!="]))
+        .level(50, LEFT, plain(&["<", ">", "<=", ">="]).chain([("is", Meaning::Is)]))
+        .level(
+            60,
+            Form::Infix(Associativity::None),
+            [("..", Meaning::Range), ("...", Meaning::Range)],
+        )
+        .level(70, LEFT, plain(&["+", "-"]))
+        .level(80, LEFT, plain(&["*", "/", "%"]))
+        .level(90, Form::Prefix, plain(&["!", "-", "+", "typeof"]))
+        .level(
+            100,
+            Form::Infix(Associativity::Right),
+            [("^", Meaning::Power), ("**", Meaning::Power)],
+        )
+        .level(
+            1000,
+            Form::Postfix,
+            [("(", Meaning::Call), ("[", Meaning::Index), (".", Meaning::Member)],
+        )
+});
+
+/// Parses one file, whose first byte has the offset `base`. The root is a [`Kind::File`].
+pub(super) fn parse(
+    text: &str,
+    base: u32,
+    settings: &Settings,
+) -> Result<(Tree<Kind>, NodeId), Vec<Diagnostic>> {
+    let operators = settings.operator_table(&OPERATORS, Meaning::Host)?;
+    let mut parser = Parser::new(expression::Hxm::default(), &operators, text, base);
+    parser.nesting_limit = settings.limits.nesting;
+    let header = header_length(text);
+    if header > 0 && !parser.at_end() {
+        parser.restart_at(base + header as u32);
+    }
+    let root = declaration::file(&mut parser);
+    parser.finish(Ok(root))
+}
+
+/// The length of the byte-order mark, the `#!` line and the `# coding` line.
+fn header_length(text: &str) -> usize {
+    let mut rest = text.strip_prefix('\u{FEFF}').unwrap_or(text);
+    for marker in ["!", "coding"] {
+        if rest
+            .strip_prefix('#')
+            .is_some_and(|line| line.trim_start_matches([' ', '\t', '-', '*']).starts_with(marker))
+        {
+            rest = rest.split_once('\n').map_or("", |(_, after)| after);
+        }
+    }
+    text.len() - rest.len()
+}

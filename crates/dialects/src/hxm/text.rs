@@ -1,0 +1,70 @@
+//! The text form of values, as `print` and `+` with a string use it.
+
+use exlift_runtime::{Error, Machine, Map, Result, Value};
+
+use super::{members, types};
+
+pub(super) fn write(machine: &mut Machine, value: &Value, text: &mut String) -> Result<()> {
+    match value {
+        Value::Nil => text.push_str("nil"),
+        Value::Bool(value) => text.push(if *value { '1' } else { '0' }),
+        Value::Int(value) => text.push_str(itoa::Buffer::new().format(*value)),
+        Value::Float(value) => write_float(*value, text),
+        Value::Text(value) => {
+            machine.reserve(text.len() + value.len())?;
+            text.push_str(value);
+        }
+        Value::Range(range) => text.push_str(&format!("{}...{}", range.start, range.end)),
+        Value::Map(map) => write_map(machine, map, text, &mut Default::default())?,
+        Value::Function(closure) => text.push_str(&format!("function {}", closure.name())),
+        Value::Builtin(operator) => text.push_str(&format!("function {}", operator.name)),
+        other => {
+            let form = members::of(other)
+                .map(|members| members.text(machine, other))
+                .transpose()?
+                .flatten();
+            text.push_str(&form.ok_or_else(|| {
+                Error::new(format!("{} has no text form", types::described(other)))
+            })?);
+        }
+    }
+    Ok(())
+}
+
+/// The shortest form that reads back exactly, a whole number without `.0`.
+pub(super) fn write_float(value: f64, text: &mut String) {
+    if value.is_nan() {
+        return text.push_str("nan");
+    }
+    let mut buffer = zmij::Buffer::new();
+    let digits = buffer.format(value);
+    text.push_str(digits.strip_suffix(".0").unwrap_or(digits));
+}
+
+fn write_map(
+    machine: &mut Machine,
+    map: &Map,
+    text: &mut String,
+    open: &mut rustc_hash::FxHashSet<usize>,
+) -> Result<()> {
+    if !open.insert(map.identity()) {
+        text.push_str("{...}");
+        return Ok(());
+    }
+    machine.reserve(text.len())?;
+    text.push('{');
+    for (position, (key, value)) in map.entries().into_iter().enumerate() {
+        for (before, part) in [(if position == 0 { "" } else { ", " }, key), (": ", value)] {
+            text.push_str(before);
+            match &part {
+                Value::Map(inner) => {
+                    machine.nested(|machine| write_map(machine, inner, text, open))?
+                }
+                other => write(machine, other, text)?,
+            }
+        }
+    }
+    text.push('}');
+    open.remove(&map.identity());
+    Ok(())
+}
