@@ -24,6 +24,11 @@ impl Failure {
         Failure { status: 2, ..Failure::new(message) }
     }
 
+    /// Ends with a status and a text that is whole already.
+    pub(crate) fn with_text(status: u8, text: String) -> Failure {
+        Failure { status, text: Some(text) }
+    }
+
     /// Ends with a status and nothing more to say.
     pub(crate) fn quiet(status: u8) -> Failure {
         Failure { status, text: None }

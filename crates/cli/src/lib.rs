@@ -10,6 +10,7 @@ mod json;
 mod options;
 mod run;
 mod source;
+mod sweep;
 
 use std::ffi::OsString;
 use std::io::Write;
@@ -39,6 +40,7 @@ struct Cli {
 enum Command {
     Eval(eval::Eval),
     Run(run::Run),
+    Sweep(Box<sweep::Sweep>),
     Explain(explain::Explain),
 }
 
@@ -57,6 +59,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let result = match command {
         Command::Eval(command) => command.run(&options),
         Command::Run(command) => command.run(&options),
+        Command::Sweep(command) => command.run(&options),
         Command::Explain(command) => command.run(&options),
     };
     result.map_or_else(Failure::report, |()| 0)

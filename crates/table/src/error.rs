@@ -13,12 +13,13 @@ pub type Result<T> = std::result::Result<T, Error>;
 pub struct Error {
     message: String,
     row: Option<u64>,
-    closed_pipe: bool,
+    /// What the system said, if writing failed.
+    refusal: Option<io::ErrorKind>,
 }
 
 impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), row: None, closed_pipe: false }
+        Self { message: message.into(), row: None, refusal: None }
     }
 
     pub(crate) fn in_row(mut self, row: u64) -> Self {
@@ -38,12 +39,17 @@ impl Error {
             }
             _ => format!("cannot write {name}: {cause}"),
         };
-        Self { closed_pipe: cause.kind() == io::ErrorKind::BrokenPipe, ..Self::new(message) }
+        Self { refusal: Some(cause.kind()), ..Self::new(message) }
     }
 
     /// Whether whoever read the output has gone away, which should end a command quietly.
     pub fn is_closed_pipe(&self) -> bool {
-        self.closed_pipe
+        self.refusal == Some(io::ErrorKind::BrokenPipe)
+    }
+
+    /// Whether the output could not be written, through no fault of the rows.
+    pub fn is_failure_to_write(&self) -> bool {
+        self.refusal.is_some()
     }
 
     /// The row at fault, counted from 0 below the header.

@@ -89,6 +89,8 @@ pub struct ReadOptions {
     pub types: Vec<(String, Kind)>,
     /// The rows go to a typed format, so look through a whole text file before calling a column whole numbers.
     pub typed_output: bool,
+    /// Read a cell that is not of its column's kind as missing, instead of failing.
+    pub lenient: bool,
 }
 
 /// How to write a table.

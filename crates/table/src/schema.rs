@@ -55,6 +55,8 @@ pub struct Schema {
     pub(crate) columns: Vec<Column>,
     /// The cells just below the header with their lines, in case the real header is among them.
     pub(crate) below_header: Vec<(u64, String)>,
+    /// See [`ReadOptions::lenient`].
+    pub(crate) lenient: bool,
 }
 
 impl Schema {
@@ -73,7 +75,12 @@ impl Schema {
         for (column, name) in columns.iter_mut().zip(&options.names) {
             column.name.clone_from(name);
         }
-        Ok(Self { source: source.to_owned(), columns, below_header: Vec::new() })
+        Ok(Self {
+            source: source.to_owned(),
+            columns,
+            below_header: Vec::new(),
+            lenient: options.lenient,
+        })
     }
 
     /// Lets the caller's word overrule the content.
@@ -86,6 +93,11 @@ impl Schema {
             }
         }
         Ok(())
+    }
+
+    /// Gives a column the name under which it is passed through.
+    pub fn rename(&mut self, column: usize, name: &str) {
+        name.clone_into(&mut self.columns[column].name);
     }
 
     /// The columns, in the table's order.

@@ -1,6 +1,11 @@
 //! Axes: finite sequences of values, computed from their positions.
 
+use exlift_table::Kind;
+
 use crate::Cell;
+
+/// The most values that an axis may have to be turned into a list.
+const MAX_LISTED: u64 = 1 << 20;
 
 /// The values along one axis of a grid. It is never empty.
 #[derive(Clone, Debug, PartialEq)]
@@ -32,6 +37,60 @@ pub enum Axis {
 }
 
 impl Axis {
+    /// The axis of these values. Numbers of several types all become floats.
+    pub fn of_cells(mut cells: Vec<Cell>) -> Result<Axis, String> {
+        let first = cells.first().ok_or("the axis is empty")?.kind();
+        if cells.contains(&Cell::Missing) {
+            return Err("the list has an empty entry".into());
+        }
+        if cells.iter().any(|cell| cell.kind() != first) {
+            let numbers: Option<_> =
+                cells.iter().map(|cell| cell.number().map(Cell::Float)).collect();
+            cells = numbers.ok_or(
+                "the list mixes numbers and text: quote the numbers to make all of it text",
+            )?;
+        }
+        Ok(Axis::List(cells))
+    }
+
+    /// The same values in another type.
+    pub fn as_kind(&self, kind: Kind) -> Result<Axis, String> {
+        let whole = |value| Cell::Float(value).whole();
+        match (self, kind) {
+            _ if self.cell(0).kind() == kind => return Ok(self.clone()),
+            (&Axis::Ints { start, step, count }, Kind::Float) => {
+                let (start, step) = (start as f64, step as f64);
+                let last = start + (count - 1) as f64 * step;
+                return Ok(Axis::Floats { start, step, last, count, exponents: false });
+            }
+            (&Axis::Floats { start, step, last, count, exponents: false }, Kind::Int) => {
+                if let (Some(start), Some(step), Some(_)) = (whole(start), whole(step), whole(last))
+                {
+                    return Ok(Axis::Ints { start, step, count });
+                }
+            }
+            _ => {}
+        }
+        let convert = |position| {
+            let cell = self.cell(position);
+            match kind {
+                _ if position == MAX_LISTED => {
+                    Err(format!("only {MAX_LISTED} values can change type"))
+                }
+                Kind::Float => cell
+                    .number()
+                    .map(Cell::Float)
+                    .ok_or_else(|| format!("`{cell}` is not a number")),
+                Kind::Int => cell
+                    .whole()
+                    .map(Cell::Int)
+                    .ok_or_else(|| format!("`{cell}` is not a whole number")),
+                _ => Ok(Cell::Text(cell.to_string())),
+            }
+        };
+        (0..self.count()).map(convert).collect::<Result<_, _>>().map(Axis::List)
+    }
+
     /// The number of values.
     pub fn count(&self) -> u64 {
         match self {

@@ -166,6 +166,15 @@ impl Design {
         &self.variables
     }
 
+    /// The position and the distribution of each drawn variable, in the order of the sampler's
+    /// coordinates.
+    pub fn distributions(&self) -> impl Iterator<Item = (usize, Distribution)> {
+        self.variables.iter().enumerate().filter_map(|(at, variable)| match variable.spec {
+            Spec::Distribution(distribution) => Some((at, distribution)),
+            Spec::Axis(_) => None,
+        })
+    }
+
     /// The factors, slowest first.
     pub fn factors(&self) -> &[Factor] {
         &self.factors
@@ -192,7 +201,7 @@ impl Design {
             Spec::Axis(axis) => axis.fill_ints(first, out),
             Spec::Distribution(_) => {
                 self.floats_at(variable, first, bytemuck::cast_slice_mut(out));
-                out.iter_mut().for_each(|word| *word = f64::from_bits(*word as u64).floor() as i64);
+                round_down(out);
             }
         }
     }
@@ -203,4 +212,9 @@ pub fn multiply_points(a: u64, b: u64) -> Result<u64, Error> {
     a.checked_mul(b).filter(|&points| points <= MAX_POINTS).ok_or_else(|| {
         Error::usage(format!("too many points: the count overflows the limit of {MAX_POINTS}"))
     })
+}
+
+/// Replaces each word, which holds a float's bits, by the greatest integer that is not above it.
+pub(crate) fn round_down(words: &mut [i64]) {
+    words.iter_mut().for_each(|word| *word = f64::from_bits(*word as u64).floor() as i64);
 }

@@ -19,14 +19,14 @@ pub enum Method {
 }
 
 impl FromStr for Method {
-    type Err = Error;
+    type Err = String;
 
-    fn from_str(name: &str) -> Result<Method, Error> {
+    fn from_str(name: &str) -> Result<Method, String> {
         match name {
             "sobol" => Ok(Method::Sobol),
             "lhs" => Ok(Method::Lhs),
             "random" => Ok(Method::Random),
-            _ => Err(Error::usage(format!("unknown method `{name}`: use sobol, lhs or random"))),
+            _ => Err(format!("use sobol, lhs or random, not `{name}`")),
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Reads what follows `--vary NAME=`.
 
+use exlift_table::Kind;
+
 use super::{Axis, Distribution, MAX_POINTS};
 use crate::Cell;
 
@@ -27,6 +29,14 @@ const FORMS: [(&str, &str); 8] = [
 ];
 
 impl Spec {
+    /// The type of its values.
+    pub fn kind(&self) -> Kind {
+        match self {
+            Spec::Axis(axis) => axis.cell(0).kind(),
+            Spec::Distribution(_) => Kind::Float,
+        }
+    }
+
     /// Reads a range, a list, or a call such as `linspace(0,1,11)`. The error says what is wrong.
     pub fn parse(text: &str, evaluate: Evaluate) -> Result<Spec, String> {
         let text = text.trim();
@@ -68,21 +78,11 @@ fn count(cell: &Cell) -> Result<u64, String> {
         Cell::Float(value) if value >= MAX_POINTS as f64 => {
             Err(format!("the count {cell} overflows the limit of {MAX_POINTS} points"))
         }
-        _ => match whole(cell) {
+        _ => match cell.whole() {
             Some(0) => Err("a count of 0 leaves it empty".into()),
             Some(value) if value > 0 => Ok(value as u64),
             _ => Err(format!("the count must be a positive whole number, not {cell}")),
         },
-    }
-}
-
-fn whole(cell: &Cell) -> Option<i64> {
-    match *cell {
-        Cell::Int(value) => Some(value),
-        Cell::Float(value) if value.fract() == 0.0 && value.abs() < i64::MAX as f64 => {
-            Some(value as i64)
-        }
-        _ => None,
     }
 }
 
@@ -108,7 +108,7 @@ fn range(from: &str, to: &str, evaluate: Evaluate) -> Result<Axis, String> {
     let (to, closed) = to.strip_prefix('.').map_or((to, true), |to| (to, false));
     let bound = |text| {
         let cell = number(text, evaluate)?;
-        whole(&cell).ok_or_else(|| match cell.number() {
+        cell.whole().ok_or_else(|| match cell.number() {
             Some(value) if value.fract() == 0.0 => format!("{cell} overflows a 64-bit integer"),
             _ => format!("a range runs over whole numbers, not {cell}: use linspace or arange"),
         })
@@ -199,7 +199,7 @@ fn list(items: &[&str], evaluate: Evaluate) -> Result<Axis, String> {
         return Err("the list has an empty entry".into());
     }
     let value = |item: &&str| literal(item).map_or_else(|| evaluate(item), Ok);
-    let mut cells = match items.iter().map(value).collect::<Result<Vec<_>, _>>() {
+    let cells = match items.iter().map(value).collect::<Result<Vec<_>, _>>() {
         Ok(cells) => cells,
         // A shell strips the quotes of "a","b".
         Err(_) if items.iter().all(|item| is_bare_text(item)) => {
@@ -218,16 +218,7 @@ fn list(items: &[&str], evaluate: Evaluate) -> Result<Axis, String> {
     if let Some(at) = cells.iter().position(|cell| *cell == Cell::Missing) {
         return Err(format!("`{}` is not a number or text", items[at]));
     }
-    let texts = cells.iter().filter(|cell| matches!(cell, Cell::Text(_))).count();
-    if texts != 0 && texts != cells.len() {
-        return Err(
-            "the list mixes numbers and text: quote the numbers to make all of it text".into()
-        );
-    }
-    if cells.iter().any(|cell| std::mem::discriminant(cell) != std::mem::discriminant(&cells[0])) {
-        cells = cells.iter().filter_map(Cell::number).map(Cell::Float).collect();
-    }
-    Ok(Axis::List(cells))
+    Axis::of_cells(cells)
 }
 
 fn is_bare_text(item: &str) -> bool {

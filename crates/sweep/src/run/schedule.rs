@@ -1,10 +1,11 @@
 //! Spreads pieces of work over threads, and takes their results in order.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel, sync_channel};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
+
+use exlift::Cancellation;
 
 use crate::Error;
 
@@ -21,7 +22,7 @@ const STACK_BYTES: usize = 16 << 20;
 /// give up once `stop` is set; its result is then unused. The error is that of the earliest piece.
 pub fn in_order<Piece, Done: Send, Worker: FnMut(Piece) -> Result<Done, Error>>(
     threads: usize,
-    stop: &AtomicBool,
+    stop: &Cancellation,
     next: impl FnMut(u64) -> Result<Option<Piece>, Error> + Send,
     new_worker: impl Fn() -> Worker + Sync,
     mut take: impl FnMut(Option<Done>) -> Result<bool, Error>,
@@ -43,7 +44,7 @@ pub fn in_order<Piece, Done: Send, Worker: FnMut(Piece) -> Result<Done, Error>>(
                 loop {
                     let mut guard = feed.lock().unwrap_or_else(PoisonError::into_inner);
                     let (next, free_tickets, count) = &mut *guard;
-                    if free_tickets.recv().is_err() || stop.load(Ordering::Relaxed) {
+                    if free_tickets.recv().is_err() || stop.is_cancelled() {
                         return;
                     }
                     let (number, piece) = (*count, next(size).transpose());
@@ -59,13 +60,14 @@ pub fn in_order<Piece, Done: Send, Worker: FnMut(Piece) -> Result<Done, Error>>(
                     size = ((size as f64 * growth) as u64).clamp(1, 1 << 26);
                 }
             };
-            let spawned = std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
+            let spawned =
+                std::thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
             spawned.map_err(|error| Error::data(format!("cannot start a thread: {error}")))?;
         }
         drop(send);
         let mut take_all = || {
             let (mut early, mut wanted) = (BTreeMap::new(), 0);
-            while !stop.load(Ordering::Relaxed) {
+            while !stop.is_cancelled() {
                 let done = match early.remove(&wanted) {
                     Some(None) => break,
                     Some(Some(result)) => {
@@ -89,18 +91,18 @@ pub fn in_order<Piece, Done: Send, Worker: FnMut(Piece) -> Result<Done, Error>>(
             Ok(())
         };
         let outcome = take_all();
-        stop.store(true, Ordering::Relaxed);
+        stop.cancel();
         outcome
     })
 }
 
 /// Keeps the other threads from waiting for ever on a worker that has panicked.
-struct StopOnPanic<'a>(&'a AtomicBool);
+struct StopOnPanic<'a>(&'a Cancellation);
 
 impl Drop for StopOnPanic<'_> {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            self.0.store(true, Ordering::Relaxed);
+            self.0.cancel();
         }
     }
 }

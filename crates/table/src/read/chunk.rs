@@ -176,8 +176,13 @@ impl Chunk {
         let mut values = Vec::with_capacity(self.rows);
         let mut missing = None;
         for row in 0..self.rows {
-            let value =
-                read(&self.cell(row, column)).map_err(|fault| self.bad_cell(row, column, fault))?;
+            let value = match read(&self.cell(row, column)) {
+                Ok(value) => value,
+                Err(Fault::NoNumber | Fault::NoBool | Fault::NotWhole) if self.schema.lenient => {
+                    None
+                }
+                Err(fault) => return Err(self.bad_cell(row, column, fault)),
+            };
             if value.is_none() {
                 missing.get_or_insert_with(|| vec![false; self.rows])[row] = true;
             }

@@ -1,0 +1,171 @@
+//! The flags of `exlift sweep`.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use exlift_sweep::design::{Method, Sampling, parse_count};
+use exlift_sweep::{OnError, Reductions, Shard, Table, Top, Vary};
+use exlift_table::{Kind, ReadFlags, WriteFlags};
+
+use crate::bindings::bindings;
+use crate::source::Source;
+use crate::{Failure, Options, Result};
+
+const POINTS: &str = "Points";
+const ROWS: &str = "Rows";
+const REDUCTIONS: &str = "Reductions";
+const LONG_RUNS: &str = "Long runs";
+
+/// Evaluate at many points
+#[derive(Args)]
+#[command(after_help = "Examples:
+  exlift sweep 'r = sqrt(x^2 + y^2); r < 1 ? exp(-r) : 0' --from points.csv -o out.csv
+  exlift sweep 'sin(x) * cos(y)' --vary 'x=linspace(0,3,200)' --vary 'y=linspace(0,6,200)' --stats --plot map.png
+  exlift sweep 'a * b^2' --vary 'a=uniform(1,2)' --vary 'b=normal(5,1)' --samples 1e5 --sensitivity")]
+pub(crate) struct Sweep {
+    /// A formula, or the file of a program or a model
+    #[arg(value_name = "EXPR|FILE", allow_hyphen_values = true)]
+    source: String,
+    /// Values for names that do not vary
+    #[arg(value_name = "NAME=VALUE")]
+    words: Vec<String>,
+
+    /// One point for each row of a CSV, TSV, Parquet or Arrow table; columns bind by name
+    #[arg(long, value_name = "FILE|-", help_heading = POINTS)]
+    from: Option<PathBuf>,
+    /// An axis: 1..10, 0...10, 1,2,5, "a","b", linspace(a,b,n), logspace(a,b,n), arange(a,b,step);
+    /// or a distribution: uniform(a,b), loguniform(a,b), normal(mean,sd), lognormal(mu,sigma),
+    /// triangular(low,mode,high). Rows and axes multiply, and the last varies fastest
+    #[arg(long, value_name = "NAME=SPEC", value_parser = vary, help_heading = POINTS)]
+    vary: Vec<(String, Vary)>,
+    /// How many points to draw from the distributions, such as 1e6
+    #[arg(long, value_name = "N", value_parser = parse_count, help_heading = POINTS)]
+    samples: Option<u64>,
+    /// How they are spread
+    #[arg(long, value_name = "sobol|lhs|random", default_value = "sobol", help_heading = POINTS)]
+    method: Method,
+    /// The same seed gives the same points
+    #[arg(long, value_name = "S", default_value = "0", value_parser = seed, allow_negative_numbers = true, help_heading = POINTS)]
+    seed: u64,
+    /// The type of a column or a varied name
+    #[arg(long = "type", value_name = "NAME=int|float|string", value_parser = typed, value_delimiter = ',', help_heading = POINTS)]
+    types: Vec<(String, Kind)>,
+
+    /// The columns [default: the inputs, each name assigned at top level, and `value`]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = ROWS)]
+    select: Vec<String>,
+    /// Keep the rows where this holds
+    #[arg(long = "where", value_name = "EXPR", allow_hyphen_values = true, help_heading = ROWS)]
+    filter: Option<String>,
+    /// Add a column dOUTPUT/dINPUT for each float output and input
+    #[arg(long, help_heading = ROWS)]
+    grad: bool,
+    /// Whether a row that fails ends the run, or gets empty results
+    #[arg(long, value_name = "stop|missing", default_value = "stop", help_heading = ROWS)]
+    on_error: OnError,
+    /// Write the rows to a csv, tsv, jsonl, parquet or arrow file [default: CSV on standard output]
+    #[arg(short, long, value_name = "FILE", help_heading = ROWS)]
+    pub(super) output: Option<PathBuf>,
+
+    /// Print the count, mean, deviation and extremes of each output, and no rows
+    #[arg(long, help_heading = REDUCTIONS)]
+    stats: bool,
+    /// As --stats, with these quantiles [default: 0.05,0.25,0.5,0.75,0.95]
+    #[arg(long, value_name = "P,Q", value_delimiter = ',', num_args = 0..=1, default_missing_value = "0.05,0.25,0.5,0.75,0.95", help_heading = REDUCTIONS)]
+    quantiles: Vec<f64>,
+    /// Keep only the K rows of greatest value, best first
+    #[arg(long, value_name = "K", value_parser = parse_count, group = "ranking", help_heading = REDUCTIONS)]
+    top: Option<u64>,
+    /// Keep only the K rows of least value, best first
+    #[arg(long, value_name = "K", value_parser = parse_count, group = "ranking", help_heading = REDUCTIONS)]
+    bottom: Option<u64>,
+    /// The output that ranks them [default: a model's objective, else the last output]
+    #[arg(long, value_name = "NAME", requires = "ranking", help_heading = REDUCTIONS)]
+    by: Option<String>,
+    /// Print first-order and total Sobol indices with 95% intervals, and no rows
+    #[arg(long, conflicts_with = "output", help_heading = REDUCTIONS)]
+    sensitivity: bool,
+    /// Draw lines, a heat map, a histogram or the indices, as SVG or PNG
+    #[arg(long, value_name = "FILE", help_heading = REDUCTIONS)]
+    pub(super) plot: Option<PathBuf>,
+
+    /// Run only the K-th of N even parts of the points, counting from 1
+    #[arg(long, value_name = "K/N", help_heading = LONG_RUNS)]
+    shard: Option<Shard>,
+    /// Go on from where the same command was stopped or killed
+    #[arg(long, help_heading = LONG_RUNS)]
+    pub(super) resume: bool,
+    /// Where to keep the checkpoint [default: beside -o, else in the current folder]
+    #[arg(long, value_name = "FILE", help_heading = LONG_RUNS)]
+    pub(super) checkpoint: Option<PathBuf>,
+
+    #[command(flatten)]
+    read: ReadFlags,
+    #[command(flatten)]
+    pub(super) write: WriteFlags,
+}
+
+impl Sweep {
+    /// What the flags ask of the library.
+    pub(super) fn request(&self, options: &Options) -> Result<exlift_sweep::Sweep> {
+        if self.source == "-" && self.from.as_ref().is_some_and(|table| table.as_os_str() == "-") {
+            return Err(Failure::usage(
+                "the source and the table cannot both come from standard input",
+            ));
+        }
+        let source = Source::expression_or_file(&self.source, options)?;
+        let fixed =
+            bindings(&self.words)?.into_iter().map(|(name, value)| (name.to_owned(), value));
+        let top = self.top.or(self.bottom).map(|count| Top {
+            count: usize::try_from(count).unwrap_or(usize::MAX),
+            greatest: self.top.is_some(),
+            by: self.by.as_deref().map(name),
+        });
+        Ok(exlift_sweep::Sweep {
+            file: source.is_file.then_some(source.name),
+            fixed: fixed.collect(),
+            table: self.from.clone().map(Table::Path),
+            read: self.read.options(),
+            vary: self.vary.clone(),
+            sampling: Sampling { samples: self.samples, method: self.method, seed: self.seed },
+            types: self.types.clone(),
+            select: self.select.iter().map(|text| name(text)).collect(),
+            filter: self.filter.clone(),
+            gradient: self.grad,
+            on_error: self.on_error,
+            reductions: Reductions {
+                stats: self.stats,
+                quantiles: self.quantiles.clone(),
+                top,
+                sensitivity: self.sensitivity,
+                plot: self.plot.is_some(),
+            },
+            shard: self.shard,
+            ..exlift_sweep::Sweep::new(source.engine, source.text)
+        })
+    }
+}
+
+/// A name, which may stand in backticks as it does in a formula.
+fn name(text: &str) -> String {
+    text.trim().trim_matches('`').to_owned()
+}
+
+fn vary(text: &str) -> std::result::Result<(String, Vary), &'static str> {
+    let parts = text.split_once('=').filter(|(varied, _)| !name(varied).is_empty());
+    let (varied, spec) = parts.ok_or("write NAME=SPEC, as in x=1..10")?;
+    Ok((name(varied), Vary::spec(spec)))
+}
+
+fn typed(text: &str) -> std::result::Result<(String, Kind), &'static str> {
+    match text.rsplit_once('=') {
+        Some((typed, "int")) => Ok((name(typed), Kind::Int)),
+        Some((typed, "float")) => Ok((name(typed), Kind::Float)),
+        Some((typed, "string")) => Ok((name(typed), Kind::Text)),
+        _ => Err("write NAME=int, NAME=float or NAME=string"),
+    }
+}
+
+fn seed(text: &str) -> std::result::Result<u64, &'static str> {
+    text.parse().or(text.parse().map(i64::cast_unsigned)).map_err(|_| "a seed is a 64-bit integer")
+}

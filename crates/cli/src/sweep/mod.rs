@@ -1,0 +1,133 @@
+//! `exlift sweep`.
+
+mod flags;
+mod json_rows;
+mod progress;
+mod summary;
+
+use std::io::{self, Write};
+use std::path::Path;
+
+use exlift_sweep::{Destination, Error, ImageFormat, Plan, Report, Run};
+use exlift_table::{Format, WriteOptions};
+use serde_json::{Value as Json, json};
+
+pub(crate) use flags::Sweep;
+
+use crate::json::print_json;
+use crate::{Failure, Options, Result, print};
+use json_rows::JsonRows;
+use progress::Watch;
+
+/// The status of a command that Ctrl-C ended, by the shells' convention.
+const INTERRUPTED: u8 = 130;
+
+impl Sweep {
+    pub(crate) fn run(self, options: &Options) -> Result {
+        let picture = self.plot.as_deref().map(picture_format).transpose()?;
+        let mut request = self.request(options)?;
+        let wanted = &request.reductions;
+        let is_summary = wanted.has_stats() || wanted.sensitivity || wanted.top.is_some();
+        let writes_all_rows = !is_summary || self.file().is_some() && wanted.top.is_none();
+        let mut destination = Some(self.destination(options));
+        request.read.typed_output =
+            destination.as_ref().is_some_and(|rows| rows.format().is_typed());
+        let mut plan = request.plan()?;
+        plan.warnings().iter().for_each(|warning| tell("warning", warning));
+
+        let run = Run {
+            rows: destination.take_if(|_| writes_all_rows),
+            checkpoints: true,
+            checkpoint_path: self.checkpoint.clone(),
+            resume: self.resume,
+            ..Run::default()
+        };
+        let streams_rows = writes_all_rows && self.file().is_none();
+        let mut watch = Watch::new(streams_rows);
+        let outcome = plan.run(run, &mut |progress| watch.goes_on(progress));
+        drop(watch);
+        let outcome = outcome?;
+        let rows = outcome.partial.rows();
+        let report = plan.report(outcome.partial)?;
+        outcome.notes.iter().chain(&report.notices).for_each(|note| tell("note", note));
+
+        let destination = destination.filter(|_| !options.json || self.file().is_some());
+        if let (Some(best), Some(destination)) = (&report.top, destination) {
+            plan.write_rows(best, destination)?;
+        }
+        match (options.json, self.file()) {
+            (false, _) => print(&summary::text(&report))?,
+            (true, _) if streams_rows => print(json_rows::ending(rows))?,
+            (true, Some(file)) if !is_summary => {
+                print_json(&json!({ "file": file.to_string_lossy(), "rows": rows }))?
+            }
+            (true, _) => print_json(&summary_json(&plan, &report))?,
+        }
+        if let (Some(path), Some(format)) = (&self.plot, picture) {
+            exlift_table::replace_file(path, &plan.plot(&report, format)?).map_err(Error::from)?;
+        }
+        Ok(())
+    }
+
+    fn file(&self) -> Option<&Path> {
+        self.output.as_deref().filter(|path| path.as_os_str() != "-")
+    }
+
+    fn destination(&self, options: &Options) -> Destination {
+        let write = WriteOptions { threads: exlift::num_threads(), ..self.write.options() };
+        let (out, write): (Box<dyn Write + Send>, _) = match self.file() {
+            Some(file) => return Destination::File(file.into(), write),
+            None if options.json => (
+                Box::new(JsonRows::default()),
+                WriteOptions { format: Some(Format::JsonLines), ..write },
+            ),
+            None => (Box::new(io::stdout()), write),
+        };
+        Destination::Stream("standard output".into(), out, write)
+    }
+}
+
+/// Refuses before the run what could not be saved after it.
+fn picture_format(path: &Path) -> Result<ImageFormat> {
+    match path.parent().filter(|folder| !folder.as_os_str().is_empty() && !folder.is_dir()) {
+        Some(folder) => Err(Failure::new(format!(
+            "cannot write {}: there is no folder {}",
+            path.display(),
+            folder.display()
+        ))),
+        None => Ok(ImageFormat::of(path)?),
+    }
+}
+
+fn summary_json(plan: &Plan, report: &Report) -> Json {
+    let mut object = report.to_json();
+    if let Some(best) = &report.top {
+        let names = plan.column_names();
+        object["rows"] =
+            best.iter().map(|row| names.iter().copied().zip(row).collect::<Json>()).collect();
+    }
+    object
+}
+
+fn tell(kind: &str, message: &str) {
+    // There is nowhere left to report that standard error is gone.
+    let _ = writeln!(io::stderr(), "{kind}: {message}");
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Failure {
+        let status = match &error {
+            Error::Table(error) if error.is_closed_pipe() => return Failure::quiet(0),
+            Error::Usage(_) => 2,
+            Error::Interrupted { checkpoint, .. } => {
+                let advice = match checkpoint {
+                    Some(path) => format!("to go on from {}, run the same command with --resume", path.display()),
+                    None => "a run can go on with --resume only if its table and its rows (-o) are files".into(),
+                };
+                return Failure::with_text(INTERRUPTED, format!("{error}; {advice}"));
+            }
+            _ => 1,
+        };
+        Failure::with_text(status, error.to_string())
+    }
+}

@@ -1,0 +1,176 @@
+//! Columns, and their forms for the engine, the reductions and the table writer.
+
+use std::borrow::Cow;
+
+use exlift::{Cells, OutputCells, Type, Value};
+use exlift_table::{Cell as TableCell, NewColumn, Values};
+
+use crate::Cell;
+
+/// A column that a thread fills again and again.
+#[derive(Clone, Debug)]
+pub struct Column {
+    pub declared: Type,
+    /// The cells of a float, integer or boolean column.
+    pub words: Vec<u64>,
+    /// The cells of any other.
+    pub values: Vec<Value>,
+    /// Empty if no cell is missing.
+    pub missing: Vec<bool>,
+}
+
+impl Column {
+    pub fn new(declared: Type) -> Column {
+        Column { declared, words: Vec::new(), values: Vec::new(), missing: Vec::new() }
+    }
+
+    /// Makes it `rows` words long, to be overwritten.
+    pub fn resized<T: bytemuck::Pod>(&mut self, rows: usize) -> &mut [T] {
+        self.words.resize(rows, 0);
+        bytemuck::cast_slice_mut(&mut self.words)
+    }
+
+    pub fn view(&self) -> View<'_> {
+        let cells = match self.declared {
+            Type::Float => OutputCells::Floats(bytemuck::cast_slice(&self.words)),
+            Type::Int => OutputCells::Ints(bytemuck::cast_slice(&self.words)),
+            Type::Bool => OutputCells::Bools(bytemuck::cast_slice(&self.words)),
+            _ => OutputCells::Values(&self.values),
+        };
+        View { cells, missing: Some(&self.missing[..]).filter(|missing| !missing.is_empty()) }
+    }
+
+    /// Lends columns to the engine. The rows marked in `skip` count as missing.
+    pub fn lend<R>(
+        columns: &[Column],
+        skip: Option<&[bool]>,
+        to: impl FnOnce(&[exlift::Column]) -> R,
+    ) -> R {
+        let copies: Vec<(Vec<bool>, Vec<&str>, Vec<bool>)> = (columns.iter())
+            .map(|column| {
+                let words = if column.declared == Type::Bool { &column.words[..] } else { &[] };
+                let texts = column.values.iter().map(|value| match value {
+                    Value::Text(text) => text.as_str(),
+                    _ => "",
+                });
+                let mut missing = skip.map_or_else(|| column.missing.clone(), <[bool]>::to_vec);
+                missing.iter_mut().zip(&column.missing).for_each(|(skipped, own)| *skipped |= own);
+                (words.iter().map(|&word| word != 0).collect(), texts.collect(), missing)
+            })
+            .collect();
+        let lent = columns.iter().zip(&copies).map(|(column, (bools, texts, missing))| {
+            let lent = exlift::Column::from(match column.declared {
+                Type::Float => Cells::Floats(bytemuck::cast_slice(&column.words)),
+                Type::Int => Cells::Ints(bytemuck::cast_slice(&column.words)),
+                Type::Bool => Cells::Bools(bools),
+                _ => Cells::Texts(texts),
+            });
+            if missing.is_empty() { lent } else { lent.with_missing(missing) }
+        });
+        to(&lent.collect::<Vec<_>>())
+    }
+}
+
+/// A column of inputs or results.
+#[derive(Clone, Copy)]
+pub struct View<'a> {
+    pub cells: OutputCells<'a>,
+    pub missing: Option<&'a [bool]>,
+}
+
+impl<'a> View<'a> {
+    pub fn value(&self, row: usize) -> Value {
+        match self.cells {
+            _ if self.missing.is_some_and(|missing| missing[row]) => Value::Nil,
+            OutputCells::Floats(cells) => cells[row].into(),
+            OutputCells::Ints(cells) => cells[row].into(),
+            OutputCells::Bools(cells) => (cells[row] != 0).into(),
+            _ => self.values()[row].clone(),
+        }
+    }
+
+    pub fn cell(&self, row: usize) -> Cell {
+        self.value(row).into()
+    }
+
+    /// The cells as floats, with NaN where there is no number or the row is not kept.
+    pub fn numbers<'b>(&self, kept: Option<&[bool]>, buffer: &'b mut Vec<f64>) -> &'b [f64]
+    where
+        'a: 'b,
+    {
+        buffer.clear();
+        match self.cells {
+            OutputCells::Floats(cells) if self.missing.is_none() && kept.is_none() => return cells,
+            OutputCells::Floats(cells) => buffer.extend(cells),
+            OutputCells::Ints(cells) | OutputCells::Bools(cells) => {
+                buffer.extend(cells.iter().map(|&cell| cell as f64));
+            }
+            _ => buffer.extend(self.values().iter().map(|value| number(value).unwrap_or(f64::NAN))),
+        }
+        for (mask, blanked) in [(self.missing, true), (kept, false)] {
+            for (value, &flag) in buffer.iter_mut().zip(mask.unwrap_or(&[])) {
+                // Without a branch, which a filter would make unpredictable.
+                let nan = u64::from(flag == blanked).wrapping_neg();
+                *value = f64::from_bits(value.to_bits() | nan);
+            }
+        }
+        buffer
+    }
+
+    /// How many kept cells hold something other than a number.
+    pub fn texts(&self, kept: Option<&[bool]>) -> u64 {
+        let is_text = |&(row, value): &(usize, &Value)| {
+            *value != Value::Nil && number(value).is_none() && kept.is_none_or(|kept| kept[row])
+        };
+        self.values().iter().enumerate().filter(is_text).count() as u64
+    }
+
+    /// Readies the column for the table writer, with booleans as 1 and 0 if `as_digits`.
+    pub fn written(self, as_digits: bool) -> Written<'a> {
+        let cell = |value: &'a Value| match value {
+            Value::Nil => TableCell::Missing,
+            Value::Bool(value) if as_digits => TableCell::Int((*value).into()),
+            Value::Bool(value) => TableCell::Bool(*value),
+            Value::Int(value) => TableCell::Int(*value),
+            Value::Float(value) => TableCell::Float(*value),
+            Value::Text(text) => TableCell::Text(Cow::Borrowed(text)),
+            other => TableCell::Text(other.to_string().into()),
+        };
+        let bools = match self.cells {
+            OutputCells::Bools(cells) if !as_digits => {
+                Some(cells.iter().map(|&cell| cell != 0).collect())
+            }
+            _ => None,
+        };
+        Written { view: self, bools, mixed: self.values().iter().map(cell).collect() }
+    }
+
+    /// The cells, if they are not all of one numeric type.
+    fn values(&self) -> &'a [Value] {
+        if let OutputCells::Values(values) = self.cells { values } else { &[] }
+    }
+}
+
+/// An integer beyond 64 bits comes as its digits.
+fn number(value: &Value) -> Option<f64> {
+    if let Value::Other(digits) = value { digits.parse().ok() } else { value.as_float() }
+}
+
+/// A column with the copies that the table writer needs.
+pub struct Written<'a> {
+    view: View<'a>,
+    bools: Option<Vec<bool>>,
+    mixed: Vec<TableCell<'a>>,
+}
+
+impl Written<'_> {
+    pub fn column(&self) -> NewColumn<'_> {
+        let values = match (&self.bools, self.view.cells) {
+            (Some(bools), _) => Values::Bool(bools),
+            (_, OutputCells::Floats(cells)) => Values::Float(cells),
+            (_, OutputCells::Ints(cells) | OutputCells::Bools(cells)) => Values::Int(cells),
+            _ => Values::Mixed(&self.mixed),
+        };
+        NewColumn { values, missing: self.view.missing }
+    }
+}

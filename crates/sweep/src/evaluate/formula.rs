@@ -1,0 +1,116 @@
+//! Formulas and programs, through the engine.
+
+use exlift::{Outputs, Prepared, Type};
+
+use super::{Column, Evaluator, Results, View, Worker};
+use crate::design::Design;
+use crate::grid::{GridCode, GridScratch, Source};
+
+/// Below this many points, planning a grid takes longer than it saves.
+const LEAST_GRID: u64 = 1 << 14;
+
+pub struct Formula {
+    prepared: Prepared,
+    grid: Option<GridCode>,
+}
+
+impl Formula {
+    pub fn new(prepared: Prepared) -> Formula {
+        Formula { prepared, grid: None }
+    }
+}
+
+impl Evaluator for Formula {
+    fn outputs(&self) -> Vec<(String, Type)> {
+        self.prepared.output_names().iter().cloned().zip(self.prepared.output_types()).collect()
+    }
+
+    fn has_effects(&self) -> bool {
+        self.prepared.has_effects()
+    }
+
+    fn use_grid(&mut self, design: &Design, points: u64) {
+        let (Some(lifted), Some(target), LEAST_GRID..) =
+            (self.prepared.lifted(), self.prepared.backend().target(), points)
+        else {
+            return;
+        };
+        let sources: Vec<_> = (0..design.variables().len()).map(Source::Variable).collect();
+        self.grid = GridCode::new(&lifted.kernel, &sources, design, target);
+    }
+
+    fn worker(&self) -> Box<dyn Worker + '_> {
+        Box::new(FormulaWorker {
+            formula: self,
+            outputs: Outputs::default(),
+            scratch: GridScratch::default(),
+            staged: Vec::new(),
+            kept: Vec::new(),
+            is_staged: false,
+        })
+    }
+}
+
+struct FormulaWorker<'a> {
+    formula: &'a Formula,
+    outputs: Outputs,
+    scratch: GridScratch,
+    /// The kernel's outputs, flags included, as the grid's code wrote them.
+    staged: Vec<Column>,
+    kept: Vec<bool>,
+    /// Whether the last results are in `staged`, not in `outputs`.
+    is_staged: bool,
+}
+
+impl Worker for FormulaWorker<'_> {
+    fn evaluate(
+        &mut self,
+        inputs: &[Column],
+        rows: usize,
+        skip: Option<&[bool]>,
+    ) -> exlift::Result<()> {
+        self.is_staged = false;
+        let prepared = &self.formula.prepared;
+        Column::lend(inputs, skip, |inputs| prepared.eval_columns(inputs, rows, &mut self.outputs))
+    }
+
+    fn evaluate_grid(&mut self, design: &Design, start: u64, rows: usize) -> bool {
+        let (Some(grid), Some(lifted)) = (&self.formula.grid, self.formula.prepared.lifted())
+        else {
+            return false;
+        };
+        let outputs = lifted.kernel.outputs().iter().skip(self.staged.len());
+        self.staged.extend(outputs.map(|&output| Column::new(lifted.kernel.kind(output).into())));
+        let mut outputs: Vec<_> =
+            self.staged.iter_mut().map(|column| column.resized(rows)).collect();
+        grid.run(design, start, rows, &mut self.scratch, &mut outputs);
+        // A block with a row that is out of the ordinary goes the plain way.
+        let is_raised = |flag: usize| outputs[flag].iter().fold(0, |any, word| any | word) != 0;
+        self.is_staged = ![lifted.undecided, lifted.missing].into_iter().flatten().any(is_raised);
+        self.kept.clear();
+        self.kept.extend(
+            lifted.kept.map_or(&[][..], |flag| outputs[flag]).iter().map(|&word| word != 0),
+        );
+        self.is_staged
+    }
+
+    fn results(&self) -> Results<'_> {
+        if self.is_staged {
+            let outputs = &self.staged[..self.formula.prepared.output_names().len()];
+            let kept = Some(&self.kept[..]).filter(|kept| !kept.is_empty());
+            return Results {
+                columns: outputs.iter().map(Column::view).collect(),
+                kept,
+                failures: &[],
+            };
+        }
+        let outputs = self.outputs.columns().iter();
+        Results {
+            columns: outputs
+                .map(|output| View { cells: output.cells(), missing: output.missing() })
+                .collect(),
+            kept: self.outputs.kept(),
+            failures: self.outputs.failures(),
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! Turns columns of inputs into columns of results.
+
+mod column;
+mod formula;
+
+pub use column::{Column, View};
+pub use formula::Formula;
+
+use exlift::Type;
+
+use crate::design::Design;
+
+/// A source that is ready for any thread.
+pub trait Evaluator: Send + Sync {
+    /// The name and type of each output.
+    fn outputs(&self) -> Vec<(String, Type)>;
+
+    /// Whether the order of the points matters, so that one thread must run them.
+    fn has_effects(&self) -> bool;
+
+    /// Readies it for `points` points of a design whose variables are its only inputs.
+    fn use_grid(&mut self, _design: &Design, _points: u64) {}
+
+    /// The state of one thread.
+    fn worker(&self) -> Box<dyn Worker + '_>;
+}
+
+/// One thread's use of an [`Evaluator`].
+pub trait Worker {
+    /// Evaluates rows of inputs. Those marked in `skip` are not wanted, and do not fail.
+    fn evaluate(
+        &mut self,
+        inputs: &[Column],
+        rows: usize,
+        skip: Option<&[bool]>,
+    ) -> exlift::Result<()>;
+
+    /// Evaluates points of the design given to [`Evaluator::use_grid`] without their inputs, if it can.
+    fn evaluate_grid(&mut self, _design: &Design, _start: u64, _rows: usize) -> bool {
+        false
+    }
+
+    /// What the last evaluation gave.
+    fn results(&self) -> Results<'_>;
+}
+
+/// The outputs of some rows.
+pub struct Results<'a> {
+    pub columns: Vec<View<'a>>,
+    /// For each row, whether the filter holds.
+    pub kept: Option<&'a [bool]>,
+    /// The error of each row that failed, in order.
+    pub failures: &'a [exlift::Error],
+}

@@ -1,0 +1,233 @@
+//! Checks a sweep's names and types, and settles everything that does not depend on the point.
+
+mod axes;
+mod inputs;
+mod outputs;
+mod table;
+
+use std::ops::Range;
+
+use exlift::{Cancellation, Prepared, Program, Signature, Type};
+use exlift_table::Schema;
+
+pub use inputs::{Input, Origin};
+pub use outputs::{Pick, Selection};
+pub use table::OpenTable;
+
+use crate::design::{Design, Sampler, Spec, multiply_points};
+use crate::evaluate::{Evaluator, Formula};
+use crate::plot::PlotAxis;
+use crate::reduce::Bins;
+use crate::{Error, OnError, Reductions, Shard, Sweep};
+
+/// A sweep that is ready to run.
+pub struct Plan {
+    pub(crate) design: Design,
+    pub(crate) table: Option<OpenTable>,
+    /// The table's columns that are read, and then all varied names.
+    pub(crate) inputs: Vec<Input>,
+    pub(crate) evaluator: Box<dyn Evaluator>,
+    /// A filter on inputs alone, which spares the source the rows that it drops.
+    pub(crate) guard: Option<Prepared>,
+    pub(crate) selection: Selection,
+    pub(crate) reductions: Reductions,
+    /// The axes of a picture, if it has one or two; else it is a histogram.
+    pub(crate) plot_axes: Vec<PlotAxis>,
+    /// For sensitivity: the design's sampler with twice the coordinates.
+    pub(crate) pairs: Option<Sampler>,
+    pub(crate) on_error: OnError,
+    pub(crate) shard: Option<Shard>,
+    /// The points to run. A table of unknown length has no end here.
+    pub(crate) range: Range<u64>,
+    pub(crate) program: Program,
+    /// Stops the workers, in the middle of a point if need be.
+    pub(crate) stop: Cancellation,
+    /// All that decides the results, by the names that a refusal to resume uses.
+    pub(crate) identity: Vec<(String, String)>,
+    warnings: Vec<String>,
+}
+
+impl Plan {
+    pub(crate) fn new(mut sweep: Sweep) -> Result<Plan, Error> {
+        check_reductions(&sweep)?;
+        let stop = Cancellation::default();
+        let engine = sweep.engine.clone().cancellation(&stop);
+        let program = match &sweep.file {
+            Some(file) => engine.parse_named(file, &sweep.source)?,
+            None => engine.parse(&sweep.source)?,
+        };
+        let filter =
+            sweep.filter.as_ref().map(|text| engine.parse_named("--where", text)).transpose()?;
+        let uses = inputs::Uses::new(&program, filter.as_ref());
+        let design = axes::design(&sweep, &uses)?;
+        let pairs =
+            sweep.reductions.sensitivity.then(|| pair_sampler(&sweep, &design)).transpose()?;
+        let table = sweep.table.take().map(|table| OpenTable::new(table, &sweep)).transpose()?;
+        let schema = table.as_ref().map(|table| &*table.schema);
+        let mut inputs = inputs::bind(&sweep, &uses, &design, schema)?;
+        let warnings = uses.warnings(&sweep);
+
+        let wanted = outputs::Wanted::new(&sweep, &uses, &inputs, schema)?;
+        let is_guard = filter.as_ref().is_some_and(|filter| uses.is_on_inputs(filter));
+        let prepare = |inputs: &[Input]| {
+            let mut signature =
+                wanted.outputs.iter().fold(signature(&sweep, inputs), |s, name| s.output(name));
+            if let Some(filter) = &sweep.filter {
+                signature = signature.filter(filter);
+            }
+            program.prepare(&if sweep.gradient { signature.gradient() } else { signature })
+        };
+        let prepared = inputs::with_fitting_types(&mut inputs, &sweep, prepare)
+            .map_err(|error| uses.explain(error, &sweep, &inputs, schema))?;
+        let can_fail = prepared.lifted().is_none_or(|lifted| lifted.undecided.is_some());
+        let guard = filter.filter(|_| is_guard && can_fail);
+        let guard = guard.map(|filter| filter.prepare(&signature(&sweep, &inputs).output("value")));
+        let evaluator = Box::new(Formula::new(prepared));
+        let selection = wanted.select(&sweep, &inputs, schema, evaluator.outputs())?;
+
+        let rows = table.as_ref().map_or(Some(1), |table| table.rows);
+        let points = rows.map(|rows| multiply_points(rows, design.points())).transpose()?;
+        let range = match (sweep.shard, points) {
+            (Some(shard), Some(points)) => shard.range(points),
+            (Some(_), None) => return Err(Error::usage("a shard needs a table of known length")),
+            (None, _) => 0..points.unwrap_or(u64::MAX),
+        };
+        Ok(Plan {
+            identity: identity(&sweep, &design),
+            plot_axes: if sweep.reductions.plot && table.is_none() {
+                plot_axes(&design)
+            } else {
+                Vec::new()
+            },
+            guard: guard.transpose()?,
+            reductions: sweep.reductions,
+            on_error: sweep.on_error,
+            shard: sweep.shard,
+            design,
+            table,
+            inputs,
+            evaluator,
+            selection,
+            pairs,
+            range,
+            program,
+            stop,
+            warnings,
+        })
+    }
+
+    /// The number of points to run, unless a table's length is not known.
+    pub fn points(&self) -> Option<u64> {
+        (self.range.end != u64::MAX).then(|| self.range.end - self.range.start)
+    }
+
+    /// What looks like a mistake but does not stop the sweep.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The names of the columns of its rows.
+    pub fn column_names(&self) -> Vec<&str> {
+        self.selection.shown.iter().map(|(name, _)| name.as_str()).collect()
+    }
+
+    pub(crate) fn schema(&self) -> Option<&Schema> {
+        self.table.as_ref().map(|table| &*table.schema)
+    }
+
+    pub(crate) fn type_of(&self, pick: Pick) -> Option<&Type> {
+        match pick {
+            Pick::Table(_) => None,
+            Pick::Input(input) => Some(&self.inputs[input].declared),
+            Pick::Output(output) => Some(&self.selection.outputs[output].1),
+        }
+    }
+}
+
+/// A signature with the inputs and the fixed names.
+fn signature(sweep: &Sweep, inputs: &[Input]) -> Signature {
+    let fixed = sweep
+        .fixed
+        .iter()
+        .fold(Signature::new(), |s, (name, value)| s.constant(name, value.clone()));
+    inputs.iter().fold(fixed, |s, input| s.input(&input.name, input.declared.clone()))
+}
+
+fn check_reductions(sweep: &Sweep) -> Result<(), Error> {
+    let Reductions { quantiles, top, sensitivity, .. } = &sweep.reductions;
+    if let Some(outside) = quantiles.iter().find(|probability| !(0.0..=1.0).contains(*probability))
+    {
+        return Err(Error::usage(format!(
+            "a quantile is a probability from 0 to 1, not {outside}"
+        )));
+    }
+    let conflicts = [
+        ("--from", sweep.table.is_some()),
+        ("--where", sweep.filter.is_some()),
+        ("--top or --bottom", top.is_some()),
+    ];
+    match conflicts.into_iter().find(|&(_, is_given)| is_given && *sensitivity) {
+        Some((flag, _)) => Err(Error::usage(format!(
+            "--sensitivity cannot go with {flag}: Sobol indices need their own complete sample, \
+             drawn from distributions such as --vary 'x=uniform(0,1)'"
+        ))),
+        None => Ok(()),
+    }
+}
+
+fn pair_sampler(sweep: &Sweep, design: &Design) -> Result<Sampler, Error> {
+    let is_axis = |spec: &Spec| matches!(spec, Spec::Axis(axis) if axis.count() > 1);
+    if let Some(axis) = design.variables().iter().find(|variable| is_axis(&variable.spec)) {
+        return Err(Error::usage(format!(
+            "--sensitivity needs a distribution for each varied name, but `{0}` is an axis: \
+             draw it, as in --vary '{0}=uniform(0,1)' with --samples, or fix it",
+            axis.name
+        )));
+    }
+    let drawn = design.distributions().count();
+    if drawn == 0 || design.points() < 2 {
+        return Err(Error::usage(
+            "--sensitivity needs a distribution and at least 2 samples, \
+             as in --vary 'x=uniform(0,1)' --samples 1e4",
+        ));
+    }
+    Sampler::new(sweep.sampling.method, sweep.sampling.seed, 2 * drawn, design.points())
+}
+
+fn plot_axes(design: &Design) -> Vec<PlotAxis> {
+    let moving =
+        design.variables().iter().filter(|variable| design.factors()[variable.factor].len > 1);
+    let most_bins = match moving.clone().count() {
+        1 => 1000,
+        2 => 160,
+        _ => return Vec::new(),
+    };
+    let axes = moving.map(|variable| {
+        let Spec::Axis(axis) = &variable.spec else { return None };
+        let bins = Bins::new(design.factors()[variable.factor], most_bins);
+        Some(PlotAxis { name: variable.name.clone(), axis: axis.clone(), bins })
+    });
+    axes.collect::<Option<_>>().unwrap_or_default()
+}
+
+fn identity(sweep: &Sweep, design: &Design) -> Vec<(String, String)> {
+    let settings = sweep.engine.settings();
+    let axes: Vec<_> =
+        design.variables().iter().map(|variable| (&variable.name, &variable.spec)).collect();
+    let parts = [
+        ("version of exlift", env!("CARGO_PKG_VERSION").to_owned()),
+        ("source", format!("{:?}", (settings.dialect.name(), settings.strategy(), &sweep.source))),
+        (
+            "design",
+            format!("{:?}", (axes, sweep.sampling, &sweep.fixed, &sweep.types, &sweep.read)),
+        ),
+        (
+            "choice of results",
+            format!(
+                "{:?}",
+                (&sweep.select, &sweep.filter, sweep.gradient, sweep.on_error, &sweep.reductions)
+            ),
+        ),
+    ];
+    parts.map(|(what, text)| (what.to_owned(), text)).into()
+}

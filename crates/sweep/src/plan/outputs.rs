@@ -1,0 +1,194 @@
+//! Settles which outputs are computed, which columns are written and which are reduced.
+
+use exlift::Type;
+use exlift_table::Schema;
+
+use super::inputs::{Input, Origin, Uses};
+use crate::{Error, Sweep};
+
+/// Where a column's cells come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pick {
+    Table(usize),
+    Input(usize),
+    Output(usize),
+}
+
+pub struct Selection {
+    /// All that the evaluator gives.
+    pub outputs: Vec<(String, Type)>,
+    /// The columns of a row.
+    pub shown: Vec<(String, Pick)>,
+    /// The columns that tell one point from another: the table's and the varied names.
+    pub coordinates: Vec<(String, Pick)>,
+    /// The outputs that are reduced.
+    pub measured: Vec<usize>,
+    /// The output that rows are ranked by.
+    pub ranked: Option<usize>,
+}
+
+/// The outputs to ask of the source. None means all.
+pub struct Wanted {
+    pub outputs: Vec<String>,
+    ranked: Option<String>,
+}
+
+impl Wanted {
+    pub fn new(
+        sweep: &Sweep,
+        uses: &Uses,
+        inputs: &[Input],
+        schema: Option<&Schema>,
+    ) -> Result<Wanted, Error> {
+        let is_input = |name: &str| inputs.iter().any(|input| input.name == name);
+        let is_column = |name: &str| {
+            schema.is_some_and(|schema| schema.find(name).is_ok_and(|found| found.is_some()))
+        };
+        let is_global =
+            |name: &str| uses.results.contains(&name) || !is_input(name) && uses.mentions(name);
+        // The output that a name is, or is a derivative of.
+        let output_of = |name: &'_ str| -> Option<String> {
+            let derived = name.strip_prefix('d').and_then(|rest| rest.split_once("/d"));
+            let derived =
+                derived.filter(|&(of, by)| sweep.gradient && is_global(of) && is_input(by));
+            if is_global(name) { Some(name.into()) } else { derived.map(|(of, _)| of.into()) }
+        };
+        let unknown = |flag: &str, name: &str| {
+            let columns =
+                schema.into_iter().flat_map(Schema::columns).map(|column| column.name.as_str());
+            let varied = sweep.vary.iter().map(|(name, _)| name.as_str());
+            let known: Vec<&str> =
+                columns.chain(varied).chain(uses.results.iter().copied()).collect();
+            let hint = match exlift_syntax::nearest(name, known.iter().copied()) {
+                Some(near) => format!("did you mean `{near}`?"),
+                None => format!("there are {}", exlift_syntax::excerpt(&known.join(", "))),
+            };
+            Error::data(format!(
+                "{flag}: there is no input or output `{}`; {hint}",
+                exlift_syntax::excerpt(name)
+            ))
+        };
+        let mut outputs: Vec<String> = Vec::new();
+        for (position, name) in sweep.select.iter().enumerate() {
+            match output_of(name) {
+                _ if sweep.select[..position].contains(name) => {
+                    return Err(Error::usage(format!("--select names `{name}` twice")));
+                }
+                Some(output) if !outputs.contains(&output) => outputs.push(output),
+                None if !is_input(name) && !is_column(name) => {
+                    return Err(unknown("--select", name));
+                }
+                _ => {}
+            }
+        }
+        if outputs.is_empty() {
+            outputs.extend(uses.results.iter().map(|&name| name.to_owned()));
+        }
+        if outputs.is_empty() {
+            return Err(Error::data(
+                "the source gives nothing to sweep: end it in an expression without `;`, \
+                 assign a name at its top level, or name one of its globals with --select",
+            ));
+        }
+        let by_default =
+            || uses.results.iter().find(|&&name| name == "objective").map(|&name| name.to_owned());
+        let ranked = sweep
+            .reductions
+            .top
+            .as_ref()
+            .and_then(|top| top.by.clone().or_else(by_default).or(outputs.last().cloned()));
+        if let Some(name) = &ranked {
+            let output = output_of(name)
+                .or(is_input(name).then(|| name.clone()))
+                .ok_or_else(|| unknown("--by", name))?;
+            outputs.extend(
+                Some(output)
+                    .filter(|output| !outputs.contains(output))
+                    .into_iter()
+                    .collect::<Vec<_>>(),
+            );
+        }
+        Ok(Wanted { outputs, ranked })
+    }
+
+    /// Lays out the columns, given what the evaluator came to give.
+    pub fn select(
+        self,
+        sweep: &Sweep,
+        inputs: &[Input],
+        schema: Option<&Schema>,
+        outputs: Vec<(String, Type)>,
+    ) -> Result<Selection, Error> {
+        let columns = schema.into_iter().flat_map(Schema::columns).enumerate();
+        let varied = inputs
+            .iter()
+            .enumerate()
+            .filter(|(_, input)| matches!(input.origin, Origin::Variable(_)));
+        let coordinates: Vec<_> = (columns
+            .map(|(at, column)| (column.name.clone(), Pick::Table(at))))
+        .chain(varied.map(|(at, input)| (input.name.clone(), Pick::Input(at))))
+        .collect();
+        let output = |name: &str| outputs.iter().position(|(output, _)| output == name);
+        let derivatives = self.outputs.len()..outputs.len();
+        let named = |at: usize| (outputs[at].0.clone(), Pick::Output(at));
+        let mut shown = Vec::new();
+        for name in &sweep.select {
+            let input = coordinates.iter().find(|(input, _)| input == name).cloned();
+            let column = || Some(coordinates[schema?.find(name).ok()??].clone());
+            let found = output(name).map(named).or(input).or_else(column);
+            shown.push(found.ok_or_else(|| no_derivative(name))?);
+        }
+        if sweep.select.is_empty() {
+            shown = all_columns(&coordinates, (0..self.outputs.len()).map(named));
+        }
+        if !derivatives.clone().any(|at| shown.contains(&named(at))) {
+            shown.extend(derivatives.clone().map(named));
+        }
+        if sweep.gradient && derivatives.is_empty() {
+            return Err(Error::data("--grad needs a float input and a float output; see --type"));
+        }
+        let picked = shown
+            .iter()
+            .filter_map(|&(_, pick)| if let Pick::Output(at) = pick { Some(at) } else { None });
+        let mut measured: Vec<usize> = picked.collect();
+        if measured.is_empty() {
+            measured.extend(0..outputs.len());
+        }
+        let ranked = self
+            .ranked
+            .map(|name| output(&name).ok_or_else(|| no_derivative(&name)))
+            .transpose()?;
+        if let Some((name, _)) =
+            ranked.map(|at| &outputs[at]).filter(|(_, declared)| *declared == Type::Text)
+        {
+            return Err(Error::data(format!(
+                "rows are ranked by a number, but `{name}` is text; name another with --by"
+            )));
+        }
+        Ok(Selection { outputs, shown, coordinates, measured, ranked })
+    }
+}
+
+fn no_derivative(name: &str) -> Error {
+    Error::data(format!(
+        "there is no output `{name}`: a derivative needs a float output and a float input"
+    ))
+}
+
+/// The inputs and then the outputs. An input that shares an output's name gets another.
+fn all_columns(
+    inputs: &[(String, Pick)],
+    outputs: impl Iterator<Item = (String, Pick)>,
+) -> Vec<(String, Pick)> {
+    let mut columns: Vec<_> = inputs.iter().cloned().chain(outputs).collect();
+    for at in 0..inputs.len() {
+        if columns[inputs.len()..].iter().any(|(output, _)| *output == inputs[at].0) {
+            let mut name = inputs[at].0.clone();
+            while columns.iter().any(|(taken, _)| *taken == name) {
+                name += "_in";
+            }
+            columns[at].0 = name;
+        }
+    }
+    columns
+}

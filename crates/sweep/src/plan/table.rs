@@ -1,0 +1,74 @@
+//! Opens a sweep's table.
+
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use exlift_table::{ReadOptions, Reader, Schema};
+
+use crate::{Error, OnError, Sweep, Table};
+
+pub struct OpenTable {
+    pub schema: Arc<Schema>,
+    /// Taken by the run.
+    pub reader: Mutex<Option<Reader>>,
+    /// The number of rows, if the format states it or a shard needs it.
+    pub rows: Option<u64>,
+    /// Tells this state of the file from another; `None` if the table cannot be read again.
+    pub stamp: Option<String>,
+}
+
+impl OpenTable {
+    pub fn new(table: Table, sweep: &Sweep) -> Result<OpenTable, Error> {
+        let options = ReadOptions {
+            types: sweep.types.clone(),
+            lenient: sweep.on_error == OnError::Missing,
+            ..sweep.read.clone()
+        };
+        let (reader, counter, stamp) = match table {
+            Table::Open(reader) => (*reader, None, None),
+            Table::Path(path) => {
+                let file =
+                    path.metadata().ok().filter(|file| file.is_file() && path != Path::new("-"));
+                let stamp = file.map(|file| format!("{:?}", (file.len(), file.modified().ok())));
+                if sweep.shard.is_some() && stamp.is_none() {
+                    let (name, [first, second]) = spool(&path)?;
+                    let open = |copy| Reader::from_read(&name, Box::new(copy), &options);
+                    (open(first)?, Some(open(second)?), None)
+                } else {
+                    let counter = sweep.shard.map(|_| Reader::open(&path, &options)).transpose()?;
+                    (Reader::open(&path, &options)?, counter, stamp)
+                }
+            }
+        };
+        let rows = match (reader.known_rows(), counter) {
+            (None, Some(mut counter)) => Some(counter.skip(u64::MAX)?),
+            (known, _) => known,
+        };
+        Ok(OpenTable {
+            schema: reader.schema().clone(),
+            reader: Mutex::new(Some(reader)),
+            rows,
+            stamp,
+        })
+    }
+}
+
+/// Copies a pipe to a temporary file, so that it can be counted and then read.
+fn spool(path: &Path) -> Result<(String, [File; 2]), Error> {
+    let is_stdin = path == Path::new("-");
+    let name = if is_stdin { "standard input".to_owned() } else { path.display().to_string() };
+    let copy = || {
+        let mut input: Box<dyn Read> =
+            if is_stdin { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+        let mut spooled = tempfile::NamedTempFile::new()?;
+        io::copy(&mut input, &mut spooled)?;
+        spooled.rewind()?;
+        io::Result::Ok([spooled.reopen()?, spooled.into_file()])
+    };
+    match copy() {
+        Ok(files) => Ok((name, files)),
+        Err(cause) => Err(Error::data(format!("cannot read {name}: {cause}"))),
+    }
+}

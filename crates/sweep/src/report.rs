@@ -1,0 +1,259 @@
+//! What a sweep's reductions say, by name.
+
+use serde_json::{Map, Value as Json, json};
+
+use crate::plot::{self, Chart, ImageFormat, MAX_PANELS};
+use crate::reduce::{Extreme, Indices, Origin, Quantile, Tally};
+use crate::run::Gathered;
+use crate::{Cell, Error, Partial, Plan};
+
+/// The results of a sweep's reductions.
+pub struct Report {
+    /// The statistics of each output, if they were asked for.
+    pub stats: Vec<Stats>,
+    /// The Sobol indices of each numeric output, if they were asked for.
+    pub sensitivity: Vec<Sensitivity>,
+    /// The best rows, best first, with the columns of [`Plan::column_names`].
+    pub top: Option<Vec<Vec<Cell>>>,
+    /// What the user should know: rows that failed, outputs that are constant.
+    pub notices: Vec<String>,
+    gathered: Vec<(String, Gathered)>,
+}
+
+/// The statistics of one output. NaN counts as missing, and text counts only in `count`.
+#[derive(Clone, Debug)]
+pub struct Stats {
+    /// The output's name.
+    pub output: String,
+    /// The rows that have a value.
+    pub count: u64,
+    /// The rows that have none.
+    pub missing: u64,
+    /// The least value, and the inputs of the first row that has it.
+    pub min: Option<(Cell, Vec<(String, Cell)>)>,
+    /// Likewise the greatest.
+    pub max: Option<(Cell, Vec<(String, Cell)>)>,
+    /// The mean.
+    pub mean: f64,
+    /// The standard deviation, dividing by one less than the count.
+    pub std: f64,
+    /// The quantiles that were asked for.
+    pub quantiles: Vec<Quantile>,
+}
+
+/// The Sobol indices of one output.
+#[derive(Clone, Debug)]
+pub struct Sensitivity {
+    /// The output's name.
+    pub output: String,
+    /// The drawn inputs, in the order of the shares.
+    pub inputs: Vec<String>,
+    /// The estimates.
+    pub indices: Indices,
+}
+
+impl Plan {
+    /// Finishes the reductions of a run, or of several shards' runs appended.
+    pub fn report(&self, partial: Partial) -> Result<Report, Error> {
+        let names =
+            self.selection.measured.iter().map(|&output| self.selection.outputs[output].0.clone());
+        let mut report = Report {
+            stats: Vec::new(),
+            sensitivity: Vec::new(),
+            top: partial.ranking.map(|ranking| ranking.finish()),
+            notices: Vec::new(),
+            gathered: names.zip(partial.outputs).collect(),
+        };
+        if let Some(first) = &partial.first_failure {
+            let rows =
+                if partial.failed == 1 { "row failed and is" } else { "rows failed and are" };
+            report
+                .notices
+                .push(format!("{} {rows} left empty; the first is in {first}", partial.failed));
+        }
+        for (name, gathered) in &report.gathered {
+            let tally = gathered.tally.as_ref().filter(|_| self.reductions.has_stats());
+            report
+                .stats
+                .extend(tally.map(|tally| self.stats(name, tally, gathered.texts, partial.kept)));
+        }
+        for ((name, gathered), origin) in report.gathered.iter().zip(self.origins()?) {
+            let sensitivity = self.sensitivity(name, gathered, origin, partial.kept)?;
+            report.notices.extend(sensitivity.as_ref().and_then(caveat));
+            report.sensitivity.extend(sensitivity);
+        }
+        if self.reductions.sensitivity && report.sensitivity.is_empty() {
+            return Err(Error::data("--sensitivity needs an output that is a number"));
+        }
+        if self.reductions.plot && report.gathered.len() > MAX_PANELS {
+            report.notices.push(format!(
+                "the plot shows at most {MAX_PANELS} outputs; choose them with --select"
+            ));
+        }
+        Ok(report)
+    }
+
+    /// Draws the picture that fits the design. The sweep must have asked for one.
+    pub fn plot(&self, report: &Report, format: ImageFormat) -> Result<Vec<u8>, Error> {
+        let mut panels = Vec::new();
+        for (name, gathered) in report.gathered.iter().filter(|(_, gathered)| gathered.texts == 0) {
+            let indices = report.sensitivity.iter().find(|sensitivity| sensitivity.output == *name);
+            let (chart, is_flat) =
+                match (indices, &self.plot_axes[..], &gathered.envelope, &gathered.tally) {
+                    (Some(Sensitivity { inputs, indices, .. }), ..) => {
+                        (Chart::Indices(inputs, indices), indices.constant)
+                    }
+                    (_, [x, rest @ ..], Some(envelope), _) => (
+                        rest.first()
+                            .map_or(Chart::Line(x, envelope), |y| Chart::HeatMap(x, y, envelope)),
+                        envelope.whole_range().is_none_or(|(low, high)| low == high),
+                    ),
+                    (.., Some(tally)) => {
+                        (Chart::Histogram(tally), tally.moments().deviation() == 0.0)
+                    }
+                    _ => continue,
+                };
+            panels.push((is_flat, (name.as_str(), chart)));
+        }
+        // A source's constants are outputs too, but not worth a panel beside those that move.
+        let all_flat = panels.iter().all(|(is_flat, _)| *is_flat);
+        let panels: Vec<_> = panels
+            .into_iter()
+            .filter(|(is_flat, _)| all_flat || !is_flat)
+            .map(|(_, panel)| panel)
+            .collect();
+        if panels.is_empty() {
+            return Err(Error::data("--plot needs an output that is a number"));
+        }
+        plot::draw(&panels[panels.len().saturating_sub(MAX_PANELS)..], format)
+    }
+
+    fn stats(&self, output: &str, tally: &Tally, texts: u64, rows: u64) -> Stats {
+        let moments = tally.moments();
+        let named = |extreme: &Option<Extreme>| {
+            let (value, inputs) = extreme.as_ref()?.row.split_last()?;
+            let names = self.selection.coordinates.iter().map(|(name, _)| name.clone());
+            let value = if let Cell::Bool(truth) = *value {
+                Cell::Int(truth.into())
+            } else {
+                value.clone()
+            };
+            Some((value, names.zip(inputs.iter().cloned()).collect()))
+        };
+        let quantiles = match (&tally.sketch, &tally.least, &tally.greatest) {
+            (Some(sketch), Some(least), Some(greatest)) => {
+                sketch.quantiles(&self.reductions.quantiles, least.value, greatest.value)
+            }
+            _ => Vec::new(),
+        };
+        let count = moments.count + texts;
+        let (min, max, std) = (named(&tally.least), named(&tally.greatest), moments.deviation());
+        Stats {
+            output: output.into(),
+            count,
+            missing: rows - count,
+            min,
+            max,
+            mean: moments.mean,
+            std,
+            quantiles,
+        }
+    }
+
+    fn sensitivity(
+        &self,
+        output: &str,
+        gathered: &Gathered,
+        origin: Origin,
+        samples: u64,
+    ) -> Result<Option<Sensitivity>, Error> {
+        let Some(sums) =
+            gathered.sums.as_ref().filter(|_| gathered.texts == 0).map(|sums| sums.finish())
+        else {
+            return Ok(None);
+        };
+        let inputs: Vec<String> =
+            self.design.distributions().map(|(at, _)| self.inputs[at].name.clone()).collect();
+        if sums.failed > 0 {
+            return Err(Error::data(format!(
+                "no Sobol indices for `{output}`: {} of {} rows failed or gave no finite number, and indices \
+                 need them all; narrow the distributions, or leave the output out with --select",
+                sums.failed,
+                u128::from(samples) * (inputs.len() as u128 + 2)
+            )));
+        }
+        if self.reductions.has_stats()
+            && let Some(name) = inputs.iter().find(|name| STATS_KEYS.contains(&name.as_str()))
+        {
+            return Err(Error::usage(format!(
+                "the input `{name}` is named like a statistic: ask for --stats and --sensitivity apart"
+            )));
+        }
+        Ok(Some(Sensitivity { output: output.into(), inputs, indices: sums.indices(origin) }))
+    }
+}
+
+const STATS_KEYS: [&str; 8] = ["count", "missing", "min", "max", "mean", "std", "argmin", "argmax"];
+
+/// A reason to doubt the indices.
+fn caveat(Sensitivity { output, indices, .. }: &Sensitivity) -> Option<String> {
+    let widest = indices
+        .shares
+        .iter()
+        .map(|shares| shares.first_conf.max(shares.total_conf))
+        .fold(0.0, f64::max);
+    if indices.constant {
+        Some(format!("`{output}` is constant: its variance is 0, so no input has a share in it"))
+    } else {
+        (widest > 0.1).then(|| {
+            format!(
+                "the indices of `{output}` are uncertain by up to {widest:.2}; take more --samples"
+            )
+        })
+    }
+}
+
+impl Report {
+    /// The statistics and the indices, with one key for each output.
+    pub fn to_json(&self) -> Json {
+        let number = |value| Json::from(&Cell::Float(value));
+        let mut outputs = json!({});
+        for stats in &self.stats {
+            let [min, max] = [&stats.min, &stats.max]
+                .map(|extreme| Json::from(extreme.as_ref().map(|(value, _)| value)));
+            let [argmin, argmax] = [&stats.min, &stats.max].map(|extreme| {
+                let inputs = extreme.as_ref().map(|(_, inputs)| {
+                    inputs.iter().map(|(name, cell)| (name.clone(), cell.into()))
+                });
+                Json::from(inputs.map(Map::from_iter))
+            });
+            let values = [
+                stats.count.into(),
+                stats.missing.into(),
+                min,
+                max,
+                number(stats.mean),
+                number(stats.std),
+                argmin,
+                argmax,
+            ];
+            let entry = &mut outputs[&stats.output];
+            STATS_KEYS.into_iter().zip(values).for_each(|(key, value)| entry[key] = value);
+            for Quantile { probability, value, error } in &stats.quantiles {
+                entry["quantiles"][probability.to_string()] =
+                    json!({ "value": number(*value), "error": number(*error) });
+            }
+        }
+        for Sensitivity { output, inputs, indices } in &self.sensitivity {
+            for (input, shares) in inputs.iter().zip(&indices.shares) {
+                outputs[output][input] = json!({
+                    "S1": shares.first,
+                    "ST": shares.total,
+                    "S1_conf": shares.first_conf,
+                    "ST_conf": shares.total_conf,
+                });
+            }
+        }
+        outputs
+    }
+}

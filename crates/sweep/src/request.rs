@@ -1,0 +1,187 @@
+//! What a caller asks of a sweep.
+
+use std::ops::Range;
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use exlift::{Engine, Value};
+use exlift_table::{Kind, ReadOptions, Reader};
+
+use crate::design::Sampling;
+use crate::{Cell, Error, Plan};
+
+/// A source, its points, and what to make of the results.
+pub struct Sweep {
+    /// The dialect, back end and host functions.
+    pub engine: Engine,
+    /// The text of the formula, program or model.
+    pub source: String,
+    /// The source's file, for messages and for finding its modules.
+    pub file: Option<String>,
+    /// Names that have one value at all points.
+    pub fixed: Vec<(String, Value)>,
+    /// A table with a point in each row. The varied names multiply its rows.
+    pub table: Option<Table>,
+    /// How the table is read.
+    pub read: ReadOptions,
+    /// The varied names; the last varies fastest.
+    pub vary: Vec<(String, Vary)>,
+    /// How distributions are sampled.
+    pub sampling: Sampling,
+    /// Types for columns and varied names, in place of those that they would get.
+    pub types: Vec<(String, Kind)>,
+    /// The columns wanted. None means the inputs and then all outputs.
+    pub select: Vec<String>,
+    /// A formula that says which rows count.
+    pub filter: Option<String>,
+    /// Whether to add the derivative of each float output by each float input.
+    pub gradient: bool,
+    /// What a point that fails does.
+    pub on_error: OnError,
+    /// What to gather besides rows.
+    pub reductions: Reductions,
+    /// The part of the points to run.
+    pub shard: Option<Shard>,
+}
+
+impl Sweep {
+    /// A sweep of `source` at one point.
+    pub fn new(engine: Engine, source: impl Into<String>) -> Sweep {
+        Sweep {
+            engine,
+            source: source.into(),
+            file: None,
+            fixed: Vec::new(),
+            table: None,
+            read: ReadOptions::default(),
+            vary: Vec::new(),
+            sampling: Sampling::default(),
+            types: Vec::new(),
+            select: Vec::new(),
+            filter: None,
+            gradient: false,
+            on_error: OnError::default(),
+            reductions: Reductions::default(),
+            shard: None,
+        }
+    }
+
+    /// Opens the table, checks the names and the types, and compiles.
+    pub fn plan(self) -> Result<Plan, Error> {
+        Plan::new(self)
+    }
+}
+
+/// Where rows come from.
+pub enum Table {
+    /// A file, or `-` for standard input.
+    Path(PathBuf),
+    /// A table that is open already, with the caller's options. It can be read only once, so shards
+    /// need a format that states its length, and a run cannot be resumed.
+    Open(Box<Reader>),
+}
+
+/// The values of a varied name.
+#[derive(Clone, Debug)]
+pub enum Vary {
+    /// As on the command line: `1..10`, `linspace(0,1,11)`, `normal(0,1)`.
+    Spec(String),
+    /// These values.
+    List(Vec<Cell>),
+}
+
+impl Vary {
+    /// See [`Vary::Spec`].
+    pub fn spec(text: &str) -> Vary {
+        Vary::Spec(text.into())
+    }
+}
+
+/// What a point that fails does.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum OnError {
+    /// It ends the run.
+    #[default]
+    Stop,
+    /// It gives missing values.
+    Missing,
+}
+
+impl FromStr for OnError {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<OnError, String> {
+        match name {
+            "stop" => Ok(OnError::Stop),
+            "missing" => Ok(OnError::Missing),
+            _ => Err(format!("use stop or missing, not `{name}`")),
+        }
+    }
+}
+
+/// What to gather from the outputs.
+#[derive(Clone, Debug, Default)]
+pub struct Reductions {
+    /// Count, extremes, mean and standard deviation.
+    pub stats: bool,
+    /// The probabilities of the quantiles to add to those.
+    pub quantiles: Vec<f64>,
+    /// The best rows.
+    pub top: Option<Top>,
+    /// Sobol indices.
+    pub sensitivity: bool,
+    /// What a picture needs.
+    pub plot: bool,
+}
+
+impl Reductions {
+    /// Whether statistics are wanted.
+    pub fn has_stats(&self) -> bool {
+        self.stats || !self.quantiles.is_empty()
+    }
+}
+
+/// Asks for the rows with the greatest or least values of one output.
+#[derive(Clone, Debug)]
+pub struct Top {
+    /// How many.
+    pub count: usize,
+    /// Whether the greatest values are the best.
+    pub greatest: bool,
+    /// The output; by default `objective` for a model, and else the last one.
+    pub by: Option<String>,
+}
+
+/// One of several even runs of consecutive points.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Shard {
+    number: u64,
+    count: u64,
+}
+
+impl Shard {
+    /// Shard `number`, counted from 1, of `count`.
+    pub fn new(number: u64, count: u64) -> Option<Shard> {
+        (1..=count).contains(&number).then_some(Shard { number, count })
+    }
+
+    pub(crate) fn range(self, points: u64) -> Range<u64> {
+        let end =
+            |number| (u128::from(points) * u128::from(number) / u128::from(self.count)) as u64;
+        end(self.number - 1)..end(self.number)
+    }
+
+    pub(crate) fn label(self) -> String {
+        format!("{}of{}", self.number, self.count)
+    }
+}
+
+impl FromStr for Shard {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Shard, Self::Err> {
+        let number = |text: &str| text.trim().parse().ok();
+        let shard = text.split_once('/').and_then(|(k, n)| Shard::new(number(k)?, number(n)?));
+        shard.ok_or("write K/N with K from 1 to N, as in 2/8")
+    }
+}

@@ -1,0 +1,88 @@
+//! Cuts the points into pieces, reading the table as far as each needs.
+
+use std::sync::Arc;
+
+use exlift_table::{Chunk, RawChunk, Reader};
+
+use crate::Error;
+use crate::design::multiply_points;
+use crate::reduce::BLOCK;
+
+/// Consecutive points for one worker.
+pub struct Piece {
+    pub start: u64,
+    pub len: u64,
+    pub rows: Option<PieceRows>,
+    /// The share of the table that has been read, where its length is not known.
+    pub share_read: Option<f64>,
+}
+
+/// The table's rows that a piece lies in.
+pub enum PieceRows {
+    /// Left for the worker to split.
+    Own(RawChunk),
+    /// Rows that other pieces lie in too.
+    Shared(Arc<Chunk>),
+}
+
+pub struct Feed {
+    pub next: u64,
+    end: u64,
+    /// The points of each of the table's rows.
+    per_row: u64,
+    pub reader: Option<Reader>,
+    rows_read: u64,
+    shared: Option<Arc<Chunk>>,
+}
+
+impl Feed {
+    pub fn new(end: u64, per_row: u64, reader: Option<Reader>) -> Feed {
+        Feed { next: 0, end, per_row, reader, rows_read: 0, shared: None }
+    }
+
+    /// The first points of the whole sweep, at most `most`, without using them up.
+    pub fn peek(&mut self, most: u64) -> Result<Option<Piece>, Error> {
+        let mut piece =
+            Piece { start: 0, len: most.min(self.per_row), rows: None, share_read: None };
+        if let Some(reader) = &mut self.reader {
+            let Some(raw) = reader.next_chunk(most as usize)? else { return Ok(None) };
+            let chunk = Arc::new(raw.split()?);
+            self.rows_read = chunk.rows() as u64;
+            piece.len = most.min(self.rows_read.saturating_mul(self.per_row));
+            piece.rows = Some(PieceRows::Shared(self.shared.insert(chunk).clone()));
+        }
+        Ok(Some(piece))
+    }
+
+    /// The next piece, of about `wanted` points.
+    pub fn piece(&mut self, wanted: u64) -> Result<Option<Piece>, Error> {
+        let start = self.next;
+        let mut len = wanted.min(self.end.saturating_sub(start));
+        if len == 0 {
+            return Ok(None);
+        }
+        if len >= 2 * BLOCK as u64 && start + len < self.end {
+            len -= (start + len) % BLOCK as u64;
+        }
+        let (mut rows, mut share_read) = (None, None);
+        if let Some(reader) = &mut self.reader {
+            let row = start / self.per_row;
+            if row >= self.rows_read {
+                self.rows_read += reader.skip(row - self.rows_read)?;
+                let count = (len / self.per_row).min(reader.chunk_rows() as u64);
+                let Some(raw) = reader.next_chunk(count as usize)? else { return Ok(None) };
+                self.rows_read += raw.rows() as u64;
+                if count > 0 && start.is_multiple_of(self.per_row) {
+                    rows = Some(PieceRows::Own(raw));
+                } else {
+                    self.shared = Some(Arc::new(raw.split()?));
+                }
+            }
+            rows = rows.or_else(|| self.shared.clone().map(PieceRows::Shared));
+            len = len.min(multiply_points(self.rows_read, self.per_row)? - start);
+            share_read = reader.fraction_read();
+        }
+        self.next += len;
+        Ok(Some(Piece { start, len, rows, share_read }))
+    }
+}

@@ -1,0 +1,165 @@
+//! The inputs of the points of one piece.
+
+use std::sync::Arc;
+
+use exlift::{Type, Value};
+use exlift_table::{Cells, Chunk, Kind};
+
+use super::feed::PieceRows;
+use crate::design::{Factor, Spec};
+use crate::evaluate::Column;
+use crate::plan::{Origin, Pick};
+use crate::{Cell, Error, Plan};
+
+/// The table's rows that a piece lies in, with the columns that are inputs parsed.
+pub struct Points<'a> {
+    pub plan: &'a Plan,
+    pub chunk: Option<Arc<Chunk>>,
+    parsed: Vec<Column>,
+}
+
+impl<'a> Points<'a> {
+    pub fn new(plan: &'a Plan, rows: Option<PieceRows>) -> Result<Points<'a>, Error> {
+        let chunk = match rows {
+            None => return Ok(Points { plan, chunk: None, parsed: Vec::new() }),
+            Some(PieceRows::Own(raw)) => Arc::new(raw.split()?),
+            Some(PieceRows::Shared(chunk)) => chunk,
+        };
+        let mut parsed = Vec::new();
+        for input in &plan.inputs {
+            if let Origin::Column(column) = input.origin {
+                parsed.push(parse(&chunk, column, &input.declared)?);
+            }
+        }
+        Ok(Points { plan, chunk: Some(chunk), parsed })
+    }
+
+    /// The chunk's row of a point.
+    pub fn row(&self, point: u64) -> usize {
+        (point / self.plan.design.points()
+            - self.chunk.as_ref().map_or(0, |chunk| chunk.first_row())) as usize
+    }
+
+    /// Writes the chunk's row of each point from `start` on.
+    pub fn fill_rows(&self, start: u64, out: &mut [u32]) {
+        self.spread_rows(start, out, |row, run| {
+            run.iter_mut().zip(row as u32..).for_each(|(cell, row)| *cell = row)
+        });
+    }
+
+    /// Writes every input at the `len` points from `start` on.
+    pub fn fill(&self, start: u64, len: usize, columns: &mut [Column]) {
+        for (input, column) in columns.iter_mut().enumerate() {
+            self.fill_one(input, start, len, column);
+        }
+    }
+
+    /// The cell of an input or of a table's column at a point.
+    pub fn cell(&self, pick: Pick, point: u64) -> Cell {
+        let inputs = &self.plan.inputs;
+        let input = match pick {
+            Pick::Input(input) => input,
+            Pick::Table(column) => {
+                match inputs.iter().position(|input| input.origin == Origin::Column(column)) {
+                    Some(input) => input,
+                    None => return self.unread_cell(column, self.row(point)),
+                }
+            }
+            Pick::Output(_) => return Cell::Missing,
+        };
+        let mut column = Column::new(inputs[input].declared.clone());
+        self.fill_one(input, point, 1, &mut column);
+        column.view().cell(0)
+    }
+
+    /// Where a point is, for a message.
+    pub fn place(&self, point: u64) -> String {
+        match &self.chunk {
+            Some(chunk) => chunk.place(self.row(point)),
+            None => format!("row {}", point + 1),
+        }
+    }
+
+    fn unread_cell(&self, column: usize, row: usize) -> Cell {
+        let (Some(chunk), Some(schema)) = (&self.chunk, self.plan.schema()) else {
+            return Cell::Missing;
+        };
+        let text = chunk.cell(row, column);
+        let typed = match schema.columns()[column].kind {
+            _ if text.is_empty() => Some(Cell::Missing),
+            // A code such as 007 stays text.
+            Kind::Int => text.parse().ok().map(Cell::Int).filter(|whole| whole.to_string() == text),
+            Kind::Float => text.trim().parse().ok().map(Cell::Float),
+            Kind::Bool => text.parse().ok().map(Cell::Bool),
+            Kind::Text | Kind::Other => None,
+        };
+        typed.unwrap_or_else(|| Cell::Text(text.into_owned()))
+    }
+
+    fn fill_one(&self, input: usize, start: u64, len: usize, column: &mut Column) {
+        let design = &self.plan.design;
+        let Origin::Variable(variable) = self.plan.inputs[input].origin else {
+            let parsed = &self.parsed[input];
+            column.values.clear();
+            if column.declared == Type::Text {
+                column.values.extend(
+                    (start..).take(len).map(|point| parsed.values[self.row(point)].clone()),
+                );
+            } else {
+                self.spread_rows(start, column.resized(len), copy_from(&parsed.words));
+            }
+            column.missing.resize(if parsed.missing.is_empty() { 0 } else { len }, false);
+            return self.spread_rows(start, &mut column.missing, copy_from(&parsed.missing));
+        };
+        let variable = &design.variables()[variable];
+        let factor = design.factors()[variable.factor];
+        match (&column.declared, &variable.spec) {
+            (Type::Float, _) => factor.spread(start, column.resized(len), |first, run| {
+                design.floats_at(variable, first, run)
+            }),
+            (Type::Text, Spec::Axis(axis)) => {
+                column.values.clear();
+                column.values.extend(
+                    (start..).take(len).map(|point| axis.cell(factor.position(point)).into()),
+                );
+            }
+            _ => factor.spread(start, column.resized(len), |first, run| {
+                design.ints_at(variable, first, run)
+            }),
+        }
+    }
+
+    fn spread_rows<T: Copy>(&self, start: u64, out: &mut [T], run: impl FnMut(u64, &mut [T])) {
+        if let Some(chunk) = &self.chunk {
+            let rows = Factor { len: chunk.rows() as u64, stride: self.plan.design.points() };
+            rows.spread(start - chunk.first_row() * rows.stride, out, run);
+        }
+    }
+}
+
+fn copy_from<T: Copy>(cells: &[T]) -> impl Fn(u64, &mut [T]) {
+    |first, run| run.copy_from_slice(&cells[first as usize..][..run.len()])
+}
+
+fn parse(chunk: &Chunk, position: usize, declared: &Type) -> Result<Column, Error> {
+    let mut column = Column::new(declared.clone());
+    let mut words = |Cells { values, missing }| {
+        column.words = values;
+        missing
+    };
+    let missing = match declared {
+        Type::Float => words(map(chunk.floats(position)?, f64::to_bits)),
+        Type::Int => words(map(chunk.ints(position)?, i64::cast_unsigned)),
+        Type::Bool => words(map(chunk.bools(position)?, u64::from)),
+        _ => {
+            let texts = map(chunk.texts(position)?, |text| Value::Text(text.into_owned()));
+            column.values = texts.values;
+            texts.missing
+        }
+    };
+    Ok(Column { missing: missing.unwrap_or_default(), ..column })
+}
+
+fn map<A, B>(cells: Cells<A>, convert: impl Fn(A) -> B) -> Cells<B> {
+    Cells { values: cells.values.into_iter().map(convert).collect(), missing: cells.missing }
+}

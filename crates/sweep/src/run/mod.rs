@@ -1,0 +1,220 @@
+//! Runs a plan: pieces on all threads, and their rows, reductions and checkpoints in order.
+
+mod checkpoint;
+mod feed;
+mod inputs;
+mod partial;
+mod rows;
+mod schedule;
+mod sensitivity;
+mod worker;
+
+use std::path::PathBuf;
+use std::sync::PoisonError;
+
+use exlift_table::{Batches, Writer};
+
+pub use partial::{Gathered, Partial};
+pub use rows::Destination;
+
+use crate::{Error, Plan};
+use checkpoint::Checkpoint;
+use feed::Feed;
+use rows::RowEncoder;
+use worker::{Done, Thread};
+
+/// About the most cells of a piece whose rows are written, which wait in memory for their turn.
+const PIECE_CELLS: u64 = 1 << 17;
+
+/// How a plan is run.
+#[derive(Default)]
+pub struct Run {
+    /// Where every row goes, if anywhere.
+    pub rows: Option<Destination>,
+    /// The number of threads; by default [`exlift::num_threads`].
+    pub threads: Option<usize>,
+    /// Whether to write checkpoints as the run goes, where its table and its rows are files.
+    pub checkpoints: bool,
+    /// Their file, in place of one beside the rows or in the current folder.
+    pub checkpoint_path: Option<PathBuf>,
+    /// Whether to go on from the checkpoint, if there is one.
+    pub resume: bool,
+}
+
+/// How far a run has come.
+#[derive(Clone, Copy, Debug)]
+pub struct Progress {
+    /// The points done, those of an earlier run included.
+    pub done: u64,
+    /// The points in all, if known or estimated.
+    pub total: Option<u64>,
+}
+
+/// What a finished run gives.
+pub struct Outcome {
+    /// The reductions.
+    pub partial: Partial,
+    /// The rows, if they went to memory.
+    pub batches: Option<Batches>,
+    /// What the user should know about the table and the checkpoint.
+    pub notes: Vec<String>,
+}
+
+/// What the calling thread holds while the workers run.
+struct Ledger {
+    partial: Partial,
+    writer: Option<Writer>,
+    checkpoint: Option<Checkpoint>,
+    notes: Vec<String>,
+}
+
+impl Plan {
+    /// Runs the points. `observe` is called on this thread at least every few hundredths of a second,
+    /// and stops the run by returning false. A plan with a table runs only once.
+    pub fn run(
+        &mut self,
+        run: Run,
+        observe: &mut dyn FnMut(Progress) -> bool,
+    ) -> Result<Outcome, Error> {
+        if run.rows.is_some() && self.reductions.sensitivity {
+            return Err(Error::usage("--sensitivity gives indices and no rows"));
+        }
+        let reader = self.table.as_mut().map(|table| {
+            let reader = table.reader.get_mut().unwrap_or_else(PoisonError::into_inner).take();
+            reader.ok_or_else(|| Error::usage("the table has been read already"))
+        });
+        let mut feed = Feed::new(self.range.end, self.design.points(), reader.transpose()?);
+        if self.table.is_none() {
+            self.evaluator.use_grid(&self.design, self.range.end - self.range.start);
+        }
+        let threads = if self.evaluator.has_effects() {
+            1
+        } else {
+            run.threads.unwrap_or_else(exlift::num_threads)
+        };
+        let bools_as_digits =
+            run.rows.as_ref().is_some_and(|rows| self.writes_bools_as_digits(rows.format()));
+        let origins = self.origins()?;
+        let mut ledger = Ledger::open(self, run, &mut feed)?;
+        let encoder = ledger
+            .writer
+            .as_ref()
+            .map(|writer| RowEncoder { encoder: writer.encoder(), bools_as_digits });
+        let most = if encoder.is_some() {
+            (PIECE_CELLS / self.selection.shown.len() as u64).max(64)
+        } else {
+            u64::MAX
+        };
+        let (plan, encoder, origins) = (&*self, encoder.as_ref(), &origins);
+        let mut progress = Progress { done: ledger.partial.points(), total: plan.points() };
+        let mut goes_on = true;
+        let ran = schedule::in_order(
+            threads.clamp(1, plan.points().unwrap_or(u64::MAX).clamp(1, 1024) as usize),
+            &plan.stop,
+            |wanted| feed.piece(wanted.min(most)),
+            || {
+                let mut thread = Thread::new(plan);
+                move |piece| thread.run(piece, encoder, origins)
+            },
+            |done| {
+                if let Some(done) = done {
+                    progress.done += done.partial.points();
+                    let estimate =
+                        done.share_read.map(|share| (progress.done as f64 / share) as u64);
+                    progress.total = plan.points().or(estimate);
+                    ledger.take(done)?;
+                }
+                goes_on = observe(progress);
+                Ok(goes_on)
+            },
+        );
+        plan.stop.reset();
+        ledger.notes.extend(feed.reader.iter().flat_map(|reader| reader.notes()));
+        match ran {
+            Ok(()) if goes_on => ledger.finish(),
+            Ok(()) => Err(ledger.interrupt()),
+            Err(error) => Err(ledger.fail(error)),
+        }
+    }
+}
+
+impl Ledger {
+    fn open(plan: &Plan, run: Run, feed: &mut Feed) -> Result<Ledger, Error> {
+        let (mut earlier, mut notes) = (None, Vec::new());
+        let mut checkpoint = match Checkpoint::new(plan, run.rows.as_ref(), run.checkpoint_path) {
+            Err(reason) if run.resume => {
+                return Err(Error::usage(format!("cannot resume, since {reason}")));
+            }
+            checkpoint => checkpoint.ok().filter(|_| run.checkpoints || run.resume),
+        };
+        if let Some(checkpoint) = checkpoint.as_mut().filter(|_| run.resume) {
+            earlier = checkpoint.load()?;
+            notes.push(match &earlier {
+                Some((partial, _)) => format!("resumed after {} points", partial.points()),
+                None => "there was no checkpoint to resume from, so all points were run".into(),
+            });
+        }
+        let (partial, at) =
+            earlier.unwrap_or_else(|| (Partial::new(plan, plan.range.start, None), None));
+        let open = |rows: Destination| {
+            let layout = plan.layout(rows.format(), feed)?;
+            rows.open(&layout, at)
+        };
+        let writer = run.rows.map(open).transpose()?;
+        // A new partial file has replaced the one that an older checkpoint describes.
+        if let Some(stale) = checkpoint.as_mut().filter(|_| writer.is_some() && at.is_none()) {
+            stale.remove();
+        }
+        feed.next = partial.end;
+        Ok(Ledger { partial, writer, checkpoint, notes })
+    }
+
+    fn take(&mut self, done: Done) -> Result<(), Error> {
+        if let Some(writer) = &mut self.writer {
+            done.rows.into_iter().try_for_each(|rows| writer.write(rows))?;
+        }
+        self.partial.append(done.partial)?;
+        match self.checkpoint.as_mut().filter(|checkpoint| checkpoint.is_due()) {
+            Some(checkpoint) => checkpoint.save(&self.partial, self.writer.as_mut()),
+            None => Ok(()),
+        }
+    }
+
+    fn finish(self) -> Result<Outcome, Error> {
+        let batches = self.writer.map(Writer::finish).transpose();
+        self.checkpoint.into_iter().for_each(|mut checkpoint| checkpoint.remove());
+        Ok(Outcome { partial: self.partial, batches: batches?.flatten(), notes: self.notes })
+    }
+
+    fn interrupt(mut self) -> Error {
+        let saved = self
+            .checkpoint
+            .as_mut()
+            .map(|checkpoint| checkpoint.save(&self.partial, self.writer.as_mut()));
+        let (done, checkpoint) = (self.partial.points(), self.keep());
+        saved.and_then(Result::err).unwrap_or(Error::Interrupted { done, checkpoint })
+    }
+
+    /// A run that the system let down, as by a full disk, can go on later. Any other would fail again.
+    fn fail(mut self, error: Error) -> Error {
+        if !matches!(&error, Error::Table(error) if error.is_failure_to_write()) {
+            self.checkpoint
+                .iter_mut()
+                .filter(|checkpoint| checkpoint.is_saved)
+                .for_each(Checkpoint::remove);
+        }
+        match (self.keep(), error) {
+            (Some(_), Error::Table(error)) => Error::data(format!(
+                "{error}\nhelp: once that is mended, the same command with --resume goes on"
+            )),
+            (_, error) => error,
+        }
+    }
+
+    /// Leaves the partial file if a checkpoint describes it, and gives that checkpoint.
+    fn keep(self) -> Option<PathBuf> {
+        let checkpoint = self.checkpoint.filter(|checkpoint| checkpoint.is_saved)?;
+        self.writer.into_iter().for_each(Writer::keep_partial);
+        Some(checkpoint.path)
+    }
+}

@@ -1,0 +1,209 @@
+//! Rows on their way out.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use exlift::{Type, Value};
+use exlift_table::{
+    Batches, Encoded, Encoder, Field, Format, Kind, Layout, Position, Rows, WriteOptions, Writer,
+};
+
+use super::feed::Feed;
+use super::inputs::Points;
+use super::worker::Thread;
+use crate::evaluate::{Column, Results, View};
+use crate::plan::Pick;
+use crate::{Cell, Error, Plan};
+
+/// How many points are tried to find the type of an output that inference leaves open.
+const PROBE: u64 = 32;
+
+/// Where rows go.
+pub enum Destination {
+    /// A file, which is replaced only when the run succeeds.
+    File(PathBuf, WriteOptions),
+    /// A stream, with its name for messages.
+    Stream(String, Box<dyn Write + Send>, WriteOptions),
+    /// Arrow batches in memory.
+    Memory,
+}
+
+impl Destination {
+    /// The format of its rows.
+    pub fn format(&self) -> Format {
+        match self {
+            Destination::File(path, options) => options.format.or(Format::from_path(path)),
+            Destination::Stream(_, _, options) => options.format,
+            Destination::Memory => Some(Format::Arrow),
+        }
+        .unwrap_or(Format::Csv)
+    }
+
+    pub(super) fn path(&self) -> Option<&Path> {
+        if let Destination::File(path, _) = self { Some(path) } else { None }
+    }
+
+    /// Starts writing, or goes on from a position in a file.
+    pub(super) fn open(self, layout: &Layout, at: Option<Position>) -> Result<Writer, Error> {
+        Ok(match (self, at) {
+            (Destination::File(path, options), Some(at)) => {
+                Writer::resume(&path, layout, &options, at)
+            }
+            (Destination::File(path, options), None) => Writer::create(&path, layout, &options),
+            (Destination::Stream(name, out, options), _) => {
+                Writer::stream(&name, out, layout, &options)
+            }
+            (Destination::Memory, _) => Writer::memory(layout),
+        }?)
+    }
+}
+
+/// Encodes blocks of points, on any thread.
+pub struct RowEncoder {
+    pub encoder: Arc<Encoder>,
+    pub bools_as_digits: bool,
+}
+
+impl RowEncoder {
+    pub fn encode(
+        &self,
+        points: &Points,
+        start: u64,
+        len: usize,
+        inputs: &[Column],
+        results: &Results,
+    ) -> Result<Encoded, Error> {
+        let view = |&(_, pick): &(String, Pick)| match pick {
+            Pick::Table(_) => None,
+            Pick::Input(input) => Some(inputs[input].view()),
+            Pick::Output(output) => Some(results.columns[output]),
+        };
+        let chunk = points.chunk.as_deref();
+        let is_whole_chunk = |rows| points.plan.design.points() == 1 && len == rows;
+        let input_rows = chunk.filter(|chunk| !is_whole_chunk(chunk.rows())).map(|_| {
+            let mut rows = vec![0; len];
+            points.fill_rows(start, &mut rows);
+            rows
+        });
+        let keep = results
+            .kept
+            .map(|kept| (0..len as u32).filter(|&row| kept[row as usize]).collect::<Vec<_>>());
+        let rows = Rows {
+            len,
+            input: chunk,
+            input_rows: input_rows.as_deref(),
+            columns: &[],
+            keep: keep.as_deref(),
+        };
+        self.encode_views(points.plan.selection.shown.iter().filter_map(view), rows)
+    }
+
+    fn encode_views<'a>(
+        &self,
+        views: impl Iterator<Item = View<'a>>,
+        rows: Rows,
+    ) -> Result<Encoded, Error> {
+        let written: Vec<_> = views.map(|view| view.written(self.bools_as_digits)).collect();
+        let columns: Vec<_> = written.iter().map(|written| written.column()).collect();
+        Ok(self.encoder.encode(&Rows { columns: &columns, ..rows })?)
+    }
+}
+
+impl Plan {
+    /// Writes rows that a [`Report`](crate::Report) holds, such as the best ones.
+    pub fn write_rows(
+        &self,
+        rows: &[Vec<Cell>],
+        destination: Destination,
+    ) -> Result<Option<Batches>, Error> {
+        let column = |at: usize| Column {
+            values: rows.iter().map(|row| row[at].clone().into()).collect(),
+            ..Column::new(Type::Dynamic)
+        };
+        let columns: Vec<Column> = (0..self.selection.shown.len()).map(column).collect();
+        let field = |(at, name): (usize, &str)| {
+            Field::New(name.into(), common_kind(rows.iter().map(|row| row[at].clone())))
+        };
+        let layout = Layout {
+            fields: self.column_names().into_iter().enumerate().map(field).collect(),
+            input: None,
+        };
+        let bools_as_digits = self.writes_bools_as_digits(destination.format());
+        let mut writer = destination.open(&layout, None)?;
+        let encoder = RowEncoder { encoder: writer.encoder(), bools_as_digits };
+        let rows =
+            Rows { len: rows.len(), input: None, input_rows: None, columns: &[], keep: None };
+        writer.write(encoder.encode_views(columns.iter().map(Column::view), rows)?)?;
+        Ok(writer.finish()?)
+    }
+
+    /// The columns of the rows. A typed format needs each kind now, which may take a look at `feed`.
+    pub(super) fn layout(&self, format: Format, feed: &mut Feed) -> Result<Layout, Error> {
+        let kind_of = |declared: &Type| match declared {
+            Type::Float | Type::Number => Some(Kind::Float),
+            Type::Int => Some(Kind::Int),
+            Type::Bool => Some(Kind::Bool),
+            Type::Dynamic if format.is_typed() => None,
+            _ => Some(Kind::Text),
+        };
+        let is_open = |&(_, pick): &(String, Pick)| {
+            self.type_of(pick).is_some_and(|declared| kind_of(declared).is_none())
+        };
+        let probed =
+            if self.selection.shown.iter().any(is_open) { self.probe(feed)? } else { Vec::new() };
+        let mut input = self.schema().cloned();
+        let mut field = |(name, pick): &(String, Pick)| match *pick {
+            Pick::Table(column) => {
+                input.iter_mut().for_each(|schema| schema.rename(column, name));
+                Field::Input(column)
+            }
+            _ => {
+                let seen = if let Pick::Output(output) = *pick {
+                    probed.get(output).copied()
+                } else {
+                    None
+                };
+                Field::New(
+                    name.clone(),
+                    self.type_of(*pick).and_then(kind_of).or(seen).unwrap_or(Kind::Float),
+                )
+            }
+        };
+        let fields = self.selection.shown.iter().map(&mut field).collect();
+        Ok(Layout { fields, input: input.map(Arc::new) })
+    }
+
+    /// The kind of each output at the first points. Later ones may turn integers into floats.
+    fn probe(&self, feed: &mut Feed) -> Result<Vec<Kind>, Error> {
+        let Some(piece) = feed.peek(PROBE)? else { return Ok(Vec::new()) };
+        let (mut thread, len) = (Thread::new(self), piece.len as usize);
+        thread.evaluate(&Points::new(self, piece.rows)?, 0, len, false)?;
+        let kind = |view: &View| match common_kind((0..len).map(|row| view.cell(row))) {
+            Kind::Int => Kind::Float,
+            kind => kind,
+        };
+        Ok(thread.evaluator.results().columns.iter().map(kind).collect())
+    }
+
+    /// CSV has no booleans of its own, so it gets the dialect's.
+    pub(super) fn writes_bools_as_digits(&self, format: Format) -> bool {
+        let printed = || {
+            let mut session = self.program.engine().parse("0").ok()?.start(&[]).ok()?;
+            let truth = Value::Bool(true).enter(session.machine());
+            session.machine().text_of(&truth).ok()
+        };
+        matches!(format, Format::Csv | Format::Tsv) && printed().is_some_and(|text| text == "1")
+    }
+}
+
+/// The narrowest kind that holds all the cells.
+fn common_kind(cells: impl Iterator<Item = Cell>) -> Kind {
+    let kinds = cells.filter(|cell| *cell != Cell::Missing).map(|cell| cell.kind());
+    let join = |a, b| match (a, b) {
+        _ if a == b => a,
+        (Kind::Text, _) | (_, Kind::Text) => Kind::Text,
+        _ => Kind::Float,
+    };
+    kinds.reduce(join).unwrap_or(Kind::Float)
+}

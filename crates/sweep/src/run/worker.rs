@@ -1,0 +1,185 @@
+//! What one thread does with a piece: evaluate its blocks, encode their rows, reduce their values.
+
+use exlift::Outputs;
+use exlift_table::Encoded;
+
+use super::feed::Piece;
+use super::inputs::Points;
+use super::partial::Partial;
+use super::rows::RowEncoder;
+use super::sensitivity::Pairs;
+use crate::evaluate::{Column, Results, View, Worker};
+use crate::plan::Pick;
+use crate::reduce::{BLOCK, Origin};
+use crate::{Cell, Error, OnError, Plan};
+
+/// The most inputs that a message about a point lists.
+const INPUTS_SHOWN: usize = 30;
+
+/// What a piece came to.
+pub struct Done {
+    pub partial: Partial,
+    pub rows: Vec<Encoded>,
+    pub share_read: Option<f64>,
+}
+
+/// One thread's buffers.
+pub struct Thread<'a> {
+    pub plan: &'a Plan,
+    pub evaluator: Box<dyn Worker + 'a>,
+    pub inputs: Vec<Column>,
+    pub numbers: Vec<f64>,
+    pub pairs: Pairs,
+    guarded: Outputs,
+    /// Empty, but knows how coarse this thread's sketches and how high its ranking have become.
+    earlier: Option<Partial>,
+}
+
+impl<'a> Thread<'a> {
+    pub fn new(plan: &'a Plan) -> Thread<'a> {
+        Thread {
+            plan,
+            evaluator: plan.evaluator.worker(),
+            inputs: plan.inputs.iter().map(|input| Column::new(input.declared.clone())).collect(),
+            numbers: Vec::new(),
+            pairs: Pairs::default(),
+            guarded: Outputs::default(),
+            earlier: None,
+        }
+    }
+
+    /// Runs a piece. `origins` are those of the measured outputs, for sensitivity.
+    pub fn run(
+        &mut self,
+        piece: Piece,
+        encoder: Option<&RowEncoder>,
+        origins: &[Origin],
+    ) -> Result<Done, Error> {
+        let plan = self.plan;
+        let points = Points::new(plan, piece.rows)?;
+        let mut partial = Partial::new(plan, piece.start, self.earlier.as_ref());
+        let (mut rows, end) = (Vec::new(), piece.start + piece.len);
+        // A chunk whose rows are its points is written fastest as a whole.
+        let is_one_block = points.chunk.is_some() && plan.design.points() == 1;
+        while partial.end < end && !plan.stop.is_cancelled() {
+            let start = partial.end;
+            let most = if is_one_block { u64::MAX } else { BLOCK as u64 - start % BLOCK as u64 };
+            let len = most.min(end - start) as usize;
+            if plan.reductions.sensitivity {
+                self.run_pairs(&points, len, origins, &mut partial)?;
+            } else {
+                self.evaluate(&points, start, len, encoder.is_some())?;
+                let results = self.evaluator.results();
+                count_failures(&results, &points, &self.inputs, &mut partial)?;
+                if let Some(encoder) = encoder {
+                    rows.push(encoder.encode(&points, start, len, &self.inputs, &results)?);
+                }
+                gather(&results, &points, len, &mut self.numbers, &mut partial);
+            }
+            partial.end += len as u64;
+        }
+        self.earlier = Some(Partial::new(plan, end, Some(&partial)));
+        Ok(Done { partial, rows, share_read: piece.share_read })
+    }
+
+    /// Evaluates `len` points. The inputs are filled if that needs them, or `with_inputs` asks.
+    pub fn evaluate(
+        &mut self,
+        points: &Points,
+        start: u64,
+        len: usize,
+        with_inputs: bool,
+    ) -> Result<(), Error> {
+        let is_done = self.evaluator.evaluate_grid(&self.plan.design, start, len);
+        if with_inputs || !is_done {
+            points.fill(start, len, &mut self.inputs);
+        }
+        if !is_done {
+            let skip = self.dropped_by_guard(len)?;
+            self.evaluator.evaluate(&self.inputs, len, skip.as_deref())?;
+        }
+        Ok(())
+    }
+
+    fn dropped_by_guard(&mut self, len: usize) -> Result<Option<Vec<bool>>, Error> {
+        let Some(guard) = &self.plan.guard else { return Ok(None) };
+        Column::lend(&self.inputs, None, |inputs| {
+            guard.eval_columns(inputs, len, &mut self.guarded)
+        })?;
+        let holds = &self.guarded.columns()[0];
+        let holds = View { cells: holds.cells(), missing: holds.missing() }
+            .numbers(None, &mut self.numbers);
+        // Whatever is not plainly false is left for the evaluator to judge.
+        Ok(Some(holds.iter().map(|&holds| holds == 0.0).collect()))
+    }
+}
+
+/// Counts the rows that failed, or stops at the first. The block starts where `partial` ends.
+pub fn count_failures(
+    results: &Results,
+    points: &Points,
+    inputs: &[Column],
+    partial: &mut Partial,
+) -> Result<(), Error> {
+    partial.failed += results.failures.len() as u64;
+    let Some(error) = results.failures.first().filter(|_| partial.first_failure.is_none()) else {
+        return Ok(());
+    };
+    let row = error.row().unwrap_or(0);
+    let mut place = points.place(partial.end + row as u64);
+    for (at, (input, column)) in
+        points.plan.inputs.iter().zip(inputs).take(INPUTS_SHOWN).enumerate()
+    {
+        let value = match column.view().cell(row) {
+            Cell::Text(text) => format!("{:?}", exlift_syntax::excerpt(&text)),
+            cell => cell.to_string(),
+        };
+        place += &format!("{} {}={value}", if at == 0 { ", where" } else { "," }, input.name);
+    }
+    if points.plan.on_error == OnError::Stop {
+        let notes = vec![
+            format!("in {place}"),
+            "help: --on-error missing goes on, and leaves such results empty".into(),
+        ];
+        return Err(Error::Source { error: error.clone().in_row(None), notes });
+    }
+    partial.first_failure = Some(format!("{place}: {}", error.message()));
+    Ok(())
+}
+
+/// Reduces the block of `len` points that starts where `partial` ends.
+pub fn gather(
+    results: &Results,
+    points: &Points,
+    len: usize,
+    buffer: &mut Vec<f64>,
+    partial: &mut Partial,
+) {
+    let (plan, start, kept) = (points.plan, partial.end, results.kept);
+    let cell = |pick, row: usize| match pick {
+        Pick::Output(output) => results.columns[output].cell(row),
+        _ => points.cell(pick, start + row as u64),
+    };
+    partial.kept += kept.map_or(len, |kept| kept.iter().filter(|&&kept| kept).count()) as u64;
+    for (gathered, &output) in partial.outputs.iter_mut().zip(&plan.selection.measured) {
+        let values = results.columns[output].numbers(kept, buffer);
+        gathered.texts += results.columns[output].texts(kept);
+        if let Some(tally) = &mut gathered.tally {
+            let picks = plan
+                .selection
+                .coordinates
+                .iter()
+                .map(|&(_, pick)| pick)
+                .chain([Pick::Output(output)]);
+            tally.push(values, |row| picks.clone().map(|pick| cell(pick, row)).collect());
+        }
+        if let Some(envelope) = &mut gathered.envelope {
+            let bins: Vec<_> = plan.plot_axes.iter().map(|axis| axis.bins).collect();
+            envelope.push(&bins, start, values);
+        }
+    }
+    if let (Some(ranking), Some(output)) = (&mut partial.ranking, plan.selection.ranked) {
+        let row = |row| plan.selection.shown.iter().map(|&(_, pick)| cell(pick, row)).collect();
+        ranking.push(results.columns[output].numbers(kept, buffer), row);
+    }
+}
