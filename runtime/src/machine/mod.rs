@@ -61,6 +61,7 @@ pub struct Machine {
     memory_ceiling: usize,
     containers: heap::Containers,
     states: Vec<Box<dyn Any>>,
+    caches: Vec<Box<dyn Any>>,
     /// How often native code has run and given a result.
     pub native_runs: u64,
 }
@@ -91,6 +92,7 @@ impl Machine {
             steps_left: 0,
             containers: heap::Containers::default(),
             states: Vec::new(),
+            caches: Vec::new(),
             native_runs: 0,
         };
         machine.stack.extend(module.globals.iter().map(|global| globals::initial(module, global)));
@@ -133,11 +135,12 @@ impl Machine {
 
     /// What a dialect keeps for one run, made on first use.
     pub fn state<T: Any + Default>(&mut self) -> &mut T {
-        let position = self.states.iter().position(|state| state.is::<T>()).unwrap_or_else(|| {
-            self.states.push(Box::new(T::default()));
-            self.states.len() - 1
-        });
-        self.states[position].downcast_mut().expect("the position is that of a `T`")
+        of_type(&mut self.states)
+    }
+
+    /// As [`Machine::state`], but kept by [`Machine::reset`], as loaded code is.
+    pub fn cache<T: Any + Default>(&mut self) -> &mut T {
+        of_type(&mut self.caches)
     }
 
     /// A value as the dialect prints it.
@@ -230,6 +233,15 @@ impl Machine {
         }
         self.reserve(0)
     }
+}
+
+#[inline]
+fn of_type<T: Any + Default>(values: &mut Vec<Box<dyn Any>>) -> &mut T {
+    let position = values.iter().position(|value| value.is::<T>()).unwrap_or_else(|| {
+        values.push(Box::new(T::default()));
+        values.len() - 1
+    });
+    values[position].downcast_mut().expect("the position is that of a `T`")
 }
 
 impl Drop for Machine {
