@@ -2,9 +2,10 @@
 //!
 //! Internal to exlift: this crate's API may change in any release.
 
+pub mod aprepro;
 mod hxm;
 
 use exlift_runtime::Dialect;
 
 /// Every dialect; the first is the default.
-pub static ALL: &[&dyn Dialect] = &[&hxm::Hxm];
+pub static ALL: &[&dyn Dialect] = &[&hxm::Hxm, &aprepro::Aprepro];

@@ -10,6 +10,7 @@ mod clif;
 mod code;
 mod error;
 mod memory;
+pub mod platform;
 mod target;
 #[cfg(all(target_arch = "x86_64", unix))]
 mod wide;

@@ -165,7 +165,10 @@ impl Writer {
             Value::Int(value) => (*value).into(),
             Value::Float(value) if value.is_finite() => (*value).into(),
             Value::Float(_) => {
-                return Err(Error::new(format!("JSON has no form for {}", machine.text_of(value)?)));
+                return Err(Error::new(format!(
+                    "JSON has no form for {}",
+                    machine.text_of(value)?
+                )));
             }
             Value::Text(text) => text.as_str().into(),
             Value::Map(map) => return machine.nested(|machine| self.map(machine, map)),

@@ -1,0 +1,100 @@
+//! The functions that make and use arrays.
+
+use std::f64::consts::PI;
+
+use exlift_ir::infer::Type;
+use exlift_jit::platform::{acos, cos};
+use exlift_runtime::{Error, Machine, Result, Value};
+use exlift_syntax::excerpt;
+
+use super::strings::{leading_number, words};
+use super::{ARRAY, Arguments, Array, Library};
+use crate::aprepro::load::contents;
+use crate::aprepro::session::fatal;
+
+pub(super) fn add(library: &mut Library) {
+    library.add("make_array", "nn|nnn", ARRAY, |machine, a| {
+        Array::build(machine, [size(a, 0)?, size(a, 1)?], |_, _| a.number(2))
+    });
+    library.add("identity", "n", ARRAY, |machine, a| {
+        Array::build(machine, [size(a, 0)?; 2], |row, column| f64::from(row == column))
+    });
+    library.add("linear_array", "nnn", ARRAY, |machine, a| {
+        let (first, count) = (a.number(0), size(a, 2)?);
+        let step = (a.number(1) - first) / (count.max(2) - 1) as f64;
+        Array::build(machine, [count, 1], |row, _| first + row as f64 * step)
+    });
+    library.add("array_from_string", "ss", ARRAY, |machine, a| {
+        let numbers = numbers(a.text(0), a.text(1)).map_err(fatal)?;
+        Array::build(machine, [numbers.len(), 1], |row, _| numbers[row])
+    });
+    library.add("sym_tensor_from_string", "ss", ARRAY, |machine, a| {
+        let [xx, yy, zz, xy, yz, xz] = numbers(a.text(0), a.text(1)).map_err(fatal)?[..] else {
+            return Err(Error::new("a symmetric tensor needs six numbers: xx yy zz xy yz xz"));
+        };
+        let tensor = [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]];
+        Array::build(machine, [3, 3], |row, column| tensor[row][column])
+    });
+    library.add("csv_array", "s|sn|ss", ARRAY, csv);
+    library.add("transpose", "a", ARRAY, |machine, a| {
+        let array = a.array(0);
+        Array::build(machine, [array.columns, array.rows], |row, column| array.at(column, row))
+    });
+    library.add("principal_stress", "a", ARRAY, |machine, a| {
+        if a.array(0).shape() != [3, 3] {
+            return Err(Error::new("`principal_stress` needs an array of 3 by 3"));
+        }
+        let values = eigenvalues(a.array(0));
+        Array::build(machine, [3, 1], |row, _| values[row])
+    });
+    library.add("rows", "a", Type::Float, |_, a| Ok((a.array(0).rows as f64).into()));
+    library.add("cols", "a", Type::Float, |_, a| Ok((a.array(0).columns as f64).into()));
+    library.add("print_array", "a", Type::Text, |machine, a| {
+        let mut text = String::new();
+        a.array(0).write(machine, &mut text)?;
+        Ok(text.into())
+    });
+}
+
+fn size(arguments: Arguments, position: usize) -> Result<usize> {
+    match arguments.number(position) {
+        size @ 0.0.. => Ok(size as usize),
+        size => Err(Error::new(format!("an array cannot have the size {size}"))),
+    }
+}
+
+fn numbers(text: &str, delimiters: &str) -> Result<Vec<f64>, String> {
+    let number =
+        |word| leading_number(word).ok_or_else(|| format!("'{}' is no number", excerpt(word)));
+    words(text, delimiters).map(number).collect()
+}
+
+/// The second argument is a number of lines to skip, or the characters that start a comment.
+fn csv(machine: &mut Machine, arguments: Arguments) -> Result<Value> {
+    let (name, comments) = (arguments.text(0), arguments.text(1));
+    let text = contents(machine, name)?;
+    let text = text.trim_start_matches(['\u{FEFF}']);
+    let lines = text.lines().zip(1..).skip(arguments.number(1) as usize);
+    let mut rows = Vec::new();
+    for (line, number) in lines.filter(|(line, _)| !line.starts_with(|c| comments.contains(c))) {
+        let row = numbers(line, ",\t ");
+        rows.push(row.map_err(|fault| fatal(format!("{name}, line {number}: {fault}")))?);
+    }
+    let shape = [rows.len(), rows.iter().map(Vec::len).max().unwrap_or(0)];
+    Array::build(machine, shape, |row, column| rows[row].get(column).copied().unwrap_or(0.0))
+}
+
+/// Those of a symmetric 3 by 3 matrix, largest first, from the invariants of its deviator.
+fn eigenvalues(matrix: &Array) -> [f64; 3] {
+    let mean = (matrix.at(0, 0) + matrix.at(1, 1) + matrix.at(2, 2)) / 3.0;
+    let [x, y, z] = [0, 1, 2].map(|axis| matrix.at(axis, axis) - mean);
+    let [xy, yz, xz] = [matrix.at(0, 1), matrix.at(1, 2), matrix.at(0, 2)];
+    let second = xy * xy + yz * yz + xz * xz - x * y - y * z - z * x;
+    if second <= 0.0 {
+        return [mean; 3];
+    }
+    let third = x * y * z + 2.0 * xy * yz * xz - x * yz * yz - y * xz * xz - z * xy * xy;
+    let radius = (second / 3.0).sqrt();
+    let angle = acos((third / (2.0 * radius * radius * radius)).clamp(-1.0, 1.0)) / 3.0;
+    [0.0, -2.0, 2.0].map(|thirds| mean + 2.0 * radius * cos(angle + thirds * PI / 3.0))
+}

@@ -1,0 +1,92 @@
+//! Listings of variables and functions.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+
+use exlift_ir::infer::Type;
+use exlift_runtime::{Machine, Result, Value};
+
+use super::actions::done;
+use super::{ARRAY, Array, LIBRARY, Library, number, usage};
+use crate::aprepro::format::shortest;
+use crate::aprepro::output::{list, write_number};
+use crate::aprepro::variables::{is_immutable, predefined, predefined_names, value_of};
+
+pub(super) fn add(library: &mut Library) {
+    library.add("DUMP", "|s", Type::Text, |machine, a| {
+        let variables = user_variables(machine);
+        done(table(machine, variables, a.text(0)))
+    });
+    library.add("DUMP_PREVAR", "|s", Type::Text, |machine, a| {
+        let variables =
+            predefined_names().map(|name| (name.into(), value_of(machine, name))).collect();
+        done(table(machine, variables, a.text(0)))
+    });
+    library.add("DUMP_JSON", "", Type::Text, |machine, _| {
+        let listing = json(user_variables(machine));
+        done(list(machine, &listing))
+    });
+    library.add("DUMP_FUNC", "|s", Type::Text, |machine, a| {
+        done(list(machine, &functions(a.text(0))))
+    });
+}
+
+type Variables = BTreeMap<Box<str>, Value>;
+
+fn user_variables(machine: &mut Machine) -> Variables {
+    let is_users = |name: &str| predefined(name).is_none() && !name.starts_with("__loop_");
+    machine.globals().into_iter().filter(|(name, _)| is_users(name)).collect()
+}
+
+/// The comment character.
+pub(super) fn comment(machine: &mut Machine) -> String {
+    value_of(machine, "_C_").as_str().unwrap_or("$").into()
+}
+
+fn table(machine: &mut Machine, variables: Variables, filter: &str) -> Result<()> {
+    let comment = comment(machine);
+    let mut text = format!("\n{comment}   Variable    = Value\n");
+    for (name, value) in variables.iter().filter(|(name, _)| name.contains(filter)) {
+        let _ = write!(text, "{comment}  {{{name:10}\t");
+        if let Some(Array { rows, columns, .. }) = value.downcast() {
+            let _ = writeln!(text, " (array) rows = {rows}, cols = {columns}}} ");
+            continue;
+        }
+        text.push_str("= ");
+        match value.as_str() {
+            Some(string) if string.contains(['"', '\n']) => text.extend(["'", string, "'"]),
+            Some(string) => text.extend(["\"", string, "\""]),
+            None => write_number(machine, number(value).unwrap_or(0.0), &mut text)?,
+        }
+        text.push_str(if is_immutable(machine, name) { "} (immutable)\n" } else { "}\n" });
+    }
+    list(machine, &text)
+}
+
+fn json(variables: Variables) -> String {
+    let mut entries = Vec::new();
+    for (name, value) in &variables {
+        let mut entry = format!("{}: ", serde_json::Value::from(&**name));
+        match (value.as_str(), number(value)) {
+            (Some(string), _) => entry += &serde_json::Value::from(string).to_string(),
+            (_, Some(number)) if number.is_finite() => shortest(number, &mut entry),
+            (_, Some(_)) => entry += "null",
+            _ => continue,
+        }
+        entries.push(entry);
+    }
+    format!("\n{{\n{}\n}}\n", entries.join(",\n"))
+}
+
+fn functions(filter: &str) -> String {
+    let sorted: BTreeMap<_, _> =
+        LIBRARY.0.iter().filter(|(name, _)| name.contains(filter)).collect();
+    let mut text = String::new();
+    for (gives, heading) in [(Type::Float, "double"), (Type::Text, "string"), (ARRAY, "array")] {
+        let _ = writeln!(text, "\nFunctions returning {heading}:");
+        for (name, function) in sorted.iter().filter(|(_, function)| function.gives == gives) {
+            let _ = writeln!(text, "{}", usage(name, function.takes));
+        }
+    }
+    text
+}

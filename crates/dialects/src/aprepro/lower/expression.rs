@@ -1,0 +1,248 @@
+//! Expressions. The tree has children before their parents, so one pass in order lowers it.
+
+use exlift_ir::infer::Type;
+use exlift_ir::tree::NodeId;
+use exlift_runtime::{Error, operator};
+use exlift_syntax::{Diagnostic, Span, excerpt, nearest};
+
+use super::Lowerer;
+use crate::aprepro::library::{self, spelled};
+use crate::aprepro::session::complain;
+use crate::aprepro::syntax::{Arithmetic, Expression, Kind};
+use crate::aprepro::variables;
+
+/// What is known of a value before the run.
+#[derive(Clone, Copy, PartialEq)]
+enum Shape {
+    /// A boolean, which becomes 1 or 0 wherever it is used as a number.
+    Condition,
+    Number,
+    Unknown,
+}
+
+#[derive(Clone, Copy)]
+struct Operand {
+    node: NodeId,
+    shape: Shape,
+}
+
+impl Lowerer<'_> {
+    /// The value of an expression.
+    pub(super) fn value_of(&mut self, tree: &Expression) -> NodeId {
+        let root = self.expression(tree);
+        self.value(root)
+    }
+
+    /// Whether a directive's expression holds.
+    pub(super) fn truth_of(&mut self, tree: &Expression, span: Span) -> NodeId {
+        match self.expression(tree) {
+            Operand { node, shape: Shape::Condition } => node,
+            Operand { node, .. } => self.apply("if", &[node], span),
+        }
+    }
+
+    fn expression(&mut self, tree: &Expression) -> Operand {
+        let (mut lowered, mut operands) = (Vec::<Operand>::new(), Vec::new());
+        for id in tree.ids() {
+            operands.clear();
+            operands.extend(tree.children(id).iter().map(|child| lowered[child.index()]));
+            let (kind, span) = (*tree.kind(id), tree.span(id));
+            let mut node = self.operation(kind, &operands, span);
+            if let (Kind::Call(name), &[argument]) = (kind, tree.children(id))
+                && library::changes_its_argument(self.spelling(name))
+                && *tree.kind(argument) == Kind::Name
+                && self.purpose.is_some()
+            {
+                let variable = self.variable(self.spelling(tree.span(argument)));
+                node = self.builder.set(variable, node, span);
+            }
+            lowered.push(Operand { node, shape: self.shape(kind, &operands) });
+        }
+        lowered[lowered.len() - 1]
+    }
+
+    fn shape(&self, kind: Kind, operands: &[Operand]) -> Shape {
+        let is_number = |operand: &Operand| operand.shape != Shape::Unknown;
+        let surely = match kind {
+            _ if kind.is_condition() => return Shape::Condition,
+            Kind::Text | Kind::Name | Kind::Join | Kind::Assign(_) | Kind::Host(_) => false,
+            Kind::Arithmetic(Arithmetic::Add | Arithmetic::Subtract) => {
+                operands.iter().any(is_number)
+            }
+            Kind::Arithmetic(Arithmetic::Multiply) | Kind::Choice => operands.iter().all(is_number),
+            Kind::Arithmetic(Arithmetic::Divide) | Kind::Negate => is_number(&operands[0]),
+            Kind::Call(name) => library::function(self.spelling(name))
+                .is_some_and(|function| function.gives == Type::Float),
+            _ => true,
+        };
+        if surely { Shape::Number } else { Shape::Unknown }
+    }
+
+    fn value(&mut self, operand: Operand) -> NodeId {
+        match operand.shape {
+            Shape::Condition => self.convert("+", operand),
+            _ => operand.node,
+        }
+    }
+
+    fn truth(&mut self, operand: Operand) -> NodeId {
+        match operand.shape {
+            Shape::Condition => operand.node,
+            _ => self.convert("truth", operand),
+        }
+    }
+
+    fn convert(&mut self, spelling: &str, operand: Operand) -> NodeId {
+        self.apply(spelling, &[operand.node], self.builder.module().span(operand.node))
+    }
+
+    fn operation(&mut self, kind: Kind, operands: &[Operand], span: Span) -> NodeId {
+        let mut nodes = Vec::with_capacity(operands.len());
+        for (position, &operand) in operands.iter().enumerate() {
+            nodes.push(match (kind, position) {
+                (Kind::Not | Kind::And | Kind::Or, _) | (Kind::Choice, 0) => self.truth(operand),
+                _ => self.value(operand),
+            });
+        }
+        let spelling = match kind {
+            Kind::Number(number) => return self.float(number, span),
+            Kind::Text => {
+                let quoted = self.spelling(span);
+                return self.builder.text(&quoted[1..quoted.len() - 1], span);
+            }
+            Kind::Name => return self.read(span),
+            Kind::Group | Kind::Plus if operands[0].shape != Shape::Unknown => return nodes[0],
+            Kind::And => return self.builder.lazy(spelled("!", 1), spelled("&&", 2), &nodes, span),
+            Kind::Or => {
+                return self.builder.lazy(spelled("truth", 1), spelled("||", 2), &nodes, span);
+            }
+            Kind::Choice => {
+                let parts = [nodes[0], nodes[1], nodes[2]];
+                return self.builder.choice(spelled("truth", 1), spelled("?:", 3), parts, span);
+            }
+            Kind::Assign(name) => return self.assign(name, nodes[0], operands[0].shape, span),
+            Kind::Update(name, arithmetic) => return self.update(name, arithmetic, nodes[0], span),
+            Kind::Step { name, by, postfix } => return self.increment(name, by, postfix, span),
+            Kind::Call(name) => return self.call(name, &nodes, span),
+            Kind::Host(position) => {
+                return self.builder.apply(
+                    &self.settings.operators[position].operator,
+                    &nodes,
+                    span,
+                );
+            }
+            Kind::Group => "()",
+            Kind::Truncate => "[]",
+            Kind::Negate => "-",
+            Kind::Plus => "+",
+            Kind::Not => "!",
+            Kind::Arithmetic(arithmetic) => library::spelling_of(arithmetic),
+            Kind::Remainder => "%",
+            Kind::Join => "//",
+            Kind::Compare(comparison) => library::comparison_spelling(comparison),
+            Kind::Element => "element",
+            Kind::SetElement => "element =",
+        };
+        self.apply(spelling, &nodes, span)
+    }
+
+    fn read(&mut self, span: Span) -> NodeId {
+        let name = self.spelling(span);
+        let variable = self.variable(name);
+        let value = self.builder.get(variable, span);
+        let is_defined = self.defined.all.contains(&variable)
+            || self.builder.global_mut(variable).default.is_some();
+        if is_defined || self.lenient || self.purpose.is_none() {
+            return value;
+        }
+        self.once(variables::read(name), &[value], span)
+    }
+
+    fn assign(&mut self, name: Span, value: NodeId, shape: Shape, span: Span) -> NodeId {
+        let variable = self.variable(self.spelling(name));
+        let value = match (self.purpose, shape) {
+            (Some(_), _) => {
+                let old = self.builder.get(variable, name);
+                self.once(variables::assign(self.spelling(name)), &[value, old], span)
+            }
+            (None, Shape::Unknown) => self.apply("copy", &[value], span),
+            (None, _) => value,
+        };
+        self.defined.add(variable);
+        self.builder.set(variable, value, span)
+    }
+
+    /// The variable is read after the right side has run.
+    fn update(
+        &mut self,
+        name: Span,
+        arithmetic: Arithmetic,
+        operand: NodeId,
+        span: Span,
+    ) -> NodeId {
+        let variable = self.variable(self.spelling(name));
+        let operands = [operand, self.builder.get(variable, name)];
+        let value = match self.purpose {
+            Some(_) => {
+                self.once(variables::update(self.spelling(name), arithmetic), &operands, span)
+            }
+            None => self.builder.apply(library::update(arithmetic), &operands, span),
+        };
+        self.defined.add(variable);
+        self.builder.set(variable, value, span)
+    }
+
+    fn increment(&mut self, name: Span, by: f64, postfix: bool, span: Span) -> NodeId {
+        let variable = self.variable(self.spelling(name));
+        let old = postfix.then(|| self.builder.get(variable, name));
+        let by = self.float(by, span);
+        let new = self.update(name, Arithmetic::Add, by, span);
+        old.map_or(new, |old| self.apply("first", &[old, new], span))
+    }
+
+    fn call(&mut self, name: Span, arguments: &[NodeId], span: Span) -> NodeId {
+        let (spelling, hosts) = (self.spelling(name), &self.settings.functions);
+        let function = library::function(spelling);
+        let own = function.map(|function| &function.operator);
+        let Some(callee) = hosts.get(spelling, arguments.len()).or(own).or(hosts.named(spelling))
+        else {
+            return self.unknown_function(name);
+        };
+        if library::may_undefine(spelling) {
+            self.defined.truncate(0);
+        }
+        match callee.arity_fault(arguments.len()).filter(|_| self.purpose.is_some()) {
+            Some(fault) => {
+                let gives_zero = function.is_some_and(|function| function.gives == Type::Float);
+                let wrong = operator(spelling, 0..=usize::MAX, move |machine, _| {
+                    if gives_zero {
+                        complain(machine, &fault, 0.0)
+                    } else {
+                        Err(Error::new(&fault))
+                    }
+                });
+                self.once(wrong, arguments, span)
+            }
+            None => self.builder.apply(callee, arguments, span),
+        }
+    }
+
+    fn unknown_function(&mut self, span: Span) -> NodeId {
+        let name = self.spelling(span).to_owned();
+        let message = format!("unknown function '{}'", excerpt(&name));
+        let help = move || {
+            nearest(&name, library::function_names()).map(|near| format!("did you mean `{near}`?"))
+        };
+        if self.purpose.is_none() {
+            return self
+                .builder
+                .report(Diagnostic { help: help(), ..Diagnostic::error(span, message) });
+        }
+        let unknown = operator("an unknown function", 0..=0, move |_, _| {
+            let mut error = Error::new(&message);
+            error.help = help();
+            Err(error)
+        });
+        self.once(unknown, &[], span)
+    }
+}

@@ -1,0 +1,155 @@
+//! From expressions and templates to the IR.
+
+mod blocks;
+mod expression;
+mod template;
+
+use std::sync::Arc;
+
+use exlift_ir::tree::{Constant, GlobalId, LocalId, NodeId};
+use exlift_runtime::{Builder, Module, Operator, Settings};
+use exlift_syntax::{Diagnostic, Span};
+use rustc_hash::FxHashSet;
+
+use super::encoding::Encoding;
+use super::scan::Scanner;
+use super::session::Purpose;
+use super::syntax::{Frame, Kind, OPERATORS, Syntax};
+use super::{control, library, variables};
+
+type Lowered = Result<Module, Vec<Diagnostic>>;
+
+/// A bare expression. Its variables are plain: the caller binds them, and it may change them.
+pub(super) fn formula(text: &str, base: u32, settings: &Settings) -> Lowered {
+    let operators = settings.operator_table(&OPERATORS, Kind::Host)?;
+    let syntax = Syntax { operators: &operators, nesting_limit: settings.limits.nesting };
+    let tree = syntax.parse(text, base, Frame::Bare)?;
+    let mut lowerer = Lowerer::new(text, base, settings, None);
+    let value = lowerer.value_of(&tree);
+    lowerer.builder.finish(value, true).map(|(module, _)| module)
+}
+
+/// A template that is a whole run.
+pub(super) fn deck(text: &str, base: u32, settings: &Settings, purpose: Purpose) -> Lowered {
+    let mut lowerer = Lowerer::new(text, base, settings, Some(purpose));
+    let span = Span::new(base, base);
+    let start = lowerer.once(control::start(purpose, Encoding::of(text).0), &[], span);
+    let steps = [start, lowerer.whole_template()?, lowerer.step("end of the deck", &[], span)];
+    if purpose == Purpose::Values {
+        // No name has to be bound: a deck may test for one, or get it from an included file.
+        for id in (0..lowerer.builder.module().globals.len()).map(GlobalId::at) {
+            lowerer.builder.global_mut(id).default.get_or_insert(Constant::Nil);
+        }
+    }
+    let body = lowerer.builder.block(&steps, span);
+    lowerer.builder.finish(body, false).map(|(module, _)| module)
+}
+
+/// A template that joins a run, inside `loops` loops.
+pub(super) fn part(
+    text: &str,
+    base: u32,
+    settings: &Settings,
+    purpose: Purpose,
+    loops: usize,
+) -> Lowered {
+    let mut lowerer = Lowerer { loops, ..Lowerer::new(text, base, settings, Some(purpose)) };
+    let body = lowerer.whole_template()?;
+    lowerer.builder.finish(body, false).map(|(module, _)| module)
+}
+
+struct Lowerer<'s> {
+    text: &'s str,
+    base: u32,
+    settings: &'s Settings,
+    builder: Builder,
+    /// That of a template; a bare expression has none.
+    purpose: Option<Purpose>,
+    loops: usize,
+    /// Holds the error that ended a pair of braces.
+    caught: LocalId,
+    /// Whether reading an undefined variable passes in silence, as it does in `ifdef`.
+    lenient: bool,
+    defined: Defined,
+}
+
+/// The variables that are surely defined at this point, so that reading them needs no check.
+#[derive(Default)]
+struct Defined {
+    all: FxHashSet<GlobalId>,
+    in_order: Vec<GlobalId>,
+}
+
+impl Defined {
+    fn add(&mut self, id: GlobalId) {
+        if self.all.insert(id) {
+            self.in_order.push(id);
+        }
+    }
+
+    /// Forgets all but the first `kept`.
+    fn truncate(&mut self, kept: usize) {
+        for id in self.in_order.drain(kept.min(self.in_order.len())..) {
+            self.all.remove(&id);
+        }
+    }
+}
+
+impl<'s> Lowerer<'s> {
+    fn new(text: &'s str, base: u32, settings: &'s Settings, purpose: Option<Purpose>) -> Self {
+        let mut builder = Builder::new(settings.strategy());
+        let (caught, defined) = (builder.local("error"), Defined::default());
+        Lowerer {
+            text,
+            base,
+            settings,
+            builder,
+            purpose,
+            loops: 0,
+            caught,
+            lenient: false,
+            defined,
+        }
+    }
+
+    fn whole_template(&mut self) -> Result<NodeId, Vec<Diagnostic>> {
+        let operators = self.settings.operator_table(&OPERATORS, Kind::Host)?;
+        let syntax = Syntax { operators: &operators, nesting_limit: self.settings.limits.nesting };
+        self.template(Scanner::new(self.text, self.base, syntax))
+    }
+
+    fn spelling(&self, span: Span) -> &'s str {
+        &self.text[(span.start - self.base) as usize..(span.end - self.base) as usize]
+    }
+
+    fn variable(&mut self, name: &str) -> GlobalId {
+        let known = self.builder.module().globals.len();
+        let id = self.builder.global(name);
+        if id.index() == known {
+            let global = self.builder.global_mut(id);
+            global.default = variables::predefined(name);
+            global.hidden = name.starts_with("__loop_") || matches!(name, "_FORMAT" | "_C_");
+        }
+        id
+    }
+
+    fn float(&mut self, value: f64, span: Span) -> NodeId {
+        self.builder.constant(Constant::Float(value), span)
+    }
+
+    /// Applies an operator of the language.
+    fn apply(&mut self, spelling: &str, operands: &[NodeId], span: Span) -> NodeId {
+        self.builder.apply(library::spelled(spelling, operands.len()), operands, span)
+    }
+
+    /// Applies one of [`control::STEPS`].
+    fn step(&mut self, name: &str, operands: &[NodeId], span: Span) -> NodeId {
+        let step = control::STEPS.named(name).expect("the step exists");
+        self.builder.apply(step, operands, span)
+    }
+
+    /// Applies an operator made for this place.
+    fn once(&mut self, operator: Operator, operands: &[NodeId], span: Span) -> NodeId {
+        self.builder.apply(&Arc::new(operator), operands, span)
+    }
+}

@@ -1,0 +1,89 @@
+//! Sandia's Aprepro: text with `{expressions}` and directives in it, or one bare expression.
+//!
+//! A template's text and directives become IR like its expressions, so a loop's body is parsed
+//! once. What Aprepro decides while it reads (echo, eaten line breaks, immutability) is the state
+//! of a run, which operators change.
+
+mod control;
+mod directive;
+mod encoding;
+mod format;
+mod library;
+mod load;
+mod lower;
+mod output;
+mod preprocessor;
+mod scan;
+mod session;
+mod syntax;
+mod variables;
+
+use exlift_ir::tree::Strategy;
+use exlift_runtime::{Dialect, Form, Machine, Module, Request, Result, Value};
+use exlift_syntax::{Diagnostic, Sources};
+
+pub use encoding::decode;
+pub use preprocessor::Preprocessor;
+pub use scan::is_complete;
+pub use session::Options;
+
+use self::session::Purpose;
+
+/// The release of Aprepro that this dialect follows.
+const VERSION: f64 = 6.41;
+/// That release with its date.
+pub const RELEASE: &str = "6.41 (2025/08/25)";
+
+/// The dialect.
+pub struct Aprepro;
+
+impl Dialect for Aprepro {
+    fn name(&self) -> &'static str {
+        "aprepro"
+    }
+
+    fn extensions(&self) -> &'static [&'static str] {
+        &["apr"]
+    }
+
+    fn strategy(&self) -> Strategy {
+        Strategy::Exhaustive
+    }
+
+    fn has_integers(&self) -> bool {
+        false
+    }
+
+    fn decode(&self, bytes: &[u8]) -> Result<String, String> {
+        Ok(decode(bytes))
+    }
+
+    /// A formula is a bare expression or else, if it has braces, a deck whose variables are wanted.
+    fn lower(
+        &self,
+        request: &Request,
+        sources: &mut Sources,
+    ) -> Result<(Module, Vec<Diagnostic>), Vec<Diagnostic>> {
+        let Request { name, text, form, settings } = *request;
+        let base = sources.add(name, text);
+        let module = match form {
+            Form::Program => lower::deck(text, base, settings, Purpose::Text),
+            Form::Formula => match lower::formula(text, base, settings) {
+                Err(_) if text.contains('{') => lower::deck(text, base, settings, Purpose::Values),
+                lowered => lowered,
+            },
+        };
+        module.map(|module| (module, Vec::new()))
+    }
+
+    fn write_value(&self, machine: &mut Machine, value: &Value, text: &mut String) -> Result<()> {
+        match library::number(value) {
+            Some(number) => return output::write_number(machine, number, text),
+            None => match value.downcast::<library::Array>() {
+                Some(array) => return array.write(machine, text),
+                None => text.push_str(value.as_str().unwrap_or_default()),
+            },
+        }
+        Ok(())
+    }
+}

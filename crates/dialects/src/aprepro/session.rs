@@ -1,0 +1,146 @@
+//! The state of one run, and its warnings and errors.
+
+use std::path::PathBuf;
+
+use exlift_runtime::{Cause, Error, Machine, Result, Value};
+use exlift_syntax::{Diagnostic, Span};
+use rustc_hash::FxHashSet;
+
+use super::VERSION;
+use super::output::Output;
+
+/// Aprepro's switches.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// Warnings are neither shown nor counted.
+    pub no_warnings: bool,
+    /// Notes on what is being read are shown.
+    pub messages: bool,
+    /// Reading an undefined variable is an error.
+    pub require_defined: bool,
+    /// All new variables are immutable.
+    pub immutable: bool,
+    /// Array indices start at 1.
+    pub one_based: bool,
+    /// The word `exit` or `quit` in the text ends the run.
+    pub exit_on: bool,
+    /// Where files are sought after the working directory.
+    pub include_path: Option<PathBuf>,
+}
+
+/// What a run is for.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+pub(super) enum Purpose {
+    /// Its values. Nothing is printed, and the first error ends it.
+    #[default]
+    Values,
+    /// Its text. Most errors are reported, and it goes on.
+    Text,
+}
+
+#[derive(Default)]
+pub(super) struct Session {
+    pub(super) options: Options,
+    pub(super) purpose: Purpose,
+    pub(super) output: Output,
+    /// Whether messages take Aprepro's one-line form.
+    pub(super) one_line_messages: bool,
+    pub(super) debugging: bool,
+    /// How many loops are under way.
+    pub(super) loops: usize,
+    /// Whether new variables become immutable.
+    pub(super) freezing: bool,
+    pub(super) immutable: FxHashSet<Box<str>>,
+    /// While a string is read as a template: the place in a file that asked for it.
+    pub(super) origin: Option<Span>,
+    pub(super) warnings: usize,
+    pub(super) errors: usize,
+    /// A loop would otherwise repeat its complaints on every pass.
+    reported: FxHashSet<(Span, Option<Span>, bool)>,
+}
+
+#[inline]
+pub(super) fn session(machine: &mut Machine) -> &mut Session {
+    machine.state()
+}
+
+/// Any other failure ends only the braces in which it happens.
+const FATAL: &str = "fatal";
+
+/// An error that ends the run.
+pub(super) fn fatal(message: impl Into<String>) -> Error {
+    Error::caused(Cause::Failure(FATAL), message)
+}
+
+/// Warns about the operation under way.
+pub(super) fn warn(machine: &mut Machine, message: impl FnOnce() -> String) {
+    let span = machine.span();
+    if count(machine, span, false) {
+        show(machine, Diagnostic::warning(span, message()));
+    }
+}
+
+/// Reports an error in the operation under way, which then gives `result`.
+pub(super) fn complain(machine: &mut Machine, message: &str, result: f64) -> Result<Value> {
+    report(machine, &Diagnostic::error(machine.span(), message))?;
+    Ok(result.into())
+}
+
+/// Shows a diagnostic. An error comes back as one if the run cannot go on after it.
+pub(super) fn report(machine: &mut Machine, diagnostic: &Diagnostic) -> Result<()> {
+    if diagnostic.is_error() && session(machine).purpose == Purpose::Values {
+        return Err(ending_the_run(diagnostic));
+    }
+    if count(machine, diagnostic.span, diagnostic.is_error()) {
+        show(machine, diagnostic.clone());
+    }
+    Ok(())
+}
+
+pub(super) fn ending_the_run(diagnostic: &Diagnostic) -> Error {
+    let mut error = fatal(&diagnostic.message).at(diagnostic.span);
+    error.help.clone_from(&diagnostic.help);
+    error
+}
+
+/// Ends the braces under way, and nothing else, without a word.
+pub(super) fn abandon() -> Error {
+    Error::new("")
+}
+
+/// Deals with the error that ended a pair of braces.
+pub(super) fn recover(machine: &mut Machine, error: &Error) -> Result<()> {
+    match error.cause {
+        Cause::Failure(FATAL) | Cause::Depth => Err(error.clone()),
+        _ if error.message.is_empty() => Ok(()),
+        _ => report(machine, &error.diagnostic()),
+    }
+}
+
+/// Counts a complaint, and tells whether it is the first about its place.
+fn count(machine: &mut Machine, span: Span, is_error: bool) -> bool {
+    machine.status |= i32::from(is_error);
+    let session = session(machine);
+    match is_error {
+        true => session.errors += 1,
+        false if session.options.no_warnings => return false,
+        false => session.warnings += 1,
+    }
+    session.reported.insert((span, session.origin, is_error))
+}
+
+pub(super) fn show(machine: &mut Machine, mut diagnostic: Diagnostic) {
+    diagnostic.span = session(machine).origin.unwrap_or(diagnostic.span);
+    if !session(machine).one_line_messages {
+        return machine.warn(diagnostic);
+    }
+    let heading = match diagnostic.is_error() {
+        true => format!("Aprepro-{VERSION}: ERROR"),
+        false => "Aprepro: WARNING".into(),
+    };
+    let place = machine.sources.locate(diagnostic.span);
+    let mut line =
+        format!("{heading}: {} ({}, line {})", diagnostic.message, place.file, place.line);
+    line.extend(diagnostic.help.map(|help| format!("\n\t{help}")));
+    machine.notify(&line);
+}
