@@ -2,6 +2,7 @@
 //!
 //! Internal to exlift: this crate's API may change in any release.
 
+mod aprepro;
 mod bindings;
 mod eval;
 mod explain;
@@ -42,10 +43,12 @@ enum Command {
     Run(run::Run),
     Sweep(Box<sweep::Sweep>),
     Explain(explain::Explain),
+    Aprepro(aprepro::Aprepro),
 }
 
 /// Runs the command with its name and arguments, and gives its exit status.
 pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    let arguments = aprepro::arrange(arguments.into_iter().collect());
     let Cli { command, options } = match Cli::try_parse_from(arguments) {
         Ok(cli) => cli,
         Err(error) => {
@@ -61,6 +64,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Run(command) => command.run(&options),
         Command::Sweep(command) => command.run(&options),
         Command::Explain(command) => command.run(&options),
+        Command::Aprepro(command) => command.run(&options),
     };
     result.map_or_else(Failure::report, |()| 0)
 }
