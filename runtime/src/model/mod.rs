@@ -39,6 +39,6 @@ pub use node::{Base, Coverage, NodeId, Op, Reduction, Rounding, Type};
 pub use object::{Collection, Datum, Object};
 pub use plan::{Lifted, Lifting};
 pub use session::{ExternalFunction, Optimizer, Parts, Session, Stage};
-pub use solution::read_solution;
+pub use solution::{Json, assign, read_solution};
 pub use state::Assignment;
 pub use variables::{Label, Variable, Variables};

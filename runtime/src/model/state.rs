@@ -21,8 +21,9 @@ pub(super) struct Splice {
     pub inserted: Vec<i64>,
 }
 
-/// A new value for a decision or a parameter, or a change to a collection.
+/// A new value for a decision, or a change to a list or a set.
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Assignment<'a> {
     /// An integer, or a boolean as 0 or 1.
     Int(i64),

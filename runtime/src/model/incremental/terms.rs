@@ -9,13 +9,16 @@ use crate::model::error::Result;
 use crate::model::interpret::{Fold, Interpreter};
 use crate::model::{Graph, NodeId, Op};
 
+/// Every `(position, element)` that a fold reads of one source, sorted.
+type Readers = Vec<(u32, u32)>;
+
 /// One fold's term for each element.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Terms {
     pub words: Vec<u64>,
-    /// For each source asked about: every `(position, element)` read, sorted; or nothing if which
+    /// For each source asked about: its readers; or nothing if which
     /// positions are read can change without the whole fold being computed again.
-    readers: Vec<(NodeId, Option<Vec<(u32, u32)>>)>,
+    readers: Vec<(NodeId, Option<Readers>)>,
 }
 
 impl Terms {
@@ -55,7 +58,7 @@ fn readers(
     id: NodeId,
     fold: &Fold,
     source: NodeId,
-) -> Result<Option<Vec<(u32, u32)>>> {
+) -> Result<Option<Readers>> {
     let graph = interpreter.graph;
     let unstable = unstable_nodes(graph, id, fold);
     let mut indices = Vec::new();

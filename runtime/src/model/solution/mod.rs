@@ -1,7 +1,11 @@
 //! Reads the values of decisions from a file's text.
 
+mod assign;
 mod highs;
 mod json;
+
+pub use assign::assign;
+pub use json::Json;
 
 use super::error::{Result, refuse};
 use super::{Evaluator, Graph, Variables};
@@ -20,7 +24,11 @@ pub fn read_solution(
     trial.replace_state(evaluator.state.clone());
     let text = text.trim_start_matches('\u{feff}');
     let tolerance = if text.trim_start().starts_with(['{', '[']) {
-        json::read(text, graph, variables, &mut trial).map(|()| 0.0)?
+        match serde_json::from_str(text) {
+            Ok(Json::Object(entries)) => assign(&entries, graph, variables, &mut trial).map(|()| 0.0)?,
+            Ok(_) => refuse!("a solution must be a JSON object keyed by the program's variables"),
+            Err(error) => refuse!("the solution is not valid JSON: {error}"),
+        }
     } else if highs::recognises(text) {
         highs::read(text, graph, variables, &mut trial).map(|()| highs::TOLERANCE)?
     } else {

@@ -1,0 +1,162 @@
+//! `exlift model`.
+
+use std::fmt::Write;
+use std::path::{Path, PathBuf};
+
+use clap::Args;
+use exlift::{Engine, Format, Model, Value, Violation};
+use serde_json::json;
+
+use crate::bindings::binding;
+use crate::json::{json_of, print_json};
+use crate::source::Source;
+use crate::{Failure, Options, Result, print};
+
+/// Build a program's model; report on it, check a solution, or export it
+#[derive(Args)]
+#[command(after_help = "Examples:
+  exlift model knapsack.hxm --solution best.json
+  exlift model knapsack.hxm --export knapsack.lp")]
+pub(crate) struct ModelCommand {
+    /// The program, or - for standard input
+    file: PathBuf,
+    /// Values for its globals; a `main` function also gets these words as they are
+    #[arg(value_name = "NAME=VALUE")]
+    words: Vec<String>,
+    /// Set the decisions from JSON keyed by the program's variables, or from a HiGHS solution file
+    #[arg(long, value_name = "FILE")]
+    solution: Option<PathBuf>,
+    /// Write the model as .lp, .mps or .dot; may be repeated
+    #[arg(long, value_name = "FILE", value_parser = export_target)]
+    export: Vec<(PathBuf, Format)>,
+    /// Let a constraint on doubles miss by this much [default: 0, or 1e-6 for a HiGHS solution]
+    #[arg(long, value_name = "X", value_parser = tolerance)]
+    tolerance: Option<f64>,
+}
+
+fn export_target(text: &str) -> std::result::Result<(PathBuf, Format), &'static str> {
+    let extension = Path::new(text).extension().unwrap_or_default().to_ascii_lowercase();
+    match extension.to_str() {
+        Some("lp") => Ok((text.into(), Format::Lp)),
+        Some("mps") => Ok((text.into(), Format::Mps)),
+        Some("dot" | "gv") => Ok((text.into(), Format::Dot)),
+        _ => Err("the file's name must end in .lp, .mps or .dot"),
+    }
+}
+
+fn tolerance(text: &str) -> std::result::Result<f64, &'static str> {
+    text.parse().ok().filter(|value| (0.0..f64::INFINITY).contains(value)).ok_or("expected a number, 0 or more")
+}
+
+/// The name and the text of a solution file.
+pub(crate) fn read_solution(path: &Path) -> Result<(String, String)> {
+    let name = path.display().to_string();
+    let bytes = std::fs::read(path).map_err(|error| Failure::io(format!("cannot read {name}"), &error))?;
+    let text = Engine::new().decode(&name, &bytes)?;
+    Ok((name, text))
+}
+
+impl ModelCommand {
+    pub(crate) fn run(self, options: &Options) -> Result {
+        let solution = self.solution.as_deref().map(read_solution).transpose()?;
+        let bindings: Vec<_> = self.words.iter().filter_map(|word| binding(word)).collect();
+        let mut session = Source::file(&self.file, options)?.script()?.start(&bindings)?;
+        session.machine().arguments = self.words.clone();
+        // Standard output is for the report alone.
+        session.output_to(std::io::stderr());
+        session.notices_to(std::io::stderr());
+        let mut model = session.into_model()?;
+        if let Some((name, text)) = solution {
+            model.read_solution(&text).map_err(|error| Failure::new(format!("{name}: {}", error.message())))?;
+        }
+        if let Some(tolerance) = self.tolerance {
+            model.set_tolerance(tolerance);
+        }
+        self.export.iter().try_for_each(|(path, format)| export(&mut model, path, *format))?;
+        let report = Report::new(&mut model)?;
+        if options.json { print_json(&report.json()) } else { print(&report.text()) }
+    }
+}
+
+fn export(model: &mut Model, path: &Path, format: Format) -> Result {
+    // A model that is refused leaves an earlier file as it was.
+    let mut bytes = Vec::new();
+    model.export(format, &mut bytes)?;
+    std::fs::write(path, bytes).map_err(|error| Failure::io(format!("cannot write {}", path.display()), &error))?;
+    let count = model.objectives().len();
+    if format != Format::Dot && count > 1 {
+        let note = format!("warning: {} holds only the first of {count} objectives\n", path.display());
+        _ = std::io::Write::write_all(&mut std::io::stderr(), note.as_bytes());
+    }
+    Ok(())
+}
+
+struct Report {
+    nodes: usize,
+    decisions: usize,
+    constraints: usize,
+    feasible: bool,
+    objectives: Vec<(bool, Value)>,
+    violations: Vec<Violation>,
+}
+
+impl Report {
+    fn new(model: &mut Model) -> Result<Report> {
+        Ok(Report {
+            nodes: model.size(),
+            decisions: model.decisions().len(),
+            constraints: model.constraints().len(),
+            feasible: model.is_feasible()?,
+            objectives: model.maximizes().into_iter().zip(model.objective_values()?).collect(),
+            violations: model.violations()?,
+        })
+    }
+
+    fn json(&self) -> serde_json::Value {
+        let violation = |found: &Violation| {
+            let amount = json_of(&found.amount.map_or(Value::Nil, whole_if_possible));
+            json!({"index": found.index, "file": found.file, "line": found.line, "text": found.text, "amount": amount})
+        };
+        json!({
+            "nodes": self.nodes,
+            "decisions": self.decisions,
+            "constraints": self.constraints,
+            "violated": self.violations.len(),
+            "feasible": self.feasible,
+            "objectives": self.objectives.iter().map(|objective| json_of(&objective.1)).collect::<Vec<_>>(),
+            "violations": self.violations.iter().map(violation).collect::<Vec<_>>(),
+        })
+    }
+
+    fn text(&self) -> String {
+        let mut text = String::new();
+        let mut line = |label: &str, value: &dyn std::fmt::Display| _ = writeln!(text, "{label:<12} {value}");
+        line("nodes", &self.nodes);
+        line("decisions", &self.decisions);
+        line("constraints", &self.constraints);
+        for (maximize, value) in &self.objectives {
+            line(if *maximize { "maximize" } else { "minimize" }, &number(value));
+        }
+        line("violated", &self.violations.len());
+        line("feasible", &if self.feasible { "yes" } else { "no" });
+        for found in &self.violations {
+            let verdict = found.amount.map_or("is undefined".into(), |by| format!("fails by {}", number(&by.into())));
+            let sides = found.sides.as_ref().map(|(left, relation, right)| format!(" ({} {relation} {})", number(left), number(right)));
+            let Violation { file, line, index, text: source, .. } = found;
+            _ = writeln!(text, "{file}:{line}: constraint {index} {verdict}{}: {source}", sides.unwrap_or_default());
+        }
+        text
+    }
+}
+
+fn whole_if_possible(value: f64) -> Value {
+    if value.abs() < 1e15 && value.fract() == 0.0 { Value::Int(value as i64) } else { Value::Float(value) }
+}
+
+fn number(value: &Value) -> String {
+    match *value {
+        Value::Nil => "undefined".into(),
+        Value::Float(value) => whole_if_possible(value).to_string(),
+        _ => value.to_string(),
+    }
+}

@@ -1,0 +1,98 @@
+//! Runs a program as far as its model.
+
+use std::cell::OnceCell;
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use exlift_runtime::model::{self, Datum, NodeId};
+
+use super::Model;
+use crate::{Error, ErrorKind, Program, Result, Session, Value};
+
+static MODELS_MADE: AtomicU32 = AtomicU32::new(0);
+
+impl Program {
+    /// Runs the program up to where a search would start, and gives its model.
+    ///
+    /// That is after `input()`, `model()` and `param()`; in a program with `main()`, at the first
+    /// `solve()`. What it prints is dropped; [`Session::into_model`] lets it through.
+    ///
+    /// # Errors
+    ///
+    /// If the program fails, or builds no model.
+    pub fn model(&self, bindings: &[(&str, Value)]) -> Result<Model> {
+        self.quiet_session(bindings)?.into_model()
+    }
+
+    /// As [`Program::model`], with some globals as numbers of the model that [`Model::set`] can
+    /// change, by way of [`Model::expr`]. An integer stays an integer.
+    ///
+    /// Gives `None` if a parameter does more than feed a number into the model: if it sizes a loop,
+    /// steers a branch, bounds a decision or is stored with `=`. Build a model for each value then.
+    ///
+    /// # Errors
+    ///
+    /// As [`Program::model`], with the parameters bound to their first values.
+    pub fn parametric_model(&self, bindings: &[(&str, Value)], parameters: &[(&str, Value)]) -> Result<Option<Model>> {
+        let outline = |model: &mut Model| {
+            let counts = (model.decisions().len(), model.constraints().len(), model.violations().ok()?.len());
+            let objectives = model.objective_values().ok()?.into_iter();
+            Some((counts, objectives.map(|value| value.as_float()).collect::<Vec<_>>()))
+        };
+        // A program may catch the error of using a parameter as a plain number, or ask for its type.
+        let expected = outline(&mut self.model(&[bindings, parameters].concat())?);
+        let model = self.with_parameters(self.quiet_session(bindings)?, parameters);
+        Ok(model.and_then(|mut model| (expected.is_some() && outline(&mut model) == expected).then_some(model)))
+    }
+
+    fn quiet_session(&self, bindings: &[(&str, Value)]) -> Result<Session> {
+        let mut session = self.start(bindings)?;
+        session.output_to(std::io::sink());
+        Ok(session)
+    }
+
+    fn with_parameters(&self, mut session: Session, parameters: &[(&str, Value)]) -> Option<Model> {
+        let machine = session.machine();
+        let optimizer = model::Session::current(machine).ok()?;
+        let mut nodes = Vec::new();
+        for (name, value) in parameters {
+            let first = match *value {
+                Value::Int(value) => Datum::Int(value),
+                Value::Float(value) => Datum::Float(value),
+                _ => return None,
+            };
+            let id = optimizer.parts().ok()?.graph.parameter(&first).ok()?;
+            machine.set_global(name, optimizer.value(id));
+            nodes.push((name.to_string(), id));
+        }
+        session.build(nodes).ok().filter(|model| std::rc::Rc::ptr_eq(&model.optimizer, &optimizer))
+    }
+}
+
+impl Session {
+    /// Runs the program as [`Program::model`] does, with this session's variables and output.
+    ///
+    /// # Errors
+    ///
+    /// If the program fails, or builds no model.
+    pub fn into_model(self) -> Result<Model> {
+        self.build(Vec::new())
+    }
+
+    /// Gives the solution that [`Session::run`] takes in place of a search: the text of a file, as
+    /// for [`Model::read_solution`], and a name for it in messages.
+    pub fn use_solution(&mut self, name: &str, text: &str) {
+        self.machine().state::<model::Session>().solution = Some((name.into(), text.into()));
+    }
+
+    fn build(mut self, parameters: Vec<(String, NodeId)>) -> Result<Model> {
+        self.machine().state::<model::Session>().build_only = true;
+        self.run_in_place()?;
+        let machine = self.machine();
+        let Some(optimizer) = machine.state::<model::Session>().main_optimizer() else {
+            return Err(Error::new(ErrorKind::Evaluation, "the program builds no model"));
+        };
+        let variables = optimizer.variables(machine).map_err(|error| Error::at_run_time(&error, &machine.sources))?;
+        let serial = MODELS_MADE.fetch_add(1, Ordering::Relaxed);
+        Ok(Model { session: self, optimizer, serial, variables, parameters, paths: OnceCell::new() })
+    }
+}

@@ -1,0 +1,250 @@
+//! Optimisation models: evaluating, checking, differentiating and exporting them.
+
+mod build;
+mod incremental;
+mod report;
+mod values;
+
+use std::cell::OnceCell;
+use std::fmt;
+use std::rc::Rc;
+
+use exlift_runtime::model::{
+    Evaluator, Graph, Host, ModelError, NodeId, Optimizer, Variable, Variables, assign, read_solution,
+};
+
+pub use exlift_runtime::model::Assignment as Change;
+pub use incremental::Incremental;
+pub use report::{Format, Violation};
+
+use crate::{Error, ErrorKind, Result, Session, Value};
+
+/// The model that a program has built, with a value for each decision.
+///
+/// Reading a value evaluates the whole model if a decision has changed; a model that is evaluated
+/// often is compiled. It stays on the thread that built it, since it may call the program's functions.
+///
+/// ```
+/// use exlift::{Change, Engine, Value};
+///
+/// let source = "x <- float(-5, 5); y <- float(-5, 5); constraint x + y <= 1; minimize (x - 3)^2 + y;";
+/// let mut model = Engine::new().parse_script("bowl", source)?.model(&[])?;
+/// model.set(model.expr("x")?, Change::Float(2.0))?;
+/// assert_eq!(model.objective_values()?, [Value::Float(1.0)]);
+/// assert_eq!(model.violations()?[0].amount, Some(1.0));
+///
+/// let mut derivatives = [0.0; 2];
+/// model.gradient(model.objectives()[0], &mut derivatives)?;
+/// assert_eq!(derivatives, [-2.0, 1.0]);
+/// # Ok::<(), exlift::Error>(())
+/// ```
+pub struct Model {
+    session: Session,
+    optimizer: Rc<Optimizer>,
+    /// Tells this model's expressions from those of others.
+    serial: u32,
+    variables: Variables,
+    parameters: Vec<(String, NodeId)>,
+    paths: OnceCell<Vec<String>>,
+}
+
+/// An expression of one [`Model`]: a decision, or anything computed from decisions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Expr {
+    id: NodeId,
+    serial: u32,
+}
+
+impl Model {
+    /// The number of nodes in its graph.
+    pub fn size(&self) -> usize {
+        self.graph(Graph::size)
+    }
+
+    /// The decisions, in the order made.
+    pub fn decisions(&self) -> Vec<Expr> {
+        self.graph(|graph| graph.decisions().iter().map(|&id| self.wrap(id)).collect())
+    }
+
+    /// The program's name for each decision, such as `x[3]`; `_` and its position if there is none.
+    pub fn decision_names(&self) -> &[String] {
+        self.paths.get_or_init(|| self.graph(|graph| self.variables.decision_paths(graph)))
+    }
+
+    /// The constraints, in the order declared.
+    pub fn constraints(&self) -> Vec<Expr> {
+        self.graph(|graph| graph.constraints().iter().map(|it| self.wrap(it.node)).collect())
+    }
+
+    /// The objectives, the most important first.
+    pub fn objectives(&self) -> Vec<Expr> {
+        self.graph(|graph| graph.objectives().iter().map(|it| self.wrap(it.node)).collect())
+    }
+
+    /// For each objective, whether larger is better.
+    pub fn maximizes(&self) -> Vec<bool> {
+        self.graph(|graph| graph.objectives().iter().map(|it| it.maximize).collect())
+    }
+
+    /// The expression in a global, or at a path such as `x[3][1]` or `stock["oslo"]`.
+    ///
+    /// # Errors
+    ///
+    /// If the path does not lead to one expression.
+    pub fn expr(&self, path: &str) -> Result<Expr> {
+        let parameter = self.parameters.iter().find(|parameter| parameter.0 == path);
+        match (self.graph(|graph| self.variables.find(graph, path)), parameter) {
+            (Ok(Variable::Node(id)), _) | (_, Some(&(_, id))) => Ok(self.wrap(id)),
+            (Ok(Variable::Map(_)), _) => Err(Error::usage(format!("`{path}` holds several expressions; add an index"))),
+            (Err(error), _) => Err(Error::usage(error.message())),
+        }
+    }
+
+    /// Whether an expression is a decision of this model.
+    pub fn is_decision(&self, expr: Expr) -> bool {
+        self.id(expr).is_ok_and(|id| self.graph(|graph| graph.domain(id).is_some()))
+    }
+
+    /// The least and the greatest value of a decision that is a number.
+    pub fn bounds(&self, decision: Expr) -> Option<(f64, f64)> {
+        let id = self.id(decision).ok()?;
+        self.graph(|graph| graph.domain(id)?.bounds())
+    }
+
+    /// Changes a decision.
+    ///
+    /// # Errors
+    ///
+    /// If the result is outside the decision's domain. Then nothing has changed.
+    pub fn set(&mut self, decision: Expr, change: Change) -> Result<()> {
+        let id = self.id(decision)?;
+        let result = self.evaluate(|graph, values, _| values.set(graph, id, &change));
+        result.map_err(|error| self.naming(id, &error))
+    }
+
+    /// Sets all the decisions, which must be numbers, in the order of [`Model::decisions`].
+    ///
+    /// # Errors
+    ///
+    /// If the count is wrong, or a value is outside its domain. Then nothing has changed.
+    pub fn set_all(&mut self, values: &[f64]) -> Result<()> {
+        self.check_one_a_decision(values)?;
+        let outcome = self.evaluate(|graph, evaluator, _| Ok(evaluator.set_all(graph, values)))?;
+        outcome.map_err(|(id, error)| self.naming(id, &Error::usage(error.message())))
+    }
+
+    /// Sets the decisions that a path leads to, as one entry of a JSON solution would: a list
+    /// stands for keys from 0, a map for any keys.
+    ///
+    /// # Errors
+    ///
+    /// At the first name, key or value that does not fit. The decisions before it stay set.
+    pub fn assign(&mut self, path: &str, value: &Value) -> Result<()> {
+        let entry = [(path.to_string(), values::json(value, 0))];
+        let parts = &mut *self.parts();
+        assign(&entry, &parts.graph, &self.variables, &mut parts.evaluator).map_err(|error| refusal(&error))
+    }
+
+    /// Sets decisions from a solution's text: JSON keyed by the program's variables, or a solution
+    /// file that HiGHS wrote for the exported model, which also brings that solver's tolerance.
+    ///
+    /// # Errors
+    ///
+    /// If the text is malformed, or a name or a value does not fit. Then nothing has changed.
+    pub fn read_solution(&mut self, text: &str) -> Result<()> {
+        let parts = &mut *self.parts();
+        let tolerance = read_solution(text, &parts.graph, &self.variables, &mut parts.evaluator);
+        parts.tolerance = tolerance.map_err(|error| refusal(&error))?;
+        Ok(())
+    }
+
+    /// An expression's value: nil if undefined; a list for a list, a set or an array; `[start, end]`
+    /// for an interval, and an empty list for a void one.
+    ///
+    /// # Errors
+    ///
+    /// If an external function fails, or a limit is passed.
+    pub fn value(&mut self, expr: Expr) -> Result<Value> {
+        let id = self.id(expr)?;
+        self.evaluate(|graph, evaluator, host| values::value(&evaluator.value(graph, id, host)?, graph))
+    }
+
+    /// The value of each objective; nil for one that is undefined.
+    ///
+    /// # Errors
+    ///
+    /// As [`Model::value`].
+    pub fn objective_values(&mut self) -> Result<Vec<Value>> {
+        self.objectives().into_iter().map(|objective| self.value(objective)).collect()
+    }
+
+    /// Writes the derivative of a number by each of [`Model::decisions`]; 0 for all but floats.
+    ///
+    /// For a comparison, such as most constraints, it is that of the left side minus the right
+    /// side. Every derivative of an undefined expression is NaN.
+    ///
+    /// # Errors
+    ///
+    /// If the count is wrong, or the value depends on a float through an external function.
+    pub fn gradient(&mut self, expr: Expr, derivatives: &mut [f64]) -> Result<()> {
+        let id = self.id(expr)?;
+        self.check_one_a_decision(derivatives)?;
+        self.evaluate(|graph, evaluator, host| evaluator.gradient(graph, id, host, derivatives))
+    }
+
+    fn wrap(&self, id: NodeId) -> Expr {
+        Expr { id, serial: self.serial }
+    }
+
+    #[inline]
+    fn id(&self, expr: Expr) -> Result<NodeId> {
+        match expr.serial == self.serial {
+            true => Ok(expr.id),
+            false => Err(Error::usage("the expression belongs to another model")),
+        }
+    }
+
+    #[inline]
+    fn parts(&self) -> std::cell::RefMut<'_, exlift_runtime::model::Parts> {
+        self.optimizer.parts().expect("the program runs only while the model is borrowed mutably")
+    }
+
+    fn graph<T>(&self, read: impl FnOnce(&Graph) -> T) -> T {
+        read(&self.parts().graph)
+    }
+
+    #[inline]
+    fn evaluate<T>(
+        &mut self,
+        run: impl FnOnce(&Graph, &mut Evaluator, &mut dyn Host) -> Result<T, ModelError>,
+    ) -> Result<T> {
+        let machine = self.session.machine();
+        machine.renew_steps();
+        let result = self.optimizer.evaluate(machine, run);
+        result.and_then(|value| machine.flush().map(|()| value)).map_err(|error| Error::at_run_time(&error, &machine.sources))
+    }
+
+    fn check_one_a_decision(&self, values: &[f64]) -> Result<()> {
+        match self.graph(|graph| graph.decisions().len()) {
+            count if count == values.len() => Ok(()),
+            count => Err(Error::usage(format!("the model has {count} decisions, not {}", values.len()))),
+        }
+    }
+
+    /// The same error, with the name of the decision that refused a value.
+    fn naming(&self, id: NodeId, error: &Error) -> Error {
+        let name = self.graph(|graph| graph.ordinal(id)).map(|ordinal| &self.decision_names()[ordinal]);
+        let prefix = name.map(|name| format!("`{name}`: ")).unwrap_or_default();
+        Error::new(ErrorKind::Evaluation, prefix + error.message())
+    }
+}
+
+fn refusal(error: &ModelError) -> Error {
+    Error::new(ErrorKind::Evaluation, error.message())
+}
+
+impl fmt::Debug for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Model").field("size", &self.size()).finish_non_exhaustive()
+    }
+}
