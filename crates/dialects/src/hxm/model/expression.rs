@@ -1,0 +1,163 @@
+//! The members of a model expression, `value` above all.
+
+use std::rc::Rc;
+
+use exlift_runtime::model::{Assignment, Datum, NodeId, Op, Optimizer, Session, Stage, Type};
+use exlift_runtime::{Error, Machine, Result, Value};
+
+use super::external::Context;
+use super::view::{Listing, View};
+use super::{integer, mistyped};
+use crate::hxm::members::{Arguments, Members, listed};
+
+/// The members of every [`Value::Node`].
+pub(super) struct Expressions;
+
+fn owner(machine: &mut Machine, this: &Value) -> Result<(Rc<Optimizer>, NodeId)> {
+    match *this {
+        Value::Node(node) => Session::owner(machine, node),
+        _ => Err(mistyped("the first argument", "a model expression", this)),
+    }
+}
+
+/// A node's value in the current solution.
+pub(super) fn read(machine: &mut Machine, optimizer: &Rc<Optimizer>, id: NodeId) -> Result<Datum> {
+    prepare(machine, optimizer)?;
+    optimizer.evaluate(machine, |graph, evaluator, host| evaluator.value(graph, id, host))
+}
+
+/// Fails unless values can be read. A script without phases takes its solution at the first read.
+pub(super) fn prepare(machine: &mut Machine, optimizer: &Rc<Optimizer>) -> Result<()> {
+    let session = machine.state::<Session>();
+    match optimizer.stage.get() {
+        Stage::Modeling => Err(Error::new("an expression has no value until the model is closed")
+            .with_help("values can be read and set from `param()` on, or after `model.close()`")),
+        Stage::Free if session.solution.is_some() && session.solved.is_none() => Session::solve(machine, optimizer),
+        _ => Ok(()),
+    }
+}
+
+/// Changes a decision.
+pub(super) fn write(optimizer: &Optimizer, id: NodeId, assignment: &Assignment) -> Result<()> {
+    let problem = match optimizer.stage.get() {
+        Stage::Modeling => "a value cannot be set until the model is closed",
+        Stage::Paused => "a value cannot be set in a callback",
+        Stage::Free | Stage::Closed => {
+            let parts = &mut *optimizer.parts()?;
+            return Ok(parts.evaluator.set(&parts.graph, id, assignment)?);
+        }
+    };
+    Err(Error::new(problem))
+}
+
+fn assign(machine: &mut Machine, optimizer: &Optimizer, id: NodeId, value: &Value) -> Result<()> {
+    let elements: Vec<Value> = match *value {
+        Value::Float(number) => return write(optimizer, id, &Assignment::Float(number)),
+        _ if let Some(number) = value.as_int() => return write(optimizer, id, &Assignment::Int(number)),
+        Value::Nil if optimizer.parts()?.graph.ty(id) == Type::INTERVAL => {
+            return write(optimizer, id, &Assignment::Interval(None));
+        }
+        Value::Range(ref range) if optimizer.parts()?.graph.ty(id) == Type::INTERVAL => {
+            return write(optimizer, id, &Assignment::Interval(Some((range.start, range.end))));
+        }
+        Value::Range(ref range) => {
+            let size = optimizer.parts()?.graph.domain_size(id).unwrap_or(0);
+            (**range).clone().take(size as usize + 1).map(Value::Int).collect()
+        }
+        Value::Map(ref map) => map.entries().into_iter().map(|entry| entry.1).collect(),
+        _ => match value.downcast::<View>().map(|view| view.datum(machine)).transpose()? {
+            Some(Datum::Object(Type::INTERVAL, interval)) => {
+                return write(optimizer, id, &Assignment::Interval(super::view::bounds(&interval)));
+            }
+            Some(datum) => datum.elements().map(View::of).collect(),
+            None => return Err(mistyped("a decision's value", "a number, a range or a map of integers", value)),
+        },
+    };
+    let elements: Result<Vec<i64>> = elements.iter().map(|element| integer(element, "an element")).collect();
+    write(optimizer, id, &Assignment::Elements(&elements?))
+}
+
+/// A node's operands as the program gave them: without widening, or a lambda's placeholders.
+fn operands(optimizer: &Optimizer, id: NodeId) -> Result<Vec<Value>> {
+    let graph = &optimizer.parts()?.graph;
+    let given = |&id: &NodeId| if graph.op(id) == Op::ToFloat { graph.operands(id)[0] } else { id };
+    let shown = graph.operands(id).iter().map(given);
+    let is_lambda = graph.op(id).has_lambda();
+    let shown = shown.enumerate().filter(|(position, _)| !is_lambda || position % 2 == 0);
+    Ok(shown.map(|(_, id)| optimizer.value(id)).collect())
+}
+
+impl Members for Expressions {
+    fn names(&self, _: &Value) -> Vec<String> {
+        listed("value name operator operands nbOperands context isUndefined isViolated isDecision \
+             isConstant isConstraint isObjective isNamed isBool isInt isDouble isArray \
+             isCollection isInterval isRange isFunction")
+    }
+
+    fn get(&self, machine: &mut Machine, this: &Value, name: &str) -> Result<Option<Value>> {
+        let (optimizer, id) = owner(machine, this)?;
+        Ok(Some(match name {
+            "value" => match read(machine, &optimizer, id)? {
+                Datum::Object(ty, _) if ty.is_collection() => Value::object(View::Live(optimizer, id)),
+                datum => View::of(datum),
+            },
+            "name" => optimizer.parts()?.graph.name(id).unwrap_or_default().into(),
+            "operator" => {
+                let graph = &optimizer.parts()?.graph;
+                graph.domain(id).map_or(graph.op(id).name(), |domain| domain.name()).to_uppercase().into()
+            }
+            "operands" => Listing::value("list of operands", operands(&optimizer, id)?),
+            "nbOperands" => Value::Int(operands(&optimizer, id)?.len() as i64),
+            "context" => Value::object(Context(optimizer, id)),
+            _ => return Ok(None),
+        }))
+    }
+
+    fn set(&self, machine: &mut Machine, this: &Value, name: &str, value: &Value) -> Result<bool> {
+        let (optimizer, id) = owner(machine, this)?;
+        match (name, value.as_str()) {
+            ("value", _) => assign(machine, &optimizer, id, value)?,
+            ("name", Some(text)) => optimizer.parts()?.graph.set_name(id, text),
+            ("name", None) => return Err(mistyped("a name", "a string", value)),
+            _ => return Ok(false),
+        }
+        Ok(true)
+    }
+
+    fn invoke(&self, machine: &mut Machine, this: &Value, Arguments { name, values: arguments }: Arguments) -> Result<Option<Value>> {
+        let (optimizer, id) = owner(machine, this)?;
+        let (op, ty) = optimizer.parts().map(|parts| (parts.graph.op(id), parts.graph.ty(id)))?;
+        let is_constraint = || optimizer.parts().map(|parts| parts.graph.constraints().iter().any(|it| it.node == id));
+        let is_objective = || optimizer.parts().map(|parts| parts.graph.objectives().iter().any(|it| it.node == id));
+        Ok(Some(Value::Bool(match (name, arguments) {
+            ("getValue", []) => return self.get(machine, this, "value"),
+            ("setValue", [value]) => return self.set(machine, this, "value", value).map(|_| Some(Value::Nil)),
+            ("isUndefined", []) => read(machine, &optimizer, id)? == Datum::Undefined,
+            ("isViolated", []) => match read(machine, &optimizer, id)? {
+                Datum::Undefined => is_constraint()? || is_objective()?,
+                value => value == Datum::Int(0) && is_constraint()?,
+            },
+            ("isDecision", []) => op == Op::Decision,
+            ("isConstant", []) => op == Op::Constant,
+            ("isConstraint", []) => is_constraint()?,
+            ("isObjective", []) => is_objective()?,
+            ("isNamed", []) => optimizer.parts()?.graph.name(id).is_some(),
+            ("isBool", []) => ty == Type::BOOL,
+            ("isInt", []) => ty.is_whole(),
+            ("isDouble", []) => ty == Type::FLOAT,
+            ("isArray", []) => ty.is_array(),
+            ("isCollection", []) => ty.is_collection(),
+            ("isInterval", []) => ty == Type::INTERVAL,
+            ("isRange", []) => ty == Type::RANGE,
+            ("isFunction", []) => ty == Type::FUNCTION,
+            _ => return Ok(None),
+        })))
+    }
+
+    fn text(&self, machine: &mut Machine, this: &Value) -> Result<Option<String>> {
+        let (optimizer, id) = owner(machine, this)?;
+        let graph = &optimizer.parts()?.graph;
+        let operator = graph.domain(id).map_or(graph.op(id).name().into(), |domain| domain.to_string());
+        Ok(Some(format!("<expression {}>", graph.name(id).unwrap_or(&operator))))
+    }
+}

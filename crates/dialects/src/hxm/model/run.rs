@@ -1,0 +1,56 @@
+//! The phases of a program: `main`, or else `input`, `model`, `param` and `output`.
+
+use std::rc::Rc;
+
+use exlift_ir::tree::NodeId;
+use exlift_runtime::model::{Optimizer, Session, Stage};
+use exlift_runtime::{Builder, Machine, Map, Request, Result, Value, operator};
+use exlift_syntax::Span;
+
+use super::build::Build;
+use super::optimizer::Part;
+use super::view::View;
+
+/// What the main file does after its top-level statements, given which functions it defines.
+pub(in crate::hxm) fn entry(builder: &mut Builder, _: &Request, defines: impl Fn(&str) -> bool, span: Span) -> Option<NodeId> {
+    let start = operator("start", 0..=0, |machine, _| run(machine).map(|()| Value::Nil));
+    (defines("main") || defines("model")).then(|| builder.apply(&start.into(), &[], span))
+}
+
+fn run(machine: &mut Machine) -> Result<()> {
+    if let Some(main) = function(machine, "main") {
+        let session = machine.state::<Session>();
+        session.needs_optimizer = session.current.is_none();
+        let words: Vec<Value> = machine.arguments.iter().map(|word| word.as_str().into()).collect();
+        let arguments = [Value::Map(Map::from_values(machine, words))];
+        let takes_none = matches!(&main, Value::Function(closure) if !closure.arity().contains(&1));
+        return machine.call(&main, &arguments[usize::from(takes_none)..]).map(drop);
+    }
+    let optimizer = Session::current(machine)?;
+    optimizer.stage.set(Stage::Modeling);
+    phase(machine, "input")?;
+    phase(machine, "model")?;
+    optimizer.stage.set(Stage::Closed);
+    for prefix in ["hx", "ls"] {
+        machine.set_global(&format!("{prefix}Solution"), Value::object(Part::Solution(optimizer.clone())));
+        machine.set_global(&format!("{prefix}Statistics"), Value::object(Part::Statistics));
+    }
+    phase(machine, "param")?;
+    Session::solve(machine, &optimizer)?;
+    phase(machine, "output")
+}
+
+fn function(machine: &mut Machine, name: &str) -> Option<Value> {
+    machine.global(name).filter(|value| matches!(value, Value::Function(_)))
+}
+
+fn phase(machine: &mut Machine, name: &str) -> Result<()> {
+    function(machine, name).map_or(Ok(()), |function| machine.call(&function, &[]).map(drop))
+}
+
+/// Computes a model's operator on plain values at once, in a model of its own.
+pub(super) fn plain(machine: &mut Machine, name: &str, arguments: &[Value]) -> Result<Value> {
+    let optimizer = Rc::new(Optimizer::apart());
+    let id = Build { machine, optimizer: optimizer.clone() }.operation(name, arguments)?;
+    optimizer.evaluate(machine, |graph, evaluator, host| evaluator.value(graph, id, host)).map(View::of)
+}
