@@ -8,6 +8,7 @@ mod eval;
 mod explain;
 mod failure;
 mod json;
+mod model;
 mod options;
 mod run;
 mod source;
@@ -42,6 +43,7 @@ enum Command {
     Eval(eval::Eval),
     Run(run::Run),
     Sweep(Box<sweep::Sweep>),
+    Model(model::ModelCommand),
     Explain(explain::Explain),
     Aprepro(aprepro::Aprepro),
 }
@@ -63,6 +65,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Eval(command) => command.run(&options),
         Command::Run(command) => command.run(&options),
         Command::Sweep(command) => command.run(&options),
+        Command::Model(command) => command.run(&options),
         Command::Explain(command) => command.run(&options),
         Command::Aprepro(command) => command.run(&options),
     };

@@ -45,13 +45,17 @@ fn export_target(text: &str) -> std::result::Result<(PathBuf, Format), &'static 
 }
 
 fn tolerance(text: &str) -> std::result::Result<f64, &'static str> {
-    text.parse().ok().filter(|value| (0.0..f64::INFINITY).contains(value)).ok_or("expected a number, 0 or more")
+    text.parse()
+        .ok()
+        .filter(|value| (0.0..f64::INFINITY).contains(value))
+        .ok_or("expected a number, 0 or more")
 }
 
 /// The name and the text of a solution file.
 pub(crate) fn read_solution(path: &Path) -> Result<(String, String)> {
     let name = path.display().to_string();
-    let bytes = std::fs::read(path).map_err(|error| Failure::io(format!("cannot read {name}"), &error))?;
+    let bytes =
+        std::fs::read(path).map_err(|error| Failure::io(format!("cannot read {name}"), &error))?;
     let text = Engine::new().decode(&name, &bytes)?;
     Ok((name, text))
 }
@@ -67,7 +71,9 @@ impl ModelCommand {
         session.notices_to(std::io::stderr());
         let mut model = session.into_model()?;
         if let Some((name, text)) = solution {
-            model.read_solution(&text).map_err(|error| Failure::new(format!("{name}: {}", error.message())))?;
+            model
+                .read_solution(&text)
+                .map_err(|error| Failure::new(format!("{name}: {}", error.message())))?;
         }
         if let Some(tolerance) = self.tolerance {
             model.set_tolerance(tolerance);
@@ -82,10 +88,12 @@ fn export(model: &mut Model, path: &Path, format: Format) -> Result {
     // A model that is refused leaves an earlier file as it was.
     let mut bytes = Vec::new();
     model.export(format, &mut bytes)?;
-    std::fs::write(path, bytes).map_err(|error| Failure::io(format!("cannot write {}", path.display()), &error))?;
+    std::fs::write(path, bytes)
+        .map_err(|error| Failure::io(format!("cannot write {}", path.display()), &error))?;
     let count = model.objectives().len();
     if format != Format::Dot && count > 1 {
-        let note = format!("warning: {} holds only the first of {count} objectives\n", path.display());
+        let note =
+            format!("warning: {} holds only the first of {count} objectives\n", path.display());
         _ = std::io::Write::write_all(&mut std::io::stderr(), note.as_bytes());
     }
     Ok(())
@@ -130,7 +138,8 @@ impl Report {
 
     fn text(&self) -> String {
         let mut text = String::new();
-        let mut line = |label: &str, value: &dyn std::fmt::Display| _ = writeln!(text, "{label:<12} {value}");
+        let mut line =
+            |label: &str, value: &dyn std::fmt::Display| _ = writeln!(text, "{label:<12} {value}");
         line("nodes", &self.nodes);
         line("decisions", &self.decisions);
         line("constraints", &self.constraints);
@@ -140,17 +149,29 @@ impl Report {
         line("violated", &self.violations.len());
         line("feasible", &if self.feasible { "yes" } else { "no" });
         for found in &self.violations {
-            let verdict = found.amount.map_or("is undefined".into(), |by| format!("fails by {}", number(&by.into())));
-            let sides = found.sides.as_ref().map(|(left, relation, right)| format!(" ({} {relation} {})", number(left), number(right)));
+            let verdict = found
+                .amount
+                .map_or("is undefined".into(), |by| format!("fails by {}", number(&by.into())));
+            let sides = found.sides.as_ref().map(|(left, relation, right)| {
+                format!(" ({} {relation} {})", number(left), number(right))
+            });
             let Violation { file, line, index, text: source, .. } = found;
-            _ = writeln!(text, "{file}:{line}: constraint {index} {verdict}{}: {source}", sides.unwrap_or_default());
+            _ = writeln!(
+                text,
+                "{file}:{line}: constraint {index} {verdict}{}: {source}",
+                sides.unwrap_or_default()
+            );
         }
         text
     }
 }
 
 fn whole_if_possible(value: f64) -> Value {
-    if value.abs() < 1e15 && value.fract() == 0.0 { Value::Int(value as i64) } else { Value::Float(value) }
+    if value.abs() < 1e15 && value.fract() == 0.0 {
+        Value::Int(value as i64)
+    } else {
+        Value::Float(value)
+    }
 }
 
 fn number(value: &Value) -> String {

@@ -22,6 +22,9 @@ pub(crate) struct Run {
     /// Values for its globals; a `main` function also gets these words as they are
     #[arg(value_name = "NAME=VALUE")]
     words: Vec<String>,
+    /// Values for a model's decisions, in place of a search: JSON, or a HiGHS solution file
+    #[arg(long, value_name = "FILE")]
+    solution: Option<PathBuf>,
 }
 
 impl Run {
@@ -31,6 +34,10 @@ impl Run {
         let bindings: Vec<_> = self.words.iter().filter_map(|word| binding(word)).collect();
         let mut session = program.start(&bindings)?;
         session.machine().arguments = self.words.clone();
+        if let Some(path) = &self.solution {
+            let (name, text) = crate::model::read_solution(path)?;
+            session.use_solution(&name, &text);
+        }
         let shows_value = program.has_value() && source.engine.settings().dialect.prints_value();
         finish(&mut session, shows_value, options)
     }

@@ -95,6 +95,11 @@ impl Sources {
         }
     }
 
+    /// The name of the file that a span is in; cheaper than [`Sources::locate`].
+    pub fn name_at(&self, span: Span) -> &str {
+        self.file_at(span.start).map_or("", |file| &file.name)
+    }
+
     pub(crate) fn file_at(&self, offset: u32) -> Option<&File> {
         let index = self.files.partition_point(|file| file.base <= offset).checked_sub(1)?;
         Some(&self.files[index])

@@ -32,16 +32,26 @@ impl Program {
     /// # Errors
     ///
     /// As [`Program::model`], with the parameters bound to their first values.
-    pub fn parametric_model(&self, bindings: &[(&str, Value)], parameters: &[(&str, Value)]) -> Result<Option<Model>> {
+    pub fn parametric_model(
+        &self,
+        bindings: &[(&str, Value)],
+        parameters: &[(&str, Value)],
+    ) -> Result<Option<Model>> {
         let outline = |model: &mut Model| {
-            let counts = (model.decisions().len(), model.constraints().len(), model.violations().ok()?.len());
+            let counts = (
+                model.decisions().len(),
+                model.constraints().len(),
+                model.violations().ok()?.len(),
+            );
             let objectives = model.objective_values().ok()?.into_iter();
             Some((counts, objectives.map(|value| value.as_float()).collect::<Vec<_>>()))
         };
         // A program may catch the error of using a parameter as a plain number, or ask for its type.
         let expected = outline(&mut self.model(&[bindings, parameters].concat())?);
         let model = self.with_parameters(self.quiet_session(bindings)?, parameters);
-        Ok(model.and_then(|mut model| (expected.is_some() && outline(&mut model) == expected).then_some(model)))
+        Ok(model.and_then(|mut model| {
+            (expected.is_some() && outline(&mut model) == expected).then_some(model)
+        }))
     }
 
     fn quiet_session(&self, bindings: &[(&str, Value)]) -> Result<Session> {
@@ -91,8 +101,17 @@ impl Session {
         let Some(optimizer) = machine.state::<model::Session>().main_optimizer() else {
             return Err(Error::new(ErrorKind::Evaluation, "the program builds no model"));
         };
-        let variables = optimizer.variables(machine).map_err(|error| Error::at_run_time(&error, &machine.sources))?;
+        let variables = optimizer
+            .variables(machine)
+            .map_err(|error| Error::at_run_time(&error, &machine.sources))?;
         let serial = MODELS_MADE.fetch_add(1, Ordering::Relaxed);
-        Ok(Model { session: self, optimizer, serial, variables, parameters, paths: OnceCell::new() })
+        Ok(Model {
+            session: self,
+            optimizer,
+            serial,
+            variables,
+            parameters,
+            paths: OnceCell::new(),
+        })
     }
 }

@@ -38,7 +38,8 @@ impl Model {
     ///
     /// As [`Model::value`].
     pub fn incremental(&mut self) -> Result<Incremental<'_>> {
-        let inner = self.evaluate(|graph, evaluator, host| model::Incremental::new(graph, evaluator, host))?;
+        let inner = self
+            .evaluate(|graph, evaluator, host| model::Incremental::new(graph, evaluator, host))?;
         Ok(Incremental { model: self, inner })
     }
 }
@@ -84,7 +85,9 @@ impl Incremental<'_> {
     ///
     /// As [`Incremental::value`].
     pub fn is_feasible(&mut self) -> Result<bool> {
-        self.model.evaluate(|graph, _, host| self.inner.update(graph, host).map(|()| self.inner.is_feasible(graph)))
+        self.model.evaluate(|graph, _, host| {
+            self.inner.update(graph, host).map(|()| self.inner.is_feasible(graph))
+        })
     }
 
     /// Keeps the changes so far.

@@ -10,7 +10,8 @@ use std::fmt;
 use std::rc::Rc;
 
 use exlift_runtime::model::{
-    Evaluator, Graph, Host, ModelError, NodeId, Optimizer, Variable, Variables, assign, read_solution,
+    Evaluator, Graph, Host, ModelError, NodeId, Optimizer, Variable, Variables, assign,
+    read_solution,
 };
 
 pub use exlift_runtime::model::Assignment as Change;
@@ -95,7 +96,9 @@ impl Model {
         let parameter = self.parameters.iter().find(|parameter| parameter.0 == path);
         match (self.graph(|graph| self.variables.find(graph, path)), parameter) {
             (Ok(Variable::Node(id)), _) | (_, Some(&(_, id))) => Ok(self.wrap(id)),
-            (Ok(Variable::Map(_)), _) => Err(Error::usage(format!("`{path}` holds several expressions; add an index"))),
+            (Ok(Variable::Map(_)), _) => {
+                Err(Error::usage(format!("`{path}` holds several expressions; add an index")))
+            }
             (Err(error), _) => Err(Error::usage(error.message())),
         }
     }
@@ -142,7 +145,8 @@ impl Model {
     pub fn assign(&mut self, path: &str, value: &Value) -> Result<()> {
         let entry = [(path.to_string(), values::json(value, 0))];
         let parts = &mut *self.parts();
-        assign(&entry, &parts.graph, &self.variables, &mut parts.evaluator).map_err(|error| refusal(&error))
+        assign(&entry, &parts.graph, &self.variables, &mut parts.evaluator)
+            .map_err(|error| refusal(&error))
     }
 
     /// Sets decisions from a solution's text: JSON keyed by the program's variables, or a solution
@@ -166,7 +170,9 @@ impl Model {
     /// If an external function fails, or a limit is passed.
     pub fn value(&mut self, expr: Expr) -> Result<Value> {
         let id = self.id(expr)?;
-        self.evaluate(|graph, evaluator, host| values::value(&evaluator.value(graph, id, host)?, graph))
+        self.evaluate(|graph, evaluator, host| {
+            values::value(&evaluator.value(graph, id, host)?, graph)
+        })
     }
 
     /// The value of each objective; nil for one that is undefined.
@@ -221,19 +227,24 @@ impl Model {
         let machine = self.session.machine();
         machine.renew_steps();
         let result = self.optimizer.evaluate(machine, run);
-        result.and_then(|value| machine.flush().map(|()| value)).map_err(|error| Error::at_run_time(&error, &machine.sources))
+        result
+            .and_then(|value| machine.flush().map(|()| value))
+            .map_err(|error| Error::at_run_time(&error, &machine.sources))
     }
 
     fn check_one_a_decision(&self, values: &[f64]) -> Result<()> {
         match self.graph(|graph| graph.decisions().len()) {
             count if count == values.len() => Ok(()),
-            count => Err(Error::usage(format!("the model has {count} decisions, not {}", values.len()))),
+            count => {
+                Err(Error::usage(format!("the model has {count} decisions, not {}", values.len())))
+            }
         }
     }
 
     /// The same error, with the name of the decision that refused a value.
     fn naming(&self, id: NodeId, error: &Error) -> Error {
-        let name = self.graph(|graph| graph.ordinal(id)).map(|ordinal| &self.decision_names()[ordinal]);
+        let name =
+            self.graph(|graph| graph.ordinal(id)).map(|ordinal| &self.decision_names()[ordinal]);
         let prefix = name.map(|name| format!("`{name}`: ")).unwrap_or_default();
         Error::new(ErrorKind::Evaluation, prefix + error.message())
     }

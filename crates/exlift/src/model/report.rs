@@ -63,21 +63,37 @@ impl Model {
     ///
     /// As [`Model::value`].
     pub fn violations(&mut self) -> Result<Vec<Violation>> {
-        let (tolerance, sources) = (self.parts().tolerance, self.session.machine().sources.clone());
+        let tolerance = self.parts().tolerance;
+        let sources = self.session.machine().sources.clone();
         // One statement in a loop may declare a million constraints, and finding its line is slow.
         let mut places = std::collections::HashMap::new();
         self.evaluate(|graph, evaluator, host| {
             let describe = |found: exlift_runtime::model::Violation| {
                 let (place, text) = places.entry(found.span).or_insert_with(|| {
-                    let words: Vec<&str> = sources.text(found.span).split_whitespace().take(100).collect();
-                    (sources.locate(found.span), exlift_syntax::excerpt(&words.join(" ")).into_owned())
+                    let words: Vec<&str> =
+                        sources.text(found.span).split_whitespace().take(100).collect();
+                    (
+                        sources.locate(found.span),
+                        exlift_syntax::excerpt(&words.join(" ")).into_owned(),
+                    )
                 });
                 let sides = match found.sides {
-                    Some((left, relation, right)) => Some((values::value(&left, graph)?, relation, values::value(&right, graph)?)),
+                    Some((left, relation, right)) => Some((
+                        values::value(&left, graph)?,
+                        relation,
+                        values::value(&right, graph)?,
+                    )),
                     None => None,
                 };
                 let (file, line, text) = (place.file.clone(), place.line, text.clone());
-                Ok(Violation { index: found.position, file, line, text, amount: found.amount, sides })
+                Ok(Violation {
+                    index: found.position,
+                    file,
+                    line,
+                    text,
+                    amount: found.amount,
+                    sides,
+                })
             };
             evaluator.violations(graph, host, tolerance)?.into_iter().map(describe).collect()
         })
@@ -93,11 +109,17 @@ impl Model {
         let variables = self.variables.clone();
         let written = self.evaluate(|graph, evaluator, host| {
             Ok(match format {
-                Format::Lp => LinearModel::new(graph, &variables, evaluator, host)?.write_lp(&mut out),
-                Format::Mps => LinearModel::new(graph, &variables, evaluator, host)?.write_mps(&mut out),
+                Format::Lp => {
+                    LinearModel::new(graph, &variables, evaluator, host)?.write_lp(&mut out)
+                }
+                Format::Mps => {
+                    LinearModel::new(graph, &variables, evaluator, host)?.write_mps(&mut out)
+                }
                 Format::Dot => write_dot(graph, &variables, &mut out),
             })
         })?;
-        written.and_then(|()| out.flush()).map_err(|error| Error::new(ErrorKind::Io(error.kind()), format!("cannot write the model: {error}")))
+        written.and_then(|()| out.flush()).map_err(|error| {
+            Error::new(ErrorKind::Io(error.kind()), format!("cannot write the model: {error}"))
+        })
     }
 }

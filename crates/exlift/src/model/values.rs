@@ -28,18 +28,27 @@ impl Model {
         let id = |node| self.graph(|graph| self.optimizer.id(node, graph));
         match value {
             Inner::Node(node) if let Ok(id) = id(*node) => self.value(self.wrap(id)),
-            Inner::Map(_) if depth == DEEPEST => Err(Error::usage(format!("the map contains itself, or nests over {DEEPEST} deep"))),
+            Inner::Map(_) if depth == DEEPEST => {
+                Err(Error::usage(format!("the map contains itself, or nests over {DEEPEST} deep")))
+            }
             Inner::Map(map) => {
                 let mut resolve = |value| self.resolve(&value, depth + 1);
                 let entries = map.entries().into_iter();
                 match map.is_array() {
-                    true => entries.map(|(_, item)| resolve(item)).collect::<Result<_>>().map(Value::List),
-                    false => entries.map(|(key, item)| Ok((resolve(key)?, resolve(item)?))).collect::<Result<_>>().map(Value::Map),
+                    true => entries
+                        .map(|(_, item)| resolve(item))
+                        .collect::<Result<_>>()
+                        .map(Value::List),
+                    false => entries
+                        .map(|(key, item)| Ok((resolve(key)?, resolve(item)?)))
+                        .collect::<Result<_>>()
+                        .map(Value::Map),
                 }
             }
             _ => {
                 let machine = self.session.machine();
-                Value::copy_of(value, machine).map_err(|error| Error::at_run_time(&error, &machine.sources))
+                Value::copy_of(value, machine)
+                    .map_err(|error| Error::at_run_time(&error, &machine.sources))
             }
         }
     }
@@ -52,11 +61,15 @@ pub(super) fn value(datum: &Datum, graph: &Graph) -> Result<Value, ModelError> {
         Datum::Undefined => Value::Nil,
         Datum::Int(value) => Value::Int(value),
         Datum::Float(value) => Value::Float(value),
-        Datum::Object(Type::INTERVAL | Type::RANGE, Object::Span(start, end)) => Value::List(vec![start.into(), end.into()]),
+        Datum::Object(Type::INTERVAL | Type::RANGE, Object::Span(start, end)) => {
+            Value::List(vec![start.into(), end.into()])
+        }
         _ if datum.count().unwrap_or(0) > graph.limits.elements / size_of::<Value>() => {
             return Err(ModelError::new("a copy of the array would pass the limit on memory"));
         }
-        _ => Value::List(datum.elements().map(|element| value(&element, graph)).collect::<Result<_, _>>()?),
+        _ => Value::List(
+            datum.elements().map(|element| value(&element, graph)).collect::<Result<_, _>>()?,
+        ),
     })
 }
 
@@ -70,8 +83,8 @@ pub(super) fn json(value: &Value, depth: usize) -> Json {
         Value::Text(text) | Value::Other(text) => Json::Text(text.clone()),
         _ if depth == DEEPEST => Json::Null,
         Value::List(items) => Json::Array(items.iter().map(|item| json(item, depth + 1)).collect()),
-        Value::Map(entries) => {
-            Json::Object(entries.iter().map(|(key, item)| (key.to_string(), json(item, depth + 1))).collect())
-        }
+        Value::Map(entries) => Json::Object(
+            entries.iter().map(|(key, item)| (key.to_string(), json(item, depth + 1))).collect(),
+        ),
     }
 }

@@ -10,7 +10,12 @@ use crate::model::{
 };
 
 /// Sets the decisions that some names or paths, such as `x` or `x[3]`, lead to.
-pub fn assign(entries: &[(String, Json)], graph: &Graph, variables: &Variables, into: &mut Evaluator) -> Result<()> {
+pub fn assign(
+    entries: &[(String, Json)],
+    graph: &Graph,
+    variables: &Variables,
+    into: &mut Evaluator,
+) -> Result<()> {
     let mut reader = Reader { graph, into, given: FxHashSet::default(), path: String::new() };
     let mut unnamed: Option<FxHashMap<String, NodeId>> = None;
     for (name, value) in entries {

@@ -25,7 +25,9 @@ pub fn read_solution(
     let text = text.trim_start_matches('\u{feff}');
     let tolerance = if text.trim_start().starts_with(['{', '[']) {
         match serde_json::from_str(text) {
-            Ok(Json::Object(entries)) => assign(&entries, graph, variables, &mut trial).map(|()| 0.0)?,
+            Ok(Json::Object(entries)) => {
+                assign(&entries, graph, variables, &mut trial).map(|()| 0.0)?
+            }
             Ok(_) => refuse!("a solution must be a JSON object keyed by the program's variables"),
             Err(error) => refuse!("the solution is not valid JSON: {error}"),
         }

@@ -50,7 +50,10 @@ impl Build<'_> {
             }),
             Value::Nil => Err(Error::new("nil cannot be part of a model")
                 .with_help("a variable that was never set, and a key that a map lacks, are nil")),
-            _ => Err(Error::new(format!("a value of type {} cannot be part of a model", value.type_name()))),
+            _ => Err(Error::new(format!(
+                "a value of type {} cannot be part of a model",
+                value.type_name()
+            ))),
         }
     }
 
@@ -73,13 +76,16 @@ impl Build<'_> {
 
     fn array(&mut self, map: &Map, depth: usize, sources: &mut Vec<(Map, u64)>) -> Result<NodeId> {
         if depth == DEEPEST_ARRAY {
-            return Err(Error::new(format!("arrays nest past the limit of {DEEPEST_ARRAY} dimensions")));
+            return Err(Error::new(format!(
+                "arrays nest past the limit of {DEEPEST_ARRAY} dimensions"
+            )));
         }
         self.machine.step()?;
         sources.push((map.clone(), map.edits()));
         let values: Vec<Value> = (0..map.len() as i64).map(|key| map.get_int(key)).collect();
         if let Some(missing) = values.iter().position(Value::is_nil) {
-            let message = format!("this map cannot be an array of a model: it has no key {missing}");
+            let message =
+                format!("this map cannot be an array of a model: it has no key {missing}");
             return Err(Error::new(message).with_help("an array's keys run from 0, without gaps"));
         }
         if let Some((base, words)) = constants(&values) {

@@ -32,7 +32,9 @@ pub(super) fn prepare(machine: &mut Machine, optimizer: &Rc<Optimizer>) -> Resul
     match optimizer.stage.get() {
         Stage::Modeling => Err(Error::new("an expression has no value until the model is closed")
             .with_help("values can be read and set from `param()` on, or after `model.close()`")),
-        Stage::Free if session.solution.is_some() && session.solved.is_none() => Session::solve(machine, optimizer),
+        Stage::Free if session.solution.is_some() && session.solved.is_none() => {
+            Session::solve(machine, optimizer)
+        }
         _ => Ok(()),
     }
 }
@@ -53,7 +55,9 @@ pub(super) fn write(optimizer: &Optimizer, id: NodeId, assignment: &Assignment) 
 fn assign(machine: &mut Machine, optimizer: &Optimizer, id: NodeId, value: &Value) -> Result<()> {
     let elements: Vec<Value> = match *value {
         Value::Float(number) => return write(optimizer, id, &Assignment::Float(number)),
-        _ if let Some(number) = value.as_int() => return write(optimizer, id, &Assignment::Int(number)),
+        _ if let Some(number) = value.as_int() => {
+            return write(optimizer, id, &Assignment::Int(number));
+        }
         Value::Nil if optimizer.parts()?.graph.ty(id) == Type::INTERVAL => {
             return write(optimizer, id, &Assignment::Interval(None));
         }
@@ -70,10 +74,17 @@ fn assign(machine: &mut Machine, optimizer: &Optimizer, id: NodeId, value: &Valu
                 return write(optimizer, id, &Assignment::Interval(super::view::bounds(&interval)));
             }
             Some(datum) => datum.elements().map(View::of).collect(),
-            None => return Err(mistyped("a decision's value", "a number, a range or a map of integers", value)),
+            None => {
+                return Err(mistyped(
+                    "a decision's value",
+                    "a number, a range or a map of integers",
+                    value,
+                ));
+            }
         },
     };
-    let elements: Result<Vec<i64>> = elements.iter().map(|element| integer(element, "an element")).collect();
+    let elements: Result<Vec<i64>> =
+        elements.iter().map(|element| integer(element, "an element")).collect();
     write(optimizer, id, &Assignment::Elements(&elements?))
 }
 
@@ -89,22 +100,30 @@ fn operands(optimizer: &Optimizer, id: NodeId) -> Result<Vec<Value>> {
 
 impl Members for Expressions {
     fn names(&self, _: &Value) -> Vec<String> {
-        listed("value name operator operands nbOperands context isUndefined isViolated isDecision \
+        listed(
+            "value name operator operands nbOperands context isUndefined isViolated isDecision \
              isConstant isConstraint isObjective isNamed isBool isInt isDouble isArray \
-             isCollection isInterval isRange isFunction")
+             isCollection isInterval isRange isFunction",
+        )
     }
 
     fn get(&self, machine: &mut Machine, this: &Value, name: &str) -> Result<Option<Value>> {
         let (optimizer, id) = owner(machine, this)?;
         Ok(Some(match name {
             "value" => match read(machine, &optimizer, id)? {
-                Datum::Object(ty, _) if ty.is_collection() => Value::object(View::Live(optimizer, id)),
+                Datum::Object(ty, _) if ty.is_collection() => {
+                    Value::object(View::Live(optimizer, id))
+                }
                 datum => View::of(datum),
             },
             "name" => optimizer.parts()?.graph.name(id).unwrap_or_default().into(),
             "operator" => {
                 let graph = &optimizer.parts()?.graph;
-                graph.domain(id).map_or(graph.op(id).name(), |domain| domain.name()).to_uppercase().into()
+                graph
+                    .domain(id)
+                    .map_or(graph.op(id).name(), |domain| domain.name())
+                    .to_uppercase()
+                    .into()
             }
             "operands" => Listing::value("list of operands", operands(&optimizer, id)?),
             "nbOperands" => Value::Int(operands(&optimizer, id)?.len() as i64),
@@ -124,14 +143,25 @@ impl Members for Expressions {
         Ok(true)
     }
 
-    fn invoke(&self, machine: &mut Machine, this: &Value, Arguments { name, values: arguments }: Arguments) -> Result<Option<Value>> {
+    fn invoke(
+        &self,
+        machine: &mut Machine,
+        this: &Value,
+        Arguments { name, values: arguments }: Arguments,
+    ) -> Result<Option<Value>> {
         let (optimizer, id) = owner(machine, this)?;
         let (op, ty) = optimizer.parts().map(|parts| (parts.graph.op(id), parts.graph.ty(id)))?;
-        let is_constraint = || optimizer.parts().map(|parts| parts.graph.constraints().iter().any(|it| it.node == id));
-        let is_objective = || optimizer.parts().map(|parts| parts.graph.objectives().iter().any(|it| it.node == id));
+        let is_constraint = || {
+            optimizer.parts().map(|parts| parts.graph.constraints().iter().any(|it| it.node == id))
+        };
+        let is_objective = || {
+            optimizer.parts().map(|parts| parts.graph.objectives().iter().any(|it| it.node == id))
+        };
         Ok(Some(Value::Bool(match (name, arguments) {
             ("getValue", []) => return self.get(machine, this, "value"),
-            ("setValue", [value]) => return self.set(machine, this, "value", value).map(|_| Some(Value::Nil)),
+            ("setValue", [value]) => {
+                return self.set(machine, this, "value", value).map(|_| Some(Value::Nil));
+            }
             ("isUndefined", []) => read(machine, &optimizer, id)? == Datum::Undefined,
             ("isViolated", []) => match read(machine, &optimizer, id)? {
                 Datum::Undefined => is_constraint()? || is_objective()?,
@@ -157,7 +187,8 @@ impl Members for Expressions {
     fn text(&self, machine: &mut Machine, this: &Value) -> Result<Option<String>> {
         let (optimizer, id) = owner(machine, this)?;
         let graph = &optimizer.parts()?.graph;
-        let operator = graph.domain(id).map_or(graph.op(id).name().into(), |domain| domain.to_string());
+        let operator =
+            graph.domain(id).map_or(graph.op(id).name().into(), |domain| domain.to_string());
         Ok(Some(format!("<expression {}>", graph.name(id).unwrap_or(&operator))))
     }
 }

@@ -45,7 +45,10 @@ pub(super) fn wrap(build: &mut Build, function: &Value, result: Type) -> Result<
 
 fn pack(arguments: &[Datum]) -> Value {
     let present = |datum: &Datum| (*datum != Datum::Undefined).then(|| View::of(datum.clone()));
-    Listing::value("argument pack", arguments.iter().map(|datum| present(datum).unwrap_or_default()))
+    Listing::value(
+        "argument pack",
+        arguments.iter().map(|datum| present(datum).unwrap_or_default()),
+    )
 }
 
 /// What an external function returned, as a value of the model.
@@ -70,7 +73,8 @@ pub(super) struct Context(pub Rc<Optimizer>, pub NodeId);
 impl Context {
     fn bound<T>(&self, name: &str, use_it: impl FnOnce(&mut f64) -> T) -> Result<Option<T>> {
         let mut parts = self.0.parts()?;
-        let Some(External { lower_bound, upper_bound, .. }) = parts.graph.external_mut(self.1) else {
+        let Some(External { lower_bound, upper_bound, .. }) = parts.graph.external_mut(self.1)
+        else {
             return Err(Error::new("only an external function has a context"));
         };
         Ok(match name {
@@ -101,7 +105,12 @@ impl Members for Context {
         Ok(self.bound(name, |bound| *bound = value)?.is_some())
     }
 
-    fn invoke(&self, _: &mut Machine, _: &Value, Arguments { name, .. }: Arguments) -> Result<Option<Value>> {
+    fn invoke(
+        &self,
+        _: &mut Machine,
+        _: &Value,
+        Arguments { name, .. }: Arguments,
+    ) -> Result<Option<Value>> {
         // This only steers a search.
         Ok((name == "enableSurrogateModeling").then_some(Value::Nil))
     }

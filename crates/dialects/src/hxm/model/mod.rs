@@ -22,16 +22,22 @@ use super::types::described;
 pub(super) fn members(value: &Value) -> Option<&dyn Members> {
     match value {
         Value::Node(_) => Some(&expression::Expressions),
-        _ => [view::<view::View>, view::<view::Listing>, view::<optimizer::Part>, view::<external::Context>]
-            .iter()
-            .find_map(|view| view(value)),
+        _ => [
+            view::<view::View>,
+            view::<view::Listing>,
+            view::<optimizer::Part>,
+            view::<external::Context>,
+        ]
+        .iter()
+        .find_map(|view| view(value)),
     }
 }
 
 /// The model's built-in module of this name.
 pub(super) fn library(name: &str) -> Option<&'static Library> {
-    static HEXALY: LazyLock<Library> =
-        LazyLock::new(|| Library::new("hexaly").function("create", 0..=0, |machine, _| optimizer::create(machine)));
+    static HEXALY: LazyLock<Library> = LazyLock::new(|| {
+        Library::new("hexaly").function("create", 0..=0, |machine, _| optimizer::create(machine))
+    });
     matches!(name, "hexaly" | "localsolver" | "ls").then(|| &*HEXALY)
 }
 

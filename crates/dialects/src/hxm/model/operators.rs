@@ -5,7 +5,8 @@ use std::ops::RangeInclusive;
 use exlift_ir::kernel::Comparison;
 use exlift_math::Function;
 use exlift_runtime::model::{
-    Base, Coverage, Domain, Graph, ModelError, NodeId, Op, Reduction, Rounding, Session, Stage, Type,
+    Base, Coverage, Domain, Graph, ModelError, NodeId, Op, Reduction, Rounding, Session, Stage,
+    Type,
 };
 use exlift_runtime::{Error, Machine, Registry, Result, Value, operator};
 
@@ -17,14 +18,37 @@ const ANY: usize = usize::MAX;
 
 /// The functions that exist for models only, with how many arguments each takes.
 const FUNCTIONS: &[(&str, RangeInclusive<usize>)] = &[
-    ("bool", 0..=0), ("int", 2..=2), ("float", 2..=2), ("list", 1..=1), ("set", 1..=1),
-    ("interval", 2..=2), ("optionalInterval", 2..=2), ("array", 0..=ANY), ("constArray", 1..=ANY),
-    ("stepArray", 2..=2), ("scalar", 2..=2), ("piecewise", 3..=3),
-    ("indexOf", 2..=2), ("contains", 2..=2), ("partition", 1..=ANY), ("disjoint", 1..=ANY),
-    ("cover", 1..=ANY), ("find", 2..=2), ("distinct", 1..=2), ("intersection", 1..=ANY),
-    ("union", 1..=ANY), ("sort", 1..=2), ("start", 1..=1), ("end", 1..=1), ("length", 1..=1),
-    ("presence", 1..=1), ("hull", 1..=ANY), ("call", 1..=ANY), ("intExternalFunction", 1..=1),
-    ("doubleExternalFunction", 1..=1), ("intArrayExternalFunction", 1..=1),
+    ("bool", 0..=0),
+    ("int", 2..=2),
+    ("float", 2..=2),
+    ("list", 1..=1),
+    ("set", 1..=1),
+    ("interval", 2..=2),
+    ("optionalInterval", 2..=2),
+    ("array", 0..=ANY),
+    ("constArray", 1..=ANY),
+    ("stepArray", 2..=2),
+    ("scalar", 2..=2),
+    ("piecewise", 3..=3),
+    ("indexOf", 2..=2),
+    ("contains", 2..=2),
+    ("partition", 1..=ANY),
+    ("disjoint", 1..=ANY),
+    ("cover", 1..=ANY),
+    ("find", 2..=2),
+    ("distinct", 1..=2),
+    ("intersection", 1..=ANY),
+    ("union", 1..=ANY),
+    ("sort", 1..=2),
+    ("start", 1..=1),
+    ("end", 1..=1),
+    ("length", 1..=1),
+    ("presence", 1..=1),
+    ("hull", 1..=ANY),
+    ("call", 1..=ANY),
+    ("intExternalFunction", 1..=1),
+    ("doubleExternalFunction", 1..=1),
+    ("intArrayExternalFunction", 1..=1),
     ("doubleArrayExternalFunction", 1..=1),
 ];
 
@@ -32,7 +56,9 @@ const FUNCTIONS: &[(&str, RangeInclusive<usize>)] = &[
 pub(in crate::hxm) fn register(registry: &mut Registry) {
     for (name, arity) in FUNCTIONS {
         registry.add(operator(name, arity.clone(), move |machine, arguments| match *name {
-            "scalar" | "piecewise" if !holds_nodes(arguments) => super::run::plain(machine, name, arguments),
+            "scalar" | "piecewise" if !holds_nodes(arguments) => {
+                super::run::plain(machine, name, arguments)
+            }
             _ => apply(machine, name, arguments),
         }));
     }
@@ -43,7 +69,11 @@ pub(in crate::hxm) fn register(registry: &mut Registry) {
 ///
 /// `name` is that of the function, or `neg`, `..`, `...`, `<-`, `constraint`, `minimize`, `maximize`.
 #[inline]
-pub(in crate::hxm) fn operate(machine: &mut Machine, name: &str, operands: &[Value]) -> Option<Result<Value>> {
+pub(in crate::hxm) fn operate(
+    machine: &mut Machine,
+    name: &str,
+    operands: &[Value],
+) -> Option<Result<Value>> {
     let is_modelled = match (name, operands) {
         _ if operands.iter().any(|operand| matches!(operand, Value::Nil | Value::Text(_))) => false,
         _ if involves(operands) => true,
@@ -120,18 +150,29 @@ impl Build<'_> {
             }
             (_, [function]) if let Some(kind) = name.strip_suffix("ExternalFunction") => {
                 let base = if kind.starts_with("int") { Base::Int } else { Base::Float };
-                return external::wrap(self, function, Type { base, dimensions: kind.ends_with("Array").into() });
+                return external::wrap(
+                    self,
+                    function,
+                    Type { base, dimensions: kind.ends_with("Array").into() },
+                );
             }
-            ("array", [domain, function, first @ ..]) if first.len() <= 1 => (Op::Map, domain, function, first.first()),
+            ("array", [domain, function, first @ ..]) if first.len() <= 1 => {
+                (Op::Map, domain, function, first.first())
+            }
             ("distinct", [domain, function]) => (Op::Distinct, domain, function, None),
             ("sort", [domain, function]) => (Op::Sort, domain, function, None),
-            (_, [domain, function]) if let Some(reduction) = reduction(name) => (Op::Fold(reduction), domain, function, None),
+            (_, [domain, function]) if let Some(reduction) = reduction(name) => {
+                (Op::Fold(reduction), domain, function, None)
+            }
             _ => return Err(Error::new(format!("`{name}` takes no function here"))),
         };
-        let takes_two = matches!(function, Value::Function(closure) if !closure.arity().contains(&1));
+        let takes_two =
+            matches!(function, Value::Function(closure) if !closure.arity().contains(&1));
         let first = match first {
             Some(_) if !takes_two => {
-                return Err(Error::new("a first value needs a lambda of two parameters: the element and the previous result"));
+                return Err(Error::new(
+                    "a first value needs a lambda of two parameters: the element and the previous result",
+                ));
             }
             _ if takes_two && op == Op::Map => Some(self.node(first.unwrap_or(&Value::Int(0)))?),
             _ => None,
@@ -139,7 +180,8 @@ impl Build<'_> {
         let domain = self.node(domain)?;
         let binding = self.graph(|graph| graph.open_lambda(domain, first))?;
         let placeholders = [Some(binding.element), binding.previous.map(|(previous, _)| previous)];
-        let parameters: Vec<Value> = placeholders.iter().flatten().map(|&id| self.optimizer.value(id)).collect();
+        let parameters: Vec<Value> =
+            placeholders.iter().flatten().map(|&id| self.optimizer.value(id)).collect();
         let span = self.machine.span();
         let body = self.machine.call(function, &parameters).and_then(|body| self.node(&body));
         self.graph(|graph| {
@@ -156,7 +198,9 @@ fn domain(name: &str, arguments: &[Value]) -> Result<Option<Domain>> {
     Ok(Some(match (name, arguments) {
         ("bool", []) => Domain::Bool,
         ("int", [low, high]) => Domain::Int(bound(low)?, bound(high)?),
-        ("float", [low, high]) => Domain::Float(number(low, "a decision's bound")?, number(high, "a decision's bound")?),
+        ("float", [low, high]) => {
+            Domain::Float(number(low, "a decision's bound")?, number(high, "a decision's bound")?)
+        }
         ("list", [size]) => Domain::List(integer(size, "a list's size")?),
         ("set", [size]) => Domain::Set(integer(size, "a set's size")?),
         ("interval", [low, high]) => Domain::Interval(bound(low)?, bound(high)?),
@@ -190,10 +234,18 @@ fn comparison(name: &str) -> Option<Comparison> {
     })
 }
 
-fn on_nodes(graph: &mut Graph, name: &str, operands: &[NodeId], lenient: bool) -> Result<NodeId, ModelError> {
+fn on_nodes(
+    graph: &mut Graph,
+    name: &str,
+    operands: &[NodeId],
+    lenient: bool,
+) -> Result<NodeId, ModelError> {
     let identity = |_: &mut Graph, element| Ok(element);
     match (name, operands) {
-        (_, &[only]) if graph.ty(only).element().is_some() && let Some(reduction) = reduction(name) => {
+        (_, &[only])
+            if graph.ty(only).element().is_some()
+                && let Some(reduction) = reduction(name) =>
+        {
             match graph.known_elements(only)? {
                 Some(elements) => graph.reduce(reduction, &elements),
                 None => graph.fold_with(Op::Fold(reduction), only, identity),
@@ -234,7 +286,9 @@ fn on_nodes(graph: &mut Graph, name: &str, operands: &[NodeId], lenient: bool) -
             Err(ModelError::new("constArray takes constants only"))
         }
         ("array" | "constArray", &[only]) if graph.ty(only).is_array() => Ok(only),
-        ("array", &[only]) if graph.ty(only) == Type::RANGE => graph.fold_with(Op::Map, only, identity),
+        ("array", &[only]) if graph.ty(only) == Type::RANGE => {
+            graph.fold_with(Op::Map, only, identity)
+        }
         ("array" | "constArray", _) => graph.array(operands),
         ("stepArray", &[ends, values]) => graph.step_array(ends, values),
         ("count", &[a]) => graph.count(a),
@@ -253,7 +307,8 @@ fn on_nodes(graph: &mut Graph, name: &str, operands: &[NodeId], lenient: bool) -
         ("end", &[a]) => graph.interval_part(Op::End, a),
         ("presence", &[a]) => graph.interval_part(Op::Presence, a),
         ("length", &[a]) => {
-            let (start, end) = (graph.interval_part(Op::Start, a)?, graph.interval_part(Op::End, a)?);
+            let (start, end) =
+                (graph.interval_part(Op::Start, a)?, graph.interval_part(Op::End, a)?);
             graph.subtract(end, start)
         }
         ("call", _) => graph.call(operands),

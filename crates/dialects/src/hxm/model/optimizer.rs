@@ -13,12 +13,27 @@ use crate::hxm::members::{Arguments, Members, listed};
 
 const FOREVER: i64 = i32::MAX as i64;
 const PARAM: &[(&str, i64)] = &[
-    ("timeLimit", FOREVER), ("iterationLimit", i64::MAX), ("seed", 0), ("nbThreads", 0), ("verbosity", 1),
-    ("timeBetweenDisplays", 1), ("timeBetweenTicks", 1), ("iterationBetweenTicks", 10_000),
-    ("annealingLevel", 1), ("nbDisplayedObjectives", 7), ("nbDisplayedViolatedConstraints", 6), ("warningLevel", 1),
+    ("timeLimit", FOREVER),
+    ("iterationLimit", i64::MAX),
+    ("seed", 0),
+    ("nbThreads", 0),
+    ("verbosity", 1),
+    ("timeBetweenDisplays", 1),
+    ("timeBetweenTicks", 1),
+    ("iterationBetweenTicks", 10_000),
+    ("annealingLevel", 1),
+    ("nbDisplayedObjectives", 7),
+    ("nbDisplayedViolatedConstraints", 6),
+    ("warningLevel", 1),
 ];
-const PHASE: &[(&str, i64)] = &[("timeLimit", FOREVER), ("iterationLimit", i64::MAX), ("optimizedObjective", 0), ("enabled", 1)];
-const EVENTS: [&str; 5] = ["PHASE_STARTED", "PHASE_ENDED", "DISPLAY", "TIME_TICKED", "ITERATION_TICKED"];
+const PHASE: &[(&str, i64)] = &[
+    ("timeLimit", FOREVER),
+    ("iterationLimit", i64::MAX),
+    ("optimizedObjective", 0),
+    ("enabled", 1),
+];
+const EVENTS: [&str; 5] =
+    ["PHASE_STARTED", "PHASE_ENDED", "DISPLAY", "TIME_TICKED", "ITERATION_TICKED"];
 
 /// What the parts of one optimizer share.
 pub(super) struct Shared {
@@ -47,7 +62,13 @@ pub(super) fn create(machine: &mut Machine) -> Result<Value> {
     param.set(&"logFile".into(), "".into());
     param.set(&"objectiveThresholds".into(), Map::new(machine).into());
     let (phases, callbacks, outer) = Default::default();
-    Ok(machine.object(Part::Optimizer(Rc::new(Shared { optimizer, param, phases, callbacks, outer }))))
+    Ok(machine.object(Part::Optimizer(Rc::new(Shared {
+        optimizer,
+        param,
+        phases,
+        callbacks,
+        outer,
+    }))))
 }
 
 fn settings(machine: &mut Machine, defaults: &[(&str, i64)]) -> Map {
@@ -77,11 +98,22 @@ impl Object for Part {
 impl Members for Part {
     fn names(&self, _: &Value) -> Vec<String> {
         listed(match self {
-            Part::Optimizer(_) => "model param solution statistics state phases solve stop createPhase addCallback",
-            Part::Model(_) => "close open isClosed decisions constraints objectives nbDecisions nbConstraints",
+            Part::Optimizer(_) => {
+                "model param solution statistics state phases solve stop createPhase addCallback"
+            }
+            Part::Model(_) => {
+                "close open isClosed decisions constraints objectives nbDecisions nbConstraints"
+            }
             Part::Solution(_) => "status objectiveBounds objectiveGaps getValue setValue clear",
             Part::Statistics => "runningTime nbIterations",
-            Part::Settings(_, map) => return map.entries().iter().flat_map(|it| it.0.as_str()).map(String::from).collect(),
+            Part::Settings(_, map) => {
+                return map
+                    .entries()
+                    .iter()
+                    .flat_map(|it| it.0.as_str())
+                    .map(String::from)
+                    .collect();
+            }
         })
     }
 
@@ -108,7 +140,9 @@ impl Members for Part {
             Part::Optimizer(shared) => Ok(shared.field(name)),
             Part::Model(optimizer) => Ok(model_field(optimizer, &optimizer.parts()?.graph, name)),
             Part::Solution(optimizer) => solution_field(machine, optimizer, name),
-            Part::Statistics => Ok(matches!(name, "runningTime" | "nbIterations").then_some(Value::Int(0))),
+            Part::Statistics => {
+                Ok(matches!(name, "runningTime" | "nbIterations").then_some(Value::Int(0)))
+            }
             Part::Settings(_, map) => Ok(Some(map.get_str(name)).filter(|value| !value.is_nil())),
         }
     }
@@ -122,13 +156,22 @@ impl Members for Part {
         Ok(exists)
     }
 
-    fn invoke(&self, machine: &mut Machine, _: &Value, Arguments { name, values: arguments }: Arguments) -> Result<Option<Value>> {
+    fn invoke(
+        &self,
+        machine: &mut Machine,
+        _: &Value,
+        Arguments { name, values: arguments }: Arguments,
+    ) -> Result<Option<Value>> {
         match (self, name, arguments) {
             (Part::Optimizer(shared), ..) => return shared.call(machine, name, arguments),
             (Part::Model(optimizer), "close", []) => optimizer.stage.set(Stage::Closed),
             (Part::Model(optimizer), "open", []) => optimizer.stage.set(Stage::Modeling),
-            (Part::Model(optimizer), "isClosed", []) => return Ok(Some((optimizer.stage.get() != Stage::Modeling).into())),
-            (Part::Model(optimizer), "removeConstraint" | "removeObjective", [which]) => remove(optimizer, name, which)?,
+            (Part::Model(optimizer), "isClosed", []) => {
+                return Ok(Some((optimizer.stage.get() != Stage::Modeling).into()));
+            }
+            (Part::Model(optimizer), "removeConstraint" | "removeObjective", [which]) => {
+                remove(optimizer, name, which)?
+            }
             (Part::Solution(_), "getValue" | "setValue", [node, values @ ..]) => {
                 return Expressions.invoke(machine, node, Arguments { name, values });
             }
@@ -161,7 +204,12 @@ impl Shared {
         })
     }
 
-    fn call(self: &Rc<Self>, machine: &mut Machine, name: &str, arguments: &[Value]) -> Result<Option<Value>> {
+    fn call(
+        self: &Rc<Self>,
+        machine: &mut Machine,
+        name: &str,
+        arguments: &[Value],
+    ) -> Result<Option<Value>> {
         match (name, arguments) {
             ("solve", []) => self.solve(machine)?,
             ("stop", []) => {}
@@ -170,7 +218,9 @@ impl Shared {
                 self.phases.borrow_mut().push(phase.clone());
                 return Ok(Some(Value::object(Part::Settings("phase", phase))));
             }
-            ("addCallback", [event, function]) => self.callbacks.borrow_mut().push((event_named(event)?, function.clone())),
+            ("addCallback", [event, function]) => {
+                self.callbacks.borrow_mut().push((event_named(event)?, function.clone()))
+            }
             ("removeCallback", [event, function]) => {
                 let (event, mut callbacks) = (event_named(event)?, self.callbacks.borrow_mut());
                 let before = callbacks.len();
@@ -178,7 +228,9 @@ impl Shared {
                 return Ok(Some(Value::Bool(callbacks.len() < before)));
             }
             ("computeInconsistency" | "saveEnvironment" | "loadEnvironment", _) => {
-                return Err(Error::new(format!("`{name}` needs the vendor's solver; exlift only evaluates models")));
+                return Err(Error::new(format!(
+                    "`{name}` needs the vendor's solver; exlift only evaluates models"
+                )));
             }
             _ => return Ok(None),
         }
@@ -216,14 +268,19 @@ fn event_named(event: &Value) -> Result<&'static str> {
 }
 
 fn model_field(optimizer: &Optimizer, graph: &Graph, name: &str) -> Option<Value> {
-    let list = |ids: &mut dyn Iterator<Item = NodeId>| Listing::value("list of expressions", ids.map(|id| optimizer.value(id)));
+    let list = |ids: &mut dyn Iterator<Item = NodeId>| {
+        Listing::value("list of expressions", ids.map(|id| optimizer.value(id)))
+    };
     let count = match name {
         "decisions" => return Some(list(&mut graph.decisions().iter().copied())),
         "constraints" => return Some(list(&mut graph.constraints().iter().map(|it| it.node))),
         "objectives" => return Some(list(&mut graph.objectives().iter().map(|it| it.node))),
         "expressions" => return Some(list(&mut graph.ids())),
         "objectiveDirections" => {
-            let directions = graph.objectives().iter().map(|it| if it.maximize { "MAXIMIZE" } else { "MINIMIZE" });
+            let directions = graph
+                .objectives()
+                .iter()
+                .map(|it| if it.maximize { "MAXIMIZE" } else { "MINIMIZE" });
             return Some(Listing::value("list of directions", directions.map(Value::from)));
         }
         "nbDecisions" => graph.decisions().len(),
@@ -236,19 +293,31 @@ fn model_field(optimizer: &Optimizer, graph: &Graph, name: &str) -> Option<Value
     Some(Value::Int(count as i64))
 }
 
-fn solution_field(machine: &mut Machine, optimizer: &Rc<Optimizer>, name: &str) -> Result<Option<Value>> {
+fn solution_field(
+    machine: &mut Machine,
+    optimizer: &Rc<Optimizer>,
+    name: &str,
+) -> Result<Option<Value>> {
     prepare(machine, optimizer)?;
-    let (objectives, tolerance) = optimizer.parts().map(|parts| (parts.graph.objectives().to_vec(), parts.tolerance))?;
+    let (objectives, tolerance) =
+        optimizer.parts().map(|parts| (parts.graph.objectives().to_vec(), parts.tolerance))?;
     // Nothing has been proved about any objective.
     let each = |number: fn(bool) -> f64| {
-        Listing::value("list of numbers", objectives.iter().map(|it| Value::Float(number(it.maximize))))
+        Listing::value(
+            "list of numbers",
+            objectives.iter().map(|it| Value::Float(number(it.maximize))),
+        )
     };
     Ok(Some(match name {
-        "status" => match optimizer.evaluate(machine, |graph, values, host| values.is_feasible(graph, host, tolerance))? {
+        "status" => match optimizer
+            .evaluate(machine, |graph, values, host| values.is_feasible(graph, host, tolerance))?
+        {
             true => "FEASIBLE".into(),
             false => "INFEASIBLE".into(),
         },
-        "objectiveBounds" => each(|maximize| if maximize { f64::INFINITY } else { f64::NEG_INFINITY }),
+        "objectiveBounds" => {
+            each(|maximize| if maximize { f64::INFINITY } else { f64::NEG_INFINITY })
+        }
         "objectiveGaps" => each(|_| 1.0),
         _ => return Ok(None),
     }))
@@ -256,7 +325,8 @@ fn solution_field(machine: &mut Machine, optimizer: &Rc<Optimizer>, name: &str) 
 
 fn remove(optimizer: &Optimizer, method: &str, which: &Value) -> Result<()> {
     if optimizer.stage.get() != Stage::Modeling {
-        return Err(Error::new(format!("`{method}` needs an open model")).with_help("call `model.open()` first"));
+        return Err(Error::new(format!("`{method}` needs an open model"))
+            .with_help("call `model.open()` first"));
     }
     let graph = &mut optimizer.parts()?.graph;
     let position = match (which, method) {
@@ -264,7 +334,9 @@ fn remove(optimizer: &Optimizer, method: &str, which: &Value) -> Result<()> {
             let id = optimizer.id(node, graph)?;
             graph.constraints().iter().position(|constraint| constraint.node == id)
         }
-        (Value::Node(_), _) => return Err(mistyped("an objective's position", "a plain integer", which)),
+        (Value::Node(_), _) => {
+            return Err(mistyped("an objective's position", "a plain integer", which));
+        }
         _ => usize::try_from(integer(which, "a position")?).ok(),
     };
     let removed = position.is_some_and(|position| match method {

@@ -12,7 +12,12 @@ use super::optimizer::Part;
 use super::view::View;
 
 /// What the main file does after its top-level statements, given which functions it defines.
-pub(in crate::hxm) fn entry(builder: &mut Builder, _: &Request, defines: impl Fn(&str) -> bool, span: Span) -> Option<NodeId> {
+pub(in crate::hxm) fn entry(
+    builder: &mut Builder,
+    _: &Request,
+    defines: impl Fn(&str) -> bool,
+    span: Span,
+) -> Option<NodeId> {
     let start = operator("start", 0..=0, |machine, _| run(machine).map(|()| Value::Nil));
     (defines("main") || defines("model")).then(|| builder.apply(&start.into(), &[], span))
 }
@@ -32,7 +37,10 @@ fn run(machine: &mut Machine) -> Result<()> {
     phase(machine, "model")?;
     optimizer.stage.set(Stage::Closed);
     for prefix in ["hx", "ls"] {
-        machine.set_global(&format!("{prefix}Solution"), Value::object(Part::Solution(optimizer.clone())));
+        machine.set_global(
+            &format!("{prefix}Solution"),
+            Value::object(Part::Solution(optimizer.clone())),
+        );
         machine.set_global(&format!("{prefix}Statistics"), Value::object(Part::Statistics));
     }
     phase(machine, "param")?;
@@ -52,5 +60,7 @@ fn phase(machine: &mut Machine, name: &str) -> Result<()> {
 pub(super) fn plain(machine: &mut Machine, name: &str, arguments: &[Value]) -> Result<Value> {
     let optimizer = Rc::new(Optimizer::apart());
     let id = Build { machine, optimizer: optimizer.clone() }.operation(name, arguments)?;
-    optimizer.evaluate(machine, |graph, evaluator, host| evaluator.value(graph, id, host)).map(View::of)
+    optimizer
+        .evaluate(machine, |graph, evaluator, host| evaluator.value(graph, id, host))
+        .map(View::of)
 }

@@ -6,7 +6,7 @@ use exlift_runtime::model::{self, Assignment, Datum, NodeId, Optimizer, Type};
 use exlift_runtime::{Error, Machine, Object, Result, Value};
 
 use super::expression::{read, write};
-use super::{integer};
+use super::integer;
 use crate::hxm::members::{Arguments, Members, listed};
 
 /// The value of a node that is not a number.
@@ -38,7 +38,9 @@ impl View {
 
     fn change(&self, assignment: &Assignment) -> Result<Option<Value>> {
         match self {
-            View::Live(optimizer, id) => write(optimizer, *id, assignment).map(|()| Some(Value::Nil)),
+            View::Live(optimizer, id) => {
+                write(optimizer, *id, assignment).map(|()| Some(Value::Nil))
+            }
             View::Fixed(_) => Err(Error::new("this value is read-only")),
         }
     }
@@ -69,7 +71,10 @@ impl Object for View {
     }
 
     fn element(&self, machine: &mut Machine, position: usize) -> Result<Option<(Value, Value)>> {
-        Ok(self.datum(machine)?.get(position).map(|element| (Value::Int(position as i64), View::of(element))))
+        Ok(self
+            .datum(machine)?
+            .get(position)
+            .map(|element| (Value::Int(position as i64), View::of(element))))
     }
 }
 
@@ -83,35 +88,59 @@ impl Members for View {
     }
 
     fn get(&self, machine: &mut Machine, this: &Value, name: &str) -> Result<Option<Value>> {
-        let Some(name) = [("start", "getStart"), ("end", "getEnd")].into_iter().find(|it| it.0 == name) else { return Ok(None) };
+        let Some(name) =
+            [("start", "getStart"), ("end", "getEnd")].into_iter().find(|it| it.0 == name)
+        else {
+            return Ok(None);
+        };
         self.invoke(machine, this, Arguments { name: name.1, values: &[] })
     }
 
-    fn invoke(&self, machine: &mut Machine, this: &Value, Arguments { name, values: arguments }: Arguments) -> Result<Option<Value>> {
+    fn invoke(
+        &self,
+        machine: &mut Machine,
+        this: &Value,
+        Arguments { name, values: arguments }: Arguments,
+    ) -> Result<Option<Value>> {
         match (name, arguments) {
-            ("add", [element]) => return self.change(&Assignment::Add(integer(element, "an element")?)),
+            ("add", [element]) => {
+                return self.change(&Assignment::Add(integer(element, "an element")?));
+            }
             ("clear", []) => return self.change(&Assignment::Elements(&[])),
             ("toString", []) => return Ok(self.text(machine, this)?.map(Value::from)),
             _ => {}
         }
         let datum = self.datum(machine)?;
         let count = datum.count().unwrap_or(0);
-        let element = |index| position(index, count).map(|at| datum.get(at).unwrap_or(Datum::Undefined));
+        let element =
+            |index| position(index, count).map(|at| datum.get(at).unwrap_or(Datum::Undefined));
         Ok(Some(match (name, arguments, &datum) {
             ("count", [], _) => Value::Int(count as i64),
             ("get", [index], _) => View::of(element(index)?),
             ("isUndefined", [index], _) => Value::Bool(element(index)? == Datum::Undefined),
-            ("contains", [value], Datum::Object(_, object)) => Value::Bool(match (object, value.as_int()) {
-                (model::Object::Collection(collection), Some(value)) => collection.position(value).is_some(),
-                (&model::Object::Span(start, end), _) => (start..end).contains(&integer(value, "an element")?),
-                _ => datum.elements().any(|element| Some(element.to_float()) == value.as_float()),
-            }),
+            ("contains", [value], Datum::Object(_, object)) => {
+                Value::Bool(match (object, value.as_int()) {
+                    (model::Object::Collection(collection), Some(value)) => {
+                        collection.position(value).is_some()
+                    }
+                    (&model::Object::Span(start, end), _) => {
+                        (start..end).contains(&integer(value, "an element")?)
+                    }
+                    _ => {
+                        datum.elements().any(|element| Some(element.to_float()) == value.as_float())
+                    }
+                })
+            }
             (_, [], Datum::Object(Type::INTERVAL, interval)) => match (name, bounds(interval)) {
                 ("isVoid", span) => Value::Bool(span.is_none()),
-                ("isDegenerate", span) => Value::Bool(span.is_some_and(|(start, end)| start == end)),
+                ("isDegenerate", span) => {
+                    Value::Bool(span.is_some_and(|(start, end)| start == end))
+                }
                 ("getStart" | "start", Some((start, _))) => Value::Int(start),
                 ("getEnd" | "end", Some((_, end))) => Value::Int(end),
-                ("getStart" | "getEnd" | "start" | "end", None) => return Err(Error::new("a void interval has no bounds")),
+                ("getStart" | "getEnd" | "start" | "end", None) => {
+                    return Err(Error::new("a void interval has no bounds"));
+                }
                 _ => return Ok(None),
             },
             _ => return Ok(None),
@@ -120,9 +149,9 @@ impl Members for View {
 
     fn text(&self, machine: &mut Machine, _: &Value) -> Result<Option<String>> {
         match self.datum(machine)? {
-            Datum::Object(Type::INTERVAL, interval) => {
-                Ok(Some(bounds(&interval).map_or("void".into(), |(start, end)| format!("{start}...{end}"))))
-            }
+            Datum::Object(Type::INTERVAL, interval) => Ok(Some(
+                bounds(&interval).map_or("void".into(), |(start, end)| format!("{start}...{end}")),
+            )),
             datum => bracketed(machine, datum.elements().map(View::of)),
         }
     }
@@ -146,7 +175,9 @@ impl Listing {
 
     fn defined(&self, position: usize) -> Result<Value> {
         match &self.values[position] {
-            Value::Nil => Err(Error::new(format!("element {position} of the {} is undefined", self.kind))),
+            Value::Nil => {
+                Err(Error::new(format!("element {position} of the {} is undefined", self.kind)))
+            }
             value => Ok(value.clone()),
         }
     }
@@ -158,7 +189,9 @@ impl Object for Listing {
     }
 
     fn element(&self, _: &mut Machine, position: usize) -> Result<Option<(Value, Value)>> {
-        (position < self.values.len()).then(|| Ok((Value::Int(position as i64), self.defined(position)?))).transpose()
+        (position < self.values.len())
+            .then(|| Ok((Value::Int(position as i64), self.defined(position)?)))
+            .transpose()
     }
 }
 
@@ -171,7 +204,12 @@ impl Members for Listing {
         self.invoke(machine, this, Arguments { name: "get", values: std::slice::from_ref(key) })
     }
 
-    fn invoke(&self, _: &mut Machine, _: &Value, Arguments { name, values: arguments }: Arguments) -> Result<Option<Value>> {
+    fn invoke(
+        &self,
+        _: &mut Machine,
+        _: &Value,
+        Arguments { name, values: arguments }: Arguments,
+    ) -> Result<Option<Value>> {
         let count = self.values.len();
         Ok(Some(match (name, arguments) {
             ("count", []) => Value::Int(count as i64),

@@ -275,6 +275,6 @@ impl Fold {
     }
 }
 
-pub(super) fn is_function(value: &Value) -> bool {
+pub(in crate::hxm) fn is_function(value: &Value) -> bool {
     value.type_name() == "function"
 }
