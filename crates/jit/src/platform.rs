@@ -2,19 +2,23 @@
 //! last digit. Their results may differ between platforms.
 
 macro_rules! functions {
-    ($($name:ident($($argument:ident),+))*) => {
+    ($($(#[$attribute:meta])* $name:ident($($argument:ident),+))*) => {
         // SAFETY: these are C's signatures, and each function accepts every double.
         unsafe extern "C" {$(
             #[doc = concat!("C's `", stringify!($name), "`.")]
+            $(#[$attribute])*
             pub safe fn $name($($argument: f64),+) -> f64;
         )*}
     };
 }
 
 functions! {
-    exp(x) expm1(x) log(x) log10(x) log1p(x) pow(x, y) cbrt(x) hypot(x, y)
+    exp(x) expm1(x) log(x) log10(x) log1p(x) pow(x, y) hypot(x, y)
     sin(x) cos(x) tan(x) asin(x) acos(x) atan(x) atan2(y, x)
     sinh(x) cosh(x) tanh(x) asinh(x) acosh(x) atanh(x) erf(x) erfc(x) tgamma(x)
+    // Rust links a `cbrt` of its own first, so this takes glibc's by its other name.
+    #[cfg_attr(all(target_os = "linux", target_env = "gnu"), link_name = "cbrtf64")]
+    cbrt(x)
 }
 
 /// C's `lgamma`, without its write to a global variable.

@@ -45,8 +45,8 @@ pub(super) static STEPS: LazyLock<Registry> = LazyLock::new(|| {
             session(m).output.eat_line_break = is_on(&a[0]);
             Ok(Value::Nil)
         }),
-        ("loops", 1, |m, a| {
-            session(m).loops = a[0].as_int().unwrap_or(0) as usize;
+        ("endloop", 0, |m, _| {
+            session(m).loops -= 1;
             Ok(Value::Nil)
         }),
         ("switch", 1, begin_switch),
@@ -72,7 +72,7 @@ pub(super) static STEPS: LazyLock<Registry> = LazyLock::new(|| {
     for (name, arity, step) in steps {
         registry.add(operator(name, arity..=arity, step));
     }
-    let count = operator("loop", 1..=1, |_, a| Ok(number(&a[0]).unwrap_or(0.0).into()));
+    let count = operator("count", 1..=1, |_, a| Ok(number(&a[0]).unwrap_or(0.0).into()));
     registry.add(count.typed(|_| Type::Float).lifted(|lifter, a| Some(lifter.as_float(a[0]))));
     registry
 });
@@ -121,6 +121,19 @@ pub(super) fn start(purpose: Purpose, encoding: Encoding) -> Operator {
         let session = session(machine);
         session.purpose = purpose;
         (session.output.echo, session.output.encoding) = (purpose == Purpose::Text, encoding);
+        Ok(Value::Nil)
+    })
+}
+
+/// `(old value of the index)`: begins a loop that has passes.
+pub(super) fn enter_loop(index: &str) -> Operator {
+    let index = index.to_owned();
+    operator("loop", 1..=1, move |machine, operands| {
+        let session = session(machine);
+        session.loops += 1;
+        if operands[0].is_nil() {
+            session.internal.insert(index.as_str().into());
+        }
         Ok(Value::Nil)
     })
 }

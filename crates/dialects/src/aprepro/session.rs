@@ -51,6 +51,8 @@ pub(super) struct Session {
     /// Whether new variables become immutable.
     pub(super) freezing: bool,
     pub(super) immutable: FxHashSet<Box<str>>,
+    /// The variables that `Units` and loops have made, which count as predefined.
+    pub(super) internal: FxHashSet<Box<str>>,
     /// While a string is read as a template: the place in a file that asked for it.
     pub(super) origin: Option<Span>,
     pub(super) warnings: usize,

@@ -194,14 +194,6 @@ impl Grammar for Expressions {
         }
     }
 
-    fn infix(parser: &mut Parser, left: NodeId, operator: &Operator<Kind>, span: Span) -> Parsed {
-        if operator.meaning == Kind::Choice && !parser.tree.kind(left).is_condition() {
-            let error = Diagnostic::error(span, "only a condition may stand before `?`");
-            return Err(parser.fail(error.with_help("compare the value, as in `x != 0 ? a : b`")));
-        }
-        parser.infix_operation(left, operator, span)
-    }
-
     /// Aprepro's grammar has conditions as a type of their own, which overrides its precedences.
     fn binds(
         parser: &mut Parser,
@@ -211,7 +203,7 @@ impl Grammar for Expressions {
     ) -> bool {
         let usual = operator.precedence >= weakest;
         if !parser.tree.kind(left).is_condition() {
-            return usual;
+            return usual && operator.meaning != Kind::Choice;
         }
         let takes_a_condition = operator.precedence <= AND;
         match weakest.saturating_sub(1) {
@@ -221,6 +213,10 @@ impl Grammar for Expressions {
     }
 
     fn explain(parser: &mut Parser, wanted: &str) -> Option<Diagnostic> {
+        if parser.text() == "?" {
+            let error = Diagnostic::error(parser.span(), "only a condition may stand before `?`");
+            return Some(error.with_help("compare the value, as in `x != 0 ? a : b`"));
+        }
         let help = match parser.peek() {
             Some(Token::Step) => "`++` and `--` are single tokens: write `5 - -3`",
             _ if wanted.starts_with("`:`") => "a name may hold `:`, so write `a :b`, not `a:b`",

@@ -75,6 +75,11 @@ pub(super) fn is_immutable(machine: &mut Machine, name: &str) -> bool {
     session(machine).immutable.contains(name) || name == "_VERSION_"
 }
 
+/// Whether a variable is Aprepro's own and not the user's.
+pub(super) fn is_internal(machine: &mut Machine, name: &str) -> bool {
+    predefined(name).is_some() || session(machine).internal.contains(name)
+}
+
 /// `(value)`: reports a variable that is undefined.
 pub(super) fn read(name: &str) -> Operator {
     let variable = name.to_owned();

@@ -79,7 +79,7 @@ impl Array {
             if fraction == 0.0 {
                 at(whole)
             } else {
-                at(whole) + fraction * (at(whole + 1) - at(whole))
+                at(whole) * (1.0 - fraction) + at(whole + 1) * fraction
             }
         };
         between(row, &|row| between(column, &|column| self.at(row, column)))

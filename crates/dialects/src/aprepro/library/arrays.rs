@@ -1,7 +1,5 @@
 //! The functions that make and use arrays.
 
-use std::f64::consts::PI;
-
 use exlift_ir::infer::Type;
 use exlift_jit::platform::{acos, cos};
 use exlift_runtime::{Error, Machine, Result, Value};
@@ -84,17 +82,18 @@ fn csv(machine: &mut Machine, arguments: Arguments) -> Result<Value> {
     Array::build(machine, shape, |row, column| rows[row].get(column).copied().unwrap_or(0.0))
 }
 
-/// Those of a symmetric 3 by 3 matrix, largest first, from the invariants of its deviator.
+/// Those of a symmetric 3 by 3 matrix, largest first, from its deviator's invariants and Lode angle.
 fn eigenvalues(matrix: &Array) -> [f64; 3] {
-    let mean = (matrix.at(0, 0) + matrix.at(1, 1) + matrix.at(2, 2)) / 3.0;
-    let [x, y, z] = [0, 1, 2].map(|axis| matrix.at(axis, axis) - mean);
+    let (third, root3) = (1.0 / 3.0, 3.0_f64.sqrt());
+    let [xx, yy, zz] = [0, 1, 2].map(|axis| matrix.at(axis, axis));
     let [xy, yz, xz] = [matrix.at(0, 1), matrix.at(1, 2), matrix.at(0, 2)];
-    let second = xy * xy + yz * yz + xz * xz - x * y - y * z - z * x;
-    if second <= 0.0 {
-        return [mean; 3];
-    }
-    let third = x * y * z + 2.0 * xy * yz * xz - x * yz * yz - y * xz * xz - z * xy * xy;
-    let radius = (second / 3.0).sqrt();
-    let angle = acos((third / (2.0 * radius * radius * radius)).clamp(-1.0, 1.0)) / 3.0;
-    [0.0, -2.0, 2.0].map(|thirds| mean + 2.0 * radius * cos(angle + thirds * PI / 3.0))
+    let [a, b, c] = [xx - yy, xx - zz, yy - zz];
+    let [x, y, z] = [a + b, c - a, -b - c].map(|thrice| thrice * third);
+    let j2 = (a * a + b * b + c * c) / 6.0 + xy * xy + yz * yz + xz * xz;
+    let j3 = x * y * z + 2.0 * xy * yz * xz - x * yz * yz - y * xz * xz - z * xy * xy;
+    let triple_cosine = if j2 == 0.0 { 0.0 } else { root3 * 1.5 * j3 / j2 / j2.sqrt() };
+    let cosine = cos(acos(triple_cosine.clamp(-1.0, 1.0)) / 3.0);
+    let spread = (1.0 - cosine * cosine).sqrt() * root3;
+    let (trace, radius) = (xx + yy + zz, root3 * j2.sqrt());
+    [2.0 * cosine, spread - cosine, -spread - cosine].map(|part| (trace + radius * part) * third)
 }

@@ -10,20 +10,19 @@ use super::actions::done;
 use super::{ARRAY, Array, LIBRARY, Library, number, usage};
 use crate::aprepro::format::shortest;
 use crate::aprepro::output::{list, write_number};
-use crate::aprepro::variables::{is_immutable, predefined, predefined_names, value_of};
+use crate::aprepro::variables::{is_immutable, is_internal, predefined_names, value_of};
 
 pub(super) fn add(library: &mut Library) {
     library.add("DUMP", "|s", Type::Text, |machine, a| {
-        let variables = user_variables(machine);
+        let variables = variables(machine, false);
         done(table(machine, variables, a.text(0)))
     });
     library.add("DUMP_PREVAR", "|s", Type::Text, |machine, a| {
-        let variables =
-            predefined_names().map(|name| (name.into(), value_of(machine, name))).collect();
+        let variables = variables(machine, true);
         done(table(machine, variables, a.text(0)))
     });
     library.add("DUMP_JSON", "", Type::Text, |machine, _| {
-        let listing = json(user_variables(machine));
+        let listing = json(variables(machine, false));
         done(list(machine, &listing))
     });
     library.add("DUMP_FUNC", "|s", Type::Text, |machine, a| {
@@ -33,9 +32,12 @@ pub(super) fn add(library: &mut Library) {
 
 type Variables = BTreeMap<Box<str>, Value>;
 
-fn user_variables(machine: &mut Machine) -> Variables {
-    let is_users = |name: &str| predefined(name).is_none() && !name.starts_with("__loop_");
-    machine.globals().into_iter().filter(|(name, _)| is_users(name)).collect()
+/// Aprepro's own variables, or else the user's.
+fn variables(machine: &mut Machine, internal: bool) -> Variables {
+    let mut all: Variables = machine.globals().into_iter().collect();
+    all.extend(predefined_names().map(|name| (name.into(), value_of(machine, name))));
+    all.retain(|name, _| is_internal(machine, name) == internal);
+    all
 }
 
 /// The comment character.

@@ -93,16 +93,21 @@ fn units(machine: &mut Machine, arguments: Arguments) -> Result<Value> {
     let units = groups.iter().flat_map(|group| &group.units);
     let units = units.flat_map(|&(names, size, _)| names.split(' ').map(move |name| (name, size)));
     for (name, size) in numbers.chain(units) {
-        define_immutable(machine, name, size.into());
+        define(machine, name, size.into());
     }
     for ((name, _), &label) in OUTPUTS.iter().zip(&labels) {
-        define_immutable(machine, name, label.into());
+        define(machine, name, label.into());
     }
     if session(machine).output.echo {
         let listing = listing(&comment(machine), bases, &labels, &groups);
         list(machine, &listing)?;
     }
     Ok(" ".into())
+}
+
+fn define(machine: &mut Machine, name: &str, value: Value) {
+    define_immutable(machine, name, value);
+    session(machine).internal.insert(name.into());
 }
 
 fn listing(

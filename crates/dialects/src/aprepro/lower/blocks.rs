@@ -5,6 +5,7 @@ use exlift_ir::tree::{Constant, GlobalId, Label, Node, NodeId};
 use exlift_syntax::{Diagnostic, Span, excerpt};
 
 use super::Lowerer;
+use crate::aprepro::control;
 use crate::aprepro::directive::Directive;
 use crate::aprepro::library::spelled;
 use crate::aprepro::scan::{Braced, Found};
@@ -256,7 +257,7 @@ impl Lowerer<'_> {
                 let message = "a loop's start and step must be numbers, not names or expressions";
                 self.fault(Diagnostic::error(span, message), true)
             }
-            _ => self.step("loop", &[passes], span),
+            _ => self.step("count", &[passes], span),
         };
         let (index, start, step) = (self.variable(name), start.unwrap_or(0.0), step.unwrap_or(1.0));
         (Head::Loop { index, start, step }, passes)
@@ -289,10 +290,9 @@ impl Lowerer<'_> {
         let pass = self.builder.block(&body, span);
         let repeat = self.builder.push(Node::Repeat(pass), span);
         let repeat = self.builder.push(Node::Labeled(end, repeat), span);
-        let [enter, leave] = [self.loops, self.loops - 1].map(|loops| {
-            let loops = self.builder.constant(Constant::Int(loops as i64), span);
-            self.step("loops", &[loops], span)
-        });
-        self.when(any, &[start, enter, repeat, leave], span)
+        let old = self.builder.get(index, span);
+        let enter = control::enter_loop(self.builder.module().name(index.into()));
+        let (enter, leave) = (self.once(enter, &[old], span), self.step("endloop", &[], span));
+        self.when(any, &[enter, start, repeat, leave], span)
     }
 }
