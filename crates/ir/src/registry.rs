@@ -47,6 +47,8 @@ pub enum Primitive {
     Plain,
     /// Gives its operand back if that is a map.
     Container,
+    /// Whether its operand is nil. Lifting decides that for a variable that no caller binds.
+    IsNil,
     /// The integers from one to another.
     Range {
         /// Whether the second is among them.

@@ -83,7 +83,9 @@ impl Callees {
         }
         match *callee {
             Callee::Unary(function) => Routine::Plain { address: function as usize },
-            Callee::Binary(function) => Routine::Plain { address: function as usize },
+            Callee::Binary(function) | Callee::Platform(_, function) => {
+                Routine::Plain { address: function as usize }
+            }
             Callee::Host(_) => {
                 let callee = self.address(callee);
                 Routine::Host { address: call_host as *const () as usize, callee }

@@ -57,9 +57,16 @@ pub(super) struct Session {
     pub(super) origin: Option<Span>,
     pub(super) warnings: usize,
     pub(super) errors: usize,
-    /// A loop would otherwise repeat its complaints on every pass.
-    reported: FxHashSet<(Span, Option<Span>, bool)>,
+    /// The places of the errors shown. A loop would otherwise repeat them on every pass.
+    reported: Places,
 }
+
+/// Each with the `origin` of its text.
+type Places = FxHashSet<(Span, Option<Span>)>;
+
+/// The places of the warnings shown. They outlive a run, so that a sweep shows each once.
+#[derive(Default)]
+struct Warned(Places);
 
 #[inline]
 pub(super) fn session(machine: &mut Machine) -> &mut Session {
@@ -123,12 +130,14 @@ pub(super) fn recover(machine: &mut Machine, error: &Error) -> Result<()> {
 fn count(machine: &mut Machine, span: Span, is_error: bool) -> bool {
     machine.status |= i32::from(is_error);
     let session = session(machine);
-    match is_error {
-        true => session.errors += 1,
-        false if session.options.no_warnings => return false,
-        false => session.warnings += 1,
+    let place = (span, session.origin);
+    if is_error {
+        session.errors += 1;
+        return session.reported.insert(place);
     }
-    session.reported.insert((span, session.origin, is_error))
+    let is_shown = !session.options.no_warnings;
+    session.warnings += usize::from(is_shown);
+    is_shown && machine.cache::<Warned>().0.insert(place)
 }
 
 pub(super) fn show(machine: &mut Machine, mut diagnostic: Diagnostic) {

@@ -52,8 +52,8 @@ impl Interpreter<'_> {
             machine.reset();
             machine.output.clear();
         }
-        // Only a filter can read a name that the program does not mention.
-        let by_name = self.filter.is_some();
+        // Only a filter or an included file can read a name that the program does not mention.
+        let by_name = self.filter.is_some() || plan.program.module().keeps_bindings;
         let set = |machine: &mut Machine, name: &str, global, value: Inner| match global {
             Some(global) => *machine.global_at(global) = value,
             None if by_name => machine.set_global(name, value),

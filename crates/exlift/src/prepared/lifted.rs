@@ -113,13 +113,15 @@ impl Plan {
                 walk.bind_constant(GlobalId::at(index).into(), default);
             }
         }
+        // Stands for whatever is no number. Nil would say that the name is not bound.
+        let opaque = || Constant::Text("".into());
         for (name, value) in self.constants() {
             let constant = match *value {
                 Value::Bool(value) => Constant::Bool(value),
                 Value::Int(value) if program.engine().settings.dialect.has_integers() => {
                     Constant::Int(value)
                 }
-                _ => value.as_float().map_or(Constant::Nil, Constant::Float),
+                _ => value.as_float().map_or_else(opaque, Constant::Float),
             };
             if let Some(global) = program.global(name) {
                 walk.bind_constant(global.into(), &constant);
@@ -128,7 +130,7 @@ impl Plan {
         for (name, input) in self.signature.names.iter().zip(inputs) {
             match (program.global(name), input) {
                 (Some(global), Some(number)) => walk.bind_number(global.into(), number.clone()),
-                (Some(global), None) => walk.bind_constant(global.into(), &Constant::Nil),
+                (Some(global), None) => walk.bind_constant(global.into(), &opaque()),
                 (None, _) => {}
             }
         }

@@ -52,7 +52,9 @@ impl Callee {
     pub fn call(&self, arguments: &[f64]) -> f64 {
         match self {
             Callee::Unary(function) => function(arguments[0]),
-            Callee::Binary(function) => function(arguments[0], arguments[1]),
+            Callee::Binary(function) | Callee::Platform(_, function) => {
+                function(arguments[0], arguments[1])
+            }
             Callee::Host(function) => function(arguments),
         }
     }

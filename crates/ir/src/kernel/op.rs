@@ -122,6 +122,8 @@ pub enum Callee {
     Unary(extern "C" fn(f64) -> f64),
     /// Takes two floats.
     Binary(extern "C" fn(f64, f64) -> f64),
+    /// Another implementation of a math function, whose arguments and derivatives it has.
+    Platform(Function, extern "C" fn(f64, f64) -> f64),
     /// Takes any number of floats. Code that calls it must keep it alive.
     Host(Arc<HostFunction>),
 }
@@ -132,7 +134,7 @@ impl Callee {
     fn address(&self) -> usize {
         match self {
             Callee::Unary(function) => *function as usize,
-            Callee::Binary(function) => *function as usize,
+            Callee::Binary(function) | Callee::Platform(_, function) => *function as usize,
             Callee::Host(function) => Arc::as_ptr(function).addr(),
         }
     }

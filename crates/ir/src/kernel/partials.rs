@@ -5,7 +5,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::derivatives::derivatives;
 use super::traced::Traced;
-use super::{Binary, Kernel, Kind, Op, Unary, Val};
+use super::{Binary, Callee, Kernel, Kind, Op, Unary, Val};
 
 /// A factor or a summand of a derivative. Where it is not present it counts as an exact zero,
 /// even against an infinity, and its value means nothing.
@@ -52,7 +52,12 @@ pub(super) fn partials<'a>(
         let side = |present| Some(Term { value: one, present });
         smallvec![(a, side(present)), (b, side(!present))]
     };
+    let of_function = |function, x, y| {
+        let terms = derivatives(function, copy(x), copy(y), result);
+        [x, y].into_iter().zip(terms.into_iter().map(Some)).collect()
+    };
     match kernel.ops[val.index()] {
+        Op::Call(Callee::Platform(function, _), ref xy) => of_function(function, xy[0], xy[1]),
         Op::Unary(Unary::FromBits, bits) if let Some(source) = magnitude_source(kernel, bits) => {
             if kernel.kind(source) != Kind::Float {
                 return smallvec![];
@@ -91,8 +96,7 @@ pub(super) fn partials<'a>(
         Op::Select(condition, a, b) => choice(copy(condition), a, b),
         Op::Fma(a, b, c) => smallvec![times(a, copy(b)), times(b, copy(a)), times(c, one)],
         Op::Math(function, x, y) | Op::Patch { function, arguments: [x, y], .. } => {
-            let terms = derivatives(function, copy(x), copy(y), result);
-            [x, y].into_iter().zip(terms.into_iter().map(Some)).collect()
+            of_function(function, x, y)
         }
         Op::Input(_) | Op::Const(..) | Op::Unary(..) | Op::Binary(..) | Op::Shift(..) => {
             smallvec![]

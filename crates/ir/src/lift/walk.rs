@@ -20,6 +20,7 @@ const EXTRA_VISITS: usize = 60_000;
 pub(super) enum Lifted {
     Number(Number),
     Function(FunctionId),
+    Nil,
     /// Anything else. It may be stored and passed on, but not computed with.
     Opaque,
 }
@@ -166,8 +167,12 @@ impl<'a, E> Walk<'a, E> {
         else {
             unreachable!("only these have a first operand")
         };
-        if self.module.operator(operator).primitive == Some(Primitive::Plain) {
-            return Ok(first);
+        match self.module.operator(operator).primitive {
+            Some(Primitive::Plain) => return Ok(first),
+            Some(Primitive::IsNil) if first != Lifted::Opaque => {
+                return Ok(self.constant(&Constant::Bool(first == Lifted::Nil)));
+            }
+            _ => {}
         }
         let operands = self.module.list(operands);
         self.require_rule(id, operator)?;
@@ -242,7 +247,8 @@ impl<'a, E> Walk<'a, E> {
             Constant::Bool(value) => self.lifter.bool(value),
             Constant::Int(value) => self.lifter.int(value),
             Constant::Float(value) => self.lifter.float(value),
-            Constant::Nil | Constant::Text(_) | Constant::Builtin(_) => return Lifted::Opaque,
+            Constant::Nil => return Lifted::Nil,
+            Constant::Text(_) | Constant::Builtin(_) => return Lifted::Opaque,
         };
         Lifted::Number(self.lifter.number(val))
     }

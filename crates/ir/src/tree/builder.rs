@@ -45,6 +45,7 @@ impl<E> Builder<E> {
                 locals: Vec::new(),
                 functions: Vec::new(),
                 has_value: false,
+                keeps_bindings: false,
             },
             strategy,
             global_ids: FxHashMap::default(),

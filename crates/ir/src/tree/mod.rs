@@ -213,6 +213,9 @@ pub struct Module<E> {
     pub functions: Vec<Function>,
     /// Whether the top level ends in a bare expression, whose value is the program's.
     pub has_value: bool,
+    /// Whether what the caller binds holds for the whole run: assignments leave it alone, and code
+    /// that is loaded later may read it.
+    pub keeps_bindings: bool,
     /// The function that each node belongs to.
     owners: Vec<FunctionId>,
 }

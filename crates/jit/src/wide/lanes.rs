@@ -28,7 +28,9 @@ unsafe extern "C" fn call_lanes(
         let argument = |position: u32| unsafe { place(1 + position).read() };
         let result = match callee {
             Callee::Unary(function) if count == 1 => function(argument(0)),
-            Callee::Binary(function) if count == 2 => function(argument(0), argument(1)),
+            Callee::Binary(function) | Callee::Platform(_, function) if count == 2 => {
+                function(argument(0), argument(1))
+            }
             _ => callee.call(&(0..count).map(argument).collect::<SmallVec<[f64; 16]>>()),
         };
         // SAFETY: as above.

@@ -7,7 +7,7 @@ use exlift_ir::infer::Type;
 use exlift_ir::kernel::Comparison::{Eq, Ge, Gt, Lt, Ne};
 use exlift_ir::kernel::Val;
 use exlift_ir::lift::Lifter;
-use exlift_jit::platform as c;
+use exlift_math::Function as C;
 use exlift_runtime::{Machine, Operator, Result, Value, operator};
 
 use super::real::{Definition, MOST_ARGUMENTS, Real, compute, trace};
@@ -126,44 +126,44 @@ pub(super) fn add(library: &mut Library) {
         ("dim", 2, Never, |x| x[0] - min(x[0], x[1])),
         ("fmod", 2, Range, |x| x[0].fmod(x[1])),
         ("sqrt", 1, Range, |x| x[0].sqrt()),
-        ("cbrt", 1, Never, |x| x[0].call(c::cbrt)),
-        ("pow", 2, Never, |x| x[0].call_with(c::pow, x[1])),
-        ("hypot", 2, Never, |x| x[0].call_with(c::hypot, x[1])),
-        ("exp", 1, Range, |x| x[0].call(c::exp)),
-        ("expm1", 1, Range, |x| x[0].call(c::expm1)),
-        ("ln", 1, Range, |x| x[0].call(c::log)),
-        ("log", 1, Range, |x| x[0].call(c::log)),
-        ("log10", 1, Range, |x| x[0].call(c::log10)),
-        ("log1p", 1, Never, |x| x[0].call(c::log1p)),
-        ("sin", 1, Range, |x| x[0].call(c::sin)),
-        ("cos", 1, Range, |x| x[0].call(c::cos)),
-        ("tan", 1, Range, |x| x[0].call(c::tan)),
-        ("asin", 1, Range, |x| x[0].call(c::asin)),
-        ("acos", 1, Range, |x| x[0].call(c::acos)),
-        ("atan", 1, Never, |x| x[0].call(c::atan)),
-        ("atan2", 2, Never, |x| x[0].call_with(c::atan2, x[1])),
-        ("sind", 1, Range, |x| radians(x[0]).call(c::sin)),
-        ("cosd", 1, Range, |x| radians(x[0]).call(c::cos)),
-        ("tand", 1, Range, |x| radians(x[0]).call(c::tan)),
-        ("asind", 1, Range, |x| degrees(x[0].call(c::asin))),
-        ("acosd", 1, Range, |x| degrees(x[0].call(c::acos))),
-        ("atand", 1, Never, |x| degrees(x[0].call(c::atan))),
-        ("atan2d", 2, Never, |x| degrees(x[0].call_with(c::atan2, x[1]))),
-        ("sinh", 1, Range, |x| x[0].call(c::sinh)),
-        ("cosh", 1, Range, |x| x[0].call(c::cosh)),
-        ("tanh", 1, Never, |x| x[0].call(c::tanh)),
-        ("asinh", 1, Never, |x| x[0].call(c::asinh)),
-        ("acosh", 1, Never, |x| x[0].call(c::acosh)),
-        ("atanh", 1, Never, |x| x[0].call(c::atanh)),
-        ("erf", 1, Never, |x| x[0].call(c::erf)),
-        ("erfc", 1, Never, |x| x[0].call(c::erfc)),
-        ("lgamma", 1, Never, |x| x[0].call(c::lgamma)),
-        ("tgamma", 1, Never, |x| x[0].call(c::tgamma)),
+        ("cbrt", 1, Never, |x| x[0].call(C::Cbrt)),
+        ("pow", 2, Never, |x| x[0].call_with(C::Pow, x[1])),
+        ("hypot", 2, Never, |x| x[0].call_with(C::Hypot, x[1])),
+        ("exp", 1, Range, |x| x[0].call(C::Exp)),
+        ("expm1", 1, Range, |x| x[0].call(C::Expm1)),
+        ("ln", 1, Range, |x| x[0].call(C::Log)),
+        ("log", 1, Range, |x| x[0].call(C::Log)),
+        ("log10", 1, Range, |x| x[0].call(C::Log10)),
+        ("log1p", 1, Never, |x| x[0].call(C::Log1p)),
+        ("sin", 1, Range, |x| x[0].call(C::Sin)),
+        ("cos", 1, Range, |x| x[0].call(C::Cos)),
+        ("tan", 1, Range, |x| x[0].call(C::Tan)),
+        ("asin", 1, Range, |x| x[0].call(C::Asin)),
+        ("acos", 1, Range, |x| x[0].call(C::Acos)),
+        ("atan", 1, Never, |x| x[0].call(C::Atan)),
+        ("atan2", 2, Never, |x| x[0].call_with(C::Atan2, x[1])),
+        ("sind", 1, Range, |x| radians(x[0]).call(C::Sin)),
+        ("cosd", 1, Range, |x| radians(x[0]).call(C::Cos)),
+        ("tand", 1, Range, |x| radians(x[0]).call(C::Tan)),
+        ("asind", 1, Range, |x| degrees(x[0].call(C::Asin))),
+        ("acosd", 1, Range, |x| degrees(x[0].call(C::Acos))),
+        ("atand", 1, Never, |x| degrees(x[0].call(C::Atan))),
+        ("atan2d", 2, Never, |x| degrees(x[0].call_with(C::Atan2, x[1]))),
+        ("sinh", 1, Range, |x| x[0].call(C::Sinh)),
+        ("cosh", 1, Range, |x| x[0].call(C::Cosh)),
+        ("tanh", 1, Never, |x| x[0].call(C::Tanh)),
+        ("asinh", 1, Never, |x| x[0].call(C::Asinh)),
+        ("acosh", 1, Never, |x| x[0].call(C::Acosh)),
+        ("atanh", 1, Never, |x| x[0].call(C::Atanh)),
+        ("erf", 1, Never, |x| x[0].call(C::Erf)),
+        ("erfc", 1, Never, |x| x[0].call(C::Erfc)),
+        ("lgamma", 1, Never, |x| x[0].call(C::Lgamma)),
+        ("tgamma", 1, Never, |x| x[0].call(C::Tgamma)),
         ("d2r", 1, Never, |x| radians(x[0])),
         ("r2d", 1, Never, |x| degrees(x[0])),
-        ("polarX", 2, Never, |x| x[0] * radians(x[1]).call(c::cos)),
-        ("polarY", 2, Never, |x| x[0] * radians(x[1]).call(c::sin)),
-        ("dist", 4, Never, |x| (x[0] - x[2]).call_with(c::hypot, x[1] - x[3])),
+        ("polarX", 2, Never, |x| x[0] * radians(x[1]).call(C::Cos)),
+        ("polarY", 2, Never, |x| x[0] * radians(x[1]).call(C::Sin)),
+        ("dist", 4, Never, |x| (x[0] - x[2]).call_with(C::Hypot, x[1] - x[3])),
         ("Vangle", 4, Never, angle),
         ("Vangled", 4, Never, |x| degrees(angle(x))),
         ("FtoC", 1, Never, |x| (x[0] - 32.0) / 1.8),
@@ -194,8 +194,8 @@ fn degrees(radians: Real) -> Real {
 
 /// The angle between two vectors.
 fn angle<'a>(x: &[Real<'a>]) -> Real<'a> {
-    let lengths = x[0].call_with(c::hypot, x[1]) * x[2].call_with(c::hypot, x[3]);
-    ((x[0] * x[2] + x[1] * x[3]) / lengths).call(c::acos)
+    let lengths = x[0].call_with(C::Hypot, x[1]) * x[2].call_with(C::Hypot, x[3]);
+    ((x[0] * x[2] + x[1] * x[3]) / lengths).call(C::Acos)
 }
 
 /// The Julian date at noon of a Gregorian month, day and year, counting years from March.

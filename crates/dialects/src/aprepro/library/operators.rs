@@ -6,7 +6,7 @@ use exlift_ir::infer::Type;
 use exlift_ir::kernel::{Comparison, Kind, Val};
 use exlift_ir::lift::Lifter;
 use exlift_ir::registry::Primitive;
-use exlift_jit::platform;
+use exlift_math::Function::Pow;
 use exlift_runtime::{Error, Machine, Operator, Registry, Result, Value, operator};
 
 use super::numeric::{Check, Numeric};
@@ -47,9 +47,7 @@ fn entry(arithmetic: Arithmetic) -> (&'static str, &'static str, Numeric, Option
         Arithmetic::Subtract => ("-", "-=", Numeric(Never, |x| x[0] - x[1]), Some(Primitive::Sub)),
         Arithmetic::Multiply => ("*", "*=", Numeric(Never, |x| x[0] * x[1]), Some(Primitive::Mul)),
         Arithmetic::Divide => ("/", "/=", Numeric(Divisor, |x| x[0] / x[1]), Some(Primitive::Div)),
-        Arithmetic::Power => {
-            ("^", "^=", Numeric(Power, |x| x[0].call_with(platform::pow, x[1])), None)
-        }
+        Arithmetic::Power => ("^", "^=", Numeric(Power, |x| x[0].call_with(Pow, x[1])), None),
     }
 }
 
@@ -132,6 +130,8 @@ fn add_conditions(registry: &mut Registry) {
         other => Ok(truth(other)?.into()),
     })
     .lifted(lift_truth));
+    add(operator("is undefined", 1..=1, |_, x| Ok(x[0].is_nil().into()))
+        .primitive(Primitive::IsNil));
     // The operands of these are conditions already.
     add(operator("!", 1..=1, |_, x| Ok((!truth(&x[0])?).into()))
         .lifted(|lifter, x| Some(lifter.not(x[0]))));

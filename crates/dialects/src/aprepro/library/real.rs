@@ -5,6 +5,8 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 use exlift_ir::kernel::{Binary, Builder, Callee, Comparison, Op, Unary, Val};
 use exlift_ir::lift::Lifter;
+use exlift_jit::platform;
+use exlift_math::Function;
 
 /// A number, or the value of a kernel that will be one.
 #[derive(Clone, Copy)]
@@ -66,22 +68,25 @@ impl<'a> Real<'a> {
     }
 
     /// A function of the C library.
-    pub(super) fn call(self, function: extern "C" fn(f64) -> f64) -> Self {
-        let trace =
-            |b: &mut Builder, x: [Val; 1]| b.push(Op::Call(Callee::Unary(function), x.into()));
-        Real::combine([self], |[x]| function(x), trace)
+    #[inline]
+    pub(super) fn call(self, function: Function) -> Self {
+        self.call_with(function, self)
     }
 
     /// A function of the C library that takes two numbers.
-    pub(super) fn call_with(self, function: extern "C" fn(f64, f64) -> f64, second: Self) -> Self {
-        let trace =
-            |b: &mut Builder, x: [Val; 2]| b.push(Op::Call(Callee::Binary(function), x.into()));
-        Real::combine([self, second], |[x, y]| function(x, y), trace)
+    #[inline]
+    pub(super) fn call_with(self, function: Function, second: Self) -> Self {
+        let pointer = platform::pointer(function);
+        Real::combine(
+            [self, second],
+            |[x, y]| pointer(x, y),
+            |builder, xy| builder.push(Op::Call(Callee::Platform(function, pointer), xy.into())),
+        )
     }
 
     /// The remainder, which is exact, so that our own gives the C library's bits.
     pub(super) fn fmod(self, divisor: Self) -> Self {
-        let trace = |b: &mut Builder, x: [Val; 2]| b.math(exlift_math::Function::Fmod, &x);
+        let trace = |b: &mut Builder, x: [Val; 2]| b.math(Function::Fmod, &x);
         Real::combine([self, divisor], |[x, y]| x % y, trace)
     }
 

@@ -148,7 +148,7 @@ impl Lowerer<'_> {
     }
 
     /// `body` if `condition` holds.
-    fn when(&mut self, condition: NodeId, body: &[NodeId], span: Span) -> NodeId {
+    pub(super) fn when(&mut self, condition: NodeId, body: &[NodeId], span: Span) -> NodeId {
         let parts = [condition, self.builder.block(body, span), self.builder.nil(span)];
         self.builder.branch(spelled("if", 1), parts, span)
     }
@@ -179,7 +179,9 @@ impl Lowerer<'_> {
             true => self.builder.constant(Constant::Bool(true), span),
             false => self.condition(found.argument, false, span),
         };
-        steps.extend(self.eat_line_break(!is_else, span));
+        if !is_else {
+            steps.extend(self.eat_line_break(true, span));
+        }
     }
 
     fn next_case(&mut self, block: &mut Block, steps: &mut Vec<NodeId>, found: Found, span: Span) {
@@ -290,6 +292,9 @@ impl Lowerer<'_> {
         let pass = self.builder.block(&body, span);
         let repeat = self.builder.push(Node::Repeat(pass), span);
         let repeat = self.builder.push(Node::Labeled(end, repeat), span);
+        if self.given.is_some() {
+            return self.when(any, &[start, repeat], span);
+        }
         let old = self.builder.get(index, span);
         let enter = control::enter_loop(self.builder.module().name(index.into()));
         let (enter, leave) = (self.once(enter, &[old], span), self.step("endloop", &[], span));

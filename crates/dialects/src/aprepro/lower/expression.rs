@@ -152,24 +152,26 @@ impl Lowerer<'_> {
         let value = self.builder.get(variable, span);
         let is_defined = self.defined.all.contains(&variable)
             || self.builder.global_mut(variable).default.is_some();
-        if is_defined || self.lenient || self.purpose.is_none() {
+        if is_defined || self.purpose.is_none() {
             return value;
+        }
+        if self.lenient {
+            return self.or_zero(value, variable, span);
         }
         self.once(variables::read(name), &[value], span)
     }
 
     fn assign(&mut self, name: Span, value: NodeId, shape: Shape, span: Span) -> NodeId {
         let variable = self.variable(self.spelling(name));
-        let value = match (self.purpose, shape) {
-            (Some(_), _) => {
+        let value = match shape {
+            _ if self.guards_assignments() => {
                 let old = self.builder.get(variable, name);
                 self.once(variables::assign(self.spelling(name)), &[value, old], span)
             }
-            (None, Shape::Unknown) => self.apply("copy", &[value], span),
-            (None, _) => value,
+            Shape::Unknown => self.apply("copy", &[value], span),
+            _ => value,
         };
-        self.defined.add(variable);
-        self.builder.set(variable, value, span)
+        self.store(variable, value, span)
     }
 
     /// The variable is read after the right side has run.
@@ -181,20 +183,17 @@ impl Lowerer<'_> {
         span: Span,
     ) -> NodeId {
         let variable = self.variable(self.spelling(name));
-        let operands = [operand, self.builder.get(variable, name)];
-        let value = match self.purpose {
-            Some(_) => {
-                self.once(variables::update(self.spelling(name), arithmetic), &operands, span)
-            }
-            None => self.builder.apply(library::update(arithmetic), &operands, span),
+        let operands = [operand, self.old_value(variable, name)];
+        let value = match self.guards_assignments() {
+            true => self.once(variables::update(self.spelling(name), arithmetic), &operands, span),
+            false => self.builder.apply(library::update(arithmetic), &operands, span),
         };
-        self.defined.add(variable);
-        self.builder.set(variable, value, span)
+        self.store(variable, value, span)
     }
 
     fn increment(&mut self, name: Span, by: f64, postfix: bool, span: Span) -> NodeId {
         let variable = self.variable(self.spelling(name));
-        let old = postfix.then(|| self.builder.get(variable, name));
+        let old = postfix.then(|| self.old_value(variable, name));
         let by = self.float(by, span);
         let new = self.update(name, Arithmetic::Add, by, span);
         old.map_or(new, |old| self.apply("first", &[old, new], span))

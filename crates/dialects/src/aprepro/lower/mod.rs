@@ -3,7 +3,9 @@
 mod blocks;
 mod expression;
 mod template;
+mod values;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use exlift_ir::tree::{Constant, GlobalId, LocalId, NodeId};
@@ -33,16 +35,17 @@ pub(super) fn formula(text: &str, base: u32, settings: &Settings) -> Lowered {
 pub(super) fn deck(text: &str, base: u32, settings: &Settings, purpose: Purpose) -> Lowered {
     let mut lowerer = Lowerer::new(text, base, settings, Some(purpose));
     let span = Span::new(base, base);
-    let start = lowerer.once(control::start(purpose, Encoding::of(text).0), &[], span);
-    let steps = [start, lowerer.whole_template()?, lowerer.step("end of the deck", &[], span)];
-    if purpose == Purpose::Values {
-        // No name has to be bound: a deck may test for one, or get it from an included file.
-        for id in (0..lowerer.builder.module().globals.len()).map(GlobalId::at) {
-            lowerer.builder.global_mut(id).default.get_or_insert(Constant::Nil);
+    let steps = match purpose {
+        Purpose::Text => {
+            let start = lowerer.start(span);
+            vec![start, lowerer.whole_template()?, lowerer.step("end of the deck", &[], span)]
         }
-    }
+        Purpose::Values => lowerer.deck_for_values(span)?,
+    };
     let body = lowerer.builder.block(&steps, span);
-    lowerer.builder.finish(body, false).map(|(module, _)| module)
+    let (mut module, _) = lowerer.builder.finish(body, false)?;
+    module.keeps_bindings = true;
+    Ok(module)
 }
 
 /// A template that joins a run, inside `loops` loops.
@@ -71,6 +74,10 @@ struct Lowerer<'s> {
     /// Whether reading an undefined variable passes in silence, as it does in `ifdef`.
     lenient: bool,
     defined: Defined,
+    /// In a plain deck, for each variable that it assigns: whether the caller has bound that.
+    given: Option<BTreeMap<GlobalId, LocalId>>,
+    /// The files that it includes by a fixed name.
+    includes: Vec<String>,
 }
 
 /// The variables that are surely defined at this point, so that reading them needs no check.
@@ -109,7 +116,14 @@ impl<'s> Lowerer<'s> {
             caught,
             lenient: false,
             defined,
+            given: None,
+            includes: Vec::new(),
         }
+    }
+
+    fn start(&mut self, span: Span) -> NodeId {
+        let start = control::start(self.purpose.unwrap_or_default(), Encoding::of(self.text).0);
+        self.once(start, &[], span)
     }
 
     fn whole_template(&mut self) -> Result<NodeId, Vec<Diagnostic>> {

@@ -114,6 +114,7 @@ impl Lowerer<'_> {
         };
         self.defined.truncate(0);
         let name = unquoted('"').or_else(|| unquoted('\'')).unwrap_or(file);
+        self.includes.push(name.into());
         self.once(control::include(name, optional), &[variable], span)
     }
 }
