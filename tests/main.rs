@@ -2,4 +2,5 @@
 
 mod command_line;
 mod conformance;
+mod hxm;
 mod support;

@@ -97,6 +97,12 @@ pub trait Dialect: Send + Sync {
     /// Appends a value as the language prints it.
     fn write_value(&self, machine: &mut Machine, value: &Value, text: &mut String) -> Result<()>;
 
+    /// The value that the text after `name=` on a program's command line has in this language, if
+    /// that is more than a number, a boolean or a text.
+    fn argument(&self, _: &mut Machine, _text: &str) -> Option<Value> {
+        None
+    }
+
     /// Calls something that is not a function.
     fn call(&self, _: &mut Machine, callee: &Value, _arguments: &[Value]) -> Result<Value> {
         Err(Error::new(format!("a value of type {} cannot be called", callee.type_name())))

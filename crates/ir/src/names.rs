@@ -84,6 +84,9 @@ pub fn integer_globals<E>(module: &Module<E>) -> Vec<bool> {
                     pending.extend(module.list(operands).iter().skip(first));
                 }
             }
+            Node::If { test, condition, .. } if module.operator(test).demand == Demand::From(0) => {
+                pending.push(condition);
+            }
             _ => {}
         }
     }

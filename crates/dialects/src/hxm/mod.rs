@@ -3,6 +3,7 @@
 //! `syntax` parses, `lower` resolves names and builds the IR out of `operators`, and `library` holds
 //! the built-in modules. They compute on plain values, and pass everything else to `model`.
 
+mod argument;
 mod class;
 mod library;
 mod lower;
@@ -38,6 +39,10 @@ impl Dialect for Hxm {
 
     fn write_value(&self, machine: &mut Machine, value: &Value, text: &mut String) -> Result<()> {
         text::write(machine, value, text)
+    }
+
+    fn argument(&self, machine: &mut Machine, text: &str) -> Option<Value> {
+        argument::map(machine, text)
     }
 
     fn call(&self, machine: &mut Machine, callee: &Value, arguments: &[Value]) -> Result<Value> {

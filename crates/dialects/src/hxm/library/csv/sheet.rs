@@ -44,7 +44,8 @@ pub(super) struct Sheet {
     pub(super) names: Option<Vec<String>>,
     pub(super) width: usize,
     rows: Vec<csv::StringRecord>,
-    decimal_comma: bool,
+    /// `None` where commas part the cells, so that a cell with one is a text.
+    decimal_comma: Option<bool>,
     /// By column: whether every cell is a number, empty, or a word for "missing".
     numeric: Vec<bool>,
 }
@@ -77,8 +78,8 @@ impl Sheet {
             .max()
             .unwrap_or(0);
         let decimal_comma = match format.decimal_comma {
-            Some(settled) => settled,
-            None => separator != b',' && uses_decimal_comma(&rows, width)?,
+            None if separator != b',' => Some(uses_decimal_comma(&rows, width)?),
+            settled => settled,
         };
         let fits = |cell: &str| {
             cell.is_empty() || MISSING.contains(&cell) || number(cell, decimal_comma).is_some()
@@ -220,7 +221,9 @@ fn title_rows(rows: &[csv::StringRecord]) -> usize {
     let titles = rows.iter().take(SAMPLE).take_while(is_title).count();
     let is_header = |row: &csv::StringRecord| {
         !is_title(&row)
-            && row.iter().all(|cell| number(cell, true).or(number(cell, false)).is_none())
+            && row
+                .iter()
+                .all(|cell| number(cell, Some(true)).or(number(cell, Some(false))).is_none())
     };
     if rows.get(titles).is_some_and(is_header) { titles } else { 0 }
 }
@@ -229,14 +232,15 @@ fn title_rows(rows: &[csv::StringRecord]) -> usize {
 fn uses_decimal_comma(rows: &[csv::StringRecord], width: usize) -> Result<bool, String> {
     let mut doubtful = None;
     for column in 0..width {
-        let is_number = |cell: &str| number(cell, true).or(number(cell, false)).is_some();
+        let is_number =
+            |cell: &str| number(cell, Some(true)).or(number(cell, Some(false))).is_some();
         if !cells(rows, column)
             .all(|cell| cell.is_empty() || MISSING.contains(&cell) || is_number(cell))
         {
             continue;
         }
         for cell in cells(rows, column).filter(|cell| cell.contains([',', '.'])) {
-            match (number(cell, true).is_some(), number(cell, false).is_some()) {
+            match (number(cell, Some(true)).is_some(), number(cell, Some(false)).is_some()) {
                 (true, true) if cell.contains(',') => doubtful = doubtful.or(Some((cell, column))),
                 (true, true) => {}
                 (comma, _) => return Ok(comma),
@@ -254,8 +258,11 @@ fn uses_decimal_comma(rows: &[csv::StringRecord], width: usize) -> Result<bool, 
 }
 
 /// A cell as a number. The mark that is not the decimal one may group thousands.
-fn number(cell: &str, decimal_comma: bool) -> Option<Cell<'static>> {
-    let (point, group) = if decimal_comma { (',', '.') } else { ('.', ',') };
+fn number(cell: &str, decimal_comma: Option<bool>) -> Option<Cell<'static>> {
+    if decimal_comma.is_none() && cell.contains(',') {
+        return None;
+    }
+    let (point, group) = if decimal_comma == Some(true) { (',', '.') } else { ('.', ',') };
     let mut plain = Cow::from(cell);
     if cell.contains([',', group, '−']) {
         let signed = cell.replace('−', "-");

@@ -1,0 +1,34 @@
+//! Maps on the command line: `p=x,3,7:y,tag:4` is `{"x", 3, 7 : "y", tag : 4}`.
+
+use exlift_runtime::{Machine, Map, Value};
+
+/// The map that `text` spells. Quoted text, a path, an address and prose spell none.
+pub(super) fn map(machine: &mut Machine, text: &str) -> Option<Value> {
+    let is_text =
+        text.starts_with('"') || ["\\", ":/", ", ", ": "].iter().any(|sign| text.contains(sign));
+    if is_text || !text.contains([',', ':']) {
+        return None;
+    }
+    let map = Map::new(machine);
+    for item in text.split(',') {
+        match item.split_once(':') {
+            Some((key, value)) if !value.contains(':') => map.set(&scalar(key)?, scalar(value)?),
+            Some(_) => return None,
+            None => map.push(scalar(item)?).ok()?,
+        }
+    }
+    Some(map.into())
+}
+
+fn scalar(text: &str) -> Option<Value> {
+    let float = || {
+        text.parse().ok().filter(|_| text.contains(|c: char| c.is_ascii_digit())).map(Value::Float)
+    };
+    let typed = text
+        .parse()
+        .ok()
+        .map(Value::Int)
+        .or_else(float)
+        .or_else(|| text.parse().ok().map(Value::Bool));
+    typed.or_else(|| (!text.is_empty()).then(|| text.into()))
+}
