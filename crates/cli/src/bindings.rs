@@ -1,6 +1,6 @@
 //! `name=value` on the command line.
 
-use exlift::Value;
+use exlift::{Program, Session, Value};
 
 use crate::{Failure, Result};
 
@@ -19,6 +19,20 @@ pub(crate) fn bindings(words: &[String]) -> Result<Vec<(&str, Value)>> {
         ))
     };
     words.iter().map(|word| binding(word).ok_or_else(|| refusal(word))).collect()
+}
+
+/// Starts a program with the words that follow its name on the command line.
+pub(crate) fn start(program: &Program, words: &[String]) -> Result<Session> {
+    let bindings: Vec<_> = words.iter().filter_map(|word| binding(word)).collect();
+    let mut session = program.start(&bindings)?;
+    let machine = session.machine();
+    machine.arguments = words.to_vec();
+    for (name, text) in words.iter().filter_map(|word| word.split_once('=')) {
+        if let Some(value) = machine.settings().dialect.argument(machine, text) {
+            machine.set_global(name, value);
+        }
+    }
+    Ok(session)
 }
 
 /// A number, `true`, `false`, or else text. Double quotes force text, and allow JSON's escapes.

@@ -7,7 +7,7 @@ use clap::Args;
 use exlift::{Engine, Format, Model, Value, Violation};
 use serde_json::json;
 
-use crate::bindings::binding;
+use crate::bindings::start;
 use crate::json::{json_of, print_json};
 use crate::source::Source;
 use crate::{Failure, Options, Result, print};
@@ -63,9 +63,7 @@ pub(crate) fn read_solution(path: &Path) -> Result<(String, String)> {
 impl ModelCommand {
     pub(crate) fn run(self, options: &Options) -> Result {
         let solution = self.solution.as_deref().map(read_solution).transpose()?;
-        let bindings: Vec<_> = self.words.iter().filter_map(|word| binding(word)).collect();
-        let mut session = Source::file(&self.file, options)?.script()?.start(&bindings)?;
-        session.machine().arguments = self.words.clone();
+        let mut session = start(&Source::file(&self.file, options)?.script()?, &self.words)?;
         // Standard output is for the report alone.
         session.output_to(std::io::stderr());
         session.notices_to(std::io::stderr());

@@ -6,7 +6,7 @@ use clap::Args;
 use exlift::Session;
 use serde_json::json;
 
-use crate::bindings::binding;
+use crate::bindings::start;
 use crate::json::{json_of, print_json};
 use crate::source::Source;
 use crate::{Failure, Options, Result, print};
@@ -31,9 +31,7 @@ impl Run {
     pub(crate) fn run(self, options: &Options) -> Result {
         let source = Source::file(&self.file, options)?;
         let program = source.script()?;
-        let bindings: Vec<_> = self.words.iter().filter_map(|word| binding(word)).collect();
-        let mut session = program.start(&bindings)?;
-        session.machine().arguments = self.words.clone();
+        let mut session = start(&program, &self.words)?;
         if let Some(path) = &self.solution {
             let (name, text) = crate::model::read_solution(path)?;
             session.use_solution(&name, &text);
