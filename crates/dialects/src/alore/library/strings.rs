@@ -1,0 +1,101 @@
+//! The methods of Strs.
+
+use exlift_runtime::{Machine, Result, Value};
+
+use super::classes::Members;
+use super::{count, int_argument, str_argument};
+use crate::alore::objects::exception::value_error;
+use crate::alore::objects::iterator::collect;
+use crate::alore::objects::sequence::array;
+use crate::alore::objects::text;
+use crate::alore::print::{self, Style};
+
+pub(super) const BLANKS: [char; 4] = [' ', '\t', '\n', '\r'];
+
+pub(super) fn define(members: &mut Members) {
+    members.method("length", 0..=0, |_, this, _| match this {
+        Value::Text(characters) => count(text::length(characters)),
+        other => str_argument(other).map(Value::from),
+    });
+    let changes: [(_, fn(&str) -> String); 3] = [
+        ("upper", |text| recased(text, char::to_uppercase)),
+        ("lower", |text| recased(text, char::to_lowercase)),
+        ("strip", |text| text.trim_matches(BLANKS).into()),
+    ];
+    for (name, change) in changes {
+        members.method(name, 0..=0, move |_, this, _| Ok(change(str_argument(this)?).into()));
+    }
+    let searches: [(_, Search); 4] = [
+        ("startsWith", |text, part| text.starts_with(part).into()),
+        ("endsWith", |text, part| text.ends_with(part).into()),
+        ("count", |text, part| Value::Int(text.matches(part).count() as i64)),
+        ("find", |text, part| {
+            Value::Int(text.find(part).map_or(-1, |at| text[..at].chars().count() as i64))
+        }),
+    ];
+    for (name, search) in searches {
+        members.method(name, 1..=1, move |_, this, arguments| {
+            Ok(search(str_argument(this)?, str_argument(&arguments[0])?))
+        });
+    }
+    members.method("replace", 2..=3, replace);
+    members.method("split", 0..=1, split);
+    members.method("join", 1..=1, join);
+    members.method("format", 0..=usize::MAX, format);
+}
+
+type Search = fn(&str, &str) -> Value;
+
+/// A Str keeps its length, so a character whose other case has several stays as it is.
+fn recased<I: ExactSizeIterator<Item = char>>(text: &str, recase: fn(char) -> I) -> String {
+    let single = |character| Some(recase(character)).filter(|other| other.len() == 1)?.next();
+    text.chars().map(|character| single(character).unwrap_or(character)).collect()
+}
+
+fn replace(machine: &mut Machine, this: &Value, arguments: &[Value]) -> Result<Value> {
+    let (text, old, new) =
+        (str_argument(this)?, str_argument(&arguments[0])?, str_argument(&arguments[1])?);
+    let most = arguments.get(2).map_or(Ok(i64::MAX), int_argument)?.max(0) as usize;
+    machine.reserve(text.matches(old).take(most).count().saturating_mul(new.len()))?;
+    Ok(text.replacen(old, new, most).into())
+}
+
+fn split(machine: &mut Machine, this: &Value, arguments: &[Value]) -> Result<Value> {
+    let text = str_argument(this)?;
+    let separator = arguments.first().filter(|separator| !separator.is_nil());
+    let pieces: &mut dyn Iterator<Item = &str> = match separator.map(str_argument).transpose()? {
+        None => &mut text.split(BLANKS).filter(|piece| !piece.is_empty()),
+        Some("") => return Err(value_error("the separator is empty")),
+        Some(separator) => &mut text.split(separator),
+    };
+    let pieces = pieces.map(|piece| machine.reserve(piece.len()).map(|()| piece.into()));
+    let pieces = pieces.collect::<Result<_>>()?;
+    Ok(array(machine, pieces))
+}
+
+fn join(machine: &mut Machine, this: &Value, arguments: &[Value]) -> Result<Value> {
+    let (separator, items) = (str_argument(this)?, collect(machine, &arguments[0])?);
+    let pieces: Vec<&str> = items.iter().map(str_argument).collect::<Result<_>>()?;
+    machine.reserve(pieces.iter().map(|piece| piece.len() + separator.len()).sum())?;
+    Ok(pieces.join(separator).into())
+}
+
+fn format(machine: &mut Machine, this: &Value, arguments: &[Value]) -> Result<Value> {
+    let (mut rest, mut arguments, mut out) = (str_argument(this)?, arguments.iter(), String::new());
+    while let Some(brace) = rest.find(['{', '}']) {
+        out.push_str(&rest[..brace]);
+        match rest.get(brace..brace + 2) {
+            Some("{}") => {
+                let argument = arguments
+                    .next()
+                    .ok_or_else(|| value_error("too few arguments for the format"))?;
+                print::write(machine, argument, Style::Str, &mut out)?;
+                machine.reserve(out.len())?;
+            }
+            Some(doubled @ ("{{" | "}}")) => out.push_str(&doubled[1..]),
+            _ => return Err(value_error("a brace in a format must be part of `{}`, `{{` or `}}`")),
+        }
+        rest = &rest[brace + 2..];
+    }
+    Ok((out + rest).into())
+}

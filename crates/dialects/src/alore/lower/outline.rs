@@ -1,0 +1,238 @@
+//! What members each class has, and the rules of inheritance.
+
+use std::rc::Rc;
+
+use exlift_syntax::{NodeId as Syntax, Span, excerpt, grow};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Lowering;
+use super::names::{Global, Resolved};
+use crate::alore::library;
+use crate::alore::objects::class::{Class, Member, Nature};
+use crate::alore::syntax::{Kind, Role};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Shape {
+    Method,
+    ReadOnly,
+    Writable,
+}
+
+impl Shape {
+    pub(super) fn is_writable(self) -> bool {
+        self == Shape::Writable
+    }
+}
+
+type Shapes = FxHashMap<Box<str>, Shape>;
+
+/// A class as the compiler sees it.
+#[derive(Default)]
+pub(super) struct Outline {
+    pub(super) name: Box<str>,
+    /// `None` for a built-in class.
+    pub(super) definition: Option<Syntax>,
+    pub(super) parent: Option<Rc<Outline>>,
+    /// With the inherited ones.
+    pub(super) public: Shapes,
+    private: Shapes,
+    /// The slots of its own constants without an initialiser, which its `create` may set.
+    pub(super) open_constants: FxHashMap<Box<str>, usize>,
+    pub(super) slots: usize,
+    is_interface: bool,
+    depth: usize,
+}
+
+impl Drop for Outline {
+    fn drop(&mut self) {
+        grow(|| self.parent = None);
+    }
+}
+
+impl Outline {
+    fn builtin(class: &Class) -> Rc<Outline> {
+        let shapes = class.members.iter().map(|(name, member)| match member {
+            Member::Method(_) => (name.clone(), Shape::Method),
+            Member::Property { .. } => (name.clone(), Shape::ReadOnly),
+        });
+        let mut outline = Outline::default();
+        (outline.name, outline.public, outline.slots) =
+            (class.name.clone(), shapes.collect(), class.slots);
+        Rc::new(outline)
+    }
+
+    /// A member that the class's own code can name.
+    pub(super) fn shape(&self, name: &str) -> Option<Shape> {
+        self.private.get(name).or(self.public.get(name)).copied()
+    }
+
+    /// The key under which the class's own code finds a member. No other code can spell a private one's.
+    pub(super) fn key(&self, name: &str) -> Box<str> {
+        if self.private.contains_key(name) {
+            format!("{}.{name}", self.name).into()
+        } else {
+            name.into()
+        }
+    }
+}
+
+/// The classes in an order in which each comes after those that it names.
+#[derive(Default)]
+struct Order {
+    done: Vec<Rc<Outline>>,
+    open: FxHashSet<Syntax>,
+}
+
+impl Lowering<'_> {
+    pub(super) fn outline_classes(&mut self, items: &[Syntax]) -> Vec<Rc<Outline>> {
+        let mut order = Order::default();
+        items.iter().for_each(|&item| _ = self.outline(item, &mut order));
+        order.done
+    }
+
+    fn outline(&mut self, id: Syntax, order: &mut Order) -> Option<Rc<Outline>> {
+        let (Kind::Class { name: span, interface }, &[parent, interfaces, body]) =
+            (self.kind(id), self.children(id))
+        else {
+            return None;
+        };
+        let name = self.text(span);
+        if let Some(known) = self.outlines.get(name) {
+            return Some(known.clone());
+        }
+        if !order.open.insert(id) {
+            self.refuse(span, format!("`{}` inherits from itself", excerpt(name)));
+            return None;
+        }
+        let named = self
+            .children(parent)
+            .first()
+            .and_then(|&named| self.supertype(named, interface, order));
+        let parent =
+            named.or_else(|| library::class("Object").map(|class| Outline::builtin(&class)))?;
+        let limit = self.request.settings.limits.nesting;
+        if parent.depth >= limit {
+            self.refuse(
+                span,
+                format!("the inheritance is deeper than the limit of {limit} levels"),
+            );
+            return None;
+        }
+        let mut outline = Outline::default();
+        (outline.name, outline.definition, outline.is_interface) =
+            (name.into(), Some(id), interface);
+        (outline.public, outline.slots, outline.depth) =
+            (parent.public.clone(), parent.slots, parent.depth + 1);
+        self.add_members(&mut outline, &parent, self.children(body));
+        for &named in self.children(interfaces) {
+            let required = self.supertype(named, true, order);
+            let mut required = required.iter().flat_map(|interface| interface.public.keys());
+            if let Some(missing) = required.find(|name| !outline.public.contains_key(*name)) {
+                self.refuse(
+                    self.span(named),
+                    format!("`{name}` lacks the member `{missing}` of this interface"),
+                );
+            }
+        }
+        outline.parent = Some(parent);
+        let outline = Rc::new(outline);
+        self.outlines.insert(name, outline.clone());
+        order.done.push(outline.clone());
+        Some(outline)
+    }
+
+    fn supertype(&mut self, id: Syntax, interface: bool, order: &mut Order) -> Option<Rc<Outline>> {
+        let span = self.span(id);
+        let found = match self.resolve(id) {
+            Resolved::Global(_, Global::Class(definition)) => {
+                Some(grow(|| self.outline(definition, order))?)
+            }
+            Resolved::BuiltinClass(class) if matches!(class.nature, Nature::Primitive(_)) => {
+                self.refuse(span, format!("no class can inherit from `{}`", class.name));
+                return None;
+            }
+            Resolved::BuiltinClass(class) => Some(Outline::builtin(&class)),
+            _ => None,
+        };
+        found.filter(|found| found.is_interface == interface).or_else(|| {
+            let wanted = if interface { "an interface" } else { "a class" };
+            self.refuse(span, format!("`{}` is not {wanted}", excerpt(self.text(span))));
+            None
+        })
+    }
+
+    fn add_members(&mut self, outline: &mut Outline, parent: &Outline, members: &[Syntax]) {
+        let (mut own, mut setters) = (FxHashMap::default(), Vec::new());
+        for &member in members {
+            let (names, shape, private, is_field) = match (self.kind(member), self.children(member))
+            {
+                (Kind::Function { name, role: Role::Setter, private }, _) => {
+                    setters.push((name, private));
+                    continue;
+                }
+                (Kind::Function { name, role, private }, _) => (
+                    vec![name],
+                    if role == Role::Getter { Shape::ReadOnly } else { Shape::Method },
+                    private,
+                    false,
+                ),
+                (Kind::Variables { constant, private }, [names, ..]) => {
+                    let names = self.children(*names).iter().map(|&name| self.span(name));
+                    (
+                        names.collect(),
+                        if constant { Shape::ReadOnly } else { Shape::Writable },
+                        private,
+                        true,
+                    )
+                }
+                _ => unreachable!("the parser gives only these members"),
+            };
+            for span in names {
+                let name = self.text(span);
+                let inherited = parent.public.get(name).copied().filter(|_| !private);
+                let fault = match inherited {
+                    _ if own.insert(name, is_field).is_some() => {
+                        Some("is defined twice in this class")
+                    }
+                    _ if name == "create" && (private || shape != Shape::Method) => {
+                        Some("must be a public method")
+                    }
+                    Some(_) if is_field => Some("is inherited, and cannot be declared again"),
+                    Some(Shape::Method) if shape != Shape::Method => {
+                        Some("is a method in the superclass")
+                    }
+                    Some(Shape::ReadOnly | Shape::Writable) if shape == Shape::Method => {
+                        Some("is no method in the superclass")
+                    }
+                    _ => None,
+                };
+                self.refuse_member(span, fault);
+                let shapes = if private { &mut outline.private } else { &mut outline.public };
+                shapes.insert(name.into(), inherited.unwrap_or(shape));
+                if is_field && shape == Shape::ReadOnly && self.children(member).len() == 1 {
+                    outline.open_constants.insert(name.into(), outline.slots);
+                }
+                outline.slots += usize::from(is_field);
+            }
+        }
+        for (span, private) in setters {
+            let name = self.text(span);
+            let shapes = if private { &mut outline.private } else { &mut outline.public };
+            let fault = match shapes.insert(name.into(), Shape::Writable) {
+                _ if own.insert(name, true) == Some(true) => Some("is defined twice in this class"),
+                None | Some(Shape::Method) => Some("has a setter but no getter"),
+                _ if !private && parent.public.get(name) == Some(&Shape::ReadOnly) => {
+                    Some("is read-only in the superclass, and cannot gain a setter")
+                }
+                _ => None,
+            };
+            self.refuse_member(span, fault);
+        }
+    }
+
+    fn refuse_member(&mut self, span: Span, fault: Option<&str>) {
+        if let Some(fault) = fault {
+            self.refuse(span, format!("`{}` {fault}", excerpt(self.text(span))));
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! Maps. Keys are compared with `==`, which may run the program's own code.
+
+use std::cell::{Cell, RefCell};
+use std::hash::BuildHasher;
+
+use exlift_runtime::{Charge, Machine, Object, Result, Value};
+use indexmap::IndexMap;
+use rustc_hash::FxBuildHasher;
+
+use super::class::{Type, is_instance};
+use super::exception::{failure, type_error};
+use super::member;
+use super::number::Number;
+use super::sequence::Sequence;
+use super::{Pair, base, bounds};
+use crate::alore::operators::equal;
+use crate::alore::print::{Style, to_text};
+
+type Entry = [Value; 2];
+
+/// What an entry takes, with its share of the table.
+const ENTRY_BYTES: usize = 96;
+
+#[derive(Default)]
+pub(in crate::alore) struct Map {
+    by_hash: RefCell<IndexMap<u64, Vec<Entry>, FxBuildHasher>>,
+    length: Cell<usize>,
+    charge: RefCell<Charge>,
+}
+
+impl Object for Map {
+    fn type_name(&self) -> &str {
+        "Map"
+    }
+
+    fn release(&self) {
+        self.by_hash.take();
+        self.set_length(0);
+    }
+}
+
+impl Map {
+    pub(in crate::alore) fn length(&self) -> usize {
+        self.length.get()
+    }
+
+    pub(in crate::alore) fn entries(&self) -> Vec<Entry> {
+        self.by_hash.borrow().values().flatten().cloned().collect()
+    }
+
+    pub(in crate::alore) fn get(
+        &self,
+        machine: &mut Machine,
+        key: &Value,
+    ) -> Result<Option<Value>> {
+        let (hash, place) = self.locate(machine, key)?;
+        Ok(place.and_then(|place| self.entry(hash, place)).map(|[_, value]| value))
+    }
+
+    pub(in crate::alore) fn require(&self, machine: &mut Machine, key: &Value) -> Result<Value> {
+        match self.get(machine, key)? {
+            Some(value) => Ok(value),
+            None => {
+                let key = to_text(machine, key, Style::Repr)?;
+                Err(failure(
+                    "KeyError",
+                    format!("the Map has no key {}", exlift_syntax::excerpt(&key)),
+                ))
+            }
+        }
+    }
+
+    pub(in crate::alore) fn set(
+        &self,
+        machine: &mut Machine,
+        key: &Value,
+        value: &Value,
+    ) -> Result<()> {
+        let (hash, place) = self.locate(machine, key)?;
+        let mut by_hash = self.by_hash.borrow_mut();
+        let bucket = by_hash.entry(hash).or_insert_with(|| Vec::with_capacity(1));
+        match place.and_then(|place| bucket.get_mut(place)) {
+            Some([_, stored]) => *stored = value.clone(),
+            None => {
+                bucket.push([key.clone(), value.clone()]);
+                self.set_length(self.length() + 1);
+            }
+        }
+        Ok(())
+    }
+
+    pub(in crate::alore) fn remove(&self, machine: &mut Machine, key: &Value) -> Result<()> {
+        let (hash, Some(place)) = self.locate(machine, key)? else {
+            return self.require(machine, key).map(drop);
+        };
+        let mut by_hash = self.by_hash.borrow_mut();
+        if let Some(bucket) = by_hash.get_mut(&hash).filter(|bucket| place < bucket.len()) {
+            bucket.swap_remove(place);
+            self.set_length(self.length() - 1);
+            if bucket.is_empty() {
+                by_hash.swap_remove(&hash);
+            }
+        }
+        Ok(())
+    }
+
+    /// A key's hash, and its place among the entries with that hash.
+    fn locate(&self, machine: &mut Machine, key: &Value) -> Result<(u64, Option<usize>)> {
+        let hash = hash(machine, key)?;
+        for (place, [stored, _]) in (0..).map_while(|place| self.entry(hash, place)).enumerate() {
+            if equal(machine, key, &stored)? {
+                return Ok((hash, Some(place)));
+            }
+        }
+        Ok((hash, None))
+    }
+
+    fn entry(&self, hash: u64, place: usize) -> Option<Entry> {
+        self.by_hash.borrow().get(&hash)?.get(place).cloned()
+    }
+
+    fn set_length(&self, length: usize) {
+        self.length.set(length);
+        self.charge.borrow_mut().set(length * ENTRY_BYTES);
+    }
+}
+
+/// Equal values have equal hashes, unless a class defines `_eq` without `_hash`.
+pub(in crate::alore) fn hash(machine: &mut Machine, value: &Value) -> Result<u64> {
+    let combined = |machine: &mut Machine, parts: &mut dyn Iterator<Item = Value>| {
+        machine.nested(|machine| {
+            let mut sum = 0;
+            for part in parts {
+                sum = FxBuildHasher.hash_one((sum, hash(machine, &part)?));
+            }
+            Ok(sum)
+        })
+    };
+    if let Some(number) = Number::of(value) {
+        // An Int equals the Float nearest to it, and adding zero makes -0 and 0 one key.
+        Ok(FxBuildHasher.hash_one((number.real() + 0.0).to_bits()))
+    } else if let Value::Text(text) = value {
+        Ok(FxBuildHasher.hash_one(text.as_str()))
+    } else if is_instance(value) && member::find(value, "_hash").is_some() {
+        let given = member::send(machine, value, "_hash", &[])?;
+        let given = Some(given).filter(Number::is_whole);
+        hash(machine, &given.ok_or_else(|| type_error("`_hash` must give an Int"))?)
+    } else if let Some(sequence) = Sequence::of(value) {
+        combined(machine, &mut sequence.walk())
+    } else if let Some(parts) = bounds(value).or(value.downcast().map(|Pair(parts)| parts.clone()))
+    {
+        combined(machine, &mut parts.into_iter())
+    } else if let Some(Type(class)) = value.downcast() {
+        Ok(FxBuildHasher.hash_one(&class.name))
+    } else if base(value).downcast::<Map>().is_some() {
+        Ok(0)
+    } else {
+        Ok(FxBuildHasher.hash_one((value.identity(), value.as_int())))
+    }
+}

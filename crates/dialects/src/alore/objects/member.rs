@@ -1,0 +1,176 @@
+//! Reading, assigning and calling members.
+
+use std::ops::RangeInclusive;
+
+use exlift_ir::registry::arity_message;
+use exlift_runtime::{Cause, Error, Machine, Object, Result, Value};
+use exlift_syntax::nearest;
+
+use super::class::{Access, Instance, Member, with_class};
+use super::exception::{failure, type_error};
+use super::type_name;
+
+/// A method with its `self`.
+pub(in crate::alore) struct Bound {
+    pub(in crate::alore) receiver: Value,
+    pub(in crate::alore) method: Value,
+}
+
+impl Object for Bound {
+    fn type_name(&self) -> &str {
+        "Function"
+    }
+}
+
+/// Stands where a call expects a method: it drops the receiver and calls the value with the rest.
+pub(super) struct Detached(pub(super) Value);
+
+impl Object for Detached {
+    fn type_name(&self) -> &str {
+        "Function"
+    }
+}
+
+pub(in crate::alore) fn find(receiver: &Value, name: &str) -> Option<Member> {
+    with_class(receiver, |class| class.members.get(name).cloned())?
+}
+
+pub(in crate::alore) fn require(receiver: &Value, name: &str) -> Result<Member> {
+    find(receiver, name).ok_or_else(|| {
+        let message = format!("{} has no member `{name}`", type_name(receiver));
+        let help = with_class(receiver, |class| {
+            let public = class.members.keys().filter(|key| !key.contains('.'));
+            nearest(name, public.map(|key| &**key)).map(|meant| format!("did you mean `{meant}`?"))
+        });
+        let mut error = failure("MemberError", message);
+        error.help = help.flatten();
+        error
+    })
+}
+
+pub(in crate::alore) fn read(
+    machine: &mut Machine,
+    receiver: &Value,
+    member: Member,
+) -> Result<Value> {
+    match member {
+        Member::Method(method) => Ok(Value::object(Bound { receiver: receiver.clone(), method })),
+        Member::Property { get: Access::Slot(slot), .. } => {
+            Ok(instance(receiver)?.slots.borrow()[slot].clone())
+        }
+        Member::Property { get: Access::Call(getter), .. } => {
+            machine.call(&getter, std::slice::from_ref(receiver))
+        }
+    }
+}
+
+pub(in crate::alore) fn write(
+    machine: &mut Machine,
+    receiver: &Value,
+    (name, member): (&str, Member),
+    value: &Value,
+) -> Result<Value> {
+    match member {
+        Member::Property { set: Some(Access::Slot(slot)), .. } => write_slot(receiver, slot, value),
+        Member::Property { set: Some(Access::Call(setter)), .. } => {
+            machine.call(&setter, &[receiver.clone(), value.clone()])
+        }
+        _ => {
+            let message = format!("`{name}` of {} cannot be assigned to", type_name(receiver));
+            Err(failure("MemberError", message))
+        }
+    }
+}
+
+pub(in crate::alore) fn write_slot(receiver: &Value, slot: usize, value: &Value) -> Result<Value> {
+    instance(receiver)?.slots.borrow_mut()[slot] = value.clone();
+    Ok(Value::Nil)
+}
+
+/// What to call with the receiver and `count` more arguments, in order to call a member.
+///
+/// For a method that is the function itself, so the call needs no bound method.
+pub(in crate::alore) fn callee(
+    machine: &mut Machine,
+    receiver: &Value,
+    member: Member,
+    count: usize,
+) -> Result<Value> {
+    match member {
+        Member::Method(method) if arity(&method).contains(&count) => Ok(method),
+        _ => Ok(Value::object(Detached(read(machine, receiver, member)?))),
+    }
+}
+
+/// `receiver.name(arguments)`
+pub(in crate::alore) fn send(
+    machine: &mut Machine,
+    receiver: &Value,
+    name: &str,
+    arguments: &[Value],
+) -> Result<Value> {
+    match require(receiver, name)? {
+        Member::Method(method) => call_method(machine, &method, receiver, arguments),
+        property => read(machine, receiver, property).and_then(|f| machine.call(&f, arguments)),
+    }
+}
+
+/// As [`send`], for a method whose result is in boolean context.
+pub(in crate::alore) fn ask(
+    machine: &mut Machine,
+    receiver: &Value,
+    name: &str,
+    arguments: &[Value],
+) -> Result<bool> {
+    match send(machine, receiver, name, arguments)? {
+        Value::Bool(holds) => Ok(holds),
+        other => {
+            Err(type_error(format!("`{name}` must give a Boolean, not {}", type_name(&other))))
+        }
+    }
+}
+
+pub(super) fn call_method(
+    machine: &mut Machine,
+    method: &Value,
+    receiver: &Value,
+    arguments: &[Value],
+) -> Result<Value> {
+    check_arity(function_name(method), method, arguments.len())?;
+    match arguments {
+        [] => machine.call(method, std::slice::from_ref(receiver)),
+        [only] => machine.call(method, &[receiver.clone(), only.clone()]),
+        _ => machine.call(method, &[std::slice::from_ref(receiver), arguments].concat()),
+    }
+}
+
+/// The core's own check would count the receiver.
+pub(super) fn check_arity(name: &str, method: &Value, count: usize) -> Result<()> {
+    let arity = arity(method);
+    if arity.contains(&count) {
+        return Ok(());
+    }
+    Err(Error::caused(Cause::Arity, arity_message(name, &arity, count)))
+}
+
+pub(in crate::alore) fn function_name(function: &Value) -> &str {
+    match function {
+        Value::Function(closure) => closure.name(),
+        Value::Builtin(operator) => &operator.name,
+        other => type_name(other),
+    }
+}
+
+/// How many arguments a method takes after its receiver.
+fn arity(method: &Value) -> RangeInclusive<usize> {
+    let (least, most) = match method {
+        Value::Function(closure) => closure.arity().into_inner(),
+        Value::Builtin(operator) => operator.arity.clone().into_inner(),
+        _ => unreachable!("a method is a function"),
+    };
+    least - 1..=if most == usize::MAX { most } else { most - 1 }
+}
+
+fn instance(receiver: &Value) -> Result<&Instance> {
+    receiver.downcast().ok_or_else(|| type_error(format!("{} has no slots", type_name(receiver))))
+}

@@ -1,0 +1,116 @@
+//! Arrays and Tuples, and the index arithmetic that Strs share with them.
+
+use std::cell::{Ref, RefCell};
+use std::ops::Range;
+
+use exlift_runtime::{Charge, Machine, Object, Result, Value};
+
+use super::exception::{failure, type_error, value_error};
+use super::number::Number;
+use super::{Pair, base, type_name};
+
+pub(in crate::alore) struct Sequence {
+    items: RefCell<Vec<Value>>,
+    charge: RefCell<Charge>,
+    pub(in crate::alore) is_array: bool,
+}
+
+impl Object for Sequence {
+    fn type_name(&self) -> &str {
+        if self.is_array { "Array" } else { "Tuple" }
+    }
+
+    fn release(&self) {
+        self.items.take();
+    }
+}
+
+impl Sequence {
+    fn new(items: Vec<Value>, is_array: bool) -> Sequence {
+        let charge = Charge::new(items.capacity() * size_of::<Value>()).into();
+        Sequence { items: items.into(), charge, is_array }
+    }
+
+    /// An Array, an instance of a subclass of it, or a Tuple.
+    pub(in crate::alore) fn of(value: &Value) -> Option<&Sequence> {
+        value.downcast().or_else(|| base(value).downcast())
+    }
+
+    pub(in crate::alore) fn array_of(value: &Value) -> Option<&Sequence> {
+        Sequence::of(value).filter(|sequence| sequence.is_array)
+    }
+
+    /// Let go of this before any of the program's code runs, which may change the Array.
+    pub(in crate::alore) fn items(&self) -> Ref<'_, Vec<Value>> {
+        self.items.borrow()
+    }
+
+    pub(in crate::alore) fn length(&self) -> usize {
+        self.items().len()
+    }
+
+    pub(in crate::alore) fn get(&self, position: usize) -> Option<Value> {
+        self.items().get(position).cloned()
+    }
+
+    /// The items one by one, as they are when each is reached.
+    pub(in crate::alore) fn walk(&self) -> impl Iterator<Item = Value> {
+        (0..).map_while(|position| self.get(position))
+    }
+
+    pub(in crate::alore) fn edit<T>(&self, change: impl FnOnce(&mut Vec<Value>) -> T) -> T {
+        let mut items = self.items.borrow_mut();
+        let result = change(&mut items);
+        self.charge.borrow_mut().set(items.capacity() * size_of::<Value>());
+        result
+    }
+}
+
+pub(in crate::alore) fn array(machine: &mut Machine, items: Vec<Value>) -> Value {
+    machine.object(Sequence::new(items, true))
+}
+
+pub(in crate::alore) fn tuple(items: Vec<Value>) -> Value {
+    Value::object(Sequence::new(items, false))
+}
+
+/// The items of an Array or a Tuple; `purpose` completes "only an Array or a Tuple can be".
+pub(in crate::alore) fn items_of(value: &Value, purpose: &str) -> Result<Vec<Value>> {
+    Sequence::of(value).map(|sequence| sequence.items().clone()).ok_or_else(|| {
+        type_error(format!("only an Array or a Tuple can be {purpose}, not {}", type_name(value)))
+    })
+}
+
+/// The position that an index names among `length` items.
+pub(in crate::alore) fn position(index: &Value, length: usize) -> Result<usize> {
+    let index = whole_index(index)?;
+    usize::try_from(from_start(index, length)).ok().filter(|&at| at < length).ok_or_else(|| {
+        failure("IndexError", format!("the index {index} is out of range for the length {length}"))
+    })
+}
+
+/// The positions that a Pair names among `length` items.
+pub(in crate::alore) fn slice(Pair([from, until]): &Pair, length: usize) -> Result<Range<usize>> {
+    let bound = |index: &Value, default| match index {
+        Value::Nil => Ok(default),
+        _ => whole_index(index).map(|at| from_start(at, length).clamp(0, length as i64) as usize),
+    };
+    let (from, until) = (bound(from, 0)?, bound(until, length)?);
+    Ok(from..until.max(from))
+}
+
+/// How often to repeat something of `bytes` bytes, if that is allowed.
+pub(in crate::alore) fn repetitions(machine: &Machine, count: i64, bytes: usize) -> Result<usize> {
+    let count = usize::try_from(count).map_err(|_| value_error("the repeat count is negative"))?;
+    machine.reserve(bytes.saturating_mul(count))?;
+    Ok(if bytes == 0 { 0 } else { count })
+}
+
+fn whole_index(index: &Value) -> Result<i64> {
+    Number::clamped(index)
+        .ok_or_else(|| type_error(format!("an index must be an Int, not {}", type_name(index))))
+}
+
+fn from_start(index: i64, length: usize) -> i64 {
+    if index < 0 { index + length as i64 } else { index }
+}

@@ -1,0 +1,145 @@
+//! The `Str` and `Repr` forms of values.
+
+use std::fmt::Write;
+
+use exlift_runtime::{Machine, Result, Value};
+
+use super::objects::class::{Type, is_instance};
+use super::objects::exception::type_error;
+use super::objects::map::Map;
+use super::objects::member::{self, Bound, function_name};
+use super::objects::number::Number;
+use super::objects::sequence::Sequence;
+use super::objects::{Pair, Symbol, base, bounds, text, type_name};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Style {
+    Str,
+    Repr,
+}
+
+pub(super) fn to_text(machine: &mut Machine, value: &Value, style: Style) -> Result<String> {
+    let mut out = String::new();
+    write(machine, value, style, &mut out).map(|()| out)
+}
+
+pub(super) fn write(
+    machine: &mut Machine,
+    value: &Value,
+    style: Style,
+    out: &mut String,
+) -> Result<()> {
+    match value {
+        Value::Bool(holds) => out.push_str(if *holds { "True" } else { "False" }),
+        Value::Int(whole) => out.push_str(itoa::Buffer::new().format(*whole)),
+        Value::Float(real) => float(*real, if style == Style::Str { 10 } else { 17 }, out),
+        Value::Text(characters) if style == Style::Str => out.push_str(characters),
+        Value::Text(characters) => quoted(characters, out),
+        Value::Range(_) | Value::Object(_) => {
+            machine.reserve(out.len())?;
+            return machine.nested(|machine| object(machine, value, style, out));
+        }
+        other => out.push_str(function_name(other)),
+    }
+    Ok(())
+}
+
+fn object(machine: &mut Machine, value: &Value, style: Style, out: &mut String) -> Result<()> {
+    if is_instance(value) {
+        return instance(machine, value, style, out);
+    } else if let Some(sequence) = value.downcast::<Sequence>() {
+        out.push(if sequence.is_array { '[' } else { '(' });
+        joined(machine, sequence.walk(), ", ", out)?;
+        out.push_str(if sequence.is_array {
+            "]"
+        } else if sequence.length() == 1 {
+            ",)"
+        } else {
+            ")"
+        });
+    } else if let Some(Pair(parts)) = value.downcast() {
+        joined(machine, parts.clone(), " : ", out)?;
+    } else if let Some(bounds) = bounds(value) {
+        joined(machine, bounds, " to ", out)?;
+    } else if let Some(map) = value.downcast::<Map>() {
+        out.push_str("Map(");
+        let pairs = map.entries().into_iter().map(|entry| Value::object(Pair(entry)));
+        joined(machine, pairs, ", ", out)?;
+        out.push(')');
+    } else if let Some(Number::Big(whole)) = Number::of(value) {
+        out.push_str(&whole.to_string());
+    } else if let Some(Bound { receiver, method }) = value.downcast() {
+        out.extend([function_name(method), " of ", type_name(receiver)]);
+    } else if let Some(Type(class)) = value.downcast() {
+        out.push_str(&class.name);
+    } else if let Some(Symbol(name)) = value.downcast() {
+        out.push_str(name);
+    } else {
+        out.extend(["<", type_name(value), " instance>"]);
+    }
+    Ok(())
+}
+
+fn instance(machine: &mut Machine, value: &Value, style: Style, out: &mut String) -> Result<()> {
+    let methods: &[&str] = if style == Style::Repr { &["_repr", "_str"] } else { &["_str"] };
+    match methods.iter().find(|name| member::find(value, name).is_some()) {
+        Some(name) => match member::send(machine, value, name, &[])? {
+            Value::Text(text) => out.push_str(&text),
+            other => {
+                return Err(type_error(format!(
+                    "`{name}` must give a Str, not {}",
+                    type_name(&other)
+                )));
+            }
+        },
+        None if !is_instance(base(value)) => write(machine, base(value), style, out)?,
+        None => out.extend(["<", type_name(value), " instance>"]),
+    }
+    Ok(())
+}
+
+fn joined(
+    machine: &mut Machine,
+    items: impl IntoIterator<Item = Value>,
+    separator: &str,
+    out: &mut String,
+) -> Result<()> {
+    for (position, item) in items.into_iter().enumerate() {
+        out.push_str(if position == 0 { "" } else { separator });
+        machine.reserve(out.len())?;
+        write(machine, &item, Style::Repr, out)?;
+    }
+    Ok(())
+}
+
+fn quoted(characters: &str, out: &mut String) {
+    let quote = if characters.contains('\'') && !characters.contains('"') { '"' } else { '\'' };
+    out.push(quote);
+    for character in characters.chars() {
+        match character {
+            _ if character == quote => out.extend([quote, quote]),
+            ' '..='~' => out.push(character),
+            _ => _ = write!(out, "\\u{:04x}", text::code(character)),
+        }
+    }
+    out.push(quote);
+}
+
+/// C's `%.{digits}g`.
+fn float(real: f64, digits: usize, out: &mut String) {
+    if !real.is_finite() {
+        return out.push_str(&real.to_string().to_lowercase());
+    }
+    let scientific = format!("{real:.*e}", digits - 1);
+    let (mantissa, exponent) = scientific.split_once('e').expect("the format has an exponent");
+    let exponent: i32 = exponent.parse().expect("the exponent is a number");
+    let mut trimmed = |number: &str| match number.contains('.') {
+        true => out.push_str(number.trim_end_matches('0').trim_end_matches('.')),
+        false => out.push_str(number),
+    };
+    if (-4..digits as i32).contains(&exponent) {
+        return trimmed(&format!("{real:.*}", (digits as i32 - 1 - exponent) as usize));
+    }
+    trimmed(mantissa);
+    let _ = write!(out, "e{exponent:+03}");
+}

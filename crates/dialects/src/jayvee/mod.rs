@@ -1,0 +1,63 @@
+//! Jayvee's expressions: statically typed, free of effects, and able to end without a value.
+//!
+//! `undefined` is nil in the interpreter and the `missing` mask in a kernel. Every number is a
+//! float at run time; `integer` is only a static label.
+
+mod logic;
+mod lower;
+mod numeric;
+mod print;
+mod regex;
+mod syntax;
+mod text;
+mod types;
+mod undefined;
+
+use std::sync::LazyLock;
+
+use exlift_runtime::{Dialect, Machine, Module, Registry, Request, Result, Value};
+use exlift_syntax::{Diagnostic, Sources};
+
+/// The `jayvee` dialect.
+pub struct Jayvee;
+
+/// The operators by spelling and arity.
+static OPERATORS: LazyLock<Registry> = LazyLock::new(|| {
+    let mut registry = Registry::default();
+    numeric::register(&mut registry);
+    logic::register(&mut registry);
+    text::register(&mut registry);
+    regex::register(&mut registry);
+    registry
+});
+
+impl Dialect for Jayvee {
+    fn name(&self) -> &'static str {
+        "jayvee"
+    }
+
+    fn has_integers(&self) -> bool {
+        false
+    }
+
+    fn refuses_free_names(&self) -> bool {
+        true
+    }
+
+    fn prints_value(&self) -> bool {
+        true
+    }
+
+    fn lower(
+        &self,
+        request: &Request,
+        sources: &mut Sources,
+    ) -> Result<(Module, Vec<Diagnostic>), Vec<Diagnostic>> {
+        let base = sources.add(request.name, request.text);
+        lower::module(&syntax::parse(request, base)?, request.settings, sources)
+    }
+
+    fn write_value(&self, machine: &mut Machine, value: &Value, text: &mut String) -> Result<()> {
+        print::value(machine, value, text)
+    }
+}
