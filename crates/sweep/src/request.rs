@@ -42,6 +42,8 @@ pub struct Sweep {
     pub reductions: Reductions,
     /// The part of the points to run.
     pub shard: Option<Shard>,
+    /// The pattern of the file that gets what the source prints at each point.
+    pub render: Option<String>,
 }
 
 impl Sweep {
@@ -63,6 +65,7 @@ impl Sweep {
             on_error: OnError::default(),
             reductions: Reductions::default(),
             shard: None,
+            render: None,
         }
     }
 

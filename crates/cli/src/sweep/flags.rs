@@ -66,6 +66,10 @@ pub(crate) struct Sweep {
     /// Write the rows to a csv, tsv, jsonl, parquet or arrow file [default: CSV on standard output]
     #[arg(short, long, value_name = "FILE", help_heading = ROWS)]
     pub(super) output: Option<PathBuf>,
+    /// Write a template's text to one file a point, as in 'case_{index:03}/deck.i'. The pattern may
+    /// name any input, and `index` counts from 0. The rows then hold the inputs and `file`
+    #[arg(long, value_name = "PATTERN", help_heading = ROWS)]
+    render: Option<String>,
 
     /// Print the count, mean, deviation and extremes of each output, and no rows
     #[arg(long, help_heading = REDUCTIONS)]
@@ -141,6 +145,7 @@ impl Sweep {
                 plot: self.plot.is_some(),
             },
             shard: self.shard,
+            render: self.render.clone(),
             ..exlift_sweep::Sweep::new(source.engine, source.text)
         })
     }

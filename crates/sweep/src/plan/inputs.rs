@@ -60,6 +60,13 @@ impl<'a> Uses<'a> {
         }
     }
 
+    /// Where the source cannot change what is bound, an input is no result although it is assigned.
+    pub fn settle_results(&mut self, inputs: &[Input]) {
+        if self.program.module().keeps_bindings {
+            self.results.retain(|&name| !inputs.iter().any(|input| input.name == name));
+        }
+    }
+
     pub fn needs_integer(&self, name: &str) -> bool {
         self.integers.contains(name)
     }
@@ -93,7 +100,7 @@ impl<'a> Uses<'a> {
         let warning = |(name, how): (&str, &str)| {
             if self.free.contains(name) {
                 None
-            } else if self.results.contains(&name) {
+            } else if self.results.contains(&name) && !self.program.module().keeps_bindings {
                 Some(format!("`{name}` {how}, but the source assigns it before reading it"))
             } else if self.read.contains(&name) {
                 None

@@ -18,6 +18,7 @@ use crate::design::{Design, Sampler, Spec, multiply_points};
 use crate::evaluate::{Evaluator, Formula};
 use crate::plot::PlotAxis;
 use crate::reduce::Bins;
+use crate::run::{FILE, Render};
 use crate::{Error, OnError, Reductions, Shard, Sweep};
 
 /// A sweep that is ready to run.
@@ -29,6 +30,7 @@ pub struct Plan {
     pub(crate) evaluator: Box<dyn Evaluator>,
     /// A filter on inputs alone, which spares the source the rows that it drops.
     pub(crate) guard: Option<Prepared>,
+    pub(crate) render: Option<Render>,
     pub(crate) selection: Selection,
     pub(crate) reductions: Reductions,
     /// The axes of a picture, if it has one or two; else it is a histogram.
@@ -58,24 +60,31 @@ impl Plan {
         };
         let filter =
             sweep.filter.as_ref().map(|text| engine.parse_named("--where", text)).transpose()?;
-        let uses = inputs::Uses::new(&program, filter.as_ref());
+        let mut uses = inputs::Uses::new(&program, filter.as_ref());
         let design = axes::design(&sweep, &uses)?;
         let pairs =
             sweep.reductions.sensitivity.then(|| pair_sampler(&sweep, &design)).transpose()?;
+        let sources = Render::sources(&sweep);
         let table = sweep.table.take().map(|table| OpenTable::new(table, &sweep)).transpose()?;
         let schema = table.as_ref().map(|table| &*table.schema);
         let mut inputs = inputs::bind(&sweep, &uses, &design, schema)?;
+        uses.settle_results(&inputs);
         let warnings = uses.warnings(&sweep);
 
         let wanted = outputs::Wanted::new(&sweep, &uses, &inputs, schema)?;
         let is_guard = filter.as_ref().is_some_and(|filter| uses.is_on_inputs(filter));
+        let is_computed = |name: &&String| sweep.render.is_none() || *name != FILE;
+        let computed: Vec<&String> = wanted.outputs.iter().filter(is_computed).collect();
+        // A template that is only rendered need not also run for its variables.
+        let is_needed = !computed.is_empty() || filter.is_some() && !is_guard;
+        let evaluated = if is_needed { program.clone() } else { engine.parse("0")? };
         let prepare = |inputs: &[Input]| {
             let mut signature =
-                wanted.outputs.iter().fold(signature(&sweep, inputs), |s, name| s.output(name));
+                computed.iter().fold(signature(&sweep, inputs), |s, name| s.output(name));
             if let Some(filter) = &sweep.filter {
                 signature = signature.filter(filter);
             }
-            program.prepare(&if sweep.gradient { signature.gradient() } else { signature })
+            evaluated.prepare(&if sweep.gradient { signature.gradient() } else { signature })
         };
         let prepared = inputs::with_fitting_types(&mut inputs, &sweep, prepare)
             .map_err(|error| uses.explain(error, &sweep, &inputs, schema))?;
@@ -83,7 +92,14 @@ impl Plan {
         let guard = filter.filter(|_| is_guard && can_fail);
         let guard = guard.map(|filter| filter.prepare(&signature(&sweep, &inputs).output("value")));
         let evaluator = Box::new(Formula::new(prepared));
-        let selection = wanted.select(&sweep, &inputs, schema, evaluator.outputs())?;
+        let (mut outputs, mut render) = (evaluator.outputs(), None);
+        if let Some(pattern) = &sweep.render {
+            outputs.splice(computed.len().., [(FILE.into(), Type::Text)]);
+            let name = sweep.file.as_deref().unwrap_or("<template>");
+            let (template, known) = (engine.parse_script(name, &sweep.source)?, (&*inputs, schema));
+            render = Some(Render::new(pattern, template, &sweep, known, computed.len(), sources)?);
+        }
+        let selection = wanted.select(&sweep, &inputs, schema, outputs)?;
 
         let rows = table.as_ref().map_or(Some(1), |table| table.rows);
         let points = rows.map(|rows| multiply_points(rows, design.points())).transpose()?;
@@ -92,7 +108,7 @@ impl Plan {
             (Some(_), None) => return Err(Error::usage("a shard needs a table of known length")),
             (None, _) => 0..points.unwrap_or(u64::MAX),
         };
-        Ok(Plan {
+        let plan = Plan {
             identity: identity(&sweep, &design),
             plot_axes: if sweep.reductions.plot && table.is_none() {
                 plot_axes(&design)
@@ -107,13 +123,15 @@ impl Plan {
             table,
             inputs,
             evaluator,
+            render,
             selection,
             pairs,
             range,
             program,
             stop,
             warnings,
-        })
+        };
+        plan.check_files().map(|()| plan)
     }
 
     /// The number of points to run, unless a table's length is not known.
@@ -225,7 +243,12 @@ fn identity(sweep: &Sweep, design: &Design) -> Vec<(String, String)> {
             "choice of results",
             format!(
                 "{:?}",
-                (&sweep.select, &sweep.filter, sweep.gradient, sweep.on_error, &sweep.reductions)
+                (
+                    (&sweep.select, &sweep.filter, &sweep.render),
+                    sweep.gradient,
+                    sweep.on_error,
+                    &sweep.reductions
+                )
             ),
         ),
     ];

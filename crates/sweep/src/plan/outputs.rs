@@ -4,6 +4,7 @@ use exlift::Type;
 use exlift_table::Schema;
 
 use super::inputs::{Input, Origin, Uses};
+use crate::run::FILE;
 use crate::{Error, Sweep};
 
 /// Where a column's cells come from.
@@ -44,8 +45,10 @@ impl Wanted {
         let is_column = |name: &str| {
             schema.is_some_and(|schema| schema.find(name).is_ok_and(|found| found.is_some()))
         };
-        let is_global =
-            |name: &str| uses.results.contains(&name) || !is_input(name) && uses.mentions(name);
+        let is_file = |name: &str| sweep.render.is_some() && name == FILE;
+        let is_global = |name: &str| {
+            is_file(name) || uses.results.contains(&name) || !is_input(name) && uses.mentions(name)
+        };
         // The output that a name is, or is a derivative of.
         let output_of = |name: &'_ str| -> Option<String> {
             let derived = name.strip_prefix('d').and_then(|rest| rest.split_once("/d"));
@@ -80,6 +83,9 @@ impl Wanted {
                 }
                 _ => {}
             }
+        }
+        if sweep.render.is_some() && !outputs.iter().any(|output| output == FILE) {
+            outputs.push(FILE.into());
         }
         if outputs.is_empty() {
             outputs.extend(uses.results.iter().map(|&name| name.to_owned()));

@@ -13,6 +13,8 @@ pub struct OpenTable {
     pub schema: Arc<Schema>,
     /// Taken by the run.
     pub reader: Mutex<Option<Reader>>,
+    /// A second reader, with which rendering checks all paths first.
+    pub preview: Mutex<Option<Reader>>,
     /// The number of rows, if the format states it or a shard needs it.
     pub rows: Option<u64>,
     /// Tells this state of the file from another; `None` if the table cannot be read again.
@@ -26,19 +28,24 @@ impl OpenTable {
             lenient: sweep.on_error == OnError::Missing,
             ..sweep.read.clone()
         };
-        let (reader, counter, stamp) = match table {
-            Table::Open(reader) => (*reader, None, None),
+        let passes = [sweep.shard.is_some(), sweep.render.is_some()];
+        let (reader, [counter, preview], stamp) = match table {
+            Table::Open(_) if sweep.render.is_some() => {
+                return Err(Error::usage("rendering needs a table that can be read twice"));
+            }
+            Table::Open(reader) => (*reader, [None, None], None),
             Table::Path(path) => {
                 let file =
                     path.metadata().ok().filter(|file| file.is_file() && path != Path::new("-"));
                 let stamp = file.map(|file| format!("{:?}", (file.len(), file.modified().ok())));
-                if sweep.shard.is_some() && stamp.is_none() {
-                    let (name, [first, second]) = spool(&path)?;
+                if passes.contains(&true) && stamp.is_none() {
+                    let (name, [first, second, third]) = spool(&path)?;
                     let open = |copy| Reader::from_read(&name, Box::new(copy), &options);
-                    (open(first)?, Some(open(second)?), None)
+                    (open(first)?, [Some(open(second)?), Some(open(third)?)], None)
                 } else {
-                    let counter = sweep.shard.map(|_| Reader::open(&path, &options)).transpose()?;
-                    (Reader::open(&path, &options)?, counter, stamp)
+                    let open = || Reader::open(&path, &options);
+                    let [counter, preview] = passes.map(|pass| pass.then(open).transpose());
+                    (open()?, [counter?, preview?], stamp)
                 }
             }
         };
@@ -49,6 +56,7 @@ impl OpenTable {
         Ok(OpenTable {
             schema: reader.schema().clone(),
             reader: Mutex::new(Some(reader)),
+            preview: Mutex::new(preview),
             rows,
             stamp,
         })
@@ -56,7 +64,7 @@ impl OpenTable {
 }
 
 /// Copies a pipe to a temporary file, so that it can be counted and then read.
-fn spool(path: &Path) -> Result<(String, [File; 2]), Error> {
+fn spool(path: &Path) -> Result<(String, [File; 3]), Error> {
     let is_stdin = path == Path::new("-");
     let name = if is_stdin { "standard input".to_owned() } else { path.display().to_string() };
     let copy = || {
@@ -65,7 +73,7 @@ fn spool(path: &Path) -> Result<(String, [File; 2]), Error> {
         let mut spooled = tempfile::NamedTempFile::new()?;
         io::copy(&mut input, &mut spooled)?;
         spooled.rewind()?;
-        io::Result::Ok([spooled.reopen()?, spooled.into_file()])
+        io::Result::Ok([spooled.reopen()?, spooled.reopen()?, spooled.into_file()])
     };
     match copy() {
         Ok(files) => Ok((name, files)),

@@ -4,6 +4,7 @@ mod checkpoint;
 mod feed;
 mod inputs;
 mod partial;
+mod render;
 mod rows;
 mod schedule;
 mod sensitivity;
@@ -15,6 +16,7 @@ use std::sync::PoisonError;
 use exlift_table::{Batches, Writer};
 
 pub use partial::{Gathered, Partial};
+pub use render::{FILE, Render};
 pub use rows::Destination;
 
 use crate::{Error, Plan};
@@ -130,6 +132,8 @@ impl Plan {
         );
         plan.stop.reset();
         ledger.notes.extend(feed.reader.iter().flat_map(|reader| reader.notes()));
+        let warnings = plan.render.iter().flat_map(Render::warnings);
+        ledger.notes.extend(warnings.map(|warning| format!("the template gave a {warning}")));
         match ran {
             Ok(()) if goes_on => ledger.finish(),
             Ok(()) => Err(ledger.interrupt()),

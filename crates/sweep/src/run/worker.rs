@@ -6,6 +6,7 @@ use exlift_table::Encoded;
 use super::feed::Piece;
 use super::inputs::Points;
 use super::partial::Partial;
+use super::render::Renderer;
 use super::rows::RowEncoder;
 use super::sensitivity::Pairs;
 use crate::evaluate::{Column, Results, View, Worker};
@@ -31,6 +32,7 @@ pub struct Thread<'a> {
     pub numbers: Vec<f64>,
     pub pairs: Pairs,
     guarded: Outputs,
+    renderer: Option<Renderer<'a>>,
     /// Empty, but knows how coarse this thread's sketches and how high its ranking have become.
     earlier: Option<Partial>,
 }
@@ -44,6 +46,7 @@ impl<'a> Thread<'a> {
             numbers: Vec::new(),
             pairs: Pairs::default(),
             guarded: Outputs::default(),
+            renderer: plan.render.as_ref().map(Renderer::new),
             earlier: None,
         }
     }
@@ -68,8 +71,13 @@ impl<'a> Thread<'a> {
             if plan.reductions.sensitivity {
                 self.run_pairs(&points, len, origins, &mut partial)?;
             } else {
-                self.evaluate(&points, start, len, encoder.is_some())?;
-                let results = self.evaluator.results();
+                self.evaluate(&points, start, len, encoder.is_some() || self.renderer.is_some())?;
+                let mut results = self.evaluator.results();
+                if let Some(renderer) = &mut self.renderer {
+                    renderer.locate(&points, start, len, &self.inputs, &results);
+                    renderer.write(plan, &self.inputs)?;
+                    results = renderer.results(results);
+                }
                 count_failures(&results, &points, &self.inputs, &mut partial)?;
                 if let Some(encoder) = encoder {
                     rows.push(encoder.encode(&points, start, len, &self.inputs, &results)?);

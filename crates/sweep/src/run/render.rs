@@ -1,0 +1,321 @@
+//! Writes what a template prints to one file for each point.
+
+use std::cell::RefCell;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+use std::sync::{Mutex, PoisonError};
+
+use exlift::{ErrorKind, Program, Session, Type, Value};
+use exlift_table::Schema;
+use rustc_hash::FxHashMap;
+
+use super::feed::Feed;
+use super::inputs::Points;
+use super::partial::Partial;
+use super::worker::{Thread, count_failures};
+use crate::evaluate::{Column, Results};
+use crate::pattern::{Pattern, plain};
+use crate::plan::{Input, Origin};
+use crate::reduce::BLOCK;
+use crate::{Cell, Error, OnError, Plan, Sweep, Table};
+
+/// The output that holds each point's path.
+pub const FILE: &str = "file";
+/// Every path is held in memory, to find two that are the same.
+const MOST_FILES: usize = 10_000_000;
+const MOST_WARNINGS: usize = 20;
+
+/// What all threads need to render.
+pub struct Render {
+    template: Program,
+    pattern: Pattern,
+    /// What each name of the pattern stands for.
+    fields: Vec<Field>,
+    fixed: Vec<(String, Value)>,
+    /// How many of the evaluator's outputs come before [`FILE`].
+    outputs: usize,
+    /// The template and the table, which no point may overwrite.
+    sources: Vec<PathBuf>,
+    warnings: Mutex<Vec<String>>,
+}
+
+enum Field {
+    Column(usize),
+    Input(usize),
+    Fixed(Cell),
+    Index,
+}
+
+impl Render {
+    /// The files that a sweep reads. Ask before its table is opened.
+    pub fn sources(sweep: &Sweep) -> Vec<PathBuf> {
+        let table = if let Some(Table::Path(path)) = &sweep.table { Some(&**path) } else { None };
+        let paths = [sweep.file.as_deref().map(Path::new), table].into_iter().flatten();
+        paths.filter_map(|path| path.canonicalize().ok()).collect()
+    }
+
+    pub fn new(
+        pattern: &str,
+        template: Program,
+        sweep: &Sweep,
+        (inputs, schema): (&[Input], Option<&Schema>),
+        outputs: usize,
+        sources: Vec<PathBuf>,
+    ) -> Result<Render, Error> {
+        if sweep.gradient || sweep.reductions.sensitivity {
+            return Err(Error::usage("--render cannot go with --grad or --sensitivity"));
+        }
+        let columns = schema.into_iter().flat_map(Schema::columns).enumerate();
+        let columns = columns.map(|(at, column)| (&*column.name, Field::Column(at)));
+        let varied = inputs
+            .iter()
+            .enumerate()
+            .filter(|(_, input)| matches!(input.origin, Origin::Variable(_)));
+        let varied = varied.map(|(at, input)| (&*input.name, Field::Input(at)));
+        let fixed =
+            sweep.fixed.iter().map(|(name, value)| (&**name, Field::Fixed(value.clone().into())));
+        let (names, fields): (Vec<_>, _) =
+            columns.chain(varied).chain(fixed).chain([("index", Field::Index)]).unzip();
+        let (pattern, fixed) = (Pattern::parse(pattern, &names)?, sweep.fixed.clone());
+        Ok(Render {
+            template,
+            pattern,
+            fields,
+            fixed,
+            outputs,
+            sources,
+            warnings: Mutex::default(),
+        })
+    }
+
+    /// What the template has warned of, each once.
+    pub fn warnings(&self) -> Vec<String> {
+        std::mem::take(&mut self.warnings.lock().unwrap_or_else(PoisonError::into_inner))
+    }
+
+    /// A table's cell stands in a path as it stands in the table.
+    fn path(
+        &self,
+        points: &Points,
+        point: u64,
+        inputs: &[Column],
+        row: usize,
+    ) -> Result<String, String> {
+        let is_empty = |(_, column): &(_, &Column)| column.missing.get(row) == Some(&true);
+        if let Some((input, _)) = points.plan.inputs.iter().zip(inputs).find(is_empty) {
+            return Err(format!("`{}` has no value", input.name));
+        }
+        self.pattern.path(|name| match (&self.fields[name], &points.chunk) {
+            (&Field::Column(column), Some(chunk)) => {
+                Cell::Text(chunk.cell(points.row(point), column).trim().into())
+            }
+            (&Field::Input(input), _) => inputs[input].view().cell(row),
+            (Field::Fixed(cell), _) => cell.clone(),
+            _ => Cell::Text(point.to_string()),
+        })
+    }
+}
+
+/// One thread's part in rendering.
+pub struct Renderer<'a> {
+    render: &'a Render,
+    files: Column,
+    failures: Vec<exlift::Error>,
+    run: Option<Rerun>,
+}
+
+impl<'a> Renderer<'a> {
+    pub fn new(render: &'a Render) -> Renderer<'a> {
+        Renderer { render, files: Column::new(Type::Text), failures: Vec::new(), run: None }
+    }
+
+    /// Finds the path of each point of a block that is kept and has not failed.
+    pub fn locate(
+        &mut self,
+        points: &Points,
+        start: u64,
+        len: usize,
+        inputs: &[Column],
+        results: &Results,
+    ) {
+        self.failures = results.failures.to_vec();
+        let mut wanted = results.kept.map_or_else(|| vec![true; len], <[bool]>::to_vec);
+        results.failures.iter().filter_map(exlift::Error::row).for_each(|row| wanted[row] = false);
+        self.files.values = vec![Value::Nil; len];
+        for row in (0..len).filter(|&row| wanted[row]) {
+            match self.render.path(points, start + row as u64, inputs, row) {
+                Ok(path) => self.files.values[row] = Value::Text(path),
+                Err(message) => self.failures.push(failure(message).in_row(row)),
+            }
+        }
+    }
+
+    /// Writes the files that [`Renderer::locate`] has found. A point that fails gets none.
+    pub fn write(&mut self, plan: &Plan, inputs: &[Column]) -> Result<(), Error> {
+        for (row, file) in self.files.values.iter_mut().enumerate() {
+            let Value::Text(path) = file else { continue };
+            if plan.stop.is_cancelled()
+                || (plan.on_error == OnError::Stop && !self.failures.is_empty())
+            {
+                break;
+            }
+            let run = match &mut self.run {
+                Some(run) => run,
+                None => self.run.insert(Rerun::new(self.render, &plan.inputs, inputs, row)?),
+            };
+            match run.text(self.render, &plan.inputs, inputs, row) {
+                Ok(text) => save(Path::new(path), &text)
+                    .map_err(|error| Error::data(format!("cannot write {path}: {error}")))?,
+                Err(error) => {
+                    self.failures.push(error.in_row(row));
+                    *file = Value::Nil;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The evaluator's results with the paths, and with the failures of rendering.
+    pub fn results<'r>(&'r mut self, mut results: Results<'r>) -> Results<'r> {
+        self.failures.sort_by_key(exlift::Error::row);
+        results.columns.truncate(self.render.outputs);
+        results.columns.push(self.files.view());
+        Results { failures: &self.failures, ..results }
+    }
+}
+
+fn failure(message: impl Into<String>) -> exlift::Error {
+    exlift::Error::new(ErrorKind::Evaluation, message)
+}
+
+fn save(path: &Path, text: &[u8]) -> io::Result<()> {
+    std::fs::write(path, text).or_else(|error| match path.parent() {
+        Some(folder) if error.kind() == io::ErrorKind::NotFound => {
+            std::fs::create_dir_all(folder).and_then(|()| std::fs::write(path, text))
+        }
+        _ => Err(error),
+    })
+}
+
+/// A session that runs one point after another, so that the template is compiled once.
+struct Rerun {
+    session: Session,
+    /// The variables as they are before a run.
+    start: Vec<(String, Value)>,
+    notices: Notices,
+}
+
+/// Gathers notices, each of which comes in one write.
+#[derive(Clone, Default)]
+struct Notices(Rc<RefCell<Vec<String>>>);
+
+impl Write for Notices {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.borrow_mut().push(String::from_utf8_lossy(bytes).into_owned());
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Rerun {
+    fn new(
+        render: &Render,
+        names: &[Input],
+        inputs: &[Column],
+        row: usize,
+    ) -> exlift::Result<Rerun> {
+        let fixed = render.fixed.iter().map(|(name, value)| (&**name, value.clone()));
+        let first = names
+            .iter()
+            .zip(inputs)
+            .map(|(input, column)| (&*input.name, column.view().value(row)));
+        let mut session = render.template.start(&fixed.chain(first).collect::<Vec<_>>())?;
+        let set = session.machine().globals().into_iter();
+        let start = set.map(|(name, _)| Ok((name.to_string(), session.get(&name)?)));
+        let (start, notices) = (start.collect::<exlift::Result<_>>()?, Notices::default());
+        session.notices_to(notices.clone());
+        Ok(Rerun { session, start, notices })
+    }
+
+    /// What the template prints at one point. An error after which it went on is a failure too.
+    fn text(
+        &mut self,
+        render: &Render,
+        names: &[Input],
+        inputs: &[Column],
+        row: usize,
+    ) -> exlift::Result<Vec<u8>> {
+        let session = &mut self.session;
+        session.machine().reset();
+        self.start.iter().for_each(|(name, value)| session.set(name, value));
+        names
+            .iter()
+            .zip(inputs)
+            .for_each(|(input, column)| session.set(&input.name, &column.view().value(row)));
+        let (ran, text, notices) =
+            (session.run_in_place(), session.take_output(), self.notices.0.take());
+        for warning in notices.iter().filter(|notice| notice.starts_with("warning")) {
+            let mut known = render.warnings.lock().unwrap_or_else(PoisonError::into_inner);
+            if known.len() < MOST_WARNINGS && !known.contains(warning) {
+                known.push(warning.clone());
+            }
+        }
+        ran?;
+        match (
+            session.machine().status,
+            notices.iter().find_map(|notice| notice.strip_prefix("error: ")),
+        ) {
+            (0, _) => Ok(text),
+            (_, Some(error)) => Err(failure(error)),
+            (status, None) => Err(failure(format!("the run ended with the status {status}"))),
+        }
+    }
+}
+
+impl Plan {
+    /// Refuses, before anything is written, a pattern that gives two points one file. It looks at
+    /// the points of all shards.
+    pub(crate) fn check_files(&self) -> Result<(), Error> {
+        let Some(render) = &self.render else { return Ok(()) };
+        let reader = self.table.as_ref().and_then(|table| table.preview.lock().ok()?.take());
+        let end = if reader.is_some() { u64::MAX } else { self.design.points() };
+        let mut feed = Feed::new(end, self.design.points(), reader);
+        let (mut thread, mut renderer) = (Thread::new(self), Renderer::new(render));
+        let mut owners: FxHashMap<PathBuf, u64> = FxHashMap::default();
+        while let Some(piece) = feed.piece(BLOCK as u64)? {
+            let (start, len, points) =
+                (piece.start, piece.len as usize, Points::new(self, piece.rows)?);
+            thread.evaluate(&points, start, len, true)?;
+            renderer.locate(&points, start, len, &thread.inputs, &thread.evaluator.results());
+            let results = renderer.results(thread.evaluator.results());
+            count_failures(
+                &results,
+                &points,
+                &thread.inputs,
+                &mut Partial::new(self, start, None),
+            )?;
+            for (point, file) in (start..).zip(&renderer.files.values) {
+                let Value::Text(path) = file else { continue };
+                if let Some(earlier) = owners.insert(plain(path), point) {
+                    return Err(Error::data(format!(
+                        "--render gives the points at index {earlier} and {point} the same file, {path}\n\
+                         help: put {{index}} in the pattern, or every name that varies"
+                    )));
+                }
+                if Path::new(path).canonicalize().is_ok_and(|path| render.sources.contains(&path)) {
+                    return Err(Error::data(format!(
+                        "--render would overwrite {path}, which the sweep reads"
+                    )));
+                }
+            }
+            if owners.len() > MOST_FILES {
+                return Err(Error::usage(format!("--render writes at most {MOST_FILES} files")));
+            }
+        }
+        Ok(())
+    }
+}
