@@ -19,6 +19,7 @@ pub use bytecode::Unit;
 pub use dialect::{Builder, Dialect, Eval, Form, Module, Operator, Registry, Request, operator};
 pub use error::{Cause, Error, Result};
 pub use machine::Machine;
+pub use native::Part;
 pub use settings::{Backend, Limits, Settings};
 pub use spelling::{Binding, HostOperator};
 pub use value::{Charge, Closure, Handle, Map, Object, Text, Value};

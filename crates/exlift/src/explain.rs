@@ -3,6 +3,7 @@
 use std::fmt;
 
 use exlift_ir::lift::Declined;
+use exlift_runtime::Part;
 use exlift_syntax::{Span, excerpt};
 
 use crate::{Prepared, Type};
@@ -39,10 +40,11 @@ impl Prepared {
             Ok(lifted) => (Vec::new(), lifted.declined.iter().map(reason).collect()),
             Err(declined) => {
                 let (mut native, mut interpreted) = (Vec::new(), vec![reason(declined)]);
-                for (span, obstacle) in self.unit().native_parts() {
+                for Part { span, noun, obstacle } in self.unit().parts() {
+                    let part = format!("{noun} {}", place(span)).trim_start().to_owned();
                     match obstacle {
-                        Some(declined) => interpreted.push(reason(&declined)),
-                        None => native.push(place(span)),
+                        Some(declined) => interpreted.push(format!("{part}, for {}", reason(&declined))),
+                        None => native.push(part),
                     }
                 }
                 (native, interpreted)

@@ -11,4 +11,5 @@ pub mod kernel;
 pub mod lift;
 pub mod names;
 pub mod registry;
+pub mod routine;
 pub mod tree;

@@ -43,6 +43,8 @@ pub enum Primitive {
     /// `(map, key, value)`: stores under an integer or text key and gives the value, unless that is
     /// nil or a model node.
     Store,
+    /// The number of a map's keys.
+    Count,
     /// Gives its operand back, unless that is a model node.
     Plain,
     /// Gives its operand back if that is a map.

@@ -11,10 +11,12 @@ mod code;
 mod error;
 mod memory;
 pub mod platform;
+mod routine;
 mod target;
 #[cfg(all(target_arch = "x86_64", unix))]
 mod wide;
 
 pub use code::{ColumnCode, FloatCode, ScalarCode};
 pub use error::Error;
+pub use routine::{Array, RoutineCode};
 pub use target::{Emitter, Feature, Target};

@@ -1,6 +1,6 @@
 //! From the tree to bytecode: functions, slots and emitting.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use exlift_ir::infer::{Type, infer};
 use exlift_ir::lift::regions;
@@ -12,6 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::control::Scope;
 use super::{Code, Instruction, Lambda, Site, Slot, Unit};
+use crate::native::Hot;
 use crate::{Backend, Module};
 
 /// Calling native code costs about as much as interpreting this many operators.
@@ -104,6 +105,10 @@ fn function(
         sites: Vec::with_capacity(16),
         handlers: Vec::new(),
         lambdas: Vec::new(),
+        first_constant: context.layout.first_constant,
+        texts: Vec::new(),
+        flow: OnceLock::new(),
+        whole: Hot::new(0..0, backend),
         loops: Vec::new(),
         regions: Vec::new(),
     };
@@ -158,6 +163,7 @@ impl Compiler<'_, '_> {
             Constant::Float(value) => Some((3, value.to_bits())),
             Constant::Text(_) | Constant::Builtin(_) => None,
         };
+        self.code.texts.extend(matches!(constant, Constant::Text(_)).then_some(slot));
         let found = key.map_or(slot, |key| *context.numbers.entry(key).or_insert(slot));
         if found == slot {
             context.constants.push(constant.clone());

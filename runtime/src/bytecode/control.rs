@@ -6,7 +6,7 @@ use exlift_syntax::Span;
 
 use super::compile::Compiler;
 use super::{Handler, Instruction, Slot};
-use crate::native::HotLoop;
+use crate::native::Hot;
 
 /// Something that an exit may lead to or must pass through.
 pub(super) struct Scope {
@@ -221,7 +221,7 @@ impl Compiler<'_, '_> {
 
     /// Records the loop from `top` to the next instruction, which jumps back.
     fn hot_loop(&mut self, top: usize) -> u32 {
-        self.code.loops.push(HotLoop::new(top..self.here() + 1));
+        self.code.loops.push(Hot::new(top..self.here() + 1, self.code.backend));
         self.code.loops.len() as u32 - 1
     }
 }

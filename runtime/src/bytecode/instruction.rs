@@ -1,9 +1,10 @@
 //! The instructions.
 
 use exlift_ir::kernel::Comparison;
+use smallvec::{SmallVec, smallvec};
 
 /// A place on the stack: counted from its bottom, or from the base of the frame.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Slot(u32);
 
 impl Slot {
@@ -18,6 +19,11 @@ impl Slot {
     /// The slot `count` places above.
     pub(crate) fn plus(self, count: usize) -> Slot {
         Slot(self.0 + ((count as u32) << 1))
+    }
+
+    /// Its index in the frame, unless it is a global or a constant.
+    pub(crate) fn frame_index(self) -> Option<usize> {
+        (self.0 & 1 == 1).then_some((self.0 >> 1) as usize)
     }
 
     /// The index on the stack, found without a branch.
@@ -222,7 +228,32 @@ pub(crate) enum Instruction {
 }
 
 impl Instruction {
+    /// The target and the operands, if it stores the result of its site's operator.
+    pub(crate) fn operation(self) -> Option<(Slot, SmallVec<[Slot; 4]>)> {
+        use Instruction::*;
+        Some(match self {
+            Add { to, a, b }
+            | Sub { to, a, b }
+            | Mul { to, a, b }
+            | Div { to, a, b }
+            | Rem { to, a, b }
+            | Compare { to, a, b, .. }
+            | Logic { to, a, b, .. }
+            | Index { to, a, b }
+            | Child { to, a, b }
+            | Apply2 { to, a, b } => (to, smallvec![a, b]),
+            Plain { to, from: a } | Container { to, from: a } | Apply1 { to, a } => (to, smallvec![a]),
+            Store { to, map, key, value } => (to, smallvec![map, key, value]),
+            Apply { to, first, count } => (to, (0..count as usize).map(|at| first.plus(at)).collect()),
+            _ => return None,
+        })
+    }
+
     /// Where it may jump.
+    pub(crate) fn target(&self) -> Option<usize> {
+        { *self }.target_mut().map(|target| *target as usize)
+    }
+
     pub(crate) fn target_mut(&mut self) -> Option<&mut u32> {
         use Instruction::*;
         match self {

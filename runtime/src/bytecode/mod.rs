@@ -10,7 +10,7 @@ mod expression;
 mod instruction;
 
 use std::ops::{Range, RangeInclusive};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use exlift_ir::infer::Type;
 use exlift_ir::tree::{Constant, Function, FunctionId, GlobalId, OperatorId};
@@ -19,7 +19,7 @@ use exlift_syntax::Span;
 pub(crate) use compile::Layout;
 pub(crate) use instruction::{Instruction, Slot};
 
-use crate::native::{HotLoop, HotRegion};
+use crate::native::{Flow, Hot, HotRegion};
 use crate::{Backend, Module, Operator};
 
 /// A module as bytecode.
@@ -73,7 +73,13 @@ pub(crate) struct Code {
     /// Inner ones first.
     pub(crate) handlers: Vec<Handler>,
     pub(crate) lambdas: Vec<Lambda>,
-    pub(crate) loops: Vec<HotLoop>,
+    /// The slots from here on that are not in the frame hold constants.
+    pub(crate) first_constant: usize,
+    /// The slots of its text constants.
+    pub(crate) texts: Vec<Slot>,
+    pub(crate) flow: OnceLock<Flow>,
+    pub(crate) whole: Hot,
+    pub(crate) loops: Vec<Hot>,
     pub(crate) regions: Vec<HotRegion>,
 }
 

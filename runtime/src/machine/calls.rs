@@ -7,7 +7,8 @@ use exlift_syntax::grow;
 use smallvec::SmallVec;
 
 use super::Machine;
-use crate::bytecode::{Instruction, Slot};
+use crate::bytecode::{Code, Instruction, Slot};
+use crate::native::Hot;
 use crate::{Cause, Closure, Error, Operator, Result, Value};
 
 /// How many calls an error's stack shows.
@@ -84,8 +85,14 @@ impl Machine {
                 match code.instructions[position] {
                     Instruction::Call { to, callee, first, count } => {
                         if let Value::Function(callee) = &self.stack[callee.at(base)] {
-                            self.enter(callee.clone(), first.at(base), count as usize)?;
-                            break;
+                            let (callee, first, count) = (callee.clone(), first.at(base), count as usize);
+                            let Some(value) = self.call_natively(&callee, first, count)? else {
+                                self.enter(callee, first, count)?;
+                                break;
+                            };
+                            self.stack[to.at(base)].put(value);
+                            position += 1;
+                            continue;
                         }
                         self.span = code.sites[position].span;
                         self.call_other(to, callee, first, count as usize)?;
@@ -105,10 +112,55 @@ impl Machine {
                         }
                         break;
                     }
+                    Instruction::Again { hot, .. } | Instruction::Next { hot, .. } => {
+                        let hot = &code.loops[hot as usize];
+                        if self.is_due(hot, code) && hot.run_loop(code, self)? {
+                            break;
+                        }
+                        position = self.loop_step(code, position)?;
+                    }
                     _ => position = self.slow_step(code, position)?,
                 }
             }
         }
+    }
+
+    /// Whether native code should be tried for a loop or a function that is about to take a step.
+    #[inline(always)]
+    fn is_due(&self, hot: &Hot, code: &Code) -> bool {
+        if self.fuel == 0 {
+            hot.sample(code.backend);
+        }
+        hot.is_ready()
+    }
+
+    #[inline(always)]
+    fn call_natively(&mut self, callee: &Closure, base: usize, count: usize) -> Result<Option<Value>> {
+        let code = &*callee.code;
+        let plain = || code.simple && code.arity.contains(&count) && callee.captures.is_empty();
+        if !self.is_due(&code.whole, code) || !plain() {
+            return Ok(None);
+        }
+        let value = code.whole.call(code, self, base)?;
+        value.map(|value| self.step().map(|()| value)).transpose()
+    }
+
+    /// Makes the running frame go on at `position`.
+    pub(crate) fn go_to(&mut self, position: usize) {
+        if let Some(frame) = self.frames.last_mut() {
+            frame.position = position;
+        }
+    }
+
+    /// Makes a frame for a call that native code had begun.
+    pub(crate) fn push_frame(&mut self, closure: Rc<Closure>, base: usize) {
+        self.make_room(base + closure.code.frame_size);
+        self.frames.push(Frame { closure, position: 0, base });
+    }
+
+    /// How many more calls may be under way.
+    pub(crate) fn calls_left(&self) -> usize {
+        self.settings.limits.depth.saturating_sub(self.frames.len() + self.nesting)
     }
 
     fn call_other(&mut self, to: Slot, callee: Slot, first: Slot, count: usize) -> Result<()> {
@@ -185,7 +237,7 @@ impl Machine {
     }
 
     #[inline(always)]
-    fn make_room(&mut self, slots: usize) {
+    pub(crate) fn make_room(&mut self, slots: usize) {
         if self.stack.len() < slots {
             self.stack.resize(slots, Value::Nil);
         }

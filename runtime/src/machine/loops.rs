@@ -32,12 +32,6 @@ fn check_shape(map: &Map, shape: i64) -> Result<()> {
 impl Machine {
     /// Runs a loop's instruction, and gives the position of the next.
     pub(super) fn loop_step(&mut self, code: &Code, position: usize) -> Result<usize> {
-        if let Instruction::Again { hot, .. } | Instruction::Next { hot, .. } =
-            code.instructions[position]
-            && let Some(resume) = code.loops[hot as usize].run(code, self)?
-        {
-            return Ok(resume);
-        }
         let (state, item, key, target) = match code.instructions[position] {
             Instruction::Again { target, .. } => return self.step().map(|()| target as usize),
             Instruction::Next { state, item, target, .. } => (state, item, None, target),

@@ -212,36 +212,36 @@ impl Machine {
     #[inline]
     pub fn step(&mut self) -> Result<()> {
         if self.fuel == 0 {
-            self.refuel(STEPS_PER_CHECK)?;
+            self.refuel()?;
         }
         self.fuel -= 1;
         Ok(())
     }
 
-    /// Checks the limits, and allows up to `steps` more steps before the next check.
-    #[cold]
-    pub(crate) fn refuel(&mut self, steps: u32) -> Result<()> {
+    /// Checks the limits, and gives the number of steps that may still be made.
+    pub(crate) fn steps_allowed(&self) -> Result<u64> {
         if self.settings.cancelled.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
             return Err(Error::caused(Cause::Cancelled, "the evaluation was cancelled"));
         }
-        self.steps_left = self.steps_left.saturating_add(self.fuel.into());
-        self.fuel = self.steps_left.min(steps.into()) as u32;
+        self.reserve(0).map(|()| self.steps_left + u64::from(self.fuel))
+    }
+
+    /// Counts steps that native code has made, no more than were allowed.
+    pub(crate) fn spend_steps(&mut self, steps: u64) {
+        self.fuel -= steps.saturating_sub(self.steps_left) as u32;
+        self.steps_left = self.steps_left.saturating_sub(steps);
+    }
+
+    #[cold]
+    fn refuel(&mut self) -> Result<()> {
+        self.fuel = self.steps_allowed()?.min(STEPS_PER_CHECK.into()) as u32;
         self.steps_left -= u64::from(self.fuel);
         if self.fuel == 0 {
             let message = format!("the limit of {} steps was passed", self.settings.limits.steps);
             return Err(Error::caused(Cause::Limit, message));
         }
-        self.reserve(0)
+        Ok(())
     }
-}
-
-#[inline]
-fn of_type<T: Any + Default>(values: &mut Vec<Box<dyn Any>>) -> &mut T {
-    let position = values.iter().position(|value| value.is::<T>()).unwrap_or_else(|| {
-        values.push(Box::new(T::default()));
-        values.len() - 1
-    });
-    values[position].downcast_mut().expect("the position is that of a `T`")
 }
 
 impl Drop for Machine {

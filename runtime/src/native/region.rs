@@ -4,14 +4,13 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 
 use exlift_ir::kernel::{Input, Kind};
-use exlift_ir::lift::{Declined, Lifter, Walk};
+use exlift_ir::lift::{Lifter, Walk};
 use exlift_ir::tree::{NodeId, Variable};
 use exlift_jit::ScalarCode;
-use exlift_syntax::Span;
 use smallvec::{SmallVec, smallvec};
 
 use crate::bytecode::{Code, Slot};
-use crate::{Machine, Unit, Value};
+use crate::{Machine, Value};
 
 /// About as many runs as it takes to win the time of compiling back.
 const RUNS_BEFORE_COMPILING: u32 = 4000;
@@ -93,13 +92,5 @@ impl HotRegion {
         let results = number.cases().map(|(_, val)| lifter.kind(val)).collect();
         let code = ScalarCode::compile(&lifter.finish(&outputs), code.backend.target()?).ok()?;
         Some(Compiled { code, inputs, results })
-    }
-}
-
-impl Unit {
-    /// The parts that may become native code, each with what keeps it from that.
-    pub fn native_parts(&self) -> Vec<(Span, Option<Declined>)> {
-        let regions = self.codes().into_iter().flat_map(|code| &code.regions);
-        regions.map(|region| (self.module().span(region.root), None)).collect()
     }
 }

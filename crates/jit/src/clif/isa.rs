@@ -14,7 +14,6 @@ pub(crate) enum Effort {
     /// Kernels arrive folded and shared, and the optimiser would undo their interleaving.
     AsWritten,
     /// Runs Cranelift's optimiser.
-    #[allow(dead_code)]
     Optimise,
 }
 

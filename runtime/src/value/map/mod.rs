@@ -1,5 +1,7 @@
 //! Maps: an array for a run of integer keys, and a hash table for the rest.
 
+mod loan;
+
 use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
@@ -28,6 +30,10 @@ struct Entries {
     /// Counts the changes to the set of keys.
     shape: u32,
     edits: u64,
+    /// The count of edits from which it is worth seeing again whether the values would make words.
+    pack_at: u64,
+    /// How much room to give native code for appending: it follows recent appends.
+    appends: usize,
     charge: Charge,
 }
 
@@ -227,6 +233,7 @@ impl Entries {
             self.first = key;
         }
         self.dense.push(value);
+        self.appends = self.appends.max(64);
         Value::Nil
     }
 

@@ -1,0 +1,241 @@
+//! Translates instructions: moves, branches, loops and calls.
+
+use std::sync::Arc;
+
+use exlift_ir::kernel::{Comparison, Kind};
+use exlift_ir::routine::{End, Field, Step};
+use smallvec::SmallVec;
+
+use super::Flow;
+use super::operations::{INT, int};
+use super::shapes::{Inlined, Place, Shape};
+use super::translator::{Operand, Translator};
+use crate::bytecode::{Instruction, Slot};
+
+/// How deeply calls are compiled in line.
+const DEEPEST_INLINING: usize = 8;
+
+/// Where an instruction leads.
+enum Next {
+    /// To this position, in the same block unless other paths meet there.
+    At(usize),
+    End(End),
+}
+
+impl Translator<'_> {
+    /// Translates the current instruction, and gives the block's end if that has come.
+    pub(super) fn instruction(&mut self) -> Option<End> {
+        match self.translate_current() {
+            None => Some(End::Jump(self.exit())),
+            Some(Next::End(end)) => Some(end),
+            Some(Next::At(position)) => {
+                let leaves = self.point.calls.is_empty() && !self.entry.range.contains(&position);
+                let meets = Flow::of(self.code()).is_none_or(|flow| flow.is_target(position));
+                let is_entry = self.point.calls.is_empty() && position == self.entry.position;
+                self.point.position = position;
+                (leaves || meets || is_entry).then(|| End::Jump(self.block_at(position)))
+            }
+        }
+    }
+
+    /// Gives `None`, having assigned nothing, if the interpreter must run the instruction.
+    fn translate_current(&mut self) -> Option<Next> {
+        use Instruction as I;
+        let (position, module) = (self.point.position, self.code().module.clone());
+        let (instruction, site) = (self.code().instructions[position], self.code().sites[position]);
+        let operator = site.operator.map(|operator| &**module.operator(operator));
+        let (to, value) = match instruction {
+            I::Move { to, from } => (self.place(to), self.read(from)?),
+            I::GetShared { to, from } => (self.place(to), self.read_place(self.captured(from)?)?),
+            I::SetShared { to, from } => (self.captured(to)?, self.read(from)?),
+            I::Native { .. } => return Some(Next::At(position + 1)),
+            I::Jump { target } => return Some(Next::At(target as usize)),
+            I::JumpIfBool { value, target } => {
+                let jumps = self.read(value)?.shape() == Shape::Number(Kind::Bool);
+                return Some(Next::At(if jumps { target as usize } else { position + 1 }));
+            }
+            I::Branch { a, b, target, .. } => {
+                let operands = [self.read(a)?, self.read(b)?];
+                let compared = self.operate(operator?, &operands)?;
+                let holds = self.truth(module.operator(site.then?.0), compared)?;
+                return self.fork(holds, position + 1, target as usize);
+            }
+            I::Test { value, target } | I::Choose { value, target } => {
+                let condition = self.read(value)?;
+                let holds = self.truth(operator?, condition)?;
+                if matches!(instruction, I::Choose { .. }) {
+                    self.write(self.place(value), holds)?;
+                }
+                return self.fork(holds, position + 1, target as usize);
+            }
+            I::Skip { value, target, .. } => {
+                let value = self.read(value)?;
+                let skips = self.operate(operator?, &[value])?;
+                return self.fork(skips, target as usize, position + 1);
+            }
+            I::Again { target, .. } => return self.count_step().map(|()| Next::At(target as usize)),
+            I::BeginRange { inclusive, state } => return self.begin_range(inclusive, state),
+            I::Begin { keyed: false, state, source } => {
+                let map = self.read(source).filter(|source| source.shape().element().is_some())?;
+                let shape = self.shape_number(map)?;
+                return self.set_state(state, [map, int(0), shape]);
+            }
+            I::Next { state, item, target, .. } => return self.next(state, item, target as usize),
+            I::Call { to, callee, first, count } => return self.call(to, callee, first, count as usize),
+            I::Return { value } => return self.leave(value),
+            _ => {
+                let (to, slots) = instruction.operation()?;
+                let operands = slots.into_iter().map(|slot| self.read(slot));
+                let operands = operands.collect::<Option<SmallVec<[_; 4]>>>()?;
+                // A store is an effect, after which there must be no exit, so look at the target first.
+                (!self.entry.is_call || to.frame_index().is_some()).then_some(())?;
+                (self.place(to), self.operate(operator?, &operands)?)
+            }
+        };
+        self.write(to, value).map(|()| Next::At(position + 1))
+    }
+
+    /// A captured variable. Only the entry's frame has any.
+    fn captured(&self, slot: Slot) -> Option<Place> {
+        self.point.calls.is_empty().then_some(Place { slot, shared: true })
+    }
+
+    fn fork(&mut self, condition: Operand, then: usize, otherwise: usize) -> Option<Next> {
+        match condition {
+            Operand::Constant(Kind::Bool, word) => Some(Next::At(if word != 0 { then } else { otherwise })),
+            Operand::Held(Shape::Number(Kind::Bool), condition) => {
+                // The block made last is compiled first, and the code is laid out in that order.
+                let (otherwise, then) = (self.block_at(otherwise), self.block_at(then));
+                Some(Next::End(End::Branch { condition, then, otherwise }))
+            }
+            _ => None,
+        }
+    }
+
+    /// Counts a step as the interpreter does, with an exit when none is left.
+    fn count_step(&mut self) -> Option<()> {
+        let left = Operand::Held(INT, self.steps_left);
+        self.require(left, Comparison::Ne, int(0))?;
+        if self.entry.is_call {
+            let otherwise = self.exit();
+            self.emit(Step::Poll { otherwise });
+        }
+        let fewer = self.sum(left, int(-1))?;
+        let from = self.held(fewer)?;
+        self.emit(Step::Copy { to: self.steps_left, from });
+        Some(())
+    }
+
+    fn begin_range(&mut self, inclusive: bool, state: Slot) -> Option<Next> {
+        let (start, mut end) = (self.read(state.plus(1))?, self.read(state.plus(2))?);
+        (start.shape() == INT && end.shape() == INT).then_some(())?;
+        if inclusive {
+            self.require(end, Comparison::Ne, int(i64::MAX))?;
+            end = self.sum(end, int(1))?;
+        }
+        self.set_state(state, [Operand::Known(Shape::Nil), start, end])
+    }
+
+    fn set_state(&mut self, state: Slot, values: [Operand; 3]) -> Option<Next> {
+        for (offset, value) in values.into_iter().enumerate() {
+            self.write(self.place(state.plus(offset)), value)?;
+        }
+        Some(Next::At(self.point.position + 1))
+    }
+
+    /// The number that changes when a map gains a key.
+    fn shape_number(&mut self, map: Operand) -> Option<Operand> {
+        let parts = [self.field(map, Field::Tag)?, self.field(map, Field::Length)?];
+        self.compute(&parts, |lifter, vals| {
+            let (sum, low_bits) = (lifter.add(vals[0], vals[1]), lifter.int(u32::MAX.into()));
+            Some(lifter.and(sum, low_bits))
+        })
+    }
+
+    fn next(&mut self, state: Slot, item: Slot, body: usize) -> Option<Next> {
+        let (source, next) = (self.read(state)?, self.read(state.plus(1))?);
+        let mut end = self.read(state.plus(2))?;
+        let counts = source.shape() == Shape::Nil;
+        if !counts {
+            source.shape().element()?;
+            let shape = self.shape_number(source)?;
+            self.require(shape, Comparison::Eq, end)?;
+            end = self.field(source, Field::Length)?;
+        }
+        let goes_on = self.compute(&[next, end], |lifter, vals| Some(lifter.compare(Comparison::Lt, vals[0], vals[1])))?;
+        let (condition, then) = (self.held(goes_on)?, self.routine.block(false));
+        let otherwise = self.block_at(self.point.position + 1);
+        self.routine.blocks[self.block.0 as usize].end = End::Branch { condition, then, otherwise };
+        self.block = then;
+        let element = if counts {
+            next
+        } else {
+            let first = self.field(source, Field::First)?;
+            let key = self.sum(first, next)?;
+            self.load(source, key)?
+        };
+        self.count_step()?;
+        let following = self.sum(next, int(1))?;
+        self.write(self.place(item), element)?;
+        self.write(self.place(state.plus(1)), following).map(|()| Next::At(body))
+    }
+
+    fn call(&mut self, to: Slot, callee: Slot, first: Slot, count: usize) -> Option<Next> {
+        let Shape::Function(function) = self.read(callee)?.shape() else { return None };
+        let code = self.functions[function].clone();
+        (code.simple && code.arity.contains(&count)).then_some(())?;
+        let is_entry = std::ptr::eq(&*code, self.entry.code);
+        if is_entry && self.entry.is_call {
+            return self.recurse(to, first, count);
+        }
+        let calls = &self.point.calls;
+        let is_open = calls.iter().any(|call| Arc::ptr_eq(&self.functions[call.function], &code));
+        (!is_entry && !is_open && calls.len() < DEEPEST_INLINING).then_some(())?;
+        Flow::of(&code)?;
+        self.count_step()?;
+        let offset = self.place(first).slot.frame_index()?;
+        self.point.calls.push(Inlined { function, call: self.point.position, offset });
+        self.interface.depth = self.interface.depth.max(self.point.calls.len());
+        Some(Next::At(0))
+    }
+
+    fn recurse(&mut self, to: Slot, first: Slot, count: usize) -> Option<Next> {
+        let mut arguments = Vec::new();
+        for position in 0..count {
+            let parameter = Place { slot: Slot::in_frame(position), shared: false };
+            if self.is_live(&[], 0, parameter) {
+                let (argument, shape) = (self.read(first.plus(position))?, self.input(parameter)?);
+                let kind = shape.kind().filter(|_| argument.shape() == shape)?;
+                arguments.push((self.register(parameter, kind), self.held(argument)?));
+            }
+        }
+        self.count_step()?;
+        let kind = self.interface.result?;
+        let (status, result) = (self.routine.register(Kind::Int), self.routine.register(kind));
+        let (results, otherwise) = (vec![self.steps_left, status, result], self.exit());
+        self.emit(Step::Recurse { arguments, results, otherwise });
+        self.require(Operand::Held(INT, status), Comparison::Eq, int(0))?;
+        self.repeats = true;
+        self.write(self.place(to), Operand::Held(Shape::Number(kind), result))?;
+        Some(Next::At(self.point.position + 1))
+    }
+
+    fn leave(&mut self, value: Slot) -> Option<Next> {
+        let value = self.read(value)?;
+        let Some(call) = self.point.calls.pop() else {
+            let Shape::Number(kind) = value.shape() else { return None };
+            self.contradicted |= self.interface.result? != kind;
+            let (result, returned) = (self.held(value)?, self.held(int(0))?);
+            return Some(Next::End(End::Leave(vec![self.steps_left, returned, result])));
+        };
+        let Instruction::Call { to, .. } = self.code().instructions[call.call] else {
+            unreachable!("only a call is inlined")
+        };
+        if self.write(self.place(to), value).is_none() {
+            self.point.calls.push(call);
+            return None;
+        }
+        // The returns of one call meet here.
+        Some(Next::End(End::Jump(self.block_at(call.call + 1))))
+    }
+}
