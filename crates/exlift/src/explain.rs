@@ -43,7 +43,9 @@ impl Prepared {
                 for Part { span, noun, obstacle } in self.unit().parts() {
                     let part = format!("{noun} {}", place(span)).trim_start().to_owned();
                     match obstacle {
-                        Some(declined) => interpreted.push(format!("{part}, for {}", reason(&declined))),
+                        Some(declined) => {
+                            interpreted.push(format!("{part}, for {}", reason(&declined)))
+                        }
                         None => native.push(part),
                     }
                 }

@@ -45,6 +45,8 @@ pub enum Primitive {
     Store,
     /// The number of a map's keys.
     Count,
+    /// `(map, value)`: stores a number under the key after the largest, and gives nil.
+    Append,
     /// Gives its operand back, unless that is a model node.
     Plain,
     /// Gives its operand back if that is a map.

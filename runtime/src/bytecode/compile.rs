@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use exlift_ir::infer::{Type, infer};
 use exlift_ir::lift::regions;
+use exlift_ir::registry::Primitive;
 use exlift_ir::tree::{
     Constant, FunctionId, GlobalId, LocalId, Node, NodeId, OperatorId, Variable,
 };
@@ -68,7 +69,9 @@ fn may_assign(module: &Module) -> Vec<bool> {
         let itself = match *module.node(id) {
             Node::Apply(operator, _) | Node::Lazy { operator, .. } => {
                 let operator = module.operator(operator);
-                !operator.is_liftable() && operator.primitive.is_none()
+                // These two may be methods, which a program can replace with its own.
+                let plain = |primitive| !matches!(primitive, Primitive::Count | Primitive::Append);
+                !operator.is_liftable() && !operator.primitive.is_some_and(plain)
             }
             Node::Set(..) | Node::Declare(..) | Node::Call(_) | Node::Each { .. } => true,
             _ => false,

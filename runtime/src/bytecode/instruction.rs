@@ -242,9 +242,13 @@ impl Instruction {
             | Index { to, a, b }
             | Child { to, a, b }
             | Apply2 { to, a, b } => (to, smallvec![a, b]),
-            Plain { to, from: a } | Container { to, from: a } | Apply1 { to, a } => (to, smallvec![a]),
+            Plain { to, from: a } | Container { to, from: a } | Apply1 { to, a } => {
+                (to, smallvec![a])
+            }
             Store { to, map, key, value } => (to, smallvec![map, key, value]),
-            Apply { to, first, count } => (to, (0..count as usize).map(|at| first.plus(at)).collect()),
+            Apply { to, first, count } => {
+                (to, (0..count as usize).map(|at| first.plus(at)).collect())
+            }
             _ => return None,
         })
     }

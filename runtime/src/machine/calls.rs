@@ -85,7 +85,8 @@ impl Machine {
                 match code.instructions[position] {
                     Instruction::Call { to, callee, first, count } => {
                         if let Value::Function(callee) = &self.stack[callee.at(base)] {
-                            let (callee, first, count) = (callee.clone(), first.at(base), count as usize);
+                            let (callee, first, count) =
+                                (callee.clone(), first.at(base), count as usize);
                             let Some(value) = self.call_natively(&callee, first, count)? else {
                                 self.enter(callee, first, count)?;
                                 break;
@@ -135,7 +136,12 @@ impl Machine {
     }
 
     #[inline(always)]
-    fn call_natively(&mut self, callee: &Closure, base: usize, count: usize) -> Result<Option<Value>> {
+    fn call_natively(
+        &mut self,
+        callee: &Closure,
+        base: usize,
+        count: usize,
+    ) -> Result<Option<Value>> {
         let code = &*callee.code;
         let plain = || code.simple && code.arity.contains(&count) && callee.captures.is_empty();
         if !self.is_due(&code.whole, code) || !plain() {

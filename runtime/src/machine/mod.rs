@@ -251,3 +251,11 @@ impl Drop for Machine {
         self.containers.release();
     }
 }
+
+fn of_type<T: Any + Default>(values: &mut Vec<Box<dyn Any>>) -> &mut T {
+    let position = values.iter().position(|value| value.is::<T>()).unwrap_or_else(|| {
+        values.push(Box::new(T::default()));
+        values.len() - 1
+    });
+    values[position].downcast_mut().expect("the position is that of a `T`")
+}

@@ -58,9 +58,15 @@ impl Arrays {
     pub(super) fn lend(&mut self, stores: &[Kind], run: impl FnOnce(&mut [Array])) {
         let mut loans: SmallVec<[_; 4]> = self.maps.iter().map(|map| map.lend(stores)).collect();
         let mut table: SmallVec<[Array; 4]> = smallvec::smallvec![Array::new(&mut [], 0, 0, 0)];
-        table.extend(loans.iter_mut().zip(&mut self.rows).map(|(loan, rows)| loan.array(rows.as_deref_mut())));
+        table.extend(
+            loans
+                .iter_mut()
+                .zip(&mut self.rows)
+                .map(|(loan, rows)| loan.array(rows.as_deref_mut())),
+        );
         run(&mut table);
-        let lengths: SmallVec<[usize; 4]> = table.into_iter().skip(1).map(|array| array.length()).collect();
+        let lengths: SmallVec<[usize; 4]> =
+            table.into_iter().skip(1).map(|array| array.length()).collect();
         loans.into_iter().zip(lengths).for_each(|(loan, length)| loan.end(length));
     }
 }

@@ -84,27 +84,43 @@ struct Gathered {
 impl Compiled {
     /// The routine for the shapes that the machine holds now, if native code can repeat anything.
     pub(super) fn translate(entry: &Entry, machine: &Machine) -> Option<(Routine, Interface)> {
-        let results: &[_] =
-            if entry.is_call { &[Some(Kind::Int), Some(Kind::Float), Some(Kind::Bool)] } else { &[None] };
-        let translated = results.iter().find_map(|&result| Translator::translate(entry, machine, result))?;
+        let results: &[_] = if entry.is_call {
+            &[Some(Kind::Int), Some(Kind::Float), Some(Kind::Bool)]
+        } else {
+            &[None]
+        };
+        let translated =
+            results.iter().find_map(|&result| Translator::translate(entry, machine, result))?;
         translated.1.gather(machine, entry.base).map(|_| translated)
     }
 
-    pub(super) fn new((routine, interface): (Routine, Interface), backend: Backend) -> Option<Compiled> {
+    pub(super) fn new(
+        (routine, interface): (Routine, Interface),
+        backend: Backend,
+    ) -> Option<Compiled> {
         let code = RoutineCode::compile(&routine, backend.target()?).ok()?;
         Some(Compiled { code, interface, retired: AtomicBool::new(false) })
     }
 
     /// Runs it if the shapes fit. Gives the outcome, the steps made and the maps lent.
-    pub(super) fn run(&self, entry: &Entry, machine: &mut Machine) -> Result<Option<(Outcome, u64, usize)>> {
+    pub(super) fn run(
+        &self,
+        entry: &Entry,
+        machine: &mut Machine,
+    ) -> Result<Option<(Outcome, u64, usize)>> {
         let interface = &self.interface;
-        let gathered = if self.retired.load(Relaxed) { None } else { interface.gather(machine, entry.base) };
+        let gathered =
+            if self.retired.load(Relaxed) { None } else { interface.gather(machine, entry.base) };
         let Some(Gathered { mut words, mut arrays, closures }) = gathered else { return Ok(None) };
         // Each level of a recursion may hold a whole nest of inlined calls.
         let Some(levels) = (machine.calls_left() / (interface.depth + 1)).checked_sub(1) else {
             return Ok(Some((Outcome::Stayed, 0, 0)));
         };
-        let allowed = machine.steps_allowed()?.min(if entry.is_call { i64::MAX as u64 } else { STEPS_PER_RUN });
+        let allowed = machine.steps_allowed()?.min(if entry.is_call {
+            i64::MAX as u64
+        } else {
+            STEPS_PER_RUN
+        });
         words[0] = allowed;
         words.resize(self.code.words().max(words.len()), 0);
         let never = AtomicBool::new(false);
@@ -119,7 +135,13 @@ impl Compiled {
             // Steps that ran out count, so that the interpreter need not make them all again.
             Some(_) if words[0] == 0 => Outcome::Stayed,
             Some(_) => return Ok(Some((Outcome::Stayed, 0, 0))),
-            None => self.resume(&interface.exits[exit], entry, machine, (&words[2..], &arrays, &closures), steps),
+            None => self.resume(
+                &interface.exits[exit],
+                entry,
+                machine,
+                (&words[2..], &arrays, &closures),
+                steps,
+            ),
         };
         machine.spend_steps(steps);
         machine.native_runs += u64::from(steps > 0);
@@ -163,8 +185,12 @@ impl Interface {
         for &(place, shape) in &self.inputs {
             match (shape, place.read(machine, base)?) {
                 (Shape::Nil, Value::Nil) => {}
-                (Shape::Number(kind), value) => gathered.words.push(value.as_word().filter(|w| w.0 == kind)?.1),
-                (Shape::Array { .. }, value) => gathered.words.push(gathered.arrays.add(&value, shape)?),
+                (Shape::Number(kind), value) => {
+                    gathered.words.push(value.as_word().filter(|w| w.0 == kind)?.1)
+                }
+                (Shape::Array { .. }, value) => {
+                    gathered.words.push(gathered.arrays.add(&value, shape)?)
+                }
                 (Shape::Function(function), Value::Function(closure))
                     if Arc::as_ptr(&closure.code) == self.functions[function].as_ptr() =>
                 {

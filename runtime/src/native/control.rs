@@ -73,7 +73,9 @@ impl Translator<'_> {
                 let skips = self.operate(operator?, &[value])?;
                 return self.fork(skips, target as usize, position + 1);
             }
-            I::Again { target, .. } => return self.count_step().map(|()| Next::At(target as usize)),
+            I::Again { target, .. } => {
+                return self.count_step().map(|()| Next::At(target as usize));
+            }
             I::BeginRange { inclusive, state } => return self.begin_range(inclusive, state),
             I::Begin { keyed: false, state, source } => {
                 let map = self.read(source).filter(|source| source.shape().element().is_some())?;
@@ -81,7 +83,9 @@ impl Translator<'_> {
                 return self.set_state(state, [map, int(0), shape]);
             }
             I::Next { state, item, target, .. } => return self.next(state, item, target as usize),
-            I::Call { to, callee, first, count } => return self.call(to, callee, first, count as usize),
+            I::Call { to, callee, first, count } => {
+                return self.call(to, callee, first, count as usize);
+            }
             I::Return { value } => return self.leave(value),
             _ => {
                 let (to, slots) = instruction.operation()?;
@@ -102,7 +106,9 @@ impl Translator<'_> {
 
     fn fork(&mut self, condition: Operand, then: usize, otherwise: usize) -> Option<Next> {
         match condition {
-            Operand::Constant(Kind::Bool, word) => Some(Next::At(if word != 0 { then } else { otherwise })),
+            Operand::Constant(Kind::Bool, word) => {
+                Some(Next::At(if word != 0 { then } else { otherwise }))
+            }
             Operand::Held(Shape::Number(Kind::Bool), condition) => {
                 // The block made last is compiled first, and the code is laid out in that order.
                 let (otherwise, then) = (self.block_at(otherwise), self.block_at(then));
@@ -162,7 +168,9 @@ impl Translator<'_> {
             self.require(shape, Comparison::Eq, end)?;
             end = self.field(source, Field::Length)?;
         }
-        let goes_on = self.compute(&[next, end], |lifter, vals| Some(lifter.compare(Comparison::Lt, vals[0], vals[1])))?;
+        let goes_on = self.compute(&[next, end], |lifter, vals| {
+            Some(lifter.compare(Comparison::Lt, vals[0], vals[1]))
+        })?;
         let (condition, then) = (self.held(goes_on)?, self.routine.block(false));
         let otherwise = self.block_at(self.point.position + 1);
         self.routine.blocks[self.block.0 as usize].end = End::Branch { condition, then, otherwise };

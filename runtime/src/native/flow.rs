@@ -38,11 +38,17 @@ impl Flow {
         while std::mem::take(&mut changed) {
             for position in (0..count).rev() {
                 let mut before = FixedBitSet::with_capacity(code.frame_size);
-                successors(code, position).into_iter().for_each(|next| before.union_with(&live[next]));
+                successors(code, position)
+                    .into_iter()
+                    .for_each(|next| before.union_with(&live[next]));
                 let (reads, writes) = accesses(code, position);
-                writes.into_iter().filter_map(Slot::frame_index).for_each(|index| before.remove(index));
+                writes
+                    .into_iter()
+                    .filter_map(Slot::frame_index)
+                    .for_each(|index| before.remove(index));
                 before.extend(reads.into_iter().filter_map(Slot::frame_index));
-                let handlers = code.handlers.iter().filter(|handler| handler.covers.contains(&position));
+                let handlers =
+                    code.handlers.iter().filter(|handler| handler.covers.contains(&position));
                 handlers.for_each(|handler| before.union_with(&live[handler.target]));
                 changed |= before != live[position];
                 live[position] = before;
@@ -60,7 +66,9 @@ pub(super) fn successors(code: &Code, position: usize) -> SmallVec<[usize; 2]> {
         Return { .. } | Rethrow { .. } => smallvec![],
         Jump { .. } | Again { .. } | CleanUp { .. } => instruction.target().into_iter().collect(),
         Resume { link } => (1..code.instructions.len())
-            .filter(|&at| matches!(code.instructions[at - 1], CleanUp { link: l, .. } if l == *link))
+            .filter(
+                |&at| matches!(code.instructions[at - 1], CleanUp { link: l, .. } if l == *link),
+            )
             .collect(),
         _ => instruction.target().into_iter().chain([position + 1]).collect(),
     }
@@ -77,7 +85,9 @@ fn accesses(code: &Code, position: usize) -> (Slots, Slots) {
         return (operands, smallvec![to]);
     }
     match instruction {
-        Move { to, from } | Share { to, from } | GetShared { to, from } => (smallvec![from], smallvec![to]),
+        Move { to, from } | Share { to, from } | GetShared { to, from } => {
+            (smallvec![from], smallvec![to])
+        }
         SetShared { to: a, from: b } | Branch { a, b, .. } => (smallvec![a, b], smallvec![]),
         Test { value, .. }
         | Choose { value, .. }
@@ -91,8 +101,12 @@ fn accesses(code: &Code, position: usize) -> (Slots, Slots) {
         // Only the loop's body reads the item, and every way into that overwrites it.
         Next { state, item, .. } => (run(state, 3).collect(), smallvec![item]),
         NextPair { state, item, key, .. } => (run(state, 3).collect(), smallvec![item, key]),
-        Call { to, callee, first, count } => (run(first, count).chain([callee]).collect(), smallvec![to]),
-        Closure { to, lambda } => (code.lambdas[lambda as usize].captures[..].into(), smallvec![to]),
+        Call { to, callee, first, count } => {
+            (run(first, count).chain([callee]).collect(), smallvec![to])
+        }
+        Closure { to, lambda } => {
+            (code.lambdas[lambda as usize].captures[..].into(), smallvec![to])
+        }
         CleanUp { link, .. } => (smallvec![], smallvec![link]),
         _ => (smallvec![], smallvec![]),
     }

@@ -71,8 +71,14 @@ impl Hot {
     }
 
     /// Runs the function natively on the arguments at `base`, if that works to the end.
-    pub(crate) fn call(&self, code: &Code, machine: &mut Machine, base: usize) -> Result<Option<Value>> {
-        let entry = Entry { code, position: 0, range: 0..code.instructions.len(), base, is_call: true };
+    pub(crate) fn call(
+        &self,
+        code: &Code,
+        machine: &mut Machine,
+        base: usize,
+    ) -> Result<Option<Value>> {
+        let entry =
+            Entry { code, position: 0, range: 0..code.instructions.len(), base, is_call: true };
         Ok(match self.run(&entry, machine)? {
             Outcome::Returned(value) => Some(value),
             Outcome::Moved | Outcome::Stayed => None,

@@ -26,6 +26,12 @@ impl Translator<'_> {
                 self.load(map, key)
             }
             (Some(Primitive::Store), &[map, key, value]) => self.store(map, key, value),
+            (Some(Primitive::Append), &[map, value]) if is_array => {
+                let (first, length) =
+                    (self.field(map, Field::First)?, self.field(map, Field::Length)?);
+                let key = self.sum(first, length)?;
+                self.store(map, key, value).map(|_| Operand::Known(Shape::Nil))
+            }
             _ => self.compute(operands, |lifter, vals| lifter.apply_plain(operator, vals)),
         }
     }
@@ -49,7 +55,9 @@ impl Translator<'_> {
                 inputs.push(register);
                 Some(lifter.input(Input { kind, uniform: false }))
             }
-            Operand::Constant(kind, word) => Some(lifter.push(exlift_ir::kernel::Op::Const(kind, word))),
+            Operand::Constant(kind, word) => {
+                Some(lifter.push(exlift_ir::kernel::Op::Const(kind, word)))
+            }
             _ => None,
         };
         let vals = operands.iter().map(val).collect::<Option<SmallVec<[Val; 4]>>>()?;
@@ -62,7 +70,11 @@ impl Translator<'_> {
             _ => {}
         }
         let (to, condition) = (self.routine.register(kind), self.routine.register(Kind::Bool));
-        self.emit(Step::Compute { kernel: lifter.finish(&[result, bails]), inputs, outputs: vec![to, condition] });
+        self.emit(Step::Compute {
+            kernel: lifter.finish(&[result, bails]),
+            inputs,
+            outputs: vec![to, condition],
+        });
         if lifter.constant(bails).is_none() {
             let otherwise = self.exit();
             self.emit(Step::Unless { condition, otherwise });
@@ -114,7 +126,8 @@ impl Translator<'_> {
         if self.entry.is_call || map.shape().element() != Some(stored.shape()) {
             return None;
         }
-        let ([array, key], value, otherwise) = (self.address(map, key)?, self.held(stored)?, self.exit());
+        let ([array, key], value, otherwise) =
+            (self.address(map, key)?, self.held(stored)?, self.exit());
         self.emit(Step::Store { array, key, value, otherwise });
         if !self.interface.stores.contains(&kind) {
             self.interface.stores.push(kind);

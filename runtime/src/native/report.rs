@@ -26,7 +26,8 @@ impl Unit {
         let mut parts = Vec::new();
         for code in self.codes() {
             let mut covered: Vec<Range<usize>> = Vec::new();
-            let whole = recursion(code).map(|(span, call)| (span, "recursive function", 0..call + 1));
+            let whole =
+                recursion(code).map(|(span, call)| (span, "recursive function", 0..call + 1));
             let loops = code.loops.iter().rev().map(|hot| hot.instructions.clone());
             let loops = loops.map(|range| (code.sites[range.end - 1].span, "loop", range));
             for (span, noun, range) in whole.into_iter().chain(loops) {
@@ -72,11 +73,14 @@ fn obstacle(code: &Code, range: &Range<usize>) -> Option<Declined> {
     let mut seen = vec![false; range.len()];
     let (mut pending, mut first) = (vec![range.start], None::<(usize, String)>);
     while let Some(position) = pending.pop() {
-        if !range.contains(&position) || std::mem::replace(&mut seen[position - range.start], true) {
+        if !range.contains(&position) || std::mem::replace(&mut seen[position - range.start], true)
+        {
             continue;
         }
         match reason(code, position) {
-            Some(reason) => first = first.filter(|(at, _)| *at < position).or(Some((position, reason))),
+            Some(reason) => {
+                first = first.filter(|(at, _)| *at < position).or(Some((position, reason)))
+            }
             None if position == range.end - 1 => return None,
             None => pending.extend(successors(code, position)),
         }
@@ -94,7 +98,9 @@ fn reason(code: &Code, position: usize) -> Option<String> {
         instruction => {
             let (_, operands) = instruction.operation()?;
             let operator = code.operator(position);
-            let is_text = |slot: &crate::bytecode::Slot| slot.frame_index().is_none() && code.texts.contains(slot);
+            let is_text = |slot: &crate::bytecode::Slot| {
+                slot.frame_index().is_none() && code.texts.contains(slot)
+            };
             if operands.iter().any(is_text) {
                 return Some("it works on text".into());
             }

@@ -15,7 +15,10 @@ pub(super) enum Shape {
     Nil,
     Number(Kind),
     /// A map with consecutive integer keys: of numbers at depth 1, else of shallower arrays.
-    Array { depth: u8, kind: Kind },
+    Array {
+        depth: u8,
+        kind: Kind,
+    },
     /// The function at this position among those that the code was compiled for.
     Function(usize),
 }

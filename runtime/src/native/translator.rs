@@ -149,7 +149,8 @@ impl<'a> Translator<'a> {
             return None;
         }
         // Keeping the shape of the entry out of the point lets the first pass share the others' code.
-        let keeps_shape = self.value_on_entry(place).is_some_and(|old| Shape::of(&old) == Some(shape));
+        let keeps_shape =
+            self.value_on_entry(place).is_some_and(|old| Shape::of(&old) == Some(shape));
         if keeps_shape && self.input(place).is_some() {
             self.point.shapes.remove(&place);
             self.changed.insert(place);
@@ -215,7 +216,8 @@ impl<'a> Translator<'a> {
         let level = calls.partition_point(|call| call.offset <= index);
         let offset = level.checked_sub(1).map_or(0, |outer| calls[outer].offset);
         let position = calls.get(level).map_or(position, |inner| inner.call);
-        Flow::of(self.code_in(&calls[..level])).is_none_or(|flow| flow.is_live(position, index - offset))
+        Flow::of(self.code_in(&calls[..level]))
+            .is_none_or(|flow| flow.is_live(position, index - offset))
     }
 
     fn point_at(&self, position: usize) -> Point {
@@ -230,7 +232,8 @@ impl<'a> Translator<'a> {
         if point.calls.is_empty() && !self.entry.range.contains(&position) {
             return self.exit_to(point, false);
         }
-        self.repeats |= !self.entry.is_call && point.calls.is_empty() && position == self.entry.position;
+        self.repeats |=
+            !self.entry.is_call && point.calls.is_empty() && position == self.entry.position;
         if let Some(&block) = self.blocks.get(&point) {
             return block;
         }
@@ -264,13 +267,21 @@ impl<'a> Translator<'a> {
     /// Fills the exits in, now that it is known which inputs are ever assigned.
     fn finish(mut self) -> (Routine, Interface) {
         let mut leaves: FxHashMap<Vec<Register>, BlockId> = FxHashMap::default();
-        for (Point { calls, position, mut shapes }, block, unsettled) in std::mem::take(&mut self.exits) {
-            for &place in self.changed.iter().filter(|&&place| self.is_live(&calls, position, place)) {
+        for (Point { calls, position, mut shapes }, block, unsettled) in
+            std::mem::take(&mut self.exits)
+        {
+            for &place in
+                self.changed.iter().filter(|&&place| self.is_live(&calls, position, place))
+            {
                 shapes.entry(place).or_insert(self.entry_shapes[&place]);
             }
             let saved: Vec<_> = shapes.into_iter().filter(|_| !self.entry.is_call).collect();
             let mut registers = vec![self.steps_left, self.exit_number];
-            registers.extend(saved.iter().filter_map(|&(place, shape)| Some(self.register(place, shape.kind()?))));
+            registers.extend(
+                saved
+                    .iter()
+                    .filter_map(|&(place, shape)| Some(self.register(place, shape.kind()?))),
+            );
             let leave = *leaves.entry(registers).or_insert_with_key(|registers| {
                 let leave = self.routine.block(true);
                 self.routine.blocks[leave.0 as usize].end = End::Leave(registers.clone());

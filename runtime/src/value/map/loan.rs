@@ -35,7 +35,9 @@ impl Map {
             && entries.edits >= entries.pack_at
         {
             entries.pack_at = entries.edits + values.len() as u64 / 8 + 1;
-            let word = |value: &crate::Value| value.as_word().filter(|found| found.0 == kind).map(|found| found.1);
+            let word = |value: &crate::Value| {
+                value.as_word().filter(|found| found.0 == kind).map(|found| found.1)
+            };
             if let Some(words) = values.iter().map(word).collect() {
                 entries.dense = Dense::Words(kind, words);
                 entries.account();

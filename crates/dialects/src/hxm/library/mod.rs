@@ -113,11 +113,16 @@ pub(super) fn register(registry: &mut Registry) {
     let old =
         "add keys values split trim toInt toDouble readInt readDouble readString readln eof close";
     old.split(' ').for_each(|name| _ = registry.add(access::invoker(name)));
-    registry.add(operator("count", 1..=1, |machine, operands| match &operands[0] {
-        Value::Range(range) => Ok(range.end.saturating_sub(range.start).max(0).into()),
-        owner @ (Value::Map(_) | Value::Object(_)) => members::invoke(machine, owner, "count", &[]),
-        _ => otherwise(machine, "count", "count", operands),
-    }));
+    registry.add(
+        operator("count", 1..=1, |machine, operands| match &operands[0] {
+            Value::Range(range) => Ok(range.end.saturating_sub(range.start).max(0).into()),
+            owner @ (Value::Map(_) | Value::Object(_)) => {
+                members::invoke(machine, owner, "count", &[])
+            }
+            _ => otherwise(machine, "count", "count", operands),
+        })
+        .primitive(exlift_ir::registry::Primitive::Count),
+    );
     registry.add(operator("getValue", 1..=1, |machine, operands| {
         members::get(machine, &operands[0], "value")
     }));

@@ -84,9 +84,14 @@ special! {
 /// The operator that calls the method `name` of its first operand.
 pub(in crate::hxm) fn invoker(name: &str) -> Operator {
     let method: Box<str> = name.into();
-    operator(name, 1..=usize::MAX, move |machine, operands| {
+    let invoker = operator(name, 1..=usize::MAX, move |machine, operands| {
         members::invoke(machine, &operands[0], &method, &operands[1..])
-    })
+    });
+    match name {
+        "count" => invoker.primitive(Primitive::Count),
+        "add" => invoker.primitive(Primitive::Append),
+        _ => invoker,
+    }
 }
 
 /// The shared [`invoker`] of a method of strings, maps or streams.

@@ -1,0 +1,172 @@
+//! Generated formulas give the same bits in the interpreter, the scalar function and the column loop.
+
+use exlift::{Backend, Column, Engine, Outputs, Signature, Strategy, Type, Value};
+use fastrand::Rng;
+
+/// The forms of a dialect's expressions; `_` stands for an operand.
+pub struct Grammar {
+    pub dialect: &'static str,
+    pub leaves: &'static [&'static str],
+    pub forms: &'static [&'static str],
+}
+
+const HXM: Grammar = Grammar {
+    dialect: "hxm",
+    leaves: &["x", "y", "x", "y", "n", "m", "b", "0", "1", "2", "-3", "0.5", "1e300", "true", "pi"],
+    forms: &[
+        "(_ + _)",
+        "(_ - _)",
+        "(_ * _)",
+        "(_ / _)",
+        "(n % m)",
+        "(floor(_) % _)",
+        "(-_)",
+        "(_ ^ _)",
+        "(_ ^ 3)",
+        "(_ ^ -2)",
+        "(_ < _)",
+        "(_ >= _)",
+        "(_ == _)",
+        "(_ != _)",
+        "(!(_ <= _))",
+        "(_ > _ ? _ : _)",
+        "(b ? _ : _)",
+        "(_ < _ && _)",
+        "(b || _)",
+        "(m && b)",
+        "min(_, _)",
+        "max(_, _, _)",
+        "abs(_)",
+        "round(_)",
+        "ceil(_)",
+        "sqrt(_)",
+        "sum[i in 1..3](i * _)",
+        "exp(_)",
+        "exp2(_)",
+        "expm1(_)",
+        "log(_)",
+        "log2(_)",
+        "log10(_)",
+        "log1p(_)",
+        "sin(_)",
+        "cos(_)",
+        "tan(_)",
+        "asin(_)",
+        "acos(_)",
+        "atan(_)",
+        "atan2(_, _)",
+        "sinh(_)",
+        "cosh(_)",
+        "tanh(_)",
+        "erf(_)",
+        "cbrt(_)",
+        "hypot(_, _)",
+        "fmod(_, _)",
+        "asinh(_)",
+        "dist(_, _)",
+    ],
+};
+
+const FLOATS: [f64; 12] = [
+    0.0,
+    -0.0,
+    1.0,
+    -1.0,
+    0.5,
+    -2.5,
+    f64::NAN,
+    f64::INFINITY,
+    f64::NEG_INFINITY,
+    5e-324,
+    f64::MAX,
+    1e22,
+];
+const INTS: [i64; 9] = [0, 1, -1, 2, 7, -7, i64::MAX, i64::MIN, (1 << 53) + 1];
+
+impl Grammar {
+    fn formula(&self, rng: &mut Rng, depth: u32) -> String {
+        if depth == 0 {
+            return self.leaves[rng.usize(..self.leaves.len())].into();
+        }
+        let mut pieces = self.forms[rng.usize(..self.forms.len())].split('_');
+        let head = pieces.next().unwrap().to_owned();
+        pieces.fold(head, |text, piece| {
+            let depth = rng.u32(..depth);
+            text + &self.formula(rng, depth) + piece
+        })
+    }
+}
+
+/// A row's result as text, in which any NaN equals any other and the zeros differ.
+fn shown(result: Result<&[Value], &exlift::Error>) -> String {
+    match result {
+        Ok(values) => format!("{values:?}"),
+        Err(error) => format!("{:?} {}", error.position(), error.message()),
+    }
+}
+
+/// Checks one formula on `rows` rows. Tells whether it was lifted whole, if it is well typed.
+fn check(engine: &Engine, source: &str, rows: usize, rng: &mut Rng) -> Option<bool> {
+    let mut float =
+        |_| if rng.bool() { FLOATS[rng.usize(..FLOATS.len())] } else { 20.0 * rng.f64() - 10.0 };
+    let [x, y]: [Vec<f64>; 2] = [(); 2].map(|()| (0..rows).map(&mut float).collect());
+    let [n, m]: [Vec<i64>; 2] =
+        [(); 2].map(|()| (0..rows).map(|_| INTS[rng.usize(..INTS.len())]).collect());
+    let b: Vec<bool> = (0..rows).map(|_| rng.bool()).collect();
+    let columns: [Column; 5] =
+        [x[..].into(), y[..].into(), n[..].into(), m[..].into(), b[..].into()];
+    let inputs = [
+        ("x", Type::Float),
+        ("y", Type::Float),
+        ("n", Type::Int),
+        ("m", Type::Int),
+        ("b", Type::Bool),
+    ];
+    let signature =
+        inputs.into_iter().fold(Signature::new(), |all, (name, kind)| all.input(name, kind));
+
+    let (mut results, mut whole) = (Vec::new(), false);
+    for backend in [Backend::Interp, Backend::Cranelift, Backend::Wide] {
+        let prepared =
+            engine.clone().backend(backend).parse(source).ok()?.prepare(&signature).ok()?;
+        whole = prepared.make_native();
+        let row =
+            |at: usize| [x[at].into(), y[at].into(), n[at].into(), m[at].into(), b[at].into()];
+        results.push(
+            (0..rows).map(|at| shown(prepared.eval(&row(at)).as_deref())).collect::<Vec<_>>(),
+        );
+        let mut outputs = Outputs::default();
+        prepared.eval_columns(&columns, rows, &mut outputs).unwrap();
+        let cell = |at| match outputs.failures().iter().find(|failure| failure.row() == Some(at)) {
+            Some(failure) => shown(Err(failure)),
+            None => shown(Ok(&outputs
+                .columns()
+                .iter()
+                .map(|column| column.get(at))
+                .collect::<Vec<_>>())),
+        };
+        results.push((0..rows).map(cell).collect());
+    }
+    for (path, at) in (1..results.len()).flat_map(|path| (0..rows).map(move |at| (path, at))) {
+        let point = (x[at], y[at], n[at], m[at], b[at]);
+        assert_eq!(results[path][at], results[0][at], "path {path} of {source} at {point:?}");
+    }
+    Some(whole)
+}
+
+/// Checks generated formulas at every length from 0 to 33, under both strategies.
+pub fn check_grammar(grammar: &Grammar, formulas: usize) {
+    let (mut rng, mut lifted) = (Rng::with_seed(2), 0);
+    for case in 0..formulas {
+        let strategy = if rng.bool() { Strategy::Lazy } else { Strategy::Exhaustive };
+        let engine = Engine::new().dialect(grammar.dialect).unwrap().strategy(strategy);
+        let source = grammar.formula(&mut rng, 4);
+        lifted += usize::from(check(&engine, &source, case % 34, &mut rng) == Some(true));
+    }
+    assert!(lifted > formulas / 2, "only {lifted} of {formulas} were lifted");
+}
+
+#[test]
+fn hxm() {
+    check_grammar(&HXM, 510);
+}

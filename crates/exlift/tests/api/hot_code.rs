@@ -1,0 +1,187 @@
+//! Hot loops and functions run natively, and leave native code with the interpreter's exact state.
+
+use std::fmt::Write;
+
+use exlift::{Backend, Engine, Limits};
+use fastrand::Rng;
+
+/// What a program prints or how it fails, and how often native code ran.
+fn run(source: &str, backend: Backend, limits: Limits) -> (String, u64) {
+    let engine = Engine::new().backend(backend).limits(limits);
+    let mut session = engine.parse_script("test", source).unwrap().start(&[]).unwrap();
+    let failure = session.run().err().map(|error| error.to_string()).unwrap_or_default();
+    let output = String::from_utf8(session.take_output()).unwrap();
+    (output + &failure, session.machine().native_runs)
+}
+
+/// Checks the output on every back end. Under `auto`, a few entries must do all the native work.
+#[track_caller]
+fn check(source: &str, wanted: &str) {
+    for backend in [Backend::Interp, Backend::Cranelift, Backend::Auto] {
+        let (output, native_runs) = run(source, backend, Limits::default());
+        assert!(output.starts_with(wanted), "{backend:?} gave {output}");
+        assert_eq!(native_runs > 0, backend != Backend::Interp, "{backend:?}");
+        assert!(backend != Backend::Auto || native_runs < 1000, "{native_runs} entries");
+    }
+}
+
+#[test]
+fn counting_and_conditional_loops() {
+    check("s = 0; for [i in 1..50000] s += i; print(s);", "1250025000");
+    check(
+        "s = 0; i = 0; while (i < 50000) { i += 1; if (i % 2 == 0) s += 0.5; } print(s);",
+        "12500",
+    );
+    check("print(sum[i in 0...200][j in 0...200 : j < i](i * j > 100 ? 1 : 0));", "19560");
+}
+
+#[test]
+fn a_variable_may_change_its_type() {
+    check(r#"s = 0; for [i in 0...30000] s = i == 29998 ? "n" + s : s + 1; print(s);"#, "n299981");
+    check(
+        "s = 0; for [i in 0...30000] s = i < 20000 ? s + 1 : s + 0.5; print(s, typeof s);",
+        "25000double",
+    );
+}
+
+#[test]
+fn an_error_leaves_the_exact_state() {
+    let source = "s = 0; try { for [i in 0...30000] { t = i; s += 10 % (25000 - i) >= 0; } }
+        catch (e) { print(s, \" \", t); }";
+    check(source, "25000 25000");
+}
+
+#[test]
+fn an_exit_inside_inlined_calls_rebuilds_their_frames() {
+    let functions =
+        "function inner(a, b) { local c = a * 2; if (a == b) print(c, \",\"); return c + 1; }
+        function outer(a) { local k = a + 1; return k + inner(a, 25000) - k; }";
+    check(
+        &format!("{functions} s = 0; for [i in 0...30000] s += outer(i); print(s);"),
+        "50000,900000000",
+    );
+    let failing = "function f(a) { return 1 % a; } for [i in -30000..0] f(i);";
+    check(failing, "error");
+    assert!(run(failing, Backend::Auto, Limits::default()).0.contains("in `f`"));
+}
+
+#[test]
+fn dense_maps_are_read_written_and_lengthened() {
+    let sieve = "n = 50000; p[i in 2..n] = true;
+        for [i in 2..n : p[i]] { j = i * i; while (j <= n) { p[j] = false; j += i; } }
+        c = 0; for [v in p] c += v; print(c, \" \", p.count());";
+    check(sieve, "5133 49999");
+    check(
+        "a = {1}; while (a.count() < 40000) a.add(a[a.count() - 1] + 2); print(a[39999]);",
+        "79999",
+    );
+    let product =
+        "n = 30; a[i in 0...n][j in 0...n] = i + j + 0.5; c[i in 0...n][j in 0...n] = 0.0;
+        for [i in 0...n][j in 0...n][k in 0...n] c[i][j] += a[i][k] * a[k][j]; print(c[1][2]);";
+    check(product, "10407.5");
+}
+
+#[test]
+fn two_names_for_one_map_see_each_other() {
+    check(
+        "a = {0}; b = a; r = {a, a}; for [i in 0...30000] { a[0] += 1; r[1][0] += b[0] % 2; } print(b[0]);",
+        "60000",
+    );
+}
+
+#[test]
+fn a_map_that_grows_under_its_loop_is_an_error() {
+    check("a[i in 0...30000] = i; for [v in a] if (v == 25000) a.add(1);", "error: the map gained");
+}
+
+#[test]
+fn captured_variables_are_written_back() {
+    let source = "function f() { local s = 0; local get = () => s; for [i in 0...30000] s += 2; return get(); }
+        print(f());";
+    check(source, "60000");
+}
+
+#[test]
+fn recursion_is_native_and_may_be_abandoned() {
+    check(
+        "function fib(n) { return n < 2 ? n : fib(n - 1) + fib(n - 2); } print(fib(22));",
+        "17711",
+    );
+    let noisy =
+        "function f(n) { if (n == -1) print(\"!\"); return n < 2 ? n : f(n - 1) + f(n - 2); }
+        print(f(21), f(-1));";
+    check(noisy, "!10946-1");
+}
+
+#[test]
+fn explain_names_the_loops() {
+    let source = "s = 0;\nfor [i in 0...n] s += i;\nfor [i in 0...n] println(i);";
+    let signature = exlift::Signature::new().input("n", exlift::Type::Int);
+    let report = Engine::new().parse(source).unwrap().prepare(&signature).unwrap().explain();
+    assert!(report.native_parts.iter().any(|part| part.starts_with("loop 2:")), "{report}");
+    assert!(
+        report
+            .interpreted
+            .iter()
+            .any(|part| part.starts_with("loop 3:") && part.contains("println"))
+    );
+}
+
+fn expression(rng: &mut Rng, depth: u32) -> String {
+    const LEAVES: [&str; 12] =
+        ["a", "b", "c", "i", "i", "1", "2", "0", "0.5", "true", "v[i]", "m[i % 2][1]"];
+    if depth == 0 || rng.u8(..4) == 0 {
+        return LEAVES[rng.usize(..LEAVES.len())].into();
+    }
+    let [x, y, z] = [(); 3].map(|()| expression(rng, depth - 1));
+    match rng.u8(..10) {
+        0 => format!("({x} < {y} ? {z} : a)"),
+        1 => format!("({x} > 1 && {y} != 2)"),
+        2 => format!("g({x}, {y})"),
+        3 => format!("min({x}, {y})"),
+        4 => format!("(floor({x}) % 7)"),
+        5 => format!("({x} / 3)"),
+        _ => format!("({x} {} {y})", ["+", "-", "*"][rng.usize(..3)]),
+    }
+}
+
+fn statement(rng: &mut Rng, depth: u32) -> String {
+    let value = expression(rng, 2);
+    match rng.u8(..if depth == 0 { 6 } else { 11 }) {
+        0..=2 => format!("{} = {value};", ["a", "b", "c"][rng.usize(..3)]),
+        3 => format!("v[i + {}] = {value};", rng.u8(..3)),
+        4 => format!("m[i % 2][1] = {value};"),
+        5 => format!("if ({value} > 40) {};", ["break", "continue", "print(a)"][rng.usize(..3)]),
+        6 | 7 => format!(
+            "if ({value} < 3) {{ {} }} else {{ {} }}",
+            statement(rng, depth - 1),
+            statement(rng, depth - 1)
+        ),
+        8 => format!("for [i in 0..i % 3] {{ {} }}", statement(rng, depth - 1)),
+        9 => format!(
+            "{{ local a = {value}; {} c = a; }}",
+            statement(rng, depth - 1).replace("local a", "a")
+        ),
+        _ => format!("try {{ {} }} catch (e) {{ print(\"e\", b); }}", statement(rng, depth - 1)),
+    }
+}
+
+#[test]
+fn generated_loops_match_the_interpreter_to_the_step() {
+    let (mut rng, mut native) = (Rng::with_seed(4), 0);
+    for _ in 0..150 {
+        let mut source = "function g(p, q) { if (p > q) return q; b = p; return p + 1; }
+            a = 1; b = 2.5; c = 0; v[k in 0...12] = k; m = {{1, 2}, {3, 4}};
+            try for [i in 0...14] {"
+            .to_owned();
+        (0..rng.u8(1..5)).for_each(|_| writeln!(source, "{}", statement(&mut rng, 2)).unwrap());
+        source += "} catch (e) print(e); print(a, typeof a, b, typeof b, c, typeof c, v, m);";
+        let mut limits = Limits::default();
+        limits.steps = if rng.u8(..4) == 0 { rng.u64(12..60) } else { u64::MAX };
+        let (wanted, (got, runs)) =
+            (run(&source, Backend::Interp, limits).0, run(&source, Backend::Cranelift, limits));
+        assert_eq!(got, wanted, "{source}");
+        native += runs;
+    }
+    assert!(native > 1000);
+}

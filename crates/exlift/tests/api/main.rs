@@ -1,0 +1,6 @@
+//! Tests of the Rust API.
+
+mod equality;
+mod formulas;
+mod hot_code;
+mod limits;
