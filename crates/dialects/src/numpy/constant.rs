@@ -1,0 +1,104 @@
+//! Constants. Among themselves they compute as Python's numbers do, and only then get a type.
+
+use exlift_ir::kernel::{Binary, Kind, Shift};
+use exlift_ir::lift::Lifter;
+
+use super::dtype::{Dtype, Typed};
+use super::operation::Operation;
+
+/// The largest size of a constant exponent that becomes multiplications, as in numexpr.
+const LARGEST_MULTIPLIED: f64 = 50.0;
+
+#[derive(Clone, Copy)]
+pub(super) enum Literal {
+    Bool(bool),
+    Int(i64),
+    Float(f64),
+}
+
+impl Literal {
+    /// Reads a number token, unless it is imaginary. An integer beyond 64 bits becomes a float.
+    pub(super) fn parse(token: &str) -> Option<Literal> {
+        let text = token.replace('_', "");
+        let radix = match text.as_bytes() {
+            [b'0', b'x' | b'X', ..] => 16,
+            [b'0', b'o' | b'O', ..] => 8,
+            [b'0', b'b' | b'B', ..] => 2,
+            _ => return text.parse().map(Literal::Int).or(text.parse().map(Literal::Float)).ok(),
+        };
+        let digits = text[2..].chars().filter_map(|digit| digit.to_digit(radix));
+        let large = || digits.fold(0.0, |sum, digit| sum * f64::from(radix) + f64::from(digit));
+        let whole = i64::from_str_radix(&text[2..], radix);
+        Some(whole.map_or_else(|_| Literal::Float(large()), Literal::Int))
+    }
+
+    pub(super) fn dtype(self) -> Dtype {
+        match self {
+            Literal::Bool(_) => Dtype::Bool,
+            Literal::Int(value) if i32::try_from(value).is_ok() => Dtype::Int32,
+            Literal::Int(_) => Dtype::Int64,
+            Literal::Float(_) => Dtype::Float64,
+        }
+    }
+
+    pub(super) fn lift(self, lifter: &mut Lifter) -> Typed {
+        let val = match self {
+            Literal::Bool(value) => lifter.bool(value),
+            Literal::Int(value) => lifter.int(value),
+            Literal::Float(value) => lifter.float(value),
+        };
+        Typed { val, dtype: self.dtype() }
+    }
+
+    /// Twice its value, if that is whole and it is a small exponent.
+    pub(super) fn small_halves(self) -> Option<i32> {
+        let value = self.as_float();
+        let halves = 2.0 * value;
+        (value.abs() <= LARGEST_MULTIPLIED && halves.fract() == 0.0).then_some(halves as i32)
+    }
+
+    /// An operation on 64-bit values. The builder's folding computes it, so it has a kernel's bits.
+    pub(super) fn compute(operation: Operation, operands: &[Literal]) -> Option<Literal> {
+        let mut lifter = Lifter::default();
+        let mut widened = |literal: &Literal| {
+            let val = literal.lift(&mut lifter).val;
+            Typed::wide(&lifter, val)
+        };
+        let operands: Vec<_> = operands.iter().map(&mut widened).collect();
+        let result = operation.apply(&mut lifter, &operands)?;
+        let word = lifter.constant(result.val)?;
+        Some(match result.dtype.kind() {
+            Kind::Bool => Literal::Bool(word != 0),
+            Kind::Int => Literal::Int(word as i64),
+            Kind::Float => Literal::Float(f64::from_bits(word)),
+        })
+    }
+
+    /// As [`Literal::compute`], but with a float where Python's result is no 64-bit integer.
+    pub(super) fn fold(operation: Operation, operands: &[Literal]) -> Option<Literal> {
+        if let [Literal::Int(a), Literal::Int(b)] = *operands {
+            let raise = |base: i64| u32::try_from(b).ok().and_then(|b| base.checked_pow(b));
+            let (x, y) = (a as f64, b as f64);
+            let (exact, rounded) = match operation {
+                Operation::Ring(Binary::Add) => (a.checked_add(b), x + y),
+                Operation::Ring(Binary::Sub) => (a.checked_sub(b), x - y),
+                Operation::Ring(_) => (a.checked_mul(b), x * y),
+                Operation::Power => (raise(a), exlift_math::Function::Pow.eval(x, y)),
+                Operation::Shift(Shift::Left) if b >= 0 => {
+                    (raise(2).and_then(|factor| a.checked_mul(factor)), x * y.exp2())
+                }
+                _ => return Literal::compute(operation, operands),
+            };
+            return Some(exact.map_or(Literal::Float(rounded), Literal::Int));
+        }
+        Literal::compute(operation, operands)
+    }
+
+    fn as_float(self) -> f64 {
+        match self {
+            Literal::Bool(value) => u8::from(value).into(),
+            Literal::Int(value) => value as f64,
+            Literal::Float(value) => value,
+        }
+    }
+}

@@ -1,0 +1,132 @@
+//! numexpr's types. A kernel holds the narrow ones in 64 bits, and narrows after each operation.
+
+use exlift_ir::kernel::{Binary, Kind, Unary, Val};
+use exlift_ir::lift::Lifter;
+
+/// The type of an element. Two operands meet in the later of their types.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[allow(missing_docs, reason = "these are numpy's names")]
+pub enum Dtype {
+    Bool,
+    Int32,
+    Int64,
+    Float32,
+    Float64,
+}
+
+impl Dtype {
+    /// The type in which numexpr takes an array, given the `kind` and `itemsize` of numpy's type.
+    pub fn holding(kind: u8, bytes: usize) -> Option<Dtype> {
+        Some(match (kind, bytes) {
+            (b'b', _) => Dtype::Bool,
+            (b'i', ..=4) | (b'u', ..=2) => Dtype::Int32,
+            (b'i' | b'u', _) => Dtype::Int64,
+            (b'f', ..=4) => Dtype::Float32,
+            (b'f', _) => Dtype::Float64,
+            _ => return None,
+        })
+    }
+
+    /// How a kernel holds it.
+    pub fn kind(self) -> Kind {
+        match self {
+            Dtype::Bool => Kind::Bool,
+            Dtype::Int32 | Dtype::Int64 => Kind::Int,
+            Dtype::Float32 | Dtype::Float64 => Kind::Float,
+        }
+    }
+
+    /// Its name in numpy.
+    pub fn name(self) -> &'static str {
+        ["bool", "int32", "int64", "float32", "float64"][self as usize]
+    }
+}
+
+/// The widest type of a kind.
+impl From<Kind> for Dtype {
+    fn from(kind: Kind) -> Dtype {
+        match kind {
+            Kind::Bool => Dtype::Bool,
+            Kind::Int => Dtype::Int64,
+            Kind::Float => Dtype::Float64,
+        }
+    }
+}
+
+/// A kernel's value with the type that it stands for.
+#[derive(Clone, Copy)]
+pub(super) struct Typed {
+    pub(super) val: Val,
+    pub(super) dtype: Dtype,
+}
+
+impl Typed {
+    /// A value of the widest type of its kind.
+    pub(super) fn wide(lifter: &Lifter, val: Val) -> Typed {
+        Typed { val, dtype: lifter.kind(val).into() }
+    }
+
+    /// A 64-bit result, wrapped or rounded to `dtype`.
+    pub(super) fn narrowed(lifter: &mut Lifter, val: Val, dtype: Dtype) -> Typed {
+        let val = match dtype {
+            Dtype::Int32 => wrap_to_32_bits(lifter, val),
+            Dtype::Float32 => round_to_32_bits(lifter, val),
+            _ => val,
+        };
+        Typed { val, dtype }
+    }
+
+    /// The value in a type that is not earlier than its own.
+    pub(super) fn promoted(self, lifter: &mut Lifter, dtype: Dtype) -> Val {
+        match dtype.kind() {
+            Kind::Bool => self.val,
+            Kind::Int => lifter.as_int(self.val).unwrap_or(self.val),
+            Kind::Float => {
+                let val = lifter.as_float(self.val);
+                let rounds = dtype == Dtype::Float32 && self.dtype.kind() == Kind::Int;
+                if rounds { round_to_32_bits(lifter, val) } else { val }
+            }
+        }
+    }
+}
+
+/// Extends the sign of the low half without a signed shift, which AVX2 lacks.
+fn wrap_to_32_bits(lifter: &mut Lifter, val: Val) -> Val {
+    let (bias, low_half) = (lifter.int(1 << 31), lifter.int(u32::MAX.into()));
+    let biased = lifter.add(val, bias);
+    let low = lifter.and(biased, low_half);
+    lifter.sub(low, bias)
+}
+
+/// The nearest `f32`. After `+ - * /` and `sqrt` in 64 bits this gives the bits of `f32` arithmetic.
+fn round_to_32_bits(lifter: &mut Lifter, val: Val) -> Val {
+    let two_to = |exponent: i64| f64::from_bits(((exponent + 1023) as u64) << 52);
+    let size = lifter.unary(Unary::Abs, val);
+    let (bits, exponent_field) = (lifter.unary(Unary::ToBits, val), lifter.int(0x7ff << 52));
+    let exponent = lifter.and(bits, exponent_field);
+    let mut scale = lifter.unary(Unary::FromBits, exponent);
+    for (op, bound) in [(Binary::Greater, -126), (Binary::Lesser, 128)] {
+        let bound = lifter.float(two_to(bound));
+        scale = lifter.binary(op, scale, bound);
+    }
+    // Adding this pushes out the 29 bits that an `f32` does not have.
+    let shift = lifter.float(two_to(29));
+    let large = lifter.mul(scale, shift);
+    let sum = lifter.add(size, large);
+    let mut rounded = lifter.sub(sum, large);
+    // From 2^128 on, the way up overflows.
+    for exponent in [896, -896] {
+        let factor = lifter.float(two_to(exponent));
+        rounded = lifter.mul(rounded, factor);
+    }
+    with_sign(lifter, rounded, val)
+}
+
+/// A float whose sign bit is clear, with the sign of another.
+pub(super) fn with_sign(lifter: &mut Lifter, size: Val, signed: Val) -> Val {
+    let [size, signed] = [size, signed].map(|val| lifter.unary(Unary::ToBits, val));
+    let sign_bit = lifter.int(i64::MIN);
+    let sign = lifter.and(signed, sign_bit);
+    let bits = lifter.or(size, sign);
+    lifter.unary(Unary::FromBits, bits)
+}

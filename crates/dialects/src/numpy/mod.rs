@@ -1,0 +1,69 @@
+//! numexpr's language: one Python expression over numbers, with numexpr's functions and types.
+//!
+//! `syntax` parses, `expression` resolves the tree into steps, and `operation` says once what each
+//! step means. From there `lower` makes a program for the engine, whose numbers are all 64 bits
+//! wide, and [`Expression::kernel`] makes a loop for arrays of any [`Dtype`].
+
+mod constant;
+mod dtype;
+mod expression;
+mod integer;
+mod lower;
+mod operation;
+mod syntax;
+
+use std::fmt::Write;
+
+use exlift_runtime::{Dialect, Machine, Module, Request, Result, Value};
+use exlift_syntax::{Diagnostic, Sources};
+
+pub use dtype::Dtype;
+pub use expression::{Expression, Reduction, Refusal};
+
+/// The `numpy` dialect.
+pub struct Numpy;
+
+impl Dialect for Numpy {
+    fn name(&self) -> &'static str {
+        "numpy"
+    }
+
+    fn prints_value(&self) -> bool {
+        true
+    }
+
+    fn refuses_free_names(&self) -> bool {
+        true
+    }
+
+    fn lower(
+        &self,
+        request: &Request,
+        sources: &mut Sources,
+    ) -> Result<(Module, Vec<Diagnostic>), Vec<Diagnostic>> {
+        let expression = Expression::parse(request, sources).map_err(Refusal::into_diagnostics)?;
+        lower::lower(&expression, request.settings)
+    }
+
+    fn write_value(&self, _: &mut Machine, value: &Value, text: &mut String) -> Result<()> {
+        // Writing to a string cannot fail.
+        let _ = match *value {
+            Value::Nil => text.write_str("None"),
+            Value::Bool(value) => text.write_str(if value { "True" } else { "False" }),
+            Value::Int(value) => write!(text, "{value}"),
+            Value::Float(value) if value.is_nan() => text.write_str("nan"),
+            Value::Float(value) => text.write_str(&python_float(value)),
+            ref other => text.write_str(other.as_str().unwrap_or(other.type_name())),
+        };
+        Ok(())
+    }
+}
+
+/// Rust chooses the exponent form where Python does, but spells the exponent differently.
+fn python_float(value: f64) -> String {
+    let text = format!("{value:?}");
+    match text.split_once('e').and_then(|(digits, e)| Some((digits, e.parse::<i32>().ok()?))) {
+        Some((digits, exponent)) => format!("{digits}e{exponent:+03}"),
+        None => text,
+    }
+}

@@ -1,0 +1,267 @@
+//! The operators and functions: the type and the arithmetic of each, in one rule.
+
+use exlift_ir::kernel::{Binary, Comparison, Kind, Shift, Unary, Val};
+use exlift_ir::lift::Lifter;
+use exlift_math::{Function, whole_power};
+
+use super::dtype::{Dtype, Typed, with_sign};
+use super::integer;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Operation {
+    /// `+`, `-` or `*`.
+    Ring(Binary),
+    Divide,
+    FloorDivide,
+    Remainder,
+    Power,
+    /// A power by a constant, given as twice its value, done by multiplying.
+    HalfPowers(i32),
+    Bitwise(Binary),
+    Shift(Shift),
+    Compare(Comparison),
+    Negate,
+    Invert,
+    Copy,
+    Ones,
+    Real,
+    Imaginary,
+    Where,
+    Abs,
+    Sign,
+    Round,
+    Trunc,
+    /// `sqrt`, `floor` or `ceil`.
+    Plain(Unary),
+    Math(Function),
+    CopySign,
+    /// `Lesser` or `Greater`, but NaN if either operand is.
+    Extreme(Binary),
+    IsNan,
+    IsInfinite,
+    IsFinite,
+    SignBit,
+}
+
+use Operation as O;
+
+pub(super) const FUNCTIONS: &[(&str, Operation)] = &[
+    ("abs", O::Abs),
+    ("arccos", O::Math(Function::Acos)),
+    ("arccosh", O::Math(Function::Acosh)),
+    ("arcsin", O::Math(Function::Asin)),
+    ("arcsinh", O::Math(Function::Asinh)),
+    ("arctan", O::Math(Function::Atan)),
+    ("arctan2", O::Math(Function::Atan2)),
+    ("arctanh", O::Math(Function::Atanh)),
+    ("ceil", O::Plain(Unary::Ceil)),
+    ("conj", O::Real),
+    ("copy", O::Copy),
+    ("copysign", O::CopySign),
+    ("cos", O::Math(Function::Cos)),
+    ("cosh", O::Math(Function::Cosh)),
+    ("exp", O::Math(Function::Exp)),
+    ("expm1", O::Math(Function::Expm1)),
+    ("floor", O::Plain(Unary::Floor)),
+    ("fmod", O::Math(Function::Fmod)),
+    ("hypot", O::Math(Function::Hypot)),
+    ("imag", O::Imaginary),
+    ("isfinite", O::IsFinite),
+    ("isinf", O::IsInfinite),
+    ("isnan", O::IsNan),
+    ("log", O::Math(Function::Log)),
+    ("log10", O::Math(Function::Log10)),
+    ("log1p", O::Math(Function::Log1p)),
+    ("log2", O::Math(Function::Log2)),
+    ("maximum", O::Extreme(Binary::Greater)),
+    ("minimum", O::Extreme(Binary::Lesser)),
+    ("nextafter", O::Math(Function::Nextafter)),
+    ("ones_like", O::Ones),
+    ("real", O::Real),
+    ("round", O::Round),
+    ("sign", O::Sign),
+    ("signbit", O::SignBit),
+    ("sin", O::Math(Function::Sin)),
+    ("sinh", O::Math(Function::Sinh)),
+    ("sqrt", O::Plain(Unary::Sqrt)),
+    ("tan", O::Math(Function::Tan)),
+    ("tanh", O::Math(Function::Tanh)),
+    ("trunc", O::Trunc),
+    ("where", O::Where),
+];
+
+impl Operation {
+    pub(super) fn arity(self) -> usize {
+        match self {
+            O::Where => 3,
+            O::Math(function) => function.arity(),
+            O::Ring(_) | O::Divide | O::FloorDivide | O::Remainder | O::Power => 2,
+            O::Bitwise(_) | O::Shift(_) | O::Compare(_) | O::CopySign | O::Extreme(_) => 2,
+            _ => 1,
+        }
+    }
+
+    /// Adds the operation to a kernel, unless it does not take operands of these types.
+    pub(super) fn apply(self, lifter: &mut Lifter, operands: &[Typed]) -> Option<Typed> {
+        let (condition, operands) = match operands {
+            [condition, arms @ ..] if self == O::Where => (Some(condition), arms),
+            _ => (None, operands),
+        };
+        let dtype = self.working_type(operands.iter().map(|operand| operand.dtype).max()?)?;
+        let [a, b] = [operands.first()?, operands.last()?].map(|x| x.promoted(lifter, dtype));
+        let val = match (condition, dtype.kind()) {
+            (Some(test), _) => {
+                (test.dtype == Dtype::Bool).then(|| lifter.select(test.val, a, b))?
+            }
+            (None, _) if self == O::Copy => a,
+            (None, Kind::Bool) => self.on_bools(lifter, a, b)?,
+            (None, Kind::Int) => self.on_ints(lifter, a, b)?,
+            (None, Kind::Float) => self.on_floats(lifter, a, b)?,
+        };
+        Some(match self {
+            _ if lifter.kind(val) == Kind::Bool => Typed { val, dtype: Dtype::Bool },
+            O::Where | O::Copy | O::Ones | O::Sign | O::Bitwise(_) => Typed { val, dtype },
+            O::Negate | O::Abs if dtype == Dtype::Float32 => Typed { val, dtype },
+            _ => Typed::narrowed(lifter, val, dtype),
+        })
+    }
+
+    /// The type in which it computes, given the one in which its operands meet.
+    fn working_type(self, common: Dtype) -> Option<Dtype> {
+        let is_integer = common.kind() == Kind::Int;
+        let floating = if common == Dtype::Float32 { common } else { Dtype::Float64 };
+        Some(match self {
+            O::Ring(Binary::Sub) | O::Negate if common == Dtype::Bool => return None,
+            O::HalfPowers(halves) if halves < 0 || halves % 2 == 1 => floating,
+            O::Ring(_) | O::Bitwise(_) | O::Invert | O::Copy | O::Where => common,
+            O::HalfPowers(2..) => common,
+            O::FloorDivide | O::Remainder | O::Power | O::HalfPowers(_) => common.max(Dtype::Int32),
+            O::Shift(_) | O::Compare(_) | O::Ones | O::Negate => common.max(Dtype::Int32),
+            O::Abs | O::Sign | O::Round if is_integer => common,
+            O::Math(Function::Hypot | Function::Nextafter) => Dtype::Float64,
+            O::Divide => floating,
+            O::Abs | O::Plain(_) | O::Math(_) if !is_integer => common.max(Dtype::Float32),
+            _ => Dtype::Float64,
+        })
+    }
+
+    fn on_bools(self, lifter: &mut Lifter, a: Val, b: Val) -> Option<Val> {
+        Some(match self {
+            O::Ring(Binary::Add) => lifter.or(a, b),
+            O::Ring(Binary::Mul) | O::HalfPowers(_) => lifter.and(a, b),
+            O::Bitwise(op) => lifter.binary(op, a, b),
+            O::Invert => lifter.not(a),
+            _ => return None,
+        })
+    }
+
+    fn on_ints(self, lifter: &mut Lifter, a: Val, b: Val) -> Option<Val> {
+        let [minus_one, zero, one] = [-1, 0, 1].map(|value| lifter.int(value));
+        Some(match self {
+            O::Ring(op) | O::Bitwise(op) => lifter.binary(op, a, b),
+            O::FloorDivide => integer::divide(lifter, a, b).0,
+            O::Remainder => integer::divide(lifter, a, b).1,
+            O::Power => integer::power(lifter, a, b),
+            O::Ones | O::HalfPowers(0) => one,
+            O::HalfPowers(halves) => whole_power(a, halves as u32 / 2, |a, b| lifter.mul(a, b)),
+            O::Shift(direction) => integer::shift(lifter, direction, a, b),
+            O::Compare(comparison) => lifter.compare(comparison, a, b),
+            O::Negate => lifter.sub(zero, a),
+            O::Invert => lifter.xor(a, minus_one),
+            O::Round => a,
+            O::Abs => {
+                let negated = lifter.sub(zero, a);
+                lifter.binary(Binary::Greater, a, negated)
+            }
+            O::Sign => {
+                let capped = lifter.binary(Binary::Lesser, a, one);
+                lifter.binary(Binary::Greater, capped, minus_one)
+            }
+            _ => return None,
+        })
+    }
+
+    fn on_floats(self, lifter: &mut Lifter, a: Val, b: Val) -> Option<Val> {
+        Some(match self {
+            O::Ring(op) => lifter.binary(op, a, b),
+            O::Divide => lifter.div(a, b),
+            O::FloorDivide => {
+                let quotient = lifter.div(a, b);
+                lifter.unary(Unary::Floor, quotient)
+            }
+            O::Remainder => {
+                let times = O::FloorDivide.on_floats(lifter, a, b)?;
+                let multiple = lifter.mul(times, b);
+                lifter.sub(a, multiple)
+            }
+            O::Power => lifter.math(Function::Pow, &[a, b]),
+            O::HalfPowers(halves) => half_powers(lifter, a, halves),
+            O::Compare(comparison) => lifter.compare(comparison, a, b),
+            O::Negate => lifter.unary(Unary::Neg, a),
+            O::Ones => lifter.float(1.0),
+            O::Real => a,
+            O::Imaginary => lifter.float(0.0),
+            O::Abs => lifter.unary(Unary::Abs, a),
+            O::Sign => sign(lifter, a),
+            O::Round => lifter.unary(Unary::RoundEven, a),
+            O::Trunc => lifter.unary(Unary::Trunc, a),
+            O::Plain(op) => lifter.unary(op, a),
+            O::Math(function) => lifter.math(function, &[a, b]),
+            O::CopySign => {
+                // Unlike setting the bit, a select has a derivative.
+                let (size, negative) = (O::Abs.on_floats(lifter, a, a)?, sign_bit(lifter, b));
+                let negated = lifter.unary(Unary::Neg, size);
+                lifter.select(negative, negated, size)
+            }
+            O::Extreme(op) => {
+                let (is_nan, extreme) =
+                    (O::IsNan.on_floats(lifter, a, a)?, lifter.binary(op, a, b));
+                lifter.select(is_nan, a, extreme)
+            }
+            O::IsNan => lifter.compare(Comparison::Ne, a, a),
+            O::IsInfinite => {
+                let (size, infinity) = (lifter.unary(Unary::Abs, a), lifter.float(f64::INFINITY));
+                lifter.compare(Comparison::Eq, size, infinity)
+            }
+            O::IsFinite => lifter.is_finite(a),
+            O::SignBit => sign_bit(lifter, a),
+            _ => return None,
+        })
+    }
+}
+
+fn half_powers(lifter: &mut Lifter, base: Val, halves: i32) -> Val {
+    if halves % 2 == 0 {
+        return lifter.whole_power(base, halves / 2);
+    }
+    let (whole, root) =
+        (lifter.whole_power(base, halves.abs() / 2), lifter.unary(Unary::Sqrt, base));
+    let power = if halves.abs() == 1 { root } else { lifter.mul(whole, root) };
+    lifter.whole_power(power, halves.signum())
+}
+
+fn sign_bit(lifter: &mut Lifter, val: Val) -> Val {
+    let bits = lifter.unary(Unary::ToBits, val);
+    lifter.compare_to(Comparison::Lt, bits, 0)
+}
+
+/// -1, 0, 1 or NaN.
+fn sign(lifter: &mut Lifter, val: Val) -> Val {
+    let (zero, one) = (lifter.float(0.0), lifter.float(1.0));
+    let is_zero = lifter.compare(Comparison::Eq, val, zero);
+    let is_nan = lifter.compare(Comparison::Ne, val, val);
+    let unit = with_sign(lifter, one, val);
+    let number = lifter.select(is_zero, zero, unit);
+    lifter.select(is_nan, val, number)
+}
+
+/// Says that an operation does not take operands of these types.
+pub(super) fn mismatch<'a>(name: &str, types: impl Iterator<Item = &'a str>) -> String {
+    let advice = match name {
+        "where" => "; its condition must be a bool, such as `x != 0`",
+        "&" | "|" => "; it binds tighter than a comparison, so write `(a < b) & (c < d)`",
+        "^" => "; a power is written `**`",
+        _ => "",
+    };
+    format!("`{name}` cannot be applied to {}{advice}", types.collect::<Vec<_>>().join(" and "))
+}

@@ -1,0 +1,175 @@
+//! numpy's iterator, set up to give blocks of contiguous, aligned words.
+
+use std::ffi::{CStr, c_char};
+use std::ops::Range;
+use std::ptr::{NonNull, null_mut};
+
+use exlift::{Error, ErrorKind};
+use exlift_dialects::numpy::Dtype;
+use numpy::npyffi::*;
+use numpy::{PyArrayDescrMethods, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use smallvec::SmallVec;
+
+use super::operand::{descriptor, empty, wide};
+use super::{Array, Columns, Loop, Operand, Source, shifted};
+
+/// The buffers of a few operands stay in the first-level cache.
+const BLOCK_ROWS: npy_intp = 1024;
+
+/// An iterator. It must be dropped while attached, which also writes back a copy of the output.
+struct Iterator(NonNull<NpyIter>);
+
+/// An array, or none for one to allocate; its flags; and the type in which it is seen.
+type Member<'a, 'py> = (Option<&'a Array<'py>>, npy_uint32, Option<Dtype>);
+
+impl Iterator {
+    fn new(py: Python, members: &[Member], flags: npy_uint32, order: NPY_ORDER) -> PyResult<Self> {
+        type List<T> = SmallVec<[T; 8]>;
+        let mut arrays: List<_> = members
+            .iter()
+            .map(|member| member.0.map_or(null_mut(), |a| a.as_array_ptr()))
+            .collect();
+        let mut member_flags: List<_> = members.iter().map(|member| member.1).collect();
+        let types: List<_> = members.iter().map(|m| m.2.map(|of| descriptor(py, of))).collect();
+        let mut type_pointers: List<_> =
+            types.iter().map(|of| of.as_ref().map_or(null_mut(), |of| of.as_dtype_ptr())).collect();
+        // SAFETY: the three lists have an entry for each member, and numpy takes its own references.
+        let made = unsafe {
+            PY_ARRAY_API.NpyIter_AdvancedNew(
+                py,
+                members.len() as _,
+                arrays.as_mut_ptr(),
+                flags | NPY_ITER_ZEROSIZE_OK,
+                order,
+                NPY_CASTING::NPY_UNSAFE_CASTING,
+                member_flags.as_mut_ptr(),
+                type_pointers.as_mut_ptr(),
+                -1,
+                null_mut(),
+                null_mut(),
+                BLOCK_ROWS,
+            )
+        };
+        Iterator::own(py, made)
+    }
+
+    fn own(py: Python, made: *mut NpyIter) -> PyResult<Self> {
+        NonNull::new(made).map(Iterator).ok_or_else(|| PyErr::fetch(py))
+    }
+}
+
+impl Drop for Iterator {
+    fn drop(&mut self) {
+        // SAFETY: the iterator is ours, and is not used again.
+        Python::attach(|py| unsafe { PY_ARRAY_API.NpyIter_Deallocate(py, self.0.as_ptr()) });
+    }
+}
+
+/// A new array of the operands' broadcast shape, laid out as `order` says.
+pub(super) fn allocate<'py>(
+    py: Python<'py>,
+    operands: &[Operand<'py>],
+    result: Dtype,
+    order: NPY_ORDER,
+) -> PyResult<Array<'py>> {
+    let inputs = operands.iter().filter_map(Operand::array);
+    let mut members: Vec<Member> =
+        inputs.map(|(array, _)| (Some(array), NPY_ITER_READONLY, None)).collect();
+    let position = members.len();
+    if position == 0 {
+        return empty(py, &[], result);
+    }
+    members.push((
+        None,
+        NPY_ITER_WRITEONLY | NPY_ITER_ALLOCATE | NPY_ITER_NO_SUBTYPE,
+        Some(result),
+    ));
+    let iterator = Iterator::new(py, &members, 0, order)?;
+    // SAFETY: the iterator holds an array for each member, and this takes a reference to the last.
+    unsafe {
+        let arrays = PY_ARRAY_API.NpyIter_GetOperandArray(py, iterator.0.as_ptr());
+        Ok(Bound::from_borrowed_ptr(py, arrays.add(position).read().cast()).cast_into_unchecked())
+    }
+}
+
+/// One thread's way through the operands and the output.
+pub(super) struct Blocks {
+    iterator: Iterator,
+    columns: Columns,
+}
+
+// SAFETY: an iterator over numbers may be advanced on any one thread at a time, without the GIL.
+unsafe impl Send for Blocks {}
+
+impl Blocks {
+    pub(super) fn new(
+        operands: &[Operand],
+        (result, out): (Dtype, &Array),
+        order: NPY_ORDER,
+    ) -> PyResult<Blocks> {
+        const WORDS: npy_uint32 =
+            NPY_ITER_NBO | NPY_ITER_ALIGNED | NPY_ITER_CONTIG | NPY_ITER_OVERLAP_ASSUME_ELEMENTWISE;
+        const BLOCKS: npy_uint32 = NPY_ITER_BUFFERED | NPY_ITER_GROWINNER | NPY_ITER_EXTERNAL_LOOP;
+        const PARTS: npy_uint32 = NPY_ITER_RANGED | NPY_ITER_DELAY_BUFALLOC;
+        let inputs = operands.iter().filter_map(Operand::array);
+        let members: SmallVec<[Member; 8]> = inputs
+            .map(|(array, dtype)| (Some(array), WORDS | NPY_ITER_READONLY, Some(wide(dtype))))
+            .chain([(
+                Some(out),
+                WORDS | NPY_ITER_WRITEONLY | NPY_ITER_NO_BROADCAST,
+                Some(wide(result)),
+            )])
+            .collect();
+        let flags = BLOCKS | PARTS | NPY_ITER_COPY_IF_OVERLAP;
+        let iterator = Iterator::new(out.py(), &members, flags, order)?;
+        Ok(Blocks { iterator, columns: Columns::new(operands, null_mut(), |_| null_mut()) })
+    }
+
+    pub(super) fn copy(&self, py: Python) -> PyResult<Blocks> {
+        // SAFETY: the iterator is alive.
+        let made = unsafe { PY_ARRAY_API.NpyIter_Copy(py, self.iterator.0.as_ptr()) };
+        let columns = Columns { inputs: self.columns.inputs.clone(), out: null_mut() };
+        Ok(Blocks { iterator: Iterator::own(py, made)?, columns })
+    }
+
+    /// Runs some elements, counted in the order of iteration. No other thread may run the same.
+    pub(super) fn run(&mut self, body: &dyn Loop, part: Range<usize>) -> Result<(), Error> {
+        let (api, iterator) = (&PY_ARRAY_API, self.iterator.0.as_ptr());
+        let mut problem: *mut c_char = null_mut();
+        // SAFETY: the token only reaches numpy's table of functions, which is already loaded. Given
+        // a place for their message, these functions do not need the GIL. After a reset or a step,
+        // the iterator has a pointer to `rows` aligned words for each array, the output last, and
+        // has made the output either the same as an input or apart from it.
+        unsafe {
+            let py = Python::assume_attached();
+            let (start, end) = (part.start as npy_intp, part.end as npy_intp);
+            let ready =
+                api.NpyIter_ResetToIterIndexRange(py, iterator, start, end, &mut problem) != 0;
+            let step = ready.then(|| api.NpyIter_GetIterNext(py, iterator, &mut problem)).flatten();
+            let Some(step) = step else {
+                let reason =
+                    (!problem.is_null()).then(|| CStr::from_ptr(problem).to_string_lossy());
+                let message = format!("numpy cannot iterate: {}", reason.unwrap_or_default());
+                return Err(Error::new(ErrorKind::Evaluation, message));
+            };
+            let pointers = api.NpyIter_GetDataPtrArray(py, iterator).cast::<*mut u64>();
+            let rows = api.NpyIter_GetInnerLoopSizePtr(py, iterator);
+            let mut done = part.start;
+            loop {
+                let Columns { inputs, out } = &mut self.columns;
+                let columns = inputs.iter_mut().filter_map(|input| match input {
+                    Source::Column(pointer) => Some(pointer),
+                    Source::Uniform(_) => None,
+                });
+                columns.chain([out]).zip(0..).for_each(|(slot, at)| *slot = *pointers.add(at));
+                let rows = *rows as usize;
+                self.columns.run(body, 0, rows, false).map_err(|error| shifted(error, done))?;
+                done += rows;
+                if step(iterator) == 0 {
+                    return Ok(());
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! Arrays and scalars as a loop's operands.
+
+use std::ptr::null_mut;
+
+use exlift_dialects::numpy::Dtype;
+use exlift_ir::kernel::Kind;
+use numpy::npyffi::{self, NPY_ARRAY_WRITEABLE, NPY_CASTING, NpyTypes, PY_ARRAY_API};
+use numpy::{PyArrayDescr, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods, dtype};
+use pyo3::exceptions::PyTypeError;
+use pyo3::prelude::*;
+
+pub(crate) type Array<'py> = Bound<'py, PyUntypedArray>;
+
+/// An input, with the type in which the loop takes it.
+pub(crate) enum Operand<'py> {
+    /// One word for all rows.
+    Uniform(u64, Dtype),
+    Array(Array<'py>, Dtype),
+}
+
+impl<'py> Operand<'py> {
+    pub(super) fn array(&self) -> Option<(&Array<'py>, Dtype)> {
+        match self {
+            Operand::Array(array, dtype) => Some((array, *dtype)),
+            Operand::Uniform(..) => None,
+        }
+    }
+}
+
+/// Any object as `numpy.asarray` sees it.
+pub(crate) fn as_array<'py>(object: &Bound<'py, PyAny>) -> PyResult<Array<'py>> {
+    match object.cast::<PyUntypedArray>() {
+        Ok(array) => Ok(array.clone()),
+        Err(_) => {
+            Ok(object.py().import("numpy")?.call_method1("asarray", (object,))?.cast_into()?)
+        }
+    }
+}
+
+/// The caller's `out`, if a result of this type may go there.
+pub(crate) fn as_output<'py>(
+    out: Option<&Bound<'py, PyAny>>,
+    result: Dtype,
+    casting: NPY_CASTING,
+) -> PyResult<Option<Array<'py>>> {
+    let Some(out) = out.filter(|out| !out.is_none()) else { return Ok(None) };
+    let out = out.cast::<PyUntypedArray>();
+    let out = out.map_err(|_| PyTypeError::new_err("`out` must be a numpy array"))?;
+    check_cast("out", &descriptor(out.py(), result), &out.dtype(), casting)?;
+    Ok(Some(out.clone()))
+}
+
+/// Fails if numpy's rule forbids a conversion on the way from or to the array called `name`.
+pub(crate) fn check_cast(
+    name: &str,
+    from: &Bound<'_, PyArrayDescr>,
+    to: &Bound<'_, PyArrayDescr>,
+    casting: NPY_CASTING,
+) -> PyResult<()> {
+    let (py, [a, b]) = (from.py(), [from, to].map(|side| side.as_dtype_ptr()));
+    // SAFETY: both descriptors are alive, and the call only reads them.
+    if a == b || unsafe { PY_ARRAY_API.PyArray_CanCastTypeTo(py, a, b, casting) } != 0 {
+        return Ok(());
+    }
+    let rule = ["no", "equiv", "safe", "same_kind", "unsafe"][casting as usize];
+    Err(PyTypeError::new_err(format!("`{name}`: cannot cast {from} to {to} by the rule '{rule}'")))
+}
+
+pub(crate) fn descriptor(py: Python<'_>, of: Dtype) -> Bound<'_, PyArrayDescr> {
+    match of {
+        Dtype::Bool => dtype::<bool>(py),
+        Dtype::Int32 => dtype::<i32>(py),
+        Dtype::Int64 => dtype::<i64>(py),
+        Dtype::Float32 => dtype::<f32>(py),
+        Dtype::Float64 => dtype::<f64>(py),
+    }
+}
+
+/// The type of the words in which a loop holds this type.
+pub(super) fn wide(dtype: Dtype) -> Dtype {
+    if dtype.kind() == Kind::Float { Dtype::Float64 } else { Dtype::Int64 }
+}
+
+/// Whether its memory, read as words, is what a loop needs for this type.
+pub(super) fn is_column_of(array: &Array, dtype: Dtype) -> bool {
+    array.is_c_contiguous()
+        && data(array).is_aligned()
+        && array.dtype().is_equiv_to(&descriptor(array.py(), wide(dtype)))
+}
+
+pub(super) fn data(array: &Array) -> *mut u64 {
+    // SAFETY: the array is alive.
+    unsafe { (*array.as_array_ptr()).fields.data.cast() }
+}
+
+pub(super) fn is_writable(array: &Array) -> bool {
+    // SAFETY: the array is alive.
+    unsafe { (*array.as_array_ptr()).fields.flags & NPY_ARRAY_WRITEABLE != 0 }
+}
+
+/// As `numpy.empty`.
+pub(super) fn empty<'py>(py: Python<'py>, shape: &[usize], of: Dtype) -> PyResult<Array<'py>> {
+    // SAFETY: numpy only reads the shape, takes over the descriptor, and gives a new array or null.
+    unsafe {
+        let array = PY_ARRAY_API.PyArray_NewFromDescr(
+            py,
+            npyffi::get_type_object(py, NpyTypes::PyArray_Type),
+            descriptor(py, of).into_dtype_ptr(),
+            shape.len() as _,
+            shape.as_ptr().cast_mut().cast(),
+            null_mut(),
+            null_mut(),
+            0,
+            null_mut(),
+        );
+        Ok(Bound::from_owned_ptr_or_err(py, array)?.cast_into_unchecked())
+    }
+}

@@ -1,0 +1,98 @@
+//! Makes an engine from the `Settings` of `exlift._settings`.
+
+use exlift::{Backend, Engine, Limits, Strategy, Value};
+use pyo3::exceptions::PyException;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyTuple};
+
+use crate::errors::{self, Raise};
+use crate::{interrupt, values};
+
+#[derive(FromPyObject)]
+pub(crate) struct Settings<'py> {
+    dialect: String,
+    backend: String,
+    strategy: Option<String>,
+    constants: Bound<'py, PyDict>,
+    /// Each with its name and its number of arguments.
+    host_functions: Vec<(String, usize, Py<PyAny>)>,
+    limits: Bound<'py, PyDict>,
+    allow_files: bool,
+}
+
+impl Settings<'_> {
+    pub(crate) fn engine(self) -> PyResult<Engine> {
+        let py = self.constants.py();
+        let backends = [
+            ("auto", Backend::Auto),
+            ("interp", Backend::Interp),
+            ("cranelift", Backend::Cranelift),
+            ("wide", Backend::Wide),
+        ];
+        let mut engine = (Engine::new().dialect(&self.dialect).or_raise(py)?)
+            .backend(choose(py, "backend", &self.backend, backends)?)
+            .limits(limits(&self.limits)?)
+            .allow_files(self.allow_files);
+        if let Some(strategy) = &self.strategy {
+            let strategies = [("lazy", Strategy::Lazy), ("exhaustive", Strategy::Exhaustive)];
+            engine = engine.strategy(choose(py, "strategy", strategy, strategies)?);
+        }
+        for (name, value) in values::named(&self.constants)? {
+            engine = engine.constant(&name, value);
+        }
+        for (name, arity, function) in self.host_functions {
+            engine = engine.dynamic_function(&name, arity, move |arguments| {
+                Python::attach(|py| call(function.bind(py), arguments).map_err(Into::into))
+            });
+        }
+        Ok(engine)
+    }
+}
+
+/// The meaning of the word that was given for a setting.
+pub(crate) fn choose<T, const N: usize>(
+    py: Python<'_>,
+    setting: &str,
+    given: &str,
+    choices: [(&str, T); N],
+) -> PyResult<T> {
+    let words = choices.each_ref().map(|(word, _)| *word);
+    choices.into_iter().find(|(word, _)| *word == given).map(|(_, meaning)| meaning).ok_or_else(
+        || {
+            let message = format!("`{setting}` is one of {}, not `{given}`", words.join(", "));
+            errors::plain(py, "UsageError", &message)
+        },
+    )
+}
+
+fn limits(given: &Bound<'_, PyDict>) -> PyResult<Limits> {
+    type Setter = fn(&mut Limits, usize);
+    let setters: [(&str, Setter); 4] = [
+        ("nesting", |limits, value| limits.nesting = value),
+        ("depth", |limits, value| limits.depth = value),
+        ("steps", |limits, value| limits.steps = value as u64),
+        ("memory", |limits, value| limits.memory = value),
+    ];
+    let mut limits = Limits::default();
+    for (name, value) in given {
+        choose(given.py(), "limit", name.extract()?, setters)?(&mut limits, value.extract()?);
+    }
+    Ok(limits)
+}
+
+/// Calls a host function. Its exception becomes the cause of the one that the caller gets.
+fn call(function: &Bound<'_, PyAny>, arguments: &[Value]) -> Result<Value, String> {
+    let py = function.py();
+    let run = || {
+        let arguments = arguments.iter().map(|argument| values::to_python(py, argument));
+        let arguments = PyTuple::new(py, arguments.collect::<PyResult<Vec<_>>>()?)?;
+        values::from_python(&function.call1(arguments)?)
+    };
+    // A program that has caught Ctrl-C as an error must not go on calling Python.
+    let pending = interrupt::take_exception().filter(|e| !e.is_instance_of::<PyException>(py));
+    pending.map_or_else(run, Err).map_err(|exception| {
+        let message = exception.to_string();
+        interrupt::keep_exception(Some(exception));
+        message
+    })
+}

@@ -1,0 +1,78 @@
+//! Turns errors into the exceptions of `exlift._errors`.
+
+use exlift::{Error, ErrorKind};
+use exlift_syntax::{Diagnostic, Sources};
+use pyo3::exceptions::PyException;
+use pyo3::prelude::*;
+
+use crate::interrupt;
+
+/// The exception for an error of the engine.
+pub(crate) fn exception(py: Python<'_>, error: &Error) -> PyErr {
+    described(py, error, &error.to_string())
+}
+
+/// As [`exception`], with a text that says more than the error's own.
+pub(crate) fn described(py: Python<'_>, error: &Error, text: &str) -> PyErr {
+    let class = match error.kind() {
+        ErrorKind::Source => "SourceError",
+        ErrorKind::Limit => "LimitError",
+        ErrorKind::Usage => "UsageError",
+        _ => "EvaluationError",
+    };
+    match interrupt::take_exception() {
+        Some(raised) if error.kind() == ErrorKind::Cancelled => raised,
+        Some(raised) if !raised.is_instance_of::<PyException>(py) => raised,
+        cause => {
+            let exception = build(py, class, text, error.position(), error.row());
+            exception.set_cause(py, cause);
+            exception
+        }
+    }
+}
+
+/// An exception of the given class that shows places in a source.
+pub(crate) fn at_place(
+    py: Python<'_>,
+    class: &str,
+    diagnostics: &[Diagnostic],
+    sources: &Sources,
+) -> PyErr {
+    let place = diagnostics.first().map(|first| sources.locate(first.span));
+    let position = place.map(|place| (place.line, place.column));
+    build(py, class, &sources.render(diagnostics), position, None)
+}
+
+/// An exception of the given class that has no place.
+pub(crate) fn plain(py: Python<'_>, class: &str, text: &str) -> PyErr {
+    build(py, class, text, None, None)
+}
+
+fn build(
+    py: Python<'_>,
+    class: &str,
+    text: &str,
+    position: Option<(usize, usize)>,
+    row: Option<usize>,
+) -> PyErr {
+    let (text, (line, column)) = (text.strip_prefix("error: ").unwrap_or(text), position.unzip());
+    let make = || {
+        let exception = py.import("exlift._errors")?.call_method1(class, (text.trim_end(),))?;
+        for (name, value) in [("line", line), ("column", column), ("row", row)] {
+            exception.setattr(name, value)?;
+        }
+        Ok(exception)
+    };
+    make().map_or_else(|failure| failure, PyErr::from_value)
+}
+
+/// Lets `?` raise an error of the engine.
+pub(crate) trait Raise<T> {
+    fn or_raise(self, py: Python<'_>) -> PyResult<T>;
+}
+
+impl<T> Raise<T> for Result<T, Error> {
+    fn or_raise(self, py: Python<'_>) -> PyResult<T> {
+        self.map_err(|error| exception(py, &error))
+    }
+}

@@ -1,0 +1,218 @@
+//! The calls of a compiled formula. `exlift.Formula` adds the rest.
+
+use std::sync::OnceLock;
+
+use exlift::{Backend, Error};
+use exlift_dialects::numpy::Dtype;
+use exlift_syntax::excerpt;
+use numpy::npyffi::{NPY_CASTING, NPY_ORDER};
+use numpy::{PyArray1, PyUntypedArray, PyUntypedArrayMethods};
+use pyo3::exceptions::PyTypeError;
+use pyo3::intern;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyFloat, PyInt, PyTuple};
+use smallvec::{SmallVec, smallvec};
+
+use crate::arrays::{self, Loop, Operand, Pace};
+use crate::engine::Settings;
+use crate::errors::Raise;
+
+const CASTING: NPY_CASTING = NPY_CASTING::NPY_SAME_KIND_CASTING;
+
+type Arguments<'py> = SmallVec<[Bound<'py, PyAny>; 8]>;
+
+#[pyclass(frozen, subclass, module = "exlift._native")]
+pub(crate) struct Formula {
+    formula: exlift::Formula,
+    pace: OnceLock<Pace>,
+}
+
+#[pymethods]
+impl Formula {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        source: &str,
+        inputs: Option<Vec<String>>,
+        settings: Settings,
+    ) -> PyResult<Self> {
+        // Arrays are shared among threads here, where signals can be answered meanwhile.
+        let program = settings.engine()?.threads(1).parse(source).or_raise(py)?;
+        let names = match &inputs {
+            Some(inputs) => inputs.iter().map(String::as_str).collect(),
+            None => program.free_names(),
+        };
+        Ok(Formula { formula: program.formula(&names).or_raise(py)?, pace: OnceLock::new() })
+    }
+
+    /// The names of the inputs, in the order of the arguments.
+    #[getter]
+    fn inputs<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
+        PyTuple::new(py, self.formula.input_names())
+    }
+
+    #[pyo3(signature = (*positional, **named))]
+    fn __call__<'py>(
+        &self,
+        positional: &Bound<'py, PyTuple>,
+        named: Option<&Bound<'py, PyDict>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let py = positional.py();
+        if named.is_none() && positional.len() == self.formula.input_names().len() {
+            let mut point = SmallVec::<[f64; 16]>::new();
+            point.extend(positional.iter_borrowed().map_while(|argument| number(&argument)));
+            if point.len() == self.formula.input_names().len() {
+                return self.call(py, &point);
+            }
+        }
+        let (arguments, out) = self.bind(positional, named)?;
+        match arguments.iter().map(number).collect::<Option<SmallVec<[f64; 8]>>>() {
+            Some(point) if out.is_none() => self.call(py, &point),
+            _ => self.map(py, arguments, out),
+        }
+    }
+
+    /// The value at a point, and the derivative by each input.
+    fn _differentiate<'py>(
+        &self,
+        py: Python<'py>,
+        point: Vec<f64>,
+    ) -> PyResult<(f64, Bound<'py, PyArray1<f64>>)> {
+        let mut gradient = vec![0.0; self.formula.input_names().len()];
+        let value = py.detach(|| self.formula.gradient(&point, &mut gradient)).or_raise(py)?;
+        Ok((value, PyArray1::from_vec(py, gradient)))
+    }
+
+    /// Says what is native, and why the rest is not.
+    fn explain(&self) -> String {
+        self.formula.prepared().explain().to_string()
+    }
+}
+
+impl Formula {
+    fn call<'py>(&self, py: Python<'py>, point: &[f64]) -> PyResult<Bound<'py, PyAny>> {
+        let value = match self.pace() {
+            Pace::Native(_) => self.formula.call(point),
+            _ => py.detach(|| self.formula.call(point)),
+        };
+        Ok(PyFloat::new(py, value.or_raise(py)?).into_any())
+    }
+
+    fn map<'py>(
+        &self,
+        py: Python<'py>,
+        mut arguments: Arguments<'py>,
+        out: Option<Bound<'py, PyAny>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let is_plain = |argument: &Bound<PyAny>| {
+            argument.is_exact_instance_of::<PyUntypedArray>() || number(argument).is_some()
+        };
+        let mut gaps = None;
+        if !arguments.iter().all(is_plain) {
+            let unpack =
+                py.import(intern!(py, "exlift._columns"))?.getattr(intern!(py, "unpack"))?;
+            let (columns, mask): (Vec<_>, Option<Bound<PyAny>>) =
+                unpack.call1((arguments.into_vec(),))?.extract()?;
+            (arguments, gaps) = (columns.into(), mask);
+        }
+        let floats = arrays::descriptor(py, Dtype::Float64);
+        let operand = |(argument, name): (&Bound<'py, PyAny>, &String)| {
+            let array = arrays::as_array(argument)?;
+            arrays::check_cast(name, &array.dtype(), &floats, CASTING)?;
+            Ok(Operand::Array(array, Dtype::Float64))
+        };
+        let operands = arguments.iter().zip(self.formula.input_names()).map(operand);
+        let operands = operands.collect::<PyResult<SmallVec<[_; 8]>>>()?;
+        let target = arrays::as_output(out.as_ref(), Dtype::Float64, CASTING)?;
+        // Errors and effects follow the order of the indices.
+        let order = match self.pace() {
+            Pace::Native(_) => NPY_ORDER::NPY_KEEPORDER,
+            _ => NPY_ORDER::NPY_CORDER,
+        };
+        let mut result = match gaps {
+            None => arrays::apply(py, self, &operands, (Dtype::Float64, target), order)?,
+            Some(gaps) => {
+                let present = arrays::apply(py, self, &operands, (Dtype::Float64, None), order)?;
+                gaps.call_method1("spread", (present, target))?.cast_into()?
+            }
+        }
+        .into_any();
+        if out.is_none() && result.cast::<PyUntypedArray>()?.ndim() == 0 {
+            result = result.call_method0("item")?;
+        }
+        Ok(result)
+    }
+
+    /// The arguments in the order of the inputs, and `out`.
+    fn bind<'py>(
+        &self,
+        positional: &Bound<'py, PyTuple>,
+        named: Option<&Bound<'py, PyDict>>,
+    ) -> PyResult<(Arguments<'py>, Option<Bound<'py, PyAny>>)> {
+        let names = self.formula.input_names();
+        let refusal = |problem: String| {
+            let inputs = names.join(", ");
+            PyTypeError::new_err(format!("the inputs are ({}), but {problem}", excerpt(&inputs)))
+        };
+        if positional.len() > names.len() {
+            return Err(refusal(format!("{} came", positional.len())));
+        }
+        let mut slots: SmallVec<[_; 8]> = smallvec![None; names.len()];
+        slots.iter_mut().zip(positional).for_each(|(slot, argument)| *slot = Some(argument));
+        let mut out = None;
+        for (key, value) in named.into_iter().flatten() {
+            let key: &str = key.extract()?;
+            match names.iter().position(|name| name == key) {
+                Some(position) if slots[position].is_none() => slots[position] = Some(value),
+                _ if key == "out" => out = Some(value).filter(|out| !out.is_none()),
+                Some(_) => return Err(refusal(format!("`{key}` came twice"))),
+                None => return Err(refusal(format!("`{key}` came"))),
+            }
+        }
+        let filled = slots.into_iter().zip(names);
+        let filled =
+            filled.map(|(slot, name)| slot.ok_or_else(|| refusal(format!("`{name}` is missing"))));
+        Ok((filled.collect::<PyResult<_>>()?, out))
+    }
+}
+
+/// The value of a Python number; numpy's `float64` is one too.
+#[inline]
+fn number(argument: &Bound<'_, PyAny>) -> Option<f64> {
+    match argument.cast::<PyFloat>() {
+        Ok(float) => Some(float.value()),
+        Err(_) => argument.cast::<PyInt>().ok()?.extract().ok(),
+    }
+}
+
+impl Loop for Formula {
+    fn run(&self, inputs: &[&[u64]], out: &mut [u64], streams: bool) -> Result<(), Error> {
+        if streams
+            && let Pace::Native(_) = self.pace()
+            && let Some(code) = self.formula.column()
+        {
+            let rows = out.len();
+            code.run_streaming(inputs, &mut [out], rows, 1);
+            return Ok(());
+        }
+        let columns: SmallVec<[&[f64]; 8]> =
+            inputs.iter().map(|c| bytemuck::cast_slice(c)).collect();
+        self.formula.map(&columns, bytemuck::cast_slice_mut(out))
+    }
+
+    #[inline]
+    fn pace(&self) -> Pace {
+        *self.pace.get_or_init(|| {
+            let prepared = self.formula.prepared();
+            match prepared.lifted() {
+                _ if prepared.has_effects() => Pace::Ordered,
+                Some(lifted)
+                    if lifted.undecided.is_none() && prepared.backend() != Backend::Interp =>
+                {
+                    Pace::Native(lifted.cost())
+                }
+                _ => Pace::Unknown,
+            }
+        })
+    }
+}

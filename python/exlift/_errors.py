@@ -1,0 +1,50 @@
+"""The exceptions. Their further bases are what numexpr's callers catch."""
+
+
+class Error(Exception):
+    """Any error of exlift. Its text shows the place in the source, if there is one."""
+
+    __module__ = "exlift"
+
+    line: int | None = None
+    """The line of the place, from 1."""
+    column: int | None = None
+    """The column of the place, from 1."""
+    row: int | None = None
+    """The flat index of the element that failed."""
+
+
+class SourceError(Error, SyntaxError, ValueError):
+    """The text has a mistake: its syntax, a name or a type."""
+
+    __module__ = "exlift"
+
+
+class UnknownNameError(SourceError, KeyError):
+    """`evaluate` found no variable of a name."""
+
+    __module__ = "exlift"
+
+
+class UnsupportedError(Error, NotImplementedError, TypeError):
+    """`evaluate` has no such function, or none for these types."""
+
+    __module__ = "exlift"
+
+
+class UsageError(Error, ValueError):
+    """The arguments of a call do not fit."""
+
+    __module__ = "exlift"
+
+
+class EvaluationError(Error):
+    """An evaluation failed, or its data is at fault."""
+
+    __module__ = "exlift"
+
+
+class LimitError(EvaluationError):
+    """An evaluation passed one of its limits."""
+
+    __module__ = "exlift"

@@ -1,0 +1,104 @@
+"""Compiled formulas."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._errors import UsageError
+from ._settings import Function, Settings
+
+_PICKLE_VERSION = 1
+
+
+class Formula(_native.Formula):
+    """A formula from floats to a float, made by `compile`. Any number of threads may call it.
+
+    Call it with a number or a column for each input, by position or by name. Columns broadcast
+    as numpy's do, and give an array of float64, or fill `out=`.
+    """
+
+    __module__ = "exlift"
+    __slots__ = ("__weakref__", "_settings", "_source")
+    _settings: Settings
+    _source: str
+
+    @property
+    def source(self) -> str:
+        """The text that was compiled."""
+        return self._source
+
+    def at(self, x: ArrayLike, *rest: float) -> float:
+        """The value at the point whose first inputs are the vector `x`, as scipy calls `fun`."""
+        return float(self(*_point(x), *rest))
+
+    def gradient(self, x: ArrayLike, *rest: float) -> NDArray[np.float64]:
+        """The derivative by each element of `x`, as scipy calls `jac`."""
+        return self.value_and_gradient(x, *rest)[1]
+
+    def value_and_gradient(self, x: ArrayLike, *rest: float) -> tuple[float, NDArray[np.float64]]:
+        """Both from one evaluation, as scipy calls `fun` under `jac=True`."""
+        point = _point(x)
+        value, gradient = self._differentiate([*point, *rest])
+        return value, gradient[: len(point)]
+
+    def __repr__(self) -> str:
+        shown = self.source if len(self.source) <= 80 else self.source[:77] + "..."
+        return f"<exlift.Formula ({', '.join(self.inputs)}): {shown!r}>"
+
+    def __reduce__(self) -> tuple[Callable[..., "Formula"], tuple[Any, ...]]:
+        state = {"source": self.source, "inputs": self.inputs, **vars(self._settings)}
+        return _restore, (_PICKLE_VERSION, state)
+
+
+def compile(
+    source: str,
+    inputs: Iterable[str] | None = None,
+    dialect: str = "hxm",
+    *,
+    backend: str = "auto",
+    strategy: str | None = None,
+    constants: Mapping[str, Any] | None = None,
+    functions: Mapping[str, Function] | None = None,
+    limits: Mapping[str, int] | None = None,
+    allow_files: bool = False,
+) -> Formula:
+    """Compiles a formula over the named inputs; by default its free names, in the text's order.
+
+    `constants` are folded into the code. `functions` are Python functions that the formula may
+    call. `limits` may set "steps", "depth", "memory" and "nesting".
+    """
+    if isinstance(inputs, str):
+        raise TypeError(f"`inputs` is a list of names, such as [{inputs!r}]")
+    settings = Settings.of(
+        dialect=dialect,
+        backend=backend,
+        strategy=strategy,
+        constants=constants,
+        functions=functions,
+        limits=limits,
+        allow_files=allow_files,
+    )
+    formula = Formula(source, None if inputs is None else list(inputs), settings)
+    formula._source, formula._settings = source, settings
+    return formula
+
+
+def _point(x: ArrayLike) -> list[float]:
+    vector = np.asarray(x).astype(np.float64, casting="same_kind", copy=False)
+    if vector.ndim > 1:
+        raise UsageError(f"a point is a vector, but this has the shape {vector.shape}")
+    point: list[float] = vector.reshape(-1).tolist()
+    return point
+
+
+def _restore(version: int, state: dict[str, Any]) -> Formula:
+    """Stored pickles name this function, so it keeps its name and its module."""
+    if version != _PICKLE_VERSION:
+        raise UsageError(
+            f"this formula was pickled in format {version} by a later exlift; "
+            f"exlift {_native.__version__} reads format {_PICKLE_VERSION}"
+        )
+    return compile(**state)

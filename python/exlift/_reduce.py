@@ -1,0 +1,79 @@
+"""The reductions of `evaluate`. The elements are made a slab at a time, and numpy reduces them."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._errors import UsageError
+from ._native import Expression
+
+Array = NDArray[Any]
+
+_UFUNCS: dict[str, np.ufunc] = {
+    "sum": np.add,
+    "prod": np.multiply,
+    "min": np.minimum,
+    "max": np.maximum,
+}
+# Fixed, so that the thread count does not change the order of additions.
+_SLAB_ELEMENTS = 1 << 17
+
+
+def reduce(
+    expression: Expression,
+    values: list[Any],
+    name: str,
+    axis: int | None,
+    out: Array | None,
+    order: str,
+    casting: Any,
+) -> Array:
+    arrays = [np.asarray(value) for value in values]
+    shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    if not shape:
+        axis = None if axis in (0, -1) else axis
+    if axis is not None:
+        if not -len(shape) <= axis < len(shape):
+            raise UsageError(f"`{name}` cannot reduce axis {axis} of {len(shape)} dimensions")
+        axis %= len(shape)
+    ufunc = _UFUNCS[name]
+
+    def reduced(arrays: list[Array], shape: tuple[int, ...]) -> Array:
+        """Halves the outermost axis until a slab is small. Reduced axes keep a length of 1."""
+        if math.prod(shape) <= _SLAB_ELEMENTS:
+            elements = expression.elements(arrays, order, casting)
+            counts = elements.dtype == np.bool_
+            dtype = np.int32 if counts else elements.dtype
+            return np.asarray(ufunc.reduce(elements, axis, dtype, keepdims=True))
+        cut = next(position for position, length in enumerate(shape) if length > 1)
+        first, second = (
+            reduced(
+                [_slice(array, cut - len(shape), half) for array in arrays],
+                (*shape[:cut], len(half), *shape[cut + 1 :]),
+            )
+            for half in (range(shape[cut] // 2), range(shape[cut] // 2, shape[cut]))
+        )
+        joined: Array = (
+            ufunc(first, second) if axis in (None, cut) else np.concatenate([first, second], cut)
+        )
+        return joined
+
+    with np.errstate(all="ignore"):
+        result = reduced(arrays, shape).squeeze(axis)
+    if out is None:
+        return np.asarray(result, order="F" if order == "F" else None)
+    if not isinstance(out, np.ndarray):
+        raise TypeError("`out` must be a numpy array")
+    if out.shape != result.shape and not out.size == result.size == 1:
+        raise UsageError(f"the result has the shape {result.shape}, but `out` has {out.shape}")
+    np.copyto(out, result, casting)
+    return out
+
+
+def _slice(array: Array, axis: int, part: range) -> Array:
+    """A part along an axis counted from the end, unless the array broadcasts there."""
+    if array.ndim < -axis or array.shape[axis] == 1:
+        return array
+    return array[(..., slice(part.start, part.stop), *[slice(None)] * (-axis - 1))]

@@ -1,0 +1,52 @@
+"""What `compile`, `sweep` and `model` tell the engine."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ._errors import UsageError
+
+Function = Callable[..., Any] | tuple[Callable[..., Any], int]
+"""A host function, or one with its number of arguments."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    dialect: str = "hxm"
+    backend: str = "auto"
+    strategy: str | None = None
+    constants: dict[str, Any] = field(default_factory=dict)
+    functions: dict[str, Function] = field(default_factory=dict)
+    limits: dict[str, int] = field(default_factory=dict)
+    allow_files: bool = False
+
+    @classmethod
+    def of(cls, **given: Any) -> "Settings":
+        """Leaves out what is None, and copies mappings so that later changes have no effect."""
+        kept = {name: value for name, value in given.items() if value is not None}
+        return cls(**{k: dict(v) if isinstance(v, Mapping) else v for k, v in kept.items()})
+
+    @property
+    def host_functions(self) -> list[tuple[str, int, Callable[..., Any]]]:
+        return [
+            (name, given[1], given[0])
+            if isinstance(given, tuple)
+            else (name, _arity(name, given), given)
+            for name, given in self.functions.items()
+        ]
+
+
+def _arity(name: str, function: Callable[..., Any]) -> int:
+    """The number of positional arguments that the function requires."""
+    # numpy's and scipy's universal functions have this in place of a signature.
+    if isinstance(count := getattr(function, "nin", None), int):
+        return count
+    advice = f"cannot tell how many arguments `{name}` takes; give it as (function, count)"
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:
+        raise UsageError(advice) from None
+    if any(p.kind is p.VAR_POSITIONAL for p in parameters):
+        raise UsageError(advice)
+    return sum(p.kind < p.VAR_POSITIONAL and p.default is p.empty for p in parameters)
