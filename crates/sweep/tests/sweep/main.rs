@@ -3,6 +3,7 @@
 mod designs;
 mod grids;
 mod reductions;
+mod runs;
 
 use exlift_sweep::Cell;
 use exlift_sweep::design::{Design, Method, Sampling, Spec};

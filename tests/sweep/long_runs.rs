@@ -1,0 +1,92 @@
+//! Threads, shards, Ctrl-C and kills change no byte.
+
+use std::process::{Child, Stdio};
+use std::time::{Duration, Instant};
+
+use super::{Folder, assert_mentions, sweep, sweep_table};
+
+const DRAWN: &str = "--vary x=normal(1,2) --vary y=triangular(0,1,3) --samples 10000 --seed 7";
+
+#[test]
+fn a_seed_fixes_rows_and_summaries_on_any_number_of_threads() {
+    for method in ["sobol", "lhs", "random"] {
+        for results in ["", "--quantiles --top 3 --json", "--sensitivity --json"] {
+            let run = |threads| sweep("x * y", &format!("{DRAWN} --method {method} {results} --threads {threads}")).success();
+            assert!(run(1) == run(4), "{method} {results}");
+        }
+    }
+}
+
+#[test]
+fn shards_in_order_are_the_whole_run() {
+    let table: String = std::iter::once("a\n".into()).chain((0..50).map(|a| format!("{a}.0\n"))).collect();
+    let runs: [&dyn Fn(&str) -> String; 3] = [
+        &|shard| sweep("x * y", &format!("{DRAWN} --method lhs {shard}")).success(),
+        &|shard| sweep("x", &format!("--vary x=1..2 {shard}")).success(),
+        &|shard| sweep_table(&table, "a + n", &format!("--vary n=1..7 {shard}")).success(),
+    ];
+    for run in runs {
+        let body = |shard: &str| run(shard).split_once('\n').unwrap().1.to_owned();
+        assert!((1..=3).map(|k| body(&format!("--shard {k}/3"))).collect::<String>() == body(""));
+    }
+}
+
+/// Gets stuck at the row where `n` is 3000 while a file `hold` exists, and is slow before it.
+const HELD: &str = r#"use io;
+function exists(path) { try { io.openRead(path).close(); return true; } catch (e) { return false; } }
+if (n == 2000 && exists("hold")) { for [i in 1..30] for [j in 1..1000] local text = "" + j; }
+while (n == 3000 && exists("hold")) {}
+root = sqrt(n);"#;
+
+/// Starts a run that cannot end, and waits for its first checkpoint.
+fn start_held(folder: &Folder, flags: &str) -> Child {
+    std::fs::write(folder.path("hold"), "").unwrap();
+    let child = folder.command(HELD, flags).stderr(Stdio::piped()).spawn().unwrap();
+    let began = Instant::now();
+    while !folder.names().iter().any(|name| name.ends_with("checkpoint")) {
+        assert!(began.elapsed() < Duration::from_secs(60), "no checkpoint");
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    child
+}
+
+#[test]
+fn a_killed_run_resumes_to_the_same_bytes() {
+    for results in ["-o out.csv --stats", "-o out.parquet", "--quantiles --top 2 --json"] {
+        let flags = format!("--vary n=1..5000 {results}");
+        let (whole, broken) = (Folder::new(), Folder::new());
+        let mut child = start_held(&broken, &flags);
+        child.kill().unwrap();
+        child.wait().unwrap();
+        std::fs::remove_file(broken.path("hold")).unwrap();
+
+        let resume = format!("{flags} --resume");
+        assert_mentions(&broken.sweep("root = n;", &resume).failure(1), &["another source"]);
+        assert_mentions(&broken.sweep(HELD, &resume.replace("5000", "5001")).failure(1), &["design"]);
+        let resumed = broken.sweep(HELD, &resume);
+        assert_mentions(&resumed.stderr, &["resumed after"]);
+        assert_eq!(resumed.success(), whole.sweep(HELD, &flags).success());
+        assert_eq!(broken.names(), whole.names());
+        assert!(whole.names().iter().all(|name| whole.read(name) == broken.read(name)));
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_stops_even_an_endless_point_and_says_how_to_go_on() {
+    let folder = Folder::new();
+    let child = start_held(&folder, "--vary n=1..1e12 --stats");
+    let mut kill = std::process::Command::new("sh");
+    assert!(kill.args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+    let output = child.wait_with_output().unwrap();
+    assert_eq!(output.status.code(), Some(130));
+    assert_mentions(&String::from_utf8_lossy(&output.stderr), &["interrupted after", "--resume"]);
+}
+
+#[test]
+fn a_checkpoint_of_another_format_is_refused() {
+    for (text, expected) in [("exlift sweep state, version 99, 0\n", "version 99"), ("exlift sweep state, version 1, 0\nx", "damaged")] {
+        let folder = Folder::with("out.csv.exlift-checkpoint", text);
+        assert_mentions(&folder.sweep("x", "--vary x=1 -o out.csv --resume").failure(1), &[expected]);
+    }
+}
