@@ -4,3 +4,4 @@ mod command_line;
 mod conformance;
 mod hxm;
 mod support;
+mod sweep;

@@ -31,23 +31,36 @@ fn shards_in_order_are_the_whole_run() {
     }
 }
 
-/// Gets stuck at the row where `n` is 3000 while a file `hold` exists, and is slow before it.
+/// Gets stuck at the row where `n` is 3000 while a file `hold` exists.
 const HELD: &str = r#"use io;
 function exists(path) { try { io.openRead(path).close(); return true; } catch (e) { return false; } }
-if (n == 2000 && exists("hold")) { for [i in 1..30] for [j in 1..1000] local text = "" + j; }
 while (n == 3000 && exists("hold")) {}
 root = sqrt(n);"#;
 
-/// Starts a run that cannot end, and waits for its first checkpoint.
-fn start_held(folder: &Folder, flags: &str) -> Child {
-    std::fs::write(folder.path("hold"), "").unwrap();
-    let child = folder.command(HELD, flags).stderr(Stdio::piped()).spawn().unwrap();
+/// A run that is killed when dropped.
+struct Running(Child);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = (self.0.kill(), self.0.wait());
+    }
+}
+
+#[track_caller]
+fn wait_until(mut holds: impl FnMut() -> bool) {
     let began = Instant::now();
-    while !folder.names().iter().any(|name| name.ends_with("checkpoint")) {
-        assert!(began.elapsed() < Duration::from_secs(60), "no checkpoint");
+    while !holds() {
+        assert!(began.elapsed() < Duration::from_secs(30), "waited in vain");
         std::thread::sleep(Duration::from_millis(5));
     }
-    child
+}
+
+/// Starts a run that cannot end, and waits for its first checkpoint.
+fn start_held(folder: &Folder, flags: &str) -> Running {
+    std::fs::write(folder.path("hold"), "").unwrap();
+    let running = Running(folder.command(HELD, flags).stderr(Stdio::piped()).spawn().unwrap());
+    wait_until(|| folder.names().iter().any(|name| name.ends_with("checkpoint")));
+    running
 }
 
 #[test]
@@ -55,9 +68,7 @@ fn a_killed_run_resumes_to_the_same_bytes() {
     for results in ["-o out.csv --stats", "-o out.parquet", "--quantiles --top 2 --json"] {
         let flags = format!("--vary n=1..5000 {results}");
         let (whole, broken) = (Folder::new(), Folder::new());
-        let mut child = start_held(&broken, &flags);
-        child.kill().unwrap();
-        child.wait().unwrap();
+        drop(start_held(&broken, &flags));
         std::fs::remove_file(broken.path("hold")).unwrap();
 
         let resume = format!("{flags} --resume");
@@ -75,12 +86,13 @@ fn a_killed_run_resumes_to_the_same_bytes() {
 #[test]
 fn ctrl_c_stops_even_an_endless_point_and_says_how_to_go_on() {
     let folder = Folder::new();
-    let child = start_held(&folder, "--vary n=1..1e12 --stats");
+    let Running(child) = &mut start_held(&folder, "--vary n=1..1e12 --stats");
     let mut kill = std::process::Command::new("sh");
     assert!(kill.args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
-    let output = child.wait_with_output().unwrap();
-    assert_eq!(output.status.code(), Some(130));
-    assert_mentions(&String::from_utf8_lossy(&output.stderr), &["interrupted after", "--resume"]);
+    wait_until(|| child.try_wait().unwrap().is_some());
+    assert_eq!(child.wait().unwrap().code(), Some(130));
+    let message = std::io::read_to_string(child.stderr.take().unwrap()).unwrap();
+    assert_mentions(&message, &["interrupted after", "--resume"]);
 }
 
 #[test]

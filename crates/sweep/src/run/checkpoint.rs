@@ -25,6 +25,8 @@ pub struct Checkpoint {
     /// How the names of other sweeps' checkpoints end, where its name is made from the sweep.
     siblings: Option<String>,
     due: Instant,
+    /// How many points were done at the last save.
+    points: u64,
     /// Whether the file holds a state of this run.
     pub is_saved: bool,
 }
@@ -71,7 +73,7 @@ impl Checkpoint {
             identity,
             siblings,
             due: Instant::now() + FIRST_AFTER,
-            is_saved: false,
+            points: 0, is_saved: false,
         })
     }
 
@@ -103,8 +105,8 @@ impl Checkpoint {
         Ok(Some((partial, at.map(|(bytes, journal)| Position { bytes, journal }))))
     }
 
-    pub fn is_due(&self) -> bool {
-        Instant::now() >= self.due
+    pub fn is_due(&self, partial: &Partial) -> bool {
+        partial.points() > self.points && Instant::now() >= self.due
     }
 
     /// Stores the state. Only a failure to write the rows is an error: a run need not be resumable.
@@ -116,6 +118,7 @@ impl Checkpoint {
             let bytes = stored::to_bytes(&(&self.identity, partial, at));
             self.is_saved |= exlift_table::replace_file(&self.path, &bytes).is_ok();
         }
+        self.points = partial.points();
         self.due = Instant::now() + INTERVAL.max(began.elapsed() * MOST_SHARE);
         Ok(())
     }

@@ -126,6 +126,7 @@ impl Plan {
                     progress.total = plan.points().or(estimate);
                     ledger.take(done)?;
                 }
+                ledger.save_if_due()?;
                 goes_on = observe(progress);
                 Ok(goes_on)
             },
@@ -177,8 +178,11 @@ impl Ledger {
         if let Some(writer) = &mut self.writer {
             done.rows.into_iter().try_for_each(|rows| writer.write(rows))?;
         }
-        self.partial.append(done.partial)?;
-        match self.checkpoint.as_mut().filter(|checkpoint| checkpoint.is_due()) {
+        self.partial.append(done.partial)
+    }
+
+    fn save_if_due(&mut self) -> Result<(), Error> {
+        match self.checkpoint.as_mut().filter(|checkpoint| checkpoint.is_due(&self.partial)) {
             Some(checkpoint) => checkpoint.save(&self.partial, self.writer.as_mut()),
             None => Ok(()),
         }

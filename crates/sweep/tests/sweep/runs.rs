@@ -37,7 +37,7 @@ fn shards_merge_to_the_bits_of_one_run() {
 fn a_host_function_runs_once_for_each_row_that_reaches_it() {
     let calls = Arc::new(AtomicUsize::new(0));
     let counter = calls.clone();
-    let engine = Engine::new().impure_function("tick", 0, move |_| Ok(Value::Int(counter.fetch_add(1, Relaxed) as i64)));
+    let engine = Engine::new().dynamic_function("tick", 0, move |_| Ok(Value::Int(counter.fetch_add(1, Relaxed) as i64)));
     let mut plan = sweep(engine, "x > 0 ? tick() : 0", "1,-1,2").plan().unwrap();
     assert_eq!(calls.load(Relaxed), 0);
     plan.run(Run::default(), &mut |_| true).unwrap();
