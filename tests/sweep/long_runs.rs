@@ -11,7 +11,10 @@ const DRAWN: &str = "--vary x=normal(1,2) --vary y=triangular(0,1,3) --samples 1
 fn a_seed_fixes_rows_and_summaries_on_any_number_of_threads() {
     for method in ["sobol", "lhs", "random"] {
         for results in ["", "--quantiles --top 3 --json", "--sensitivity --json"] {
-            let run = |threads| sweep("x * y", &format!("{DRAWN} --method {method} {results} --threads {threads}")).success();
+            let run = |threads| {
+                sweep("x * y", &format!("{DRAWN} --method {method} {results} --threads {threads}"))
+                    .success()
+            };
             assert!(run(1) == run(4), "{method} {results}");
         }
     }
@@ -19,7 +22,8 @@ fn a_seed_fixes_rows_and_summaries_on_any_number_of_threads() {
 
 #[test]
 fn shards_in_order_are_the_whole_run() {
-    let table: String = std::iter::once("a\n".into()).chain((0..50).map(|a| format!("{a}.0\n"))).collect();
+    let table: String =
+        std::iter::once("a\n".into()).chain((0..50).map(|a| format!("{a}.0\n"))).collect();
     let runs: [&dyn Fn(&str) -> String; 3] = [
         &|shard| sweep("x * y", &format!("{DRAWN} --method lhs {shard}")).success(),
         &|shard| sweep("x", &format!("--vary x=1..2 {shard}")).success(),
@@ -73,7 +77,10 @@ fn a_killed_run_resumes_to_the_same_bytes() {
 
         let resume = format!("{flags} --resume");
         assert_mentions(&broken.sweep("root = n;", &resume).failure(1), &["another source"]);
-        assert_mentions(&broken.sweep(HELD, &resume.replace("5000", "5001")).failure(1), &["design"]);
+        assert_mentions(
+            &broken.sweep(HELD, &resume.replace("5000", "5001")).failure(1),
+            &["design"],
+        );
         let resumed = broken.sweep(HELD, &resume);
         assert_mentions(&resumed.stderr, &["resumed after"]);
         assert_eq!(resumed.success(), whole.sweep(HELD, &flags).success());
@@ -97,8 +104,14 @@ fn ctrl_c_stops_even_an_endless_point_and_says_how_to_go_on() {
 
 #[test]
 fn a_checkpoint_of_another_format_is_refused() {
-    for (text, expected) in [("exlift sweep state, version 99, 0\n", "version 99"), ("exlift sweep state, version 1, 0\nx", "damaged")] {
+    for (text, expected) in [
+        ("exlift sweep state, version 99, 0\n", "version 99"),
+        ("exlift sweep state, version 1, 0\nx", "damaged"),
+    ] {
         let folder = Folder::with("out.csv.exlift-checkpoint", text);
-        assert_mentions(&folder.sweep("x", "--vary x=1 -o out.csv --resume").failure(1), &[expected]);
+        assert_mentions(
+            &folder.sweep("x", "--vary x=1 -o out.csv --resume").failure(1),
+            &[expected],
+        );
     }
 }

@@ -1,6 +1,7 @@
 //! `exlift sweep`.
 
 mod long_runs;
+mod models;
 mod pictures;
 mod reductions;
 mod refusals;
@@ -37,7 +38,8 @@ impl Folder {
 
     fn names(&self) -> Vec<String> {
         let entries = std::fs::read_dir(self.0.path()).unwrap();
-        let mut names: Vec<_> = entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
+        let mut names: Vec<_> =
+            entries.map(|entry| entry.unwrap().file_name().into_string().unwrap()).collect();
         names.sort();
         names
     }

@@ -19,7 +19,10 @@ fn the_picture_fits_the_design() {
         (drawn, "energy at 500 points"),
         (&format!("{drawn} --sensitivity"), "Sobol indices of energy"),
     ] {
-        assert_mentions(&svg("energy = mass * speed^2 / 2;", &format!("{flags} --stats")), &[expected]);
+        assert_mentions(
+            &svg("energy = mass * speed^2 / 2;", &format!("{flags} --stats")),
+            &[expected],
+        );
     }
 }
 
@@ -30,8 +33,12 @@ fn labels_stay_text() {
 
 #[test]
 fn awkward_values_still_make_a_picture() {
-    for source in ["0 * x", "log(-x)", "1 / (x - x)", "1.7e308 * cos(x)", "1e-320 * x", "1 + 1e-16 * x"] {
-        for flags in ["--vary x=1..9", "--vary x=1..3 --vary y=1..3", "--vary x=uniform(1,9) --samples 50"] {
+    for source in
+        ["0 * x", "log(-x)", "1 / (x - x)", "1.7e308 * cos(x)", "1e-320 * x", "1 + 1e-16 * x"]
+    {
+        for flags in
+            ["--vary x=1..9", "--vary x=1..3 --vary y=1..3", "--vary x=uniform(1,9) --samples 50"]
+        {
             assert_mentions(&svg(source, flags), &["value"]);
         }
     }

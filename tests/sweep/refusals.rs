@@ -21,32 +21,51 @@ fn a_bad_design_is_refused_and_leaves_the_old_file() {
         ("--vary y=1", 1, "--vary x=SPEC"),
     ] {
         let folder = Folder::with("out.csv", "earlier");
-        assert_mentions(&folder.sweep("2 * x", &format!("{flags} -o out.csv")).failure(status), &[expected]);
-        assert_eq!((folder.names(), folder.read("out.csv")), (vec!["out.csv".into()], b"earlier".into()));
+        assert_mentions(
+            &folder.sweep("2 * x", &format!("{flags} -o out.csv")).failure(status),
+            &[expected],
+        );
+        assert_eq!(
+            (folder.names(), folder.read("out.csv")),
+            (vec!["out.csv".into()], b"earlier".into())
+        );
     }
 }
 
 #[test]
 fn a_failed_row_is_named_with_its_inputs_and_its_place() {
     let folder = Folder::with("out.csv", "earlier");
-    let message = folder.sweep("1 + m % (n - 9000)", "--vary m=5 --vary n=1..20000 -o out.csv").failure(1);
+    let message =
+        folder.sweep("1 + m % (n - 9000)", "--vary m=5 --vary n=1..20000 -o out.csv").failure(1);
     assert_mentions(&message, &["row 9000", "m=5, n=9000", "<formula>:1:"]);
-    assert_eq!((folder.names(), folder.read("out.csv")), (vec!["out.csv".into()], b"earlier".into()));
+    assert_eq!(
+        (folder.names(), folder.read("out.csv")),
+        (vec!["out.csv".into()], b"earlier".into())
+    );
 }
 
 #[test]
 fn faults_of_a_table_name_the_row_and_the_column() {
-    for table in ["x,y\n1,2\n3,oops\n5,6\n", "x,y\n1,\n3,oops\n"] {
-        assert_mentions(&sweep_table(table, "x * y", "").failure(1), &["row 2", "column `y`", "oops"]);
+    for table in ["x,y\n1,2\n3,oops\n5,6\n", "x,y\n1,2\n3,oops\n5,no\n7,bad\n"] {
+        assert_mentions(
+            &sweep_table(table, "x * y", "").failure(1),
+            &["row 2", "column `y`", "oops"],
+        );
     }
-    assert_mentions(&sweep_table("speed\n1\n", "2 * sped", "").failure(1), &["<formula>:1:5", "did you mean `speed`"]);
+    assert_mentions(
+        &sweep_table("speed\n1\n", "2 * sped", "").failure(1),
+        &["<formula>:1:5", "did you mean `speed`"],
+    );
     assert_mentions(&sweep_table("x\n1\n", "x", "--vary x=1").failure(1), &["`x` is a column"]);
 }
 
 #[test]
 fn a_name_that_is_varied_in_vain_gets_a_warning() {
     let outcome = sweep("k = 2; k * x", "--vary x=1 --vary y=1 --vary k=1");
-    assert_mentions(&outcome.stderr, &["`y` is varied, but the source never reads it", "`k` is varied, but the source assigns"]);
+    assert_mentions(
+        &outcome.stderr,
+        &["`y` is varied, but the source never reads it", "`k` is varied, but the source assigns"],
+    );
     assert_eq!(sweep("x", "--vary x=1 --vary y=1 --where y>0").stderr, "");
 }
 

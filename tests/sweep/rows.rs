@@ -6,20 +6,26 @@ use super::{Folder, assert_mentions, json, sweep, sweep_table};
 
 #[test]
 fn columns_are_the_inputs_the_assigned_names_and_the_value() {
-    let rows = sweep_table("id,x,y\n007,3.0,4\nb,,1\n", "r = sqrt(x^2 + y^2); r * k", "k=2").success();
+    let rows =
+        sweep_table("id,x,y\n007,3.0,4\nb,,1\n", "r = sqrt(x^2 + y^2); r * k", "k=2").success();
     assert_eq!(rows, "id,x,y,r,value\n007,3.0,4,5,10\nb,,1,,\n");
 }
 
 #[test]
 fn rows_and_axes_multiply_with_the_last_fastest() {
-    let rows = sweep_table("a\n10\n20\n", "s + (a + n)", "--vary n=1..2 --vary s=p,q --select value").success();
+    let rows =
+        sweep_table("a\n10\n20\n", "s + (a + n)", "--vary n=1..2 --vary s=p,q --select value")
+            .success();
     assert_eq!(rows, "value\np11\nq11\np12\nq12\np21\nq21\np22\nq22\n");
 }
 
 #[test]
 fn the_arguments_of_a_spec_are_expressions() {
     assert_eq!(sweep("x", "n=2 --vary x=linspace(0,2*n,n+1) --select x").success(), "x\n0\n2\n4\n");
-    assert_eq!(sweep("x", "--vary x=pi,max(1,2) --select x").success(), "x\n3.141592653589793\n2\n");
+    assert_eq!(
+        sweep("x", "--vary x=pi,max(1,2) --select x").success(),
+        "x\n3.141592653589793\n2\n"
+    );
 }
 
 #[test]
@@ -36,14 +42,24 @@ fn a_filter_on_inputs_guards_the_source() {
 
 #[test]
 fn a_number_column_is_a_float_unless_an_integer_must_stand() {
-    assert_eq!(sweep_table("n,x\n7,7\n", "typeof n + n % 2 + typeof x", "--select value").success(), "value\nint1double\n");
-    assert_eq!(sweep_table("x\n007\n", "x + 1", "--type x=string").success(), "x,value\n007,0071\n");
+    assert_eq!(
+        sweep_table("n,x\n7,7\n", r#""" + typeof n + n % 2 + typeof x"#, "--select value")
+            .success(),
+        "value\nint1double\n"
+    );
+    assert_eq!(
+        sweep_table("x\n007\n", "x + 1", "--type x=string").success(),
+        "x,value\n007,0071\n"
+    );
     assert_eq!(sweep("n % 4", "--vary n=linspace(5,7,2)").success(), "n,value\n5,1\n7,3\n");
 }
 
 #[test]
 fn a_column_in_another_case_binds_unless_the_name_has_a_value() {
-    assert_eq!(sweep_table("Mass,E\n2,9\n", "mass * floor(e)", "").success(), "Mass,E,value\n2,9,4\n");
+    assert_eq!(
+        sweep_table("Mass,E\n2,9\n", "mass * floor(e)", "").success(),
+        "Mass,E,value\n2,9,4\n"
+    );
     assert_mentions(&sweep_table("r\n2\n", "R - r", "").failure(1), &["unknown name `R`"]);
 }
 
@@ -73,7 +89,8 @@ fn typed_formats_read_back() {
     for file in ["out.parquet", "out.arrow", "out.tsv"] {
         let folder = Folder::with("in.csv", "n\n1\n2\n");
         folder.sweep(source, &format!("--from in.csv -o {file}")).success();
-        let rows = folder.sweep("tag + (half + odd)", &format!("--from {file} --select value")).success();
+        let rows =
+            folder.sweep("tag + (half + odd)", &format!("--from {file} --select value")).success();
         assert_eq!(rows, "value\nt11.5\nt21\n");
     }
 }
@@ -94,12 +111,18 @@ fn powers_have_derivatives_at_zero_and_below() {
 fn derivatives_are_by_floats_and_can_be_selected() {
     let flags = "--vary n=2..3 --vary x=0.5 --grad";
     assert_eq!(sweep("n * x", flags).success(), "n,x,value,dvalue/dx\n2,0.5,1,2\n3,0.5,1.5,3\n");
-    assert_eq!(sweep("n * x", &format!("{flags} --select dvalue/dx")).success(), "dvalue/dx\n2\n3\n");
+    assert_eq!(
+        sweep("n * x", &format!("{flags} --select dvalue/dx")).success(),
+        "dvalue/dx\n2\n3\n"
+    );
 }
 
 #[test]
 fn a_grid_gives_the_bytes_of_the_interpreter() {
     let source = "w = exp(-g * t); k = 100 % (n - 7); w * cos(n * t) + sqrt(g) * k";
     let flags = "--vary g=logspace(-2,0,9) --vary n=1..8 --vary t=linspace(0,9,250) --where w>0.1 --on-error missing";
-    assert!(sweep(source, flags).success() == sweep(source, &format!("{flags} --backend interp")).success());
+    assert!(
+        sweep(source, flags).success()
+            == sweep(source, &format!("{flags} --backend interp")).success()
+    );
 }

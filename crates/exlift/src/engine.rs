@@ -203,7 +203,8 @@ impl Engine {
     }
 
     /// Fails if evaluations are being stopped.
-    pub(crate) fn check_cancelled(&self) -> Result<()> {
+    #[doc(hidden)]
+    pub fn check_cancelled(&self) -> Result<()> {
         match &self.settings.cancelled {
             Some(flag) if flag.load(Ordering::Relaxed) => {
                 Err(Error::new(ErrorKind::Cancelled, "the evaluation was cancelled"))

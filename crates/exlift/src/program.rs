@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use exlift_ir::infer::{Inferred, infer};
 use exlift_ir::names::{Names, integer_globals};
-use exlift_ir::tree::GlobalId;
+use exlift_ir::tree::{GlobalId, Node};
 use exlift_runtime::{Form, Module, Request};
 use exlift_syntax::{Diagnostic, Sources, Span, excerpt, nearest};
 
@@ -115,6 +115,28 @@ impl Program {
     /// The engine that parsed it.
     pub fn engine(&self) -> &Engine {
         &self.0.engine
+    }
+
+    /// Whether it calls a function of the host that may have effects.
+    #[doc(hidden)]
+    pub fn has_effects(&self) -> bool {
+        let hosts = &self.engine().settings.functions;
+        hosts.names().next().is_some()
+            && self.operators().any(|used| !used.is_liftable() && hosts.named(&used.name).is_some())
+    }
+
+    /// Whether it declares an objective or a constraint.
+    #[doc(hidden)]
+    pub fn builds_model(&self) -> bool {
+        self.operators().any(|used| matches!(&*used.name, "minimize" | "maximize" | "constraint"))
+    }
+
+    fn operators(&self) -> impl Iterator<Item = &exlift_runtime::Operator> {
+        let module = self.module();
+        module.ids().filter_map(|id| match *module.node(id) {
+            Node::Apply(operator, _) => Some(&**module.operator(operator)),
+            _ => None,
+        })
     }
 
     /// Its IR.

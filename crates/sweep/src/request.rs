@@ -20,6 +20,8 @@ pub struct Sweep {
     pub file: Option<String>,
     /// Names that have one value at all points.
     pub fixed: Vec<(String, Value)>,
+    /// For a model: the text of a solution file, which sets the decisions that are not varied.
+    pub solution: Option<String>,
     /// A table with a point in each row. The varied names multiply its rows.
     pub table: Option<Table>,
     /// How the table is read.
@@ -54,6 +56,7 @@ impl Sweep {
             source: source.into(),
             file: None,
             fixed: Vec::new(),
+            solution: None,
             table: None,
             read: ReadOptions::default(),
             vary: Vec::new(),

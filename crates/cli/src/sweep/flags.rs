@@ -8,6 +8,7 @@ use exlift_sweep::{OnError, Reductions, Shard, Table, Top, Vary};
 use exlift_table::{Kind, ReadFlags, WriteFlags};
 
 use crate::bindings::bindings;
+use crate::model::read_solution;
 use crate::source::Source;
 use crate::{Failure, Options, Result};
 
@@ -47,6 +48,9 @@ pub(crate) struct Sweep {
     /// The same seed gives the same points
     #[arg(long, value_name = "S", default_value = "0", value_parser = seed, allow_negative_numbers = true, help_heading = POINTS)]
     seed: u64,
+    /// For a model: values for the decisions that are not varied, as in `exlift model`
+    #[arg(long, value_name = "FILE", help_heading = POINTS)]
+    solution: Option<PathBuf>,
     /// The type of a column or a varied name
     #[arg(long = "type", value_name = "NAME=int|float|string", value_parser = typed, value_delimiter = ',', help_heading = POINTS)]
     types: Vec<(String, Kind)>,
@@ -128,6 +132,12 @@ impl Sweep {
         Ok(exlift_sweep::Sweep {
             file: source.is_file.then_some(source.name),
             fixed: fixed.collect(),
+            solution: self
+                .solution
+                .as_deref()
+                .map(read_solution)
+                .transpose()?
+                .map(|(_, text)| text),
             table: self.from.clone().map(Table::Path),
             read: self.read.options(),
             vary: self.vary.clone(),

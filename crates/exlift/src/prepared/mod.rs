@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use exlift_ir::lift::Declined;
-use exlift_ir::tree::{GlobalId, Node};
+use exlift_ir::tree::GlobalId;
 use exlift_jit::{ColumnCode, ScalarCode};
 use exlift_runtime::{Form, Unit};
 use exlift_syntax::{Diagnostic, excerpt, nearest};
@@ -196,14 +196,7 @@ impl Prepared {
     /// Whether it calls a function of the host that may have effects.
     #[doc(hidden)]
     pub fn has_effects(&self) -> bool {
-        let (module, hosts) =
-            (self.program().module(), &self.program().engine().settings.functions);
-        hosts.names().next().is_some()
-            && module.ids().any(|id| {
-                let Node::Apply(operator, _) = *module.node(id) else { return false };
-                let operator = module.operator(operator);
-                !operator.is_liftable() && hosts.named(&operator.name).is_some()
-            })
+        self.program().has_effects()
     }
 
     pub(crate) fn scalar_code(&self) -> Option<&ScalarCode> {

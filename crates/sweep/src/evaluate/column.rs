@@ -63,7 +63,8 @@ impl Column {
                 Type::Float => Cells::Floats(bytemuck::cast_slice(&column.words)),
                 Type::Int => Cells::Ints(bytemuck::cast_slice(&column.words)),
                 Type::Bool => Cells::Bools(bools),
-                _ => Cells::Texts(texts),
+                Type::Text => Cells::Texts(texts),
+                _ => Cells::Values(&column.values),
             });
             if missing.is_empty() { lent } else { lent.with_missing(missing) }
         });

@@ -2,6 +2,7 @@
 
 mod column;
 mod formula;
+pub mod model;
 
 pub use column::{Column, View};
 pub use formula::Formula;

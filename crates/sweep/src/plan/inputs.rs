@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 
 use super::axes::declared_kind;
 use crate::design::{Design, Spec};
-use crate::{Error, Sweep};
+use crate::{Error, Sweep, Vary};
 
 /// A name whose value changes from point to point.
 #[derive(Clone, Debug)]
@@ -33,7 +33,8 @@ pub struct Uses<'a> {
     free: FxHashSet<&'a str>,
     integers: FxHashSet<&'a str>,
     /// The names that the source gives values to.
-    pub results: Vec<&'a str>,
+    pub results: Vec<String>,
+    pub is_model: bool,
     program: &'a Program,
 }
 
@@ -55,7 +56,8 @@ impl<'a> Uses<'a> {
             read,
             free: free.into_iter().collect(),
             integers: integers.into_iter().collect(),
-            results,
+            results: results.into_iter().map(String::from).collect(),
+            is_model: program.builds_model(),
             program,
         }
     }
@@ -63,8 +65,12 @@ impl<'a> Uses<'a> {
     /// Where the source cannot change what is bound, an input is no result although it is assigned.
     pub fn settle_results(&mut self, inputs: &[Input]) {
         if self.program.module().keeps_bindings {
-            self.results.retain(|&name| !inputs.iter().any(|input| input.name == name));
+            self.results.retain(|name| !inputs.iter().any(|input| input.name == *name));
         }
+    }
+
+    pub fn is_result(&self, name: &str) -> bool {
+        self.results.iter().any(|result| result == name)
     }
 
     pub fn needs_integer(&self, name: &str) -> bool {
@@ -81,36 +87,41 @@ impl<'a> Uses<'a> {
         let is_from_source = |name: &str| {
             let declared =
                 self.program.module().globals.iter().find(|global| &*global.name == name);
-            self.results.contains(&name)
+            self.is_result(name)
                 || declared.is_some_and(|global| global.default.is_none())
                     && !self.program.free_names().contains(&name)
         };
         filter.has_value() && !filter.read_names().into_iter().any(is_from_source)
     }
 
-    pub fn warnings(&self, sweep: &Sweep) -> Vec<String> {
-        let varied = sweep.vary.iter().map(|(name, _)| (name.as_str(), "is varied"));
-        let fixed = sweep.fixed.iter().map(|(name, _)| (name.as_str(), "is given"));
-        let is_in_spec = |name: &str| {
-            sweep
-                .vary
-                .iter()
-                .any(|(_, vary)| matches!(vary, crate::Vary::Spec(text) if text.contains(name)))
+    /// A warning for each varied name that has no effect.
+    pub fn unread_varied(&self, sweep: &Sweep) -> Vec<String> {
+        sweep.vary.iter().filter_map(|(name, _)| self.unread(name, "is varied")).collect()
+    }
+
+    /// A warning for each fixed name that has no effect.
+    pub fn unread_fixed(&self, sweep: &Sweep) -> Vec<String> {
+        let is_used = |name: &str| {
+            let is_in = |vary: &Vary| matches!(vary, Vary::Spec(text) if text.contains(name));
+            sweep.vary.iter().any(|(_, vary)| is_in(vary))
+                || self.is_model && self.mentions(root(name))
         };
-        let warning = |(name, how): (&str, &str)| {
-            if self.free.contains(name) {
-                None
-            } else if self.results.contains(&name) && !self.program.module().keeps_bindings {
-                Some(format!("`{name}` {how}, but the source assigns it before reading it"))
-            } else if self.read.contains(&name) {
-                None
-            } else {
-                let near = exlift_syntax::nearest(name, self.read.iter().copied());
-                let hint = near.map(|near| format!("; did you mean `{near}`?")).unwrap_or_default();
-                Some(format!("`{name}` {how}, but the source never reads it{hint}"))
-            }
-        };
-        varied.chain(fixed.filter(|(name, _)| !is_in_spec(name))).filter_map(warning).collect()
+        let unused = sweep.fixed.iter().filter(|(name, _)| !is_used(name));
+        unused.filter_map(|(name, _)| self.unread(name, "is given")).collect()
+    }
+
+    fn unread(&self, name: &str, how: &str) -> Option<String> {
+        if self.free.contains(name) {
+            None
+        } else if self.is_result(name) && !self.program.module().keeps_bindings {
+            Some(format!("`{name}` {how}, but the source assigns it before reading it"))
+        } else if self.read.contains(&name) || self.is_result(name) {
+            None
+        } else {
+            let near = exlift_syntax::nearest(name, self.read.iter().copied());
+            let hint = near.map(|near| format!("; did you mean `{near}`?")).unwrap_or_default();
+            Some(format!("`{name}` {how}, but the source never reads it{hint}"))
+        }
     }
 
     /// Adds to a mistake in the source what the table has to say about the names that nothing binds.
@@ -135,6 +146,11 @@ impl<'a> Uses<'a> {
         };
         Error::Source { error, notes }
     }
+}
+
+/// The global at which a path such as `x[3]` starts.
+pub fn root(path: &str) -> &str {
+    path.split('[').next().unwrap_or(path)
 }
 
 fn is_fixed(sweep: &Sweep, name: &str) -> bool {
@@ -194,12 +210,15 @@ fn columns(sweep: &Sweep, uses: &Uses, schema: &Schema) -> Result<Vec<Input>, Er
     }
     let exact: FxHashSet<&str> =
         schema.columns().iter().map(|column| column.name.as_str()).collect();
+    // A model's decisions need not be read to count, and may stand at paths.
+    let is_decision =
+        |name: &&str| uses.is_model && uses.mentions(root(name)) && !uses.read.contains(name);
+    let decisions = schema.columns().iter().map(|column| column.name.as_str()).filter(is_decision);
+    let names = uses.read.iter().copied().chain(decisions);
     let mut bound = Vec::new();
     // A name that has a value anyway, such as `e`, yields only to a column spelled exactly so.
-    for &name in uses
-        .read
-        .iter()
-        .filter(|&&name| !is_given(name) && (uses.free.contains(name) || exact.contains(name)))
+    for name in
+        names.filter(|&name| !is_given(name) && (uses.free.contains(name) || exact.contains(name)))
     {
         let Some(position) = schema.find(name)? else { continue };
         let column = &schema.columns()[position];

@@ -1,24 +1,28 @@
 //! Checks a sweep's names and types, and settles everything that does not depend on the point.
 
 mod axes;
+mod formula;
 mod inputs;
+mod model;
 mod outputs;
 mod table;
 
 use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::Arc;
 
-use exlift::{Cancellation, Prepared, Program, Signature, Type};
-use exlift_table::Schema;
+use exlift::{Cancellation, Engine, Prepared, Program, Signature, Type};
+use exlift_table::{Chunk, Schema};
 
 pub use inputs::{Input, Origin};
 pub use outputs::{Pick, Selection};
-pub use table::OpenTable;
+pub use table::{HEAD, OpenTable};
 
 use crate::design::{Design, Sampler, Spec, multiply_points};
-use crate::evaluate::{Evaluator, Formula};
+use crate::evaluate::Evaluator;
 use crate::plot::PlotAxis;
 use crate::reduce::Bins;
-use crate::run::{FILE, Render};
+use crate::run::{Render, first_row};
 use crate::{Error, OnError, Reductions, Shard, Sweep};
 
 /// A sweep that is ready to run.
@@ -49,15 +53,32 @@ pub struct Plan {
     warnings: Vec<String>,
 }
 
+/// What is known before the source is compiled.
+struct Context<'a> {
+    sweep: &'a Sweep,
+    program: &'a Program,
+    filter: Option<&'a Program>,
+    design: &'a Design,
+    schema: Option<&'a Schema>,
+    /// The files that the sweep reads, which rendering must not replace.
+    sources: Vec<PathBuf>,
+}
+
+/// The parts of a [`Plan`] that depend on the kind of source.
+struct Compiled {
+    evaluator: Box<dyn Evaluator>,
+    guard: Option<Prepared>,
+    render: Option<Render>,
+    selection: Selection,
+    warnings: Vec<String>,
+}
+
 impl Plan {
     pub(crate) fn new(mut sweep: Sweep) -> Result<Plan, Error> {
         check_reductions(&sweep)?;
         let stop = Cancellation::default();
         let engine = sweep.engine.clone().cancellation(&stop);
-        let program = match &sweep.file {
-            Some(file) => engine.parse_named(file, &sweep.source)?,
-            None => engine.parse(&sweep.source)?,
-        };
+        let program = parse(&engine, &sweep)?;
         let filter =
             sweep.filter.as_ref().map(|text| engine.parse_named("--where", text)).transpose()?;
         let mut uses = inputs::Uses::new(&program, filter.as_ref());
@@ -68,38 +89,20 @@ impl Plan {
         let table = sweep.table.take().map(|table| OpenTable::new(table, &sweep)).transpose()?;
         let schema = table.as_ref().map(|table| &*table.schema);
         let mut inputs = inputs::bind(&sweep, &uses, &design, schema)?;
-        uses.settle_results(&inputs);
-        let warnings = uses.warnings(&sweep);
-
-        let wanted = outputs::Wanted::new(&sweep, &uses, &inputs, schema)?;
-        let is_guard = filter.as_ref().is_some_and(|filter| uses.is_on_inputs(filter));
-        let is_computed = |name: &&String| sweep.render.is_none() || *name != FILE;
-        let computed: Vec<&String> = wanted.outputs.iter().filter(is_computed).collect();
-        // A template that is only rendered need not also run for its variables.
-        let is_needed = !computed.is_empty() || filter.is_some() && !is_guard;
-        let evaluated = if is_needed { program.clone() } else { engine.parse("0")? };
-        let prepare = |inputs: &[Input]| {
-            let mut signature =
-                computed.iter().fold(signature(&sweep, inputs), |s, name| s.output(name));
-            if let Some(filter) = &sweep.filter {
-                signature = signature.filter(filter);
-            }
-            evaluated.prepare(&if sweep.gradient { signature.gradient() } else { signature })
+        let context = Context {
+            sweep: &sweep,
+            program: &program,
+            filter: filter.as_ref(),
+            design: &design,
+            schema,
+            sources,
         };
-        let prepared = inputs::with_fitting_types(&mut inputs, &sweep, prepare)
-            .map_err(|error| uses.explain(error, &sweep, &inputs, schema))?;
-        let can_fail = prepared.lifted().is_none_or(|lifted| lifted.undecided.is_some());
-        let guard = filter.filter(|_| is_guard && can_fail);
-        let guard = guard.map(|filter| filter.prepare(&signature(&sweep, &inputs).output("value")));
-        let evaluator = Box::new(Formula::new(prepared));
-        let (mut outputs, mut render) = (evaluator.outputs(), None);
-        if let Some(pattern) = &sweep.render {
-            outputs.splice(computed.len().., [(FILE.into(), Type::Text)]);
-            let name = sweep.file.as_deref().unwrap_or("<template>");
-            let (template, known) = (engine.parse_script(name, &sweep.source)?, (&*inputs, schema));
-            render = Some(Render::new(pattern, template, &sweep, known, computed.len(), sources)?);
-        }
-        let selection = wanted.select(&sweep, &inputs, schema, outputs)?;
+        let Compiled { evaluator, guard, render, selection, warnings } = if program.builds_model() {
+            let head = table.as_ref().and_then(|table| table.head.clone());
+            model::compile(&context, &mut uses, first_row(&design, &inputs, head)?, &inputs)?
+        } else {
+            formula::compile(&context, &mut uses, &mut inputs)?
+        };
 
         let rows = table.as_ref().map_or(Some(1), |table| table.rows);
         let points = rows.map(|rows| multiply_points(rows, design.points())).transpose()?;
@@ -115,7 +118,7 @@ impl Plan {
             } else {
                 Vec::new()
             },
-            guard: guard.transpose()?,
+            guard,
             reductions: sweep.reductions,
             on_error: sweep.on_error,
             shard: sweep.shard,
@@ -149,6 +152,10 @@ impl Plan {
         self.selection.shown.iter().map(|(name, _)| name.as_str()).collect()
     }
 
+    pub(crate) fn head(&self) -> Option<Arc<Chunk>> {
+        self.table.as_ref()?.head.clone()
+    }
+
     pub(crate) fn schema(&self) -> Option<&Schema> {
         self.table.as_ref().map(|table| &*table.schema)
     }
@@ -160,6 +167,16 @@ impl Plan {
             Pick::Output(output) => Some(&self.selection.outputs[output].1),
         }
     }
+}
+
+/// A model is a script, in which a name may be left unbound; anything else is a formula.
+fn parse(engine: &Engine, sweep: &Sweep) -> exlift::Result<Program> {
+    let name = sweep.file.as_deref().unwrap_or("<formula>");
+    let formula = engine.parse_named(name, &sweep.source);
+    if formula.as_ref().is_ok_and(|formula| !formula.builds_model()) {
+        return formula;
+    }
+    engine.parse_script(name, &sweep.source).ok().filter(Program::builds_model).map_or(formula, Ok)
 }
 
 /// A signature with the inputs and the fixed names.
@@ -237,7 +254,10 @@ fn identity(sweep: &Sweep, design: &Design) -> Vec<(String, String)> {
         ("source", format!("{:?}", (settings.dialect.name(), settings.strategy(), &sweep.source))),
         (
             "design",
-            format!("{:?}", (axes, sweep.sampling, &sweep.fixed, &sweep.types, &sweep.read)),
+            format!(
+                "{:?}",
+                (axes, sweep.sampling, &sweep.fixed, &sweep.solution, &sweep.types, &sweep.read)
+            ),
         ),
         (
             "choice of results",

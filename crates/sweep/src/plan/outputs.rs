@@ -3,7 +3,7 @@
 use exlift::Type;
 use exlift_table::Schema;
 
-use super::inputs::{Input, Origin, Uses};
+use super::inputs::{Input, Origin, Uses, root};
 use crate::run::FILE;
 use crate::{Error, Sweep};
 
@@ -47,7 +47,9 @@ impl Wanted {
         };
         let is_file = |name: &str| sweep.render.is_some() && name == FILE;
         let is_global = |name: &str| {
-            is_file(name) || uses.results.contains(&name) || !is_input(name) && uses.mentions(name)
+            is_file(name)
+                || uses.is_result(name)
+                || !is_input(name) && uses.mentions(if uses.is_model { root(name) } else { name })
         };
         // The output that a name is, or is a derivative of.
         let output_of = |name: &'_ str| -> Option<String> {
@@ -61,7 +63,7 @@ impl Wanted {
                 schema.into_iter().flat_map(Schema::columns).map(|column| column.name.as_str());
             let varied = sweep.vary.iter().map(|(name, _)| name.as_str());
             let known: Vec<&str> =
-                columns.chain(varied).chain(uses.results.iter().copied()).collect();
+                columns.chain(varied).chain(uses.results.iter().map(String::as_str)).collect();
             let hint = match exlift_syntax::nearest(name, known.iter().copied()) {
                 Some(near) => format!("did you mean `{near}`?"),
                 None => format!("there are {}", exlift_syntax::excerpt(&known.join(", "))),
@@ -88,7 +90,7 @@ impl Wanted {
             outputs.push(FILE.into());
         }
         if outputs.is_empty() {
-            outputs.extend(uses.results.iter().map(|&name| name.to_owned()));
+            outputs.extend(uses.results.iter().cloned());
         }
         if outputs.is_empty() {
             return Err(Error::data(
@@ -96,8 +98,7 @@ impl Wanted {
                  assign a name at its top level, or name one of its globals with --select",
             ));
         }
-        let by_default =
-            || uses.results.iter().find(|&&name| name == "objective").map(|&name| name.to_owned());
+        let by_default = || uses.results.first().filter(|_| uses.is_model).cloned();
         let ranked = sweep
             .reductions
             .top

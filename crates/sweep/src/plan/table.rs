@@ -5,14 +5,19 @@ use std::io::{self, Read, Seek};
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use exlift_table::{ReadOptions, Reader, Schema};
+use exlift_table::{Chunk, RawChunk, ReadOptions, Reader, Schema};
 
 use crate::{Error, OnError, Sweep, Table};
+
+/// How many points are looked at before a run, to learn what only running can tell.
+pub const HEAD: usize = 32;
 
 pub struct OpenTable {
     pub schema: Arc<Schema>,
     /// Taken by the run.
     pub reader: Mutex<Option<Reader>>,
+    /// The first rows, which `reader` has passed; `None` if there are none.
+    pub head: Option<Arc<Chunk>>,
     /// A second reader, with which rendering checks all paths first.
     pub preview: Mutex<Option<Reader>>,
     /// The number of rows, if the format states it or a shard needs it.
@@ -29,7 +34,7 @@ impl OpenTable {
             ..sweep.read.clone()
         };
         let passes = [sweep.shard.is_some(), sweep.render.is_some()];
-        let (reader, [counter, preview], stamp) = match table {
+        let (mut reader, [counter, preview], stamp) = match table {
             Table::Open(_) if sweep.render.is_some() => {
                 return Err(Error::usage("rendering needs a table that can be read twice"));
             }
@@ -55,6 +60,7 @@ impl OpenTable {
         };
         Ok(OpenTable {
             schema: reader.schema().clone(),
+            head: reader.next_chunk(HEAD)?.map(RawChunk::split).transpose()?.map(Arc::new),
             reader: Mutex::new(Some(reader)),
             preview: Mutex::new(preview),
             rows,

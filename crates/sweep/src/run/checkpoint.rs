@@ -73,7 +73,8 @@ impl Checkpoint {
             identity,
             siblings,
             due: Instant::now() + FIRST_AFTER,
-            points: 0, is_saved: false,
+            points: 0,
+            is_saved: false,
         })
     }
 

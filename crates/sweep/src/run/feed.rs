@@ -40,18 +40,9 @@ impl Feed {
         Feed { next: 0, end, per_row, reader, rows_read: 0, shared: None }
     }
 
-    /// The first points of the whole sweep, at most `most`, without using them up.
-    pub fn peek(&mut self, most: u64) -> Result<Option<Piece>, Error> {
-        let mut piece =
-            Piece { start: 0, len: most.min(self.per_row), rows: None, share_read: None };
-        if let Some(reader) = &mut self.reader {
-            let Some(raw) = reader.next_chunk(most as usize)? else { return Ok(None) };
-            let chunk = Arc::new(raw.split()?);
-            self.rows_read = chunk.rows() as u64;
-            piece.len = most.min(self.rows_read.saturating_mul(self.per_row));
-            piece.rows = Some(PieceRows::Shared(self.shared.insert(chunk).clone()));
-        }
-        Ok(Some(piece))
+    /// The same, for a reader that has passed these first rows.
+    pub fn after(self, head: Option<Arc<Chunk>>) -> Feed {
+        Feed { rows_read: head.as_ref().map_or(0, |head| head.rows() as u64), shared: head, ..self }
     }
 
     /// The next piece, of about `wanted` points.

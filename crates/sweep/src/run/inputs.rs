@@ -6,9 +6,9 @@ use exlift::{Type, Value};
 use exlift_table::{Cells, Chunk, Kind};
 
 use super::feed::PieceRows;
-use crate::design::{Factor, Spec};
+use crate::design::{Design, Factor, Spec};
 use crate::evaluate::Column;
-use crate::plan::{Origin, Pick};
+use crate::plan::{Input, Origin, Pick};
 use crate::{Cell, Error, Plan};
 
 /// The table's rows that a piece lies in, with the columns that are inputs parsed.
@@ -80,6 +80,17 @@ impl<'a> Points<'a> {
         }
     }
 
+    /// For each column that is read as text although it has numbers, the cell that made it so.
+    pub fn doubtful_texts(&self) -> impl Iterator<Item = exlift_table::Error> {
+        self.plan.inputs.iter().filter(|input| input.declared == Type::Text).filter_map(|input| {
+            let (Origin::Column(column), Some(chunk)) = (input.origin, &self.chunk) else {
+                return None;
+            };
+            let is_number = |row| chunk.cell(row, column).trim().parse::<f64>().is_ok();
+            (0..chunk.rows()).any(is_number).then(|| chunk.floats(column).err())?
+        })
+    }
+
     fn unread_cell(&self, column: usize, row: usize) -> Cell {
         let (Some(chunk), Some(schema)) = (&self.chunk, self.plan.schema()) else {
             return Cell::Missing;
@@ -97,7 +108,6 @@ impl<'a> Points<'a> {
     }
 
     fn fill_one(&self, input: usize, start: u64, len: usize, column: &mut Column) {
-        let design = &self.plan.design;
         let Origin::Variable(variable) = self.plan.inputs[input].origin else {
             let parsed = &self.parsed[input];
             column.values.clear();
@@ -111,22 +121,7 @@ impl<'a> Points<'a> {
             column.missing.resize(if parsed.missing.is_empty() { 0 } else { len }, false);
             return self.spread_rows(start, &mut column.missing, copy_from(&parsed.missing));
         };
-        let variable = &design.variables()[variable];
-        let factor = design.factors()[variable.factor];
-        match (&column.declared, &variable.spec) {
-            (Type::Float, _) => factor.spread(start, column.resized(len), |first, run| {
-                design.floats_at(variable, first, run)
-            }),
-            (Type::Text, Spec::Axis(axis)) => {
-                column.values.clear();
-                column.values.extend(
-                    (start..).take(len).map(|point| axis.cell(factor.position(point)).into()),
-                );
-            }
-            _ => factor.spread(start, column.resized(len), |first, run| {
-                design.ints_at(variable, first, run)
-            }),
-        }
+        fill_variable(&self.plan.design, variable, start, len, column);
     }
 
     fn spread_rows<T: Copy>(&self, start: u64, out: &mut [T], run: impl FnMut(u64, &mut [T])) {
@@ -134,6 +129,44 @@ impl<'a> Points<'a> {
             let rows = Factor { len: chunk.rows() as u64, stride: self.plan.design.points() };
             rows.spread(start - chunk.first_row() * rows.stride, out, run);
         }
+    }
+}
+
+/// The inputs at a sweep's first point, given its table's first rows.
+pub fn first_row(
+    design: &Design,
+    inputs: &[Input],
+    head: Option<Arc<Chunk>>,
+) -> Result<Vec<Value>, Error> {
+    let value = |input: &Input| match (input.origin, &head) {
+        (Origin::Column(column), Some(head)) => {
+            Ok(parse(head, column, &input.declared)?.view().value(0))
+        }
+        (Origin::Column(_), None) => Ok(Value::Nil),
+        (Origin::Variable(variable), _) => {
+            let mut column = Column::new(input.declared.clone());
+            fill_variable(design, variable, 0, 1, &mut column);
+            Ok(column.view().value(0))
+        }
+    };
+    inputs.iter().map(value).collect()
+}
+
+fn fill_variable(design: &Design, variable: usize, start: u64, len: usize, column: &mut Column) {
+    let variable = &design.variables()[variable];
+    let factor = design.factors()[variable.factor];
+    match (&column.declared, &variable.spec) {
+        (Type::Float, _) => factor.spread(start, column.resized(len), |first, run| {
+            design.floats_at(variable, first, run)
+        }),
+        (Type::Text, Spec::Axis(axis)) => {
+            column.values.clear();
+            column
+                .values
+                .extend((start..).take(len).map(|point| axis.cell(factor.position(point)).into()));
+        }
+        _ => factor
+            .spread(start, column.resized(len), |first, run| design.ints_at(variable, first, run)),
     }
 }
 

@@ -15,6 +15,7 @@ use std::sync::PoisonError;
 
 use exlift_table::{Batches, Writer};
 
+pub use inputs::first_row;
 pub use partial::{Gathered, Partial};
 pub use render::{FILE, Render};
 pub use rows::Destination;
@@ -85,7 +86,8 @@ impl Plan {
             let reader = table.reader.get_mut().unwrap_or_else(PoisonError::into_inner).take();
             reader.ok_or_else(|| Error::usage("the table has been read already"))
         });
-        let mut feed = Feed::new(self.range.end, self.design.points(), reader.transpose()?);
+        let mut feed =
+            Feed::new(self.range.end, self.design.points(), reader.transpose()?).after(self.head());
         if self.table.is_none() {
             self.evaluator.use_grid(&self.design, self.range.end - self.range.start);
         }
@@ -97,7 +99,8 @@ impl Plan {
         let bools_as_digits =
             run.rows.as_ref().is_some_and(|rows| self.writes_bools_as_digits(rows.format()));
         let origins = self.origins()?;
-        let mut ledger = Ledger::open(self, run, &mut feed)?;
+        let mut ledger = Ledger::open(self, run)?;
+        feed.next = ledger.partial.end;
         let encoder = ledger
             .writer
             .as_ref()
@@ -144,7 +147,7 @@ impl Plan {
 }
 
 impl Ledger {
-    fn open(plan: &Plan, run: Run, feed: &mut Feed) -> Result<Ledger, Error> {
+    fn open(plan: &Plan, run: Run) -> Result<Ledger, Error> {
         let (mut earlier, mut notes) = (None, Vec::new());
         let mut checkpoint = match Checkpoint::new(plan, run.rows.as_ref(), run.checkpoint_path) {
             Err(reason) if run.resume => {
@@ -162,7 +165,7 @@ impl Ledger {
         let (partial, at) =
             earlier.unwrap_or_else(|| (Partial::new(plan, plan.range.start, None), None));
         let open = |rows: Destination| {
-            let layout = plan.layout(rows.format(), feed)?;
+            let layout = plan.layout(rows.format())?;
             rows.open(&layout, at)
         };
         let writer = run.rows.map(open).transpose()?;
@@ -170,7 +173,6 @@ impl Ledger {
         if let Some(stale) = checkpoint.as_mut().filter(|_| writer.is_some() && at.is_none()) {
             stale.remove();
         }
-        feed.next = partial.end;
         Ok(Ledger { partial, writer, checkpoint, notes })
     }
 

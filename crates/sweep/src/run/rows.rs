@@ -9,15 +9,12 @@ use exlift_table::{
     Batches, Encoded, Encoder, Field, Format, Kind, Layout, Position, Rows, WriteOptions, Writer,
 };
 
-use super::feed::Feed;
+use super::feed::PieceRows;
 use super::inputs::Points;
 use super::worker::Thread;
 use crate::evaluate::{Column, Results, View};
-use crate::plan::Pick;
+use crate::plan::{HEAD, Pick};
 use crate::{Cell, Error, Plan};
-
-/// How many points are tried to find the type of an output that inference leaves open.
-const PROBE: u64 = 32;
 
 /// Where rows go.
 pub enum Destination {
@@ -138,8 +135,8 @@ impl Plan {
         Ok(writer.finish()?)
     }
 
-    /// The columns of the rows. A typed format needs each kind now, which may take a look at `feed`.
-    pub(super) fn layout(&self, format: Format, feed: &mut Feed) -> Result<Layout, Error> {
+    /// The columns of the rows. A typed format needs each kind now, which may take a trial.
+    pub(super) fn layout(&self, format: Format) -> Result<Layout, Error> {
         let kind_of = |declared: &Type| match declared {
             Type::Float | Type::Number => Some(Kind::Float),
             Type::Int => Some(Kind::Int),
@@ -151,7 +148,7 @@ impl Plan {
             self.type_of(pick).is_some_and(|declared| kind_of(declared).is_none())
         };
         let probed =
-            if self.selection.shown.iter().any(is_open) { self.probe(feed)? } else { Vec::new() };
+            if self.selection.shown.iter().any(is_open) { self.probe()? } else { Vec::new() };
         let mut input = self.schema().cloned();
         let mut field = |(name, pick): &(String, Pick)| match *pick {
             Pick::Table(column) => {
@@ -175,10 +172,17 @@ impl Plan {
     }
 
     /// The kind of each output at the first points. Later ones may turn integers into floats.
-    fn probe(&self, feed: &mut Feed) -> Result<Vec<Kind>, Error> {
-        let Some(piece) = feed.peek(PROBE)? else { return Ok(Vec::new()) };
-        let (mut thread, len) = (Thread::new(self), piece.len as usize);
-        thread.evaluate(&Points::new(self, piece.rows)?, 0, len, false)?;
+    fn probe(&self) -> Result<Vec<Kind>, Error> {
+        let rows = self
+            .table
+            .as_ref()
+            .map_or(1, |table| table.head.as_ref().map_or(0, |head| head.rows()));
+        let len = self.design.points().saturating_mul(rows as u64).min(HEAD as u64) as usize;
+        if len == 0 {
+            return Ok(Vec::new());
+        }
+        let mut thread = Thread::new(self);
+        thread.evaluate(&Points::new(self, self.head().map(PieceRows::Shared))?, 0, len, false)?;
         let kind = |view: &View| match common_kind((0..len).map(|row| view.cell(row))) {
             Kind::Int => Kind::Float,
             kind => kind,

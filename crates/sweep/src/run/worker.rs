@@ -145,10 +145,9 @@ pub fn count_failures(
         place += &format!("{} {}={value}", if at == 0 { ", where" } else { "," }, input.name);
     }
     if points.plan.on_error == OnError::Stop {
-        let notes = vec![
-            format!("in {place}"),
-            "help: --on-error missing goes on, and leaves such results empty".into(),
-        ];
+        let mut notes = vec![format!("in {place}")];
+        notes.extend(points.doubtful_texts().map(|cell| format!("note: {cell}")));
+        notes.push("help: --on-error missing goes on, and leaves such results empty".into());
         return Err(Error::Source { error: error.clone().in_row(None), notes });
     }
     partial.first_failure = Some(format!("{place}: {}", error.message()));

@@ -25,7 +25,8 @@ fn shards_merge_to_the_bits_of_one_run() {
         (sweep.reductions.sensitivity, sweep.reductions.quantiles) = (true, vec![0.3]);
         sweep
     };
-    let shard = |number| Partial::from_bytes(&partial(drawn(Shard::new(number, 3))).to_bytes()).unwrap();
+    let shard =
+        |number| Partial::from_bytes(&partial(drawn(Shard::new(number, 3))).to_bytes()).unwrap();
     let mut merged = shard(1);
     assert!(merged.append(shard(3)).is_err());
     (2..=3).for_each(|number| merged.append(shard(number)).unwrap());
@@ -37,7 +38,8 @@ fn shards_merge_to_the_bits_of_one_run() {
 fn a_host_function_runs_once_for_each_row_that_reaches_it() {
     let calls = Arc::new(AtomicUsize::new(0));
     let counter = calls.clone();
-    let engine = Engine::new().dynamic_function("tick", 0, move |_| Ok(Value::Int(counter.fetch_add(1, Relaxed) as i64)));
+    let engine = Engine::new()
+        .dynamic_function("tick", 0, move |_| Ok(Value::Int(counter.fetch_add(1, Relaxed) as i64)));
     let mut plan = sweep(engine, "x > 0 ? tick() : 0", "1,-1,2").plan().unwrap();
     assert_eq!(calls.load(Relaxed), 0);
     plan.run(Run::default(), &mut |_| true).unwrap();

@@ -1,0 +1,322 @@
+//! Models. Each thread builds its own, and again only when a value that shapes it changes.
+
+use exlift::{Change, ErrorKind, Expr, Model, Outputs, Prepared, Program, Type, Value};
+
+use super::{Column, Evaluator, Results, View, Worker};
+
+/// What an input is to a model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// One of its decisions.
+    Decision,
+    /// A global that only feeds a number into it.
+    Parameter,
+    /// A global that it must be built with.
+    Shape,
+    /// Nothing.
+    Unused,
+}
+
+/// One thing to read from a model at each point.
+#[derive(Clone, Debug)]
+pub enum Reading {
+    Objective(usize),
+    Feasible,
+    /// A global, or an expression at a path such as `load[2]`.
+    Global(String),
+    /// The derivative of an earlier reading by an input.
+    Derivative {
+        of: usize,
+        by: usize,
+    },
+}
+
+/// How to build a model.
+pub struct Recipe {
+    pub program: Program,
+    pub fixed: Vec<(String, Value)>,
+    /// The text of a solution file, for the decisions that are not varied.
+    pub solution: Option<String>,
+    /// Each input's name and role, and its value at the sweep's first point. Parameters are built
+    /// with that value on every thread, so that all threads have the same model.
+    pub inputs: Vec<(String, Role, Value)>,
+}
+
+impl Recipe {
+    /// Builds the model with the globals of a row.
+    pub fn plain(&self, row: &[Value]) -> exlift::Result<Model> {
+        let globals =
+            [self.bindings(Role::Shape, row), self.bindings(Role::Parameter, row)].concat();
+        self.start(self.program.model(&self.with_fixed(globals))?)
+    }
+
+    /// Builds the model that a row shapes, with its parameters left open, if they allow that.
+    pub fn parametric(&self, row: &[Value]) -> Option<Model> {
+        let parameters = self.bindings(Role::Parameter, &self.first_row());
+        let bindings = self.with_fixed(self.bindings(Role::Shape, row));
+        self.start(self.program.parametric_model(&bindings, &parameters).ok()??).ok()
+    }
+
+    pub fn first_row(&self) -> Vec<Value> {
+        self.inputs.iter().map(|(_, _, first)| first.clone()).collect()
+    }
+
+    fn bindings(&self, wanted: Role, row: &[Value]) -> Vec<(&str, Value)> {
+        let inputs = self.inputs.iter().zip(row).filter(|((_, role, _), _)| *role == wanted);
+        inputs.map(|((name, ..), value)| (name.as_str(), value.clone())).collect()
+    }
+
+    fn with_fixed<'a>(&'a self, bindings: Vec<(&'a str, Value)>) -> Vec<(&'a str, Value)> {
+        self.fixed
+            .iter()
+            .map(|(name, value)| (name.as_str(), value.clone()))
+            .chain(bindings)
+            .collect()
+    }
+
+    /// Sets the decisions that are the same at all points.
+    fn start(&self, mut model: Model) -> exlift::Result<Model> {
+        self.solution.iter().try_for_each(|text| model.read_solution(text))?;
+        for (name, value) in &self.fixed {
+            if let Some(decision) = decision(&model, name) {
+                set(&mut model, name, decision, value)?;
+            }
+        }
+        Ok(model)
+    }
+}
+
+/// The decision of this name or path, if there is one.
+pub fn decision(model: &Model, name: &str) -> Option<Expr> {
+    model.expr(name).ok().filter(|&expr| model.is_decision(expr))
+}
+
+/// A list or a set takes its elements as text, such as `[2, 0, 1]`.
+fn set(model: &mut Model, name: &str, target: Expr, value: &Value) -> exlift::Result<()> {
+    match *value {
+        Value::Float(number) => model.set(target, Change::Float(number)),
+        Value::Int(number) => model.set(target, Change::Int(number)),
+        Value::Bool(truth) => model.set(target, Change::Int(truth.into())),
+        _ => {
+            let elements = serde_json::from_str::<Vec<i64>>(&value.to_string()).ok();
+            let list = elements
+                .map(|elements| Value::List(elements.into_iter().map(Value::Int).collect()));
+            model.assign(name, list.as_ref().unwrap_or(value))
+        }
+    }
+}
+
+impl Reading {
+    /// The expression that it reads, unless it reads something else.
+    pub fn expr(&self, model: &Model) -> Option<Expr> {
+        match self {
+            Reading::Objective(position) => model.objectives().get(*position).copied(),
+            Reading::Global(path) => model.expr(path).ok(),
+            Reading::Feasible | Reading::Derivative { .. } => None,
+        }
+    }
+}
+
+pub struct ModelEvaluator {
+    pub recipe: Recipe,
+    /// The outputs, and then what only the filter reads.
+    pub readings: Vec<Reading>,
+    pub outputs: Vec<(String, Type)>,
+    /// Takes the inputs and then all readings.
+    pub filter: Option<Prepared>,
+}
+
+impl Evaluator for ModelEvaluator {
+    fn outputs(&self) -> Vec<(String, Type)> {
+        self.outputs.clone()
+    }
+
+    fn has_effects(&self) -> bool {
+        self.recipe.program.has_effects()
+    }
+
+    fn worker(&self) -> Box<dyn Worker + '_> {
+        let (columns, filtered) = (Vec::new(), Outputs::default());
+        Box::new(ModelWorker {
+            evaluator: self,
+            built: None,
+            columns,
+            kept: Vec::new(),
+            failures: Vec::new(),
+            filtered,
+        })
+    }
+}
+
+/// A model, with its names looked up.
+struct Built {
+    model: Model,
+    /// For each input: what to set, or else the value that the model was built with, if it counts.
+    inputs: Vec<(Option<Expr>, Option<Value>)>,
+    readings: Vec<Option<Expr>>,
+    /// For each input, its position among the decisions.
+    ordinals: Vec<Option<usize>>,
+    gradient: Vec<f64>,
+}
+
+impl Built {
+    fn new(evaluator: &ModelEvaluator, row: &[Value]) -> exlift::Result<Built> {
+        let recipe = &evaluator.recipe;
+        let has_parameters = recipe.inputs.iter().any(|&(_, role, _)| role == Role::Parameter);
+        let parametric = has_parameters.then(|| recipe.parametric(row)).flatten();
+        let is_parametric = parametric.is_some();
+        let model = parametric.map_or_else(|| recipe.plain(row), Ok)?;
+        let input = |((name, role, _), value): (&(String, Role, Value), &Value)| match role {
+            Role::Unused => Ok((None, None)),
+            Role::Shape => Ok((None, Some(value.clone()))),
+            Role::Parameter if !is_parametric => Ok((None, Some(value.clone()))),
+            Role::Parameter | Role::Decision => Ok((Some(model.expr(name)?), None)),
+        };
+        let inputs: Vec<_> =
+            recipe.inputs.iter().zip(row).map(input).collect::<exlift::Result<_>>()?;
+        let has_derivatives =
+            evaluator.readings.iter().any(|reading| matches!(reading, Reading::Derivative { .. }));
+        let decisions = if has_derivatives { model.decisions() } else { Vec::new() };
+        Ok(Built {
+            readings: evaluator.readings.iter().map(|reading| reading.expr(&model)).collect(),
+            ordinals: inputs
+                .iter()
+                .map(|&(target, _)| decisions.iter().position(|&it| Some(it) == target))
+                .collect(),
+            gradient: vec![0.0; decisions.len()],
+            inputs,
+            model,
+        })
+    }
+
+    fn fits(&self, row: &[Value]) -> bool {
+        self.inputs
+            .iter()
+            .zip(row)
+            .all(|((_, built), value)| built.as_ref().is_none_or(|built| built == value))
+    }
+
+    fn read(
+        &mut self,
+        evaluator: &ModelEvaluator,
+        row: &[Value],
+        values: &mut Vec<Value>,
+    ) -> exlift::Result<()> {
+        let model = &mut self.model;
+        for (((target, _), value), (name, ..)) in
+            self.inputs.iter().zip(row).zip(&evaluator.recipe.inputs)
+        {
+            target.map_or(Ok(()), |target| set(model, name, target, value))?;
+        }
+        let mut differentiated = None;
+        for (reading, expr) in evaluator.readings.iter().zip(&self.readings) {
+            values.push(match (reading, *expr) {
+                (_, Some(expr)) => model.value(expr)?,
+                (Reading::Feasible, _) => model.is_feasible()?.into(),
+                (Reading::Global(name), _) => model.get(name)?,
+                (Reading::Objective(_), _) => Value::Nil,
+                (&Reading::Derivative { of, by }, _) => {
+                    match (self.readings[of], self.ordinals[by]) {
+                        (Some(expr), Some(ordinal)) => {
+                            if differentiated.replace(of) != Some(of) {
+                                model.gradient(expr, &mut self.gradient)?;
+                            }
+                            self.gradient[ordinal].into()
+                        }
+                        _ => Value::Nil,
+                    }
+                }
+            });
+        }
+        Ok(())
+    }
+}
+
+struct ModelWorker<'a> {
+    evaluator: &'a ModelEvaluator,
+    built: Option<Built>,
+    /// One for each reading.
+    columns: Vec<Column>,
+    kept: Vec<bool>,
+    failures: Vec<exlift::Error>,
+    filtered: Outputs,
+}
+
+impl ModelWorker<'_> {
+    fn read(&mut self, row: &[Value], values: &mut Vec<Value>) -> exlift::Result<()> {
+        let built = match self.built.take().filter(|built| built.fits(row)) {
+            Some(built) => built,
+            None => Built::new(self.evaluator, row)?,
+        };
+        self.built.insert(built).read(self.evaluator, row, values)
+    }
+
+    /// A row that failed is kept, so that its failure shows.
+    fn filter(&mut self, filter: &Prepared, inputs: &[Column], rows: usize) -> exlift::Result<()> {
+        let columns = [inputs, &self.columns[self.evaluator.outputs.len()..]].concat();
+        Column::lend(&columns, None, |columns| {
+            filter.eval_columns(columns, rows, &mut self.filtered)
+        })?;
+        let holds = &self.filtered.columns()[0];
+        let holds = View { cells: holds.cells(), missing: holds.missing() };
+        self.kept =
+            holds.numbers(None, &mut Vec::new()).iter().map(|holds| holds.abs() > 0.0).collect();
+        self.failures.extend_from_slice(self.filtered.failures());
+        self.failures.sort_by_key(exlift::Error::row);
+        self.failures.dedup_by_key(|failure| failure.row());
+        self.failures.iter().filter_map(exlift::Error::row).for_each(|row| self.kept[row] = true);
+        Ok(())
+    }
+}
+
+impl Worker for ModelWorker<'_> {
+    fn evaluate(
+        &mut self,
+        inputs: &[Column],
+        rows: usize,
+        skip: Option<&[bool]>,
+    ) -> exlift::Result<()> {
+        let ModelEvaluator { recipe, readings, filter, .. } = self.evaluator;
+        self.failures.clear();
+        self.columns.resize(readings.len(), Column::new(Type::Dynamic));
+        for column in &mut self.columns {
+            column.values.clear();
+            column.missing.clear();
+        }
+        let (mut row, mut values) = (Vec::new(), Vec::new());
+        for at in 0..rows {
+            recipe.program.engine().check_cancelled()?;
+            row.clear();
+            row.extend(inputs.iter().map(|input| input.view().value(at)));
+            let has_gap = row
+                .iter()
+                .zip(&recipe.inputs)
+                .any(|(value, input)| *value == Value::Nil && input.1 != Role::Unused);
+            let is_wanted = !has_gap && skip.is_none_or(|skip| !skip[at]);
+            match if is_wanted { self.read(&row, &mut values) } else { Ok(()) } {
+                Ok(()) => {}
+                Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
+                Err(error) => {
+                    self.failures.push(error.in_row(at));
+                    values.clear();
+                }
+            }
+            values.resize(readings.len(), Value::Nil);
+            for (column, value) in self.columns.iter_mut().zip(values.drain(..)) {
+                column.missing.push(value == Value::Nil);
+                column.values.push(value);
+            }
+        }
+        filter.as_ref().map_or(Ok(()), |filter| self.filter(filter, inputs, rows))
+    }
+
+    fn results(&self) -> Results<'_> {
+        let columns =
+            self.columns[..self.evaluator.outputs.len()].iter().map(Column::view).collect();
+        Results {
+            columns,
+            kept: self.evaluator.filter.as_ref().map(|_| &self.kept[..]),
+            failures: &self.failures,
+        }
+    }
+}

@@ -1,0 +1,66 @@
+//! Prepares a sweep over a formula, a program or a template.
+
+use exlift::Type;
+
+use super::inputs::{Input, Uses, with_fitting_types};
+use super::outputs::Wanted;
+use super::{Compiled, Context, signature};
+use crate::Error;
+use crate::evaluate::{Evaluator, Formula};
+use crate::run::{FILE, Render};
+
+pub fn compile(
+    context: &Context,
+    uses: &mut Uses,
+    inputs: &mut Vec<Input>,
+) -> Result<Compiled, Error> {
+    let Context { sweep, program, filter, schema, .. } = *context;
+    if sweep.solution.is_some() {
+        return Err(Error::usage(
+            "--solution sets the decisions of a model, and the source has none",
+        ));
+    }
+    uses.settle_results(inputs);
+    let wanted = Wanted::new(sweep, uses, inputs, schema)?;
+    let is_guard = filter.is_some_and(|filter| uses.is_on_inputs(filter));
+    let is_computed = |name: &&String| sweep.render.is_none() || *name != FILE;
+    let computed: Vec<&String> = wanted.outputs.iter().filter(is_computed).collect();
+    // A template that is only rendered need not also run for its variables.
+    let is_needed = !computed.is_empty() || filter.is_some() && !is_guard;
+    let evaluated = if is_needed { program.clone() } else { program.engine().parse("0")? };
+    let prepare = |inputs: &[Input]| {
+        let mut signature =
+            computed.iter().fold(signature(sweep, inputs), |s, name| s.output(name));
+        if let Some(filter) = &sweep.filter {
+            signature = signature.filter(filter);
+        }
+        evaluated.prepare(&if sweep.gradient { signature.gradient() } else { signature })
+    };
+    let prepared = with_fitting_types(inputs, sweep, prepare)
+        .map_err(|error| uses.explain(error, sweep, inputs, schema))?;
+    let can_fail = prepared.lifted().is_none_or(|lifted| lifted.undecided.is_some());
+    let guard = filter.filter(|_| is_guard && can_fail);
+    let guard = guard.map(|filter| filter.prepare(&signature(sweep, inputs).output("value")));
+    let evaluator = Box::new(Formula::new(prepared));
+    let (mut outputs, mut render) = (evaluator.outputs(), None);
+    if let Some(pattern) = &sweep.render {
+        outputs.splice(computed.len().., [(FILE.into(), Type::Text)]);
+        let name = sweep.file.as_deref().unwrap_or("<template>");
+        let template = program.engine().parse_script(name, &sweep.source)?;
+        render = Some(Render::new(
+            pattern,
+            template,
+            sweep,
+            (inputs, schema),
+            computed.len(),
+            context.sources.clone(),
+        )?);
+    }
+    Ok(Compiled {
+        selection: wanted.select(sweep, inputs, schema, outputs)?,
+        guard: guard.transpose()?,
+        warnings: [uses.unread_varied(sweep), uses.unread_fixed(sweep)].concat(),
+        evaluator,
+        render,
+    })
+}

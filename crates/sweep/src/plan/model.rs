@@ -1,0 +1,169 @@
+//! Prepares a sweep over a model, from a trial build at the first point.
+
+use exlift::{Model, Program, Type, Value};
+
+use super::inputs::{Input, Origin, Uses, root};
+use super::outputs::Wanted;
+use super::{Compiled, Context, signature};
+use crate::Error;
+use crate::evaluate::model::{ModelEvaluator, Reading, Recipe, Role, decision};
+
+const OBJECTIVE: &str = "objective";
+const FEASIBLE: &str = "feasible";
+
+/// How many ways of dividing the globals into shapes and parameters are tried. Each costs two builds.
+const TRIALS: usize = 4;
+
+pub fn compile(
+    context: &Context,
+    uses: &mut Uses,
+    first_row: Vec<Value>,
+    inputs: &[Input],
+) -> Result<Compiled, Error> {
+    let Context { sweep, filter, schema, .. } = *context;
+    if sweep.render.is_some() {
+        return Err(Error::usage("--render takes a template, not a model"));
+    }
+    let (recipe, mut model) = recipe(context, uses, first_row, inputs)?;
+    let numbered =
+        |at: usize| if at == 0 { OBJECTIVE.to_owned() } else { format!("{OBJECTIVE}{}", at + 1) };
+    uses.results = (0..model.objectives().len()).map(numbered).chain([FEASIBLE.into()]).collect();
+    let reading = |name: &str| match uses.results.iter().position(|result| result == name) {
+        Some(_) if name == FEASIBLE => Reading::Feasible,
+        Some(position) => Reading::Objective(position),
+        None => Reading::Global(name.into()),
+    };
+    let wanted = Wanted::new(sweep, uses, inputs, schema)?;
+    let (mut readings, mut outputs) = (Vec::new(), Vec::new());
+    for name in &wanted.outputs {
+        if root(name) != name {
+            model.get(name)?;
+        }
+        readings.push(reading(name));
+        outputs.push((name.clone(), if name == FEASIBLE { Type::Bool } else { Type::Dynamic }));
+    }
+    let mut warnings = warnings(&recipe, inputs, filter);
+    if sweep.gradient {
+        let floats = (0..inputs.len()).filter(|&at| inputs[at].declared == Type::Float);
+        let (by, others): (Vec<_>, Vec<_>) =
+            floats.partition(|&at| recipe.inputs[at].1 == Role::Decision);
+        let left_out = |&at: &usize| {
+            format!("a model has derivatives by its decisions only, not by `{}`", inputs[at].name)
+        };
+        warnings.extend(others.iter().map(left_out));
+        for of in 0..readings.len() {
+            let value = readings[of].expr(&model).map(|expr| model.value(expr)).transpose()?;
+            for &by in by.iter().filter(|_| matches!(value, Some(Value::Float(_) | Value::Nil))) {
+                readings.push(Reading::Derivative { of, by });
+                outputs.push((format!("d{}/d{}", outputs[of].0, inputs[by].name), Type::Float));
+            }
+        }
+    }
+
+    let is_given = |name: &str| {
+        inputs.iter().any(|input| input.name == name)
+            || sweep.fixed.iter().any(|(fixed, _)| fixed == name)
+    };
+    let mut read: Vec<&str> = filter.map(Program::read_names).unwrap_or_default();
+    read.retain(|&name| uses.is_result(name) || !is_given(name) && uses.mentions(name));
+    readings.extend(read.iter().map(|name| reading(name)));
+    let prepare = |filter: &Program| {
+        // A column may be called `objective` too; the filter means the result.
+        let hidden = |input: &Input| Input { name: format!("{} ", input.name), ..input.clone() };
+        let inputs = inputs
+            .iter()
+            .map(|input| if read.contains(&&*input.name) { hidden(input) } else { input.clone() });
+        let given = signature(sweep, &inputs.collect::<Vec<_>>());
+        filter.prepare(
+            &read.iter().fold(given, |all, name| all.input(name, Type::Dynamic)).output("value"),
+        )
+    };
+    let filter = filter.map(prepare).transpose()?;
+    Ok(Compiled {
+        guard: filter.clone().filter(|_| read.is_empty()),
+        selection: wanted.select(sweep, inputs, schema, outputs.clone())?,
+        evaluator: Box::new(ModelEvaluator { recipe, readings, outputs, filter }),
+        render: None,
+        warnings: [warnings, uses.unread_fixed(sweep)].concat(),
+    })
+}
+
+/// Finds the role of each input, and gives the model at the first point too.
+fn recipe(
+    context: &Context,
+    uses: &Uses,
+    first_row: Vec<Value>,
+    inputs: &[Input],
+) -> Result<(Recipe, Model), Error> {
+    let Context { sweep, program, design, .. } = *context;
+    let guess = |(input, first): (&Input, Value)| {
+        (
+            input.name.clone(),
+            if uses.mentions(&input.name) { Role::Shape } else { Role::Unused },
+            first,
+        )
+    };
+    let mut recipe = Recipe {
+        program: program.clone(),
+        fixed: sweep.fixed.clone(),
+        solution: sweep.solution.clone(),
+        inputs: inputs.iter().zip(first_row.clone()).map(guess).collect(),
+    };
+    let model = recipe.plain(&first_row).map_err(|error| {
+        let bound = recipe.inputs.iter().filter(|input| input.1 == Role::Shape);
+        let bound: Vec<_> = bound.map(|(name, _, value)| format!("{name}={value}")).collect();
+        let note = (!bound.is_empty()).then(|| format!("in row 1, where {}", bound.join(", ")));
+        Error::Source { error, notes: note.into_iter().collect() }
+    })?;
+    let read = program.read_names();
+    for (input, (name, role, _)) in inputs.iter().zip(&mut recipe.inputs) {
+        let is_varied = matches!(input.origin, Origin::Variable(_));
+        match model.expr(name) {
+            _ if decision(&model, name).is_some() => *role = Role::Decision,
+            Ok(_) if is_varied => {
+                return Err(Error::data(format!(
+                    "`{name}` cannot be varied: the model computes it from its decisions"
+                )));
+            }
+            Err(error) if is_varied && root(name) != name => {
+                return Err(Error::data(format!("--vary {name}: {}", error.message())));
+            }
+            Ok(_) => *role = Role::Unused,
+            Err(_) if !read.contains(&name.as_str()) => *role = Role::Unused,
+            Err(_) => {}
+        }
+    }
+
+    // Parameters pay only if they move faster than every global that shapes the model.
+    let pace = |at: usize| match inputs[at].origin {
+        Origin::Column(_) => 0,
+        Origin::Variable(variable) => design.variables()[variable].factor + 1,
+    };
+    let globals: Vec<usize> =
+        (0..inputs.len()).filter(|&at| recipe.inputs[at].1 == Role::Shape).collect();
+    let paces: std::collections::BTreeSet<usize> = globals.iter().map(|&at| pace(at)).collect();
+    let fastest = paces.iter().skip(paces.len().saturating_sub(TRIALS).max(1));
+    for &slowest in paces.first().into_iter().chain(fastest) {
+        let role = |at| if pace(at) >= slowest { Role::Parameter } else { Role::Shape };
+        globals.iter().for_each(|&at| recipe.inputs[at].1 = role(at));
+        if recipe.parametric(&first_row).is_some() {
+            return Ok((recipe, model));
+        }
+    }
+    globals.iter().for_each(|&at| recipe.inputs[at].1 = Role::Shape);
+    Ok((recipe, model))
+}
+
+fn warnings(recipe: &Recipe, inputs: &[Input], filter: Option<&Program>) -> Vec<String> {
+    let filtered = filter.map(Program::read_names).unwrap_or_default();
+    let is_idle = |(input, (name, role, _)): &(&Input, &(String, Role, Value))| {
+        *role == Role::Unused
+            && matches!(input.origin, Origin::Variable(_))
+            && !filtered.contains(&name.as_str())
+    };
+    let idle = inputs.iter().zip(&recipe.inputs).filter(is_idle);
+    idle.map(|(input, _)| {
+        format!("`{}` is varied, but it is no decision and the source never reads it", input.name)
+    })
+    .collect()
+}
