@@ -51,6 +51,7 @@ fn declarations() {
         ),
         ("class A { v = 2; toString() { return \"A\" + this.v; } } print(new A());", "A2"),
         ("class A { v; } a = new A(); a.v[1] = 2; print(a.v); a.w = 1;", "!no writable member `w`"),
+        ("class A { v; f() {} } m = {f : () => 1}; m.v = 2; m.v += 1; print(m.v, m.f());", "31"),
         ("class A {} new A(1);", "!takes 0 arguments"),
         ("class A { v; v() {} }", "!declared twice"),
         ("final class A {} class B extends A {}", "!final class"),

@@ -176,6 +176,7 @@ fn csv() {
             (r#"csv.deserialize("a;b\n1,234;x", {decimalDelimiter : "."}).rows[0][0]"#, "1234"),
             (r#"csv.deserialize("a,b\n\"1,234\",x").rows[0][0] is string"#, "1"),
             (r#"csv.deserialize("a;b\n1,234;x")"#, "!decimalDelimiter"),
+            (r#"csv.deserialize("a;b\n1\u00a0250,5;2.000,25").rows[0]"#, "{0: 1250.5, 1: 2000.25}"),
             ("csv.deserialize(text, {headerRow : false}).colsByName", "!no column names"),
             (r#"csv.deserialize("a,a\n1,2").rowsByColName"#, "!two columns are named `a`"),
             (r#"csv.deserialize("a,b\n1,\"x\n2,y")"#, "!quote on line 2 is never closed"),

@@ -17,6 +17,7 @@ fn assignments() {
             "w = {a : 1, b : 2}; d[k, v in w] = v * 2; w[k in w.keys()] += 1; print(d, w);",
             "{a: 2, b: 4}{a: 2, b: 3}",
         ),
+        ("r = 1..2; x[r] = 0; r = 5; x[r] = 1; print(x);", "{1: 0, 2: 0, 5: 1}"),
         ("none[i in 0...0] = 1; print(none);", "nil"),
         ("i[i in 1..2] = i; print(i);", "{1: 1, 2: 2}"),
         ("function f() { local v[i in 0..1] = i; return v; } print(f(), v);", "{0: 0, 1: 1}nil"),

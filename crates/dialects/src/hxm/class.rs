@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use exlift_ir::registry::arity_message;
 use exlift_runtime::{Cause, Charge, Error, Machine, Object, Result, Value};
@@ -12,11 +13,14 @@ use super::types::described;
 
 pub(super) const CONSTRUCTOR: &str = "constructor";
 
+/// A member's name. A program has one of each, so most lookups compare addresses only.
+pub(super) type Symbol = Arc<str>;
+
 /// What the source says of a class, apart from its code.
 pub(super) struct Declaration {
     pub(super) name: Box<str>,
     pub(super) is_final: bool,
-    pub(super) members: Vec<(Box<str>, Declared)>,
+    pub(super) members: Vec<(Symbol, Declared)>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -40,7 +44,9 @@ pub(super) struct Class {
     is_final: bool,
     parent: Value,
     /// Its own and the inherited ones.
-    members: FxHashMap<Box<str>, Member>,
+    members: FxHashMap<Symbol, Member>,
+    /// The same members by the address of their name.
+    by_address: FxHashMap<usize, Member>,
     field_count: usize,
     /// The functions that give fields their first values, the ancestors' first.
     initialisers: Vec<Value>,
@@ -65,6 +71,7 @@ impl Class {
             is_final: declaration.is_final,
             parent: code[0].clone(),
             members: parent.map(|parent| parent.members.clone()).unwrap_or_default(),
+            by_address: FxHashMap::default(),
             field_count: parent.map_or(0, |parent| parent.field_count),
             initialisers: parent.map(|parent| parent.initialisers.clone()).unwrap_or_default(),
         };
@@ -90,6 +97,9 @@ impl Class {
             };
             class.members.insert(member.clone(), defined);
         }
+        let members = class.members.iter();
+        class.by_address =
+            members.map(|(name, member)| (name.as_ptr().addr(), member.clone())).collect();
         Ok(machine.object(class))
     }
 
@@ -99,21 +109,14 @@ impl Class {
             .ok_or_else(|| Error::new(format!("expected a class, found {}", described(value))))
     }
 
-    pub(super) fn instantiate(
-        machine: &mut Machine,
-        value: &Value,
-        arguments: &[Value],
-    ) -> Result<Value> {
+    /// A new instance with its fields at their first values.
+    pub(super) fn allocate(machine: &mut Machine, value: &Value) -> Result<Value> {
         let class = Class::of(value)?;
         let fields = RefCell::new(vec![Value::Nil; class.field_count].into());
         let _charge = Charge::new(class.field_count * size_of::<Value>());
         let this = machine.object(Instance { class: value.clone(), fields, _charge });
         for initialiser in &class.initialisers {
             machine.call(initialiser, std::slice::from_ref(&this))?;
-        }
-        match class.method(CONSTRUCTOR, arguments.len())? {
-            Some(constructor) => drop(call_method(machine, constructor, &this, arguments)?),
-            None => drop(Arguments { name: &class.name, values: arguments }.takes(0..=0)?),
         }
         Ok(this)
     }
@@ -141,10 +144,15 @@ impl Class {
             .any(|class| std::ptr::eq(class, ancestor))
     }
 
+    #[inline]
+    fn member(&self, name: &str) -> Option<&Member> {
+        self.by_address.get(&name.as_ptr().addr()).or_else(|| self.members.get(name))
+    }
+
     /// The method of this name, which must take `count` arguments besides `this`.
     #[inline]
     pub(super) fn method(&self, name: &str, count: usize) -> Result<Option<&Value>> {
-        let Some(Member::Method(method @ Value::Function(closure))) = self.members.get(name) else {
+        let Some(Member::Method(method @ Value::Function(closure))) = self.member(name) else {
             return Ok(None);
         };
         match closure.arity().start() - 1 {
@@ -217,6 +225,21 @@ impl Instance {
         self.class.clone()
     }
 
+    #[inline]
+    pub(super) fn field(&self, name: &str) -> Option<Value> {
+        let Some(&Member::Field(slot)) = self.class().member(name) else { return None };
+        Some(self.fields.borrow()[slot].clone())
+    }
+
+    /// Tells whether there is such a field.
+    #[inline]
+    pub(super) fn set_field(&self, name: &str, value: &Value) -> bool {
+        let Some(&Member::Field(slot)) = self.class().member(name) else { return false };
+        // The old value is dropped only when the fields are no longer borrowed.
+        let _old = std::mem::replace(&mut self.fields.borrow_mut()[slot], value.clone());
+        true
+    }
+
     fn has_method(&self, name: &str) -> bool {
         matches!(self.class().members.get(name), Some(Member::Method(_)))
     }
@@ -247,11 +270,7 @@ impl Members for Instance {
     }
 
     fn set(&self, machine: &mut Machine, this: &Value, name: &str, value: &Value) -> Result<bool> {
-        let Some(Member::Field(slot)) = self.class().members.get(name) else {
-            return self.class().set(machine, this, name, value);
-        };
-        let _old = std::mem::replace(&mut self.fields.borrow_mut()[*slot], value.clone());
-        Ok(true)
+        Ok(self.set_field(name, value) || self.class().set(machine, this, name, value)?)
     }
 
     fn invoke(

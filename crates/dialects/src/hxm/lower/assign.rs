@@ -5,7 +5,7 @@ use exlift_runtime::Form;
 use exlift_syntax::{Diagnostic, NodeId as Syntax, Span, excerpt};
 
 use super::File;
-use crate::hxm::operators::{GLOBALS, access};
+use crate::hxm::operators::{GLOBALS, access, instance};
 use crate::hxm::syntax::{Assignment, Kind};
 
 /// Something that has been evaluated once and can be read again.
@@ -77,7 +77,7 @@ impl File<'_, '_> {
         };
         let iterations: Vec<_> = path
             .iter()
-            .filter(|&&step| *self.kind(step) == Kind::Iterated)
+            .filter(|&&step| self.iterates(step))
             .map(|&step| self.children(step)[1])
             .collect();
         // The root is found now, since an iteration's name may hide it.
@@ -158,11 +158,21 @@ impl File<'_, '_> {
         }
     }
 
+    /// Whether a step of a target is an iteration, or a variable that may hold a range.
+    fn iterates(&self, step: Syntax) -> bool {
+        match (self.kind(step), self.children(step)) {
+            (Kind::Index, &[_, key]) => {
+                *self.kind(key) == Kind::Name && self.survey.ranges.contains(self.name(key))
+            }
+            (kind, _) => *kind == Kind::Iterated,
+        }
+    }
+
     fn is_iterated(&self, target: Syntax) -> bool {
         let base = |&step: &Syntax| {
             matches!(self.kind(step), Kind::Index | Kind::Member).then(|| self.children(step)[0])
         };
-        std::iter::successors(Some(target), base).any(|step| *self.kind(step) == Kind::Iterated)
+        std::iter::successors(Some(target), base).any(|step| self.iterates(step))
     }
 
     /// Whether it calls a built-in that no formula would, as `float(0, 1)`.
@@ -178,7 +188,7 @@ impl File<'_, '_> {
         let mut indices = indices.iter();
         let mut key = |file: &mut Self, step: Syntax| match file.kind(step) {
             Kind::Member => Held::MemberName(file.children(step)[1]),
-            Kind::Index => file.hold(file.children(step)[1], steps),
+            Kind::Index if !file.iterates(step) => file.hold(file.children(step)[1], steps),
             _ => Held::Local(*indices.next().expect("each iteration has a variable")),
         };
         path.iter().map(|&step| (key(self, step), self.span(step))).collect()
@@ -220,10 +230,11 @@ impl File<'_, '_> {
             None => self.held(root, span),
         };
         path.iter().fold(root, |container, &(key, span)| {
-            let operator =
-                if matches!(key, Held::MemberName(_)) { &access::MEMBER } else { &access::INDEX };
+            if let Held::MemberName(name) = key {
+                return self.member_of(container, name, span);
+            }
             let key = self.held(key, span);
-            self.apply(operator, &[container, key], span)
+            self.apply(&access::INDEX, &[container, key], span)
         })
     }
 
@@ -279,6 +290,12 @@ impl File<'_, '_> {
             let key = self.held(key, span);
             self.apply(operator, &[container, key], span)
         });
+        if let (&Held::MemberName(name), Assignment::Store | Assignment::Update(_)) = (last, how)
+            && let Some(symbol) = self.class_member(name)
+        {
+            let operands = [container, self.held(value, span)];
+            return self.apply(&instance::setter(symbol).into(), &operands, span);
+        }
         let operator = match (last, how) {
             (Held::MemberName(_), Assignment::Link(_)) => &access::STORE_MEMBER_LINKED,
             (Held::MemberName(_), _) => &access::STORE_MEMBER,

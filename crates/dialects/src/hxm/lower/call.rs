@@ -12,7 +12,7 @@ use super::survey::Claim;
 use crate::hxm::class::CONSTRUCTOR;
 use crate::hxm::members::Bound;
 use crate::hxm::operators::fold::{self, Running};
-use crate::hxm::operators::{GLOBALS, access, control, logic};
+use crate::hxm::operators::{GLOBALS, access, control, instance, logic};
 use crate::hxm::syntax::Kind;
 
 impl File<'_, '_> {
@@ -127,23 +127,15 @@ impl File<'_, '_> {
     ) -> NodeId {
         let (method, owner) = (self.name(name), self.expression(owner));
         if let Some(invoker) =
-            access::library_method(method).filter(|_| !self.survey.methods.contains(method))
+            access::library_method(method).filter(|_| self.class_member(name).is_none())
         {
             let operands = [vec![owner], self.expressions(arguments)].concat();
             return self.apply(invoker, &operands, span);
         }
-        // A class's method is called as any function is, with its instance first.
         let mut steps = Vec::new();
         let owner = self.temporary(owner, &mut steps);
-        let lookup = [
-            self.builder().get(owner, span),
-            self.name_as_text(name),
-            self.constant(Constant::Int(arguments.len() as i64), span),
-            self.builtin(&access::invoker(method).into(), span),
-        ];
-        let callee = self.apply(&access::METHOD, &lookup, span);
-        let arguments = [vec![self.builder().get(owner, span)], self.arguments(arguments)].concat();
-        steps.push(self.builder().call(callee, &arguments, span));
+        let finder = instance::method(self.program.symbol(method), arguments.len());
+        steps.push(self.call_found(finder, owner, arguments, span));
         self.builder().block(&steps, span)
     }
 

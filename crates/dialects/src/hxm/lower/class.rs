@@ -1,13 +1,13 @@
 //! Class declarations, `this` and `super`.
 
-use exlift_ir::tree::{GlobalId, NodeId};
-use exlift_runtime::operator;
+use exlift_ir::tree::{GlobalId, LocalId, NodeId};
+use exlift_runtime::{Operator, operator};
 use exlift_syntax::{Diagnostic, NodeId as Syntax, Span, excerpt};
 use rustc_hash::FxHashMap;
 
 use super::File;
-use crate::hxm::class::{CONSTRUCTOR, Class, Declaration, Declared};
-use crate::hxm::operators::{access, control};
+use crate::hxm::class::{CONSTRUCTOR, Class, Declaration, Declared, Symbol};
+use crate::hxm::operators::{access, control, instance};
 use crate::hxm::syntax::Kind;
 
 /// A class's code, before it has its place among the others.
@@ -62,7 +62,7 @@ impl<'a> File<'a, '_> {
                 );
             }
             let (declared, value) = self.member(name, member);
-            declaration.members.push((self.name(named).into(), declared));
+            declaration.members.push((self.program.symbol(self.name(named)), declared));
             code.push(value);
             if *self.kind(member) == (Kind::Field { is_static: true }) {
                 statics.extend(self.field_value(member, Some(own)));
@@ -140,6 +140,52 @@ impl<'a> File<'a, '_> {
         };
         let operands = [owner, self.name_as_text(name), self.expression(value)];
         Some(self.apply(&access::STORE_MEMBER, &operands, span))
+    }
+
+    /// `new class(arguments)`
+    pub(super) fn instantiate(
+        &mut self,
+        class: Syntax,
+        arguments: &[Syntax],
+        span: Span,
+    ) -> NodeId {
+        let (mut steps, class) = (Vec::new(), self.expression(class));
+        let this = self.apply(&instance::ALLOCATE, &[class], span);
+        let this = self.temporary(this, &mut steps);
+        let finder = instance::constructor(self.program.symbol(CONSTRUCTOR), arguments.len());
+        steps.extend([
+            self.call_found(finder, this, arguments, span),
+            self.builder().get(this, span),
+        ]);
+        self.builder().block(&steps, span)
+    }
+
+    /// Calls the function that `finder` finds for `owner` as any other, with the owner first.
+    pub(super) fn call_found(
+        &mut self,
+        finder: Operator,
+        owner: LocalId,
+        arguments: &[Syntax],
+        span: Span,
+    ) -> NodeId {
+        let [first, second] = [owner; 2].map(|owner| self.builder().get(owner, span));
+        let callee = self.apply(&finder.into(), &[first], span);
+        let arguments = [vec![second], self.arguments(arguments)].concat();
+        self.builder().call(callee, &arguments, span)
+    }
+
+    /// The name of a `Name` node, if a class may have such a member.
+    pub(super) fn class_member(&self, name: Syntax) -> Option<Symbol> {
+        self.program.symbols.get(self.name(name)).cloned()
+    }
+
+    /// `owner.name`
+    pub(super) fn member_of(&mut self, owner: NodeId, name: Syntax, span: Span) -> NodeId {
+        if let Some(symbol) = self.class_member(name) {
+            return self.apply(&instance::getter(symbol).into(), &[owner], span);
+        }
+        let name = self.name_as_text(name);
+        self.apply(&access::MEMBER, &[owner, name], span)
     }
 
     pub(super) fn this(&mut self, span: Span) -> NodeId {

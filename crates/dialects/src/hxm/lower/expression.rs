@@ -81,17 +81,14 @@ impl File<'_, '_> {
             Kind::Conditional => self.conditional(parts, self.program.builder.strategy(), span),
             Kind::Is => self.type_test(parts[0], parts[1], span),
             Kind::Call => self.call(parts[0], &parts[1..], span),
-            Kind::New => {
-                let operands = self.expressions(parts);
-                self.call_operator(&control::NEW, &operands, span)
-            }
+            Kind::New => self.instantiate(parts[0], &parts[1..], span),
             Kind::Index => {
                 let operands = self.expressions(parts);
                 self.apply(&access::INDEX, &operands, span)
             }
             Kind::Member => self.module_member(node).unwrap_or_else(|| {
-                let operands = [self.expression(parts[0]), self.name_as_text(parts[1])];
-                self.apply(&access::MEMBER, &operands, span)
+                let owner = self.expression(parts[0]);
+                self.member_of(owner, parts[1], span)
             }),
             Kind::Map => self.map(parts, span),
             Kind::Lambda => self.lambda("lambda", parts[0], parts[1], span),

@@ -14,11 +14,12 @@ use std::sync::Arc;
 use exlift_ir::tree::{Constant, LocalId, Node, NodeId};
 use exlift_runtime::{Builder, Module, Operator, Request};
 use exlift_syntax::{Diagnostic, NodeId as Syntax, Sources, Span, Tree};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::import::{Imported, Loaded};
 use self::scope::{Context, Scopes};
 use self::survey::Survey;
+use super::class::Symbol;
 use super::library::io;
 use super::model;
 use super::syntax::{self, Kind};
@@ -35,6 +36,7 @@ pub(super) fn lower(
         loaded: Vec::new(),
         steps: Vec::new(),
         may_write_files: false,
+        symbols: FxHashSet::default(),
     };
     let (has_value, span) = program.file(request.name, request.text, "")?;
     let Program { mut builder, steps, may_write_files, .. } = program;
@@ -56,6 +58,8 @@ struct Program<'a> {
     /// What the top level does, a module's part before its user's.
     steps: Vec<NodeId>,
     may_write_files: bool,
+    /// The names that are, or may be, members of classes.
+    symbols: FxHashSet<Symbol>,
 }
 
 /// The lowering of one file.
@@ -74,6 +78,14 @@ struct File<'a, 'p> {
 }
 
 impl Program<'_> {
+    fn symbol(&mut self, name: &str) -> Symbol {
+        self.symbols.get(name).cloned().unwrap_or_else(|| {
+            let symbol = Symbol::from(name);
+            self.symbols.insert(symbol.clone());
+            symbol
+        })
+    }
+
     /// Adds a file's steps. Tells whether they end in a value, and gives the file's span.
     fn file(
         &mut self,
@@ -84,6 +96,9 @@ impl Program<'_> {
         let base = self.sources.add(path, text);
         let (tree, root) = syntax::parse(text, base, self.request.settings)?;
         let survey = Survey::of(&tree, text, base);
+        for &member in &survey.members {
+            self.symbol(member);
+        }
         self.loaded.push(Loaded::new(path, prefix, &survey));
         let (imports, scopes, context) = Default::default();
         let mut file = File {

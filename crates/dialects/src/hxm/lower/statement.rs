@@ -5,7 +5,7 @@ use exlift_syntax::{NodeId as Syntax, Span, grow};
 
 use super::File;
 use super::scope::Loop;
-use crate::hxm::operators::{control, logic};
+use crate::hxm::operators::{access, control, logic};
 use crate::hxm::syntax::Kind;
 
 /// Lowers the inside of loops, given the variable that each of them counts with.
@@ -69,7 +69,7 @@ impl File<'_, '_> {
         }
     }
 
-    /// Nests a loop for each iteration around `inside`.
+    /// Nests a loop around `inside` for each `Iteration`, or key that may be a range.
     pub(super) fn iterate(
         &mut self,
         iterations: &[Syntax],
@@ -96,18 +96,23 @@ impl File<'_, '_> {
                 format!("the nesting is deeper than the limit of {limit} levels"),
             );
         }
-        let Kind::Iteration { names } = *self.kind(iteration) else {
-            unreachable!("the parser checks the kind")
+        let (names, source, filter) = match (self.kind(iteration), self.children(iteration)) {
+            (&Kind::Iteration { names }, parts) => {
+                let (names, parts) = parts.split_at(names.into());
+                (names, self.expression(parts[0]), parts.get(1))
+            }
+            _ => {
+                let key = self.expression(iteration);
+                (&[][..], self.apply(&access::KEYS, &[key], span), None)
+            }
         };
-        let (names, parts) = self.children(iteration).split_at(names.into());
-        let source = self.expression(parts[0]);
         self.scoped(|file| {
             let mut names: Vec<_> =
                 names.iter().map(|&name| file.declare(file.name(name), file.span(name))).collect();
             let item = names.pop().unwrap_or_else(|| file.builder().local("index"));
             let key = names.pop();
             indices.push(key.unwrap_or(item));
-            let filter = parts.get(1).map(|&filter| file.expression(filter));
+            let filter = filter.map(|&filter| file.expression(filter));
             let mut body = grow(|| file.iterate_within(inner, indices, span, inside));
             if let Some(filter) = filter {
                 let skip = file.builder().nil(span);

@@ -26,7 +26,10 @@ pub(super) struct Survey<'a> {
     pub(super) claims: FxHashMap<&'a str, Claim>,
     /// Where each function and class is first defined.
     pub(super) definitions: FxHashMap<&'a str, Span>,
-    pub(super) methods: FxHashSet<&'a str>,
+    /// The names of its classes' fields and methods.
+    pub(super) members: FxHashSet<&'a str>,
+    /// The variables that it assigns a range.
+    pub(super) ranges: FxHashSet<&'a str>,
 }
 
 /// The text at `span`, without the backticks of a name.
@@ -42,6 +45,11 @@ impl<'a> Survey<'a> {
             |node| (*tree.kind(node) == Kind::Name).then(|| spelling(text, base, tree.span(node)));
         let mut declared_local = None;
         for node in tree.ids().rev() {
+            if let (Kind::Assign(_), &[target, value]) = (tree.kind(node), tree.children(node))
+                && matches!(tree.kind(value), Kind::Range(_))
+            {
+                survey.ranges.extend(name(target));
+            }
             let (claimed, claim) = match (tree.kind(node), tree.children(node)) {
                 (Kind::Local, &[assignment]) => {
                     declared_local = Some(assignment);
@@ -61,8 +69,8 @@ impl<'a> Survey<'a> {
                 (Kind::Is, &[a, b]) if *tree.kind(b) == Kind::Nil => (a, Claim::Tested),
                 (Kind::Function, &[defined, ..]) => (defined, Claim::Function),
                 (Kind::Class { .. }, &[defined, ..]) => (defined, Claim::Class),
-                (Kind::Method { .. }, &[method, ..]) => {
-                    survey.methods.extend(name(method));
+                (Kind::Method { .. } | Kind::Field { .. }, &[member, ..]) => {
+                    survey.members.extend(name(member));
                     continue;
                 }
                 _ => continue,

@@ -7,7 +7,6 @@ use exlift_ir::registry::{Demand, Primitive};
 use exlift_runtime::{Error, Machine, Map, Operator, Registry, Result, Value, operator};
 
 use super::otherwise;
-use crate::hxm::class::Instance;
 use crate::hxm::library::{self, Namespace};
 use crate::hxm::members;
 use crate::hxm::types::described;
@@ -63,6 +62,11 @@ special! {
     STORE_MEMBER = storing(|machine, owner, name, value| store_member(machine, owner, name, plain(value)?));
     /// `owner.name <- value`, with the value linked.
     STORE_MEMBER_LINKED = storing(store_member);
+    /// The keys that `container[key] = ...` stores under: a range's, or else the one key.
+    KEYS = operator("[]", 1..=1, |machine, key| match usable(&key[0])? {
+        range @ Value::Range(_) => Ok(range.clone()),
+        single => Ok(Map::from_values(machine, [single.clone()]).into()),
+    });
     /// A map literal without keys.
     LIST = operator("map", 0..=usize::MAX, |machine, values| Ok(Map::from_values(machine, values.iter().cloned()).into()))
         .typed(|_| Type::Named("map"));
@@ -73,12 +77,6 @@ special! {
         Ok(map.into())
     })
     .typed(|_| Type::Named("map"));
-    /// `(owner, name, count, fallback)` to the function that takes the owner and `count` more arguments.
-    METHOD = operator("method", 4..=4, |_, operands| {
-        let count = operands[2].as_int().unwrap_or(0) as usize;
-        let method = operands[0].downcast::<Instance>().map(|instance| instance.class().method(name(&operands[1]), count));
-        Ok(method.transpose()?.flatten().unwrap_or(&operands[3]).clone())
-    });
 }
 
 /// The operator that calls the method `name` of its first operand.
@@ -115,7 +113,7 @@ fn name(value: &Value) -> &str {
     value.as_str().unwrap_or_default()
 }
 
-fn plain(value: &Value) -> Result<&Value> {
+pub(super) fn plain(value: &Value) -> Result<&Value> {
     match value {
         Value::Node(_) => Err(Error::new("`=` cannot store a model expression")
             .with_help("link it with `<-`, as in `a <- a + b`")),

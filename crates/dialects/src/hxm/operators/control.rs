@@ -69,8 +69,6 @@ special! {
     CALLABLE = operator("function", 2..=2, |_, operands| Ok(operands[usize::from(!is_function(&operands[0]))].clone()));
     /// `(variable, name)` to the variable, which the program never sets, unless it is nil.
     KNOWN = operator("function", 2..=2, known);
-    /// `(class, arguments...)`
-    NEW = operator("new", 1..=usize::MAX, |machine, operands| Class::instantiate(machine, &operands[0], &operands[1..]));
     /// The value after `extends`.
     PARENT = operator("extends", 1..=1, |_, operands| Class::of(&operands[0]).map(|_| operands[0].clone()));
     /// `(class, this, name, arguments...)` calls the method that the class inherits.

@@ -14,6 +14,7 @@ mod compare;
 pub(super) mod control;
 pub(super) mod fold;
 pub(super) mod functions;
+pub(super) mod instance;
 pub(super) mod logic;
 
 use std::sync::{Arc, LazyLock};

@@ -6,6 +6,8 @@ use exlift_syntax::excerpt;
 
 /// Rows that are looked at to find the separator and the header.
 const SAMPLE: usize = 50;
+/// They group thousands, whichever the decimal mark is.
+const THIN_GAPS: [char; 4] = ['\u{A0}', '\u{202F}', '\u{2009}', '’'];
 const MISSING: [&str; 10] = ["NA", "N/A", "n/a", "na", "#N/A", "NULL", "null", "None", "<NA>", "-"];
 
 /// What the caller settles; the rest is found from the text.
@@ -264,8 +266,8 @@ fn number(cell: &str, decimal_comma: Option<bool>) -> Option<Cell<'static>> {
     }
     let (point, group) = if decimal_comma == Some(true) { (',', '.') } else { ('.', ',') };
     let mut plain = Cow::from(cell);
-    if cell.contains([',', group, '−']) {
-        let signed = cell.replace('−', "-");
+    if cell.contains([',', group, '−']) || cell.contains(THIN_GAPS) {
+        let signed = cell.replace('−', "-").replace(THIN_GAPS, group.encode_utf8(&mut [0; 4]));
         let mut parts = signed.trim_start_matches(['-', '+']).splitn(2, point);
         let mut groups = parts.next()?.split(group);
         let lead = groups.next()?;
