@@ -179,6 +179,15 @@ impl Schema {
                 "the name stands in line {line}: if that is the header, give --header-row {line}"
             );
         }
+        if let [only] = &self.columns[..]
+            && only.name.contains(|c: char| !c.is_alphanumeric() && c != '_')
+            && loose(&only.name).collect::<String>().contains(&loose(name).collect::<String>())
+        {
+            return format!(
+                "its only column is {}: write that with the backticks, or give --delimiter if it is several",
+                quoted(&only.name)
+            );
+        }
         if let Some(nearest) = self.nearest(name) {
             let plain = nearest.chars().all(|c| c.is_alphanumeric() || c == '_');
             let spelling = if plain { "" } else { " (in a formula, write it with the backticks)" };
@@ -187,7 +196,7 @@ impl Schema {
         let names: Vec<_> =
             self.columns.iter().take(LISTED).map(|column| quoted(&column.name)).collect();
         match self.columns.len() {
-            1 => format!("its only column is {}; if that is several, give --delimiter", names[0]),
+            1 => format!("its only column is {}", names[0]),
             count if count > LISTED => {
                 format!("its columns are {} and {} more", names.join(", "), count - LISTED)
             }

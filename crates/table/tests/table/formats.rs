@@ -2,11 +2,14 @@
 
 use std::sync::Arc;
 
+use arrow_array::builder::{ListBuilder, StringDictionaryBuilder};
+use arrow_array::cast::AsArray;
 use arrow_array::types::{Int8Type, Int32Type};
 use arrow_array::{
     ArrayRef, BinaryArray, BooleanArray, Date32Array, Decimal128Array, DictionaryArray,
     DurationMillisecondArray, Float32Array, Int16Array, LargeStringArray, ListArray, NullArray,
-    RecordBatch, RecordBatchIterator, StringViewArray, TimestampMillisecondArray, UInt64Array,
+    RecordBatch, RecordBatchIterator, StringArray, StringViewArray, TimestampMillisecondArray,
+    UInt64Array,
 };
 use arrow_ipc::writer::StreamWriter;
 use arrow_schema::DataType;
@@ -81,6 +84,23 @@ fn every_type_passes_through_the_typed_formats() {
         let without_last_cell = again.lines().map(|line| line.rsplit_once(',').unwrap().0);
         assert_eq!(without_last_cell.collect::<Vec<_>>(), direct.lines().collect::<Vec<_>>());
     }
+}
+
+#[test]
+fn dictionaries_inside_lists_become_plain() {
+    let mut lists = ListBuilder::new(StringDictionaryBuilder::<Int8Type>::new());
+    lists.append_value([Some("p"), Some("q")]);
+    lists.append_value([Some("q")]);
+    let columns: [(&str, ArrayRef); 2] =
+        [("x", Arc::new(Int16Array::from(vec![1, 2]))), ("tags", Arc::new(lists.finish()))];
+    let mut reader = batch_reader(&RecordBatch::try_from_iter(columns).unwrap(), 1);
+    let mut writer = Writer::memory(&layout(&reader)).unwrap();
+    while step(&mut reader, &mut writer, 1).unwrap() {}
+    let second = &writer.finish().unwrap().unwrap().batches[1];
+    assert_eq!(
+        second.column(1).as_list::<i32>().value(0).as_string::<i32>(),
+        &StringArray::from(vec!["q"])
+    );
 }
 
 #[test]

@@ -266,6 +266,7 @@ fn what_was_assumed_is_noted() {
         &reader.notes().join("\n"),
         &["line 2 as the header", "Windows-1252", "1 empty row", "line 5", "totals"],
     );
+    assert_names(&plain_reader("t,x\n,-\na,1\n").notes().join("\n"), &["line 2", "--data-row"]);
     let mut clean = plain_reader(format!("{CLEAN}\n\n"));
     convert(&mut clean, Format::Csv, 10).unwrap();
     assert_eq!(clean.notes(), [""; 0]);

@@ -1,19 +1,22 @@
 //! Reading Parquet and Arrow.
 
 mod display;
+mod plain;
 mod values;
 
 use std::fs::File;
 use std::io::{self, BufReader};
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 
 use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_ipc::reader::{FileReader, StreamReader};
-use arrow_schema::{DataType, Field, SchemaRef};
+use arrow_schema::{DataType, SchemaRef};
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 
 pub(crate) use self::display::{Printer, check_printable, printer, text};
-pub(super) use self::values::{bools, floats, ints, join, missing};
+pub(super) use self::plain::join;
+pub(super) use self::values::{bools, floats, ints, missing};
 use super::input::{Content, Input};
 use crate::error::Cause;
 use crate::number::Mark;
@@ -72,15 +75,9 @@ impl ArrowReader {
     }
 
     pub fn schema(&self, options: &ReadOptions) -> Result<Schema> {
-        let column = |field: &Field| {
-            let plain = values::plain_type(field.data_type());
-            let kind = kind_of(&plain);
-            // Where the type changes, so does what the field's metadata describes.
-            let field = if plain == *field.data_type() {
-                field.clone()
-            } else {
-                Field::new(field.name(), plain, true)
-            };
+        let column = |field| {
+            let field = Arc::unwrap_or_clone(plain::plain_field(field));
+            let kind = kind_of(field.data_type());
             let mark = match kind {
                 Kind::Text => options.decimal.map_or(Mark::LikelyPoint, Mark::Known),
                 _ => Mark::Known(Decimal::Point),
@@ -94,11 +91,7 @@ impl ArrowReader {
                 field: Some(field),
             }
         };
-        Schema::new(
-            &self.name,
-            self.schema.fields().iter().map(|field| column(field)).collect(),
-            options,
-        )
+        Schema::new(&self.name, self.schema.fields().iter().map(column).collect(), options)
     }
 
     pub fn known_rows(&self) -> Option<u64> {

@@ -1,51 +1,14 @@
 //! Arrow arrays as columns of plain values.
 
-use std::sync::Arc;
-
 use arrow_array::cast::AsArray;
 use arrow_array::types::{
     Float16Type, Float32Type, Float64Type, Int8Type, Int16Type, Int32Type, Int64Type, UInt8Type,
     UInt16Type, UInt32Type, UInt64Type,
 };
-use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, BinaryArray, RecordBatch, StringArray};
-use arrow_schema::{ArrowError, DataType};
-use arrow_select::{concat::concat, take::take};
+use arrow_array::{Array, ArrowPrimitiveType};
+use arrow_schema::DataType;
 
 use crate::{Cells, number};
-
-/// The type without dictionaries and views. Their rows share buffers, which a slice would drag along.
-pub(super) fn plain_type(data_type: &DataType) -> DataType {
-    match data_type {
-        DataType::Dictionary(_, values) => plain_type(values),
-        DataType::Utf8View => DataType::Utf8,
-        DataType::BinaryView => DataType::Binary,
-        other => other.clone(),
-    }
-}
-
-fn plain_array(array: &ArrayRef) -> Result<ArrayRef, ArrowError> {
-    Ok(match array.data_type() {
-        DataType::Dictionary(..) => {
-            let dictionary = array.as_any_dictionary();
-            plain_array(&take(dictionary.values(), dictionary.keys(), None)?)?
-        }
-        DataType::Utf8View => Arc::new(array.as_string_view().iter().collect::<StringArray>()),
-        DataType::BinaryView => Arc::new(array.as_binary_view().iter().collect::<BinaryArray>()),
-        _ => array.clone(),
-    })
-}
-
-/// Each column of some batches as one array of its [`plain_type`].
-pub(crate) fn join(batches: &[RecordBatch]) -> Result<Vec<ArrayRef>, ArrowError> {
-    let column = |index| {
-        let parts = batches
-            .iter()
-            .map(|batch| plain_array(batch.column(index)))
-            .collect::<Result<Vec<_>, _>>()?;
-        concat(&parts.iter().map(AsRef::as_ref).collect::<Vec<_>>())
-    };
-    (0..batches.first().map_or(0, RecordBatch::num_columns)).map(column).collect()
-}
 
 pub(crate) fn missing(array: &dyn Array) -> Option<Vec<bool>> {
     let nulls = array.logical_nulls().filter(|nulls| nulls.null_count() > 0)?;

@@ -68,6 +68,11 @@ impl Line {
         }
     }
 
+    /// Whether it holds only dashes, as a row of units does for columns that have none.
+    pub fn is_dashes(&self) -> bool {
+        self.cells.iter().all(|cell| cell.bytes().all(|byte| byte == b'-'))
+    }
+
     fn is_comment(&self) -> bool {
         self.cells.first().is_some_and(|cell| cell.starts_with("```") || cell.starts_with('#'))
     }

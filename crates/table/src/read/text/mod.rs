@@ -31,6 +31,8 @@ pub(super) struct TextReader {
     below_header: Vec<(u64, String)>,
     /// The header's line, if a title was skipped to reach it.
     header_below_title: Option<u64>,
+    /// The line of the first row, if it holds only dashes.
+    dashes_line: Option<u64>,
     /// The line of the latest row, if it starts with `Total`.
     total_line: Option<u64>,
     row_bytes: usize,
@@ -138,6 +140,11 @@ impl TextReader {
                 .flat_map(|line| line.cells.iter().map(|cell| (line.number, cell.clone())))
                 .collect(),
             header_below_title: (reading.titles > 0).then_some(header.number),
+            dashes_line: reading
+                .lines
+                .get(1)
+                .filter(|line| line.is_dashes() && options.data_row.is_none())
+                .map(|line| line.number),
             total_line: None,
             row_bytes: 0,
         })
@@ -194,6 +201,10 @@ impl TextReader {
         if let count @ 1.. = self.scanner.skipped_rows {
             let rows = if count == 1 { "row" } else { "rows" };
             notes.push(format!("skipped {count} empty {rows} (see --keep-empty-rows)"));
+        }
+        if let Some(line) = self.dashes_line {
+            notes
+                .push(format!("read the dashes in line {line} as missing values (see --data-row)"));
         }
         if let Some(line) = self.total_line {
             notes.push(format!("line {line} looks like a row of totals, and was read as data"));
