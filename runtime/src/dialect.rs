@@ -50,6 +50,8 @@ pub struct Request<'a> {
     pub form: Form,
     /// The strategy, the limits and the host's functions, which come before the dialect's own.
     pub settings: &'a Settings,
+    /// The globals of the run that the text joins, if later texts may join it too.
+    pub session: Option<&'a [(Box<str>, Value)]>,
 }
 
 /// A language.

@@ -49,12 +49,29 @@ fn names_mean_what_they_say() {
     assert_eq!(eval("gamma(gamma) + e + end", &["gamma=3", "e=1", "end=1"]), "4");
     assert_eq!(eval("tag == \"a:b;c\"", &["tag=a:b;c"]), "1");
     assert_eq!(eval("{a : 1, 2}", &[]), "{0: 2, a: 1}");
+    assert_eq!(eval("x[i in 1..2] = i; x", &[]), "{1: 1, 2: 2}");
     assert!(fault("open(\"f\")", &[]).contains("unknown function `open`"));
     assert!(fault("sqtr(2)", &[]).contains("did you mean `sqrt`"));
     assert!(fault("gamma * 2", &[]).contains("`gamma`"));
     for source in ["x<-1", "x<-1 ? 2 : 3", "1 && x<-1", "(x<-1)"] {
         assert!(fault(source, &["x=0"]).contains("x < -1"), "{source}");
     }
+}
+
+#[test]
+fn a_session_remembers_functions_classes_and_modules() {
+    let mut session = Engine::new().parse("").unwrap().start(&[]).unwrap();
+    let earlier = [
+        "use math;",
+        "function dist(a, b) { return 10 * a + b; }",
+        "twice = x => 2 * x; e = 1;",
+        "class A { v = 3; f() { return this.v; } }",
+    ];
+    for text in earlier {
+        session.eval(text).unwrap();
+    }
+    let value = session.eval("dist(1, 2) + twice(e) + math.floor(pi) + new A().f()");
+    assert_eq!(value.unwrap(), Value::Int(20));
 }
 
 #[test]

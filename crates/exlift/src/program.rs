@@ -43,10 +43,18 @@ impl Program {
         name: &str,
         text: &str,
         form: Form,
+        sources: Sources,
+    ) -> Result<Program> {
+        let request = Request { name, text, form, settings: &engine.settings, session: None };
+        Program::lower(engine, &request, sources)
+    }
+
+    pub(crate) fn lower(
+        engine: &Engine,
+        request: &Request,
         mut sources: Sources,
     ) -> Result<Program> {
-        let request = Request { name, text, form, settings: &engine.settings };
-        let lowered = engine.settings.dialect.lower(&request, &mut sources);
+        let (form, lowered) = (request.form, engine.settings.dialect.lower(request, &mut sources));
         let (module, warnings) = lowered.map_err(|errors| Error::in_source(errors, &sources))?;
         let (engine, names, index) = (engine.clone(), Names::of(&module), OnceLock::new());
         let module = Arc::new(module);

@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use exlift_runtime::{Cause, Form, Machine, Unit, Value as Inner};
+use exlift_runtime::{Cause, Form, Machine, Request, Unit, Value as Inner};
 
 use crate::{Error, Program, Result, Type, Value};
 
@@ -103,13 +103,15 @@ impl Session {
     /// text has one.
     #[doc(hidden)]
     pub fn eval_in_place(&mut self, source: &str) -> Result<bool> {
-        let sources = self.machine.sources.clone();
-        let program =
-            Program::new(self.program.engine(), "<input>", source, Form::Formula, sources)?;
-        let (globals, type_of) = (self.machine.globals(), |value: &Inner| match value.as_word() {
+        let (engine, globals) = (self.program.engine(), self.machine.globals());
+        let (settings, session) = (&*engine.settings, Some(&globals[..]));
+        let request =
+            Request { name: "<input>", text: source, form: Form::Formula, settings, session };
+        let program = Program::lower(engine, &request, self.machine.sources.clone())?;
+        let type_of = |value: &Inner| match value.as_word() {
             Some((kind, _)) => Type::from(kind),
             None => value.as_str().map_or(Type::Dynamic, |_| Type::Text),
-        });
+        };
         program
             .check(&globals.iter().map(|(n, value)| (&**n, type_of(value))).collect::<Vec<_>>())?;
         self.machine.sources = program.sources().clone();

@@ -128,7 +128,8 @@ impl Expression {
     fn parse<'py>(text: &Bound<'py, PyString>) -> PyResult<Bound<'py, Expression>> {
         let (py, settings, mut sources) = (text.py(), &Settings::new(&Numpy), Sources::default());
         let text = text.to_str()?;
-        let request = Request { name: "<expression>", text, form: Form::Formula, settings };
+        let request =
+            Request { name: "<expression>", text, form: Form::Formula, settings, session: None };
         let parsed =
             dialect::Expression::parse(&request, &mut sources).map_err(|why| match why {
                 Refusal::Syntax(faults) => errors::at_place(py, "SourceError", &faults, &sources),

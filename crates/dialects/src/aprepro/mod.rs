@@ -64,7 +64,7 @@ impl Dialect for Aprepro {
         request: &Request,
         sources: &mut Sources,
     ) -> Result<(Module, Vec<Diagnostic>), Vec<Diagnostic>> {
-        let Request { name, text, form, settings } = *request;
+        let Request { name, text, form, settings, .. } = *request;
         let base = sources.add(name, text);
         let module = match form {
             Form::Program => lower::deck(text, base, settings, Purpose::Text),

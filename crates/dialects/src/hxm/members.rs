@@ -107,6 +107,8 @@ pub(super) fn call(machine: &mut Machine, callee: &Value, arguments: &[Value]) -
         let error = Error::new(format!("{} cannot be called", described(callee)));
         Err(if callee.downcast::<Class>().is_some() {
             error.with_help("make an instance with `new`")
+        } else if callee.as_float().is_some() {
+            error.with_help("a product needs its `*`, as in `2*(x + 1)`")
         } else {
             error
         })

@@ -1,6 +1,6 @@
 //! Assignments: to variables, elements and members, plain or iterated.
 
-use exlift_ir::tree::{LocalId, Node, NodeId, Variable};
+use exlift_ir::tree::{Constant, LocalId, Node, NodeId, Variable};
 use exlift_runtime::Form;
 use exlift_syntax::{Diagnostic, NodeId as Syntax, Span, excerpt};
 
@@ -273,6 +273,10 @@ impl File<'_, '_> {
         // What stands before a member must exist: `x.value = 1` on an unset `x` is a mistake.
         let last_member = path.iter().rposition(|(key, _)| matches!(key, Held::MemberName(_)));
         if let (None, Some(variable)) = (last_member, root.1) {
+            if let Variable::Global(global) = variable {
+                // A map that grows from nothing is no input of a formula.
+                self.builder().global_mut(global).default = Some(Constant::Nil);
+            }
             let old = self.builder().get(variable, span);
             let container = self.apply(&access::CONTAINER, &[old], span);
             steps.push(self.builder().set(variable, container, span));

@@ -76,7 +76,11 @@ impl<'a> File<'a, '_> {
     fn bind_import(&mut self, node: Syntax, imported: Imported) {
         let (name, span) = (self.name(node), self.span(node));
         // A formula that only reads the name needs no variable, and so stays all numbers.
-        if self.program.request.form == Form::Program || self.survey.claim(name).is_some() {
+        let request = self.program.request;
+        if request.form == Form::Program
+            || request.session.is_some()
+            || self.survey.claim(name).is_some()
+        {
             let (global, value) = (self.hidden_global(name), self.imported_value(&imported, span));
             let step = self.builder().set(global, value, span);
             self.program.steps.push(step);

@@ -95,7 +95,10 @@ impl Program<'_> {
     ) -> Result<(bool, Span), Vec<Diagnostic>> {
         let base = self.sources.add(path, text);
         let (tree, root) = syntax::parse(text, base, self.request.settings)?;
-        let survey = Survey::of(&tree, text, base);
+        let mut survey = Survey::of(&tree, text, base);
+        if let Some(globals) = self.request.session.filter(|_| prefix.is_empty()) {
+            survey.add_earlier(globals);
+        }
         for &member in &survey.members {
             self.symbol(member);
         }

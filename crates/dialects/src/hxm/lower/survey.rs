@@ -2,10 +2,12 @@
 //!
 //! A name that the file leaves alone can be bound to a built-in before the program runs.
 
+use exlift_runtime::Value;
 use exlift_syntax::{NodeId, Span, Tree};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::hxm::operators::GLOBALS;
+use crate::hxm::operators::fold::is_function;
 use crate::hxm::syntax::Kind;
 
 /// What a file does with a name, from the weakest claim to the strongest.
@@ -76,13 +78,29 @@ impl<'a> Survey<'a> {
                 _ => continue,
             };
             let Some(claimed_name) = name(claimed) else { continue };
-            let strongest = survey.claims.entry(claimed_name).or_insert(claim);
-            *strongest = claim.max(*strongest);
+            survey.raise(claimed_name, claim);
             if claim >= Claim::Class {
                 survey.definitions.insert(claimed_name, tree.span(claimed));
             }
         }
         survey
+    }
+
+    /// Counts what earlier texts of a session have set as the file's own.
+    pub(super) fn add_earlier(&mut self, globals: &'a [(Box<str>, Value)]) {
+        for (name, value) in globals {
+            match value {
+                // A module stays one that this text may `use` again.
+                _ if value.type_name() == "module" => {}
+                _ if is_function(value) => self.raise(name, Claim::Anything),
+                _ => self.raise(name, Claim::Data),
+            }
+        }
+    }
+
+    fn raise(&mut self, name: &'a str, claim: Claim) {
+        let strongest = self.claims.entry(name).or_insert(claim);
+        *strongest = claim.max(*strongest);
     }
 
     pub(super) fn claim(&self, name: &str) -> Option<Claim> {
