@@ -1,0 +1,155 @@
+//! Compiling and evaluating.
+
+use std::borrow::Cow;
+use std::ffi::c_char;
+use std::mem::MaybeUninit;
+
+use engine::Result;
+
+use crate::settings::Engine;
+use crate::status::{Status, array, guarded, required, slice, text, usage};
+
+/// A compiled formula from doubles to a double. Any number of threads may use it at once.
+pub struct Formula(engine::Formula);
+
+/// A formula's native code. It reads one double for each input.
+pub type Function = Option<unsafe extern "C" fn(inputs: *const f64) -> f64>;
+
+/// Compiles `source` over `count` named inputs, and stores the formula, or null on failure.
+/// A null `engine` means the defaults.
+///
+/// # Safety
+///
+/// `source` and the `count` elements of `names` are C strings.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn exlift_compile(
+    engine: Option<&Engine>,
+    source: *const c_char,
+    names: *const *const c_char,
+    count: usize,
+    formula: Option<&mut MaybeUninit<*mut Formula>>,
+) -> Status {
+    guarded(|| {
+        let formula = required(formula, "formula")?.write(std::ptr::null_mut());
+        // SAFETY: the caller vouches for the source, the array and each name in it.
+        let (source, names) = unsafe {
+            let names = slice(names, count, "names")?.iter().map(|&name| text(name, "a name"));
+            (text(source, "source")?, names.collect::<Result<Vec<_>>>()?)
+        };
+        let compiled = match engine {
+            Some(engine) => engine.inner.compile(source, &names),
+            None => engine::compile(source, &names),
+        };
+        *formula = Box::into_raw(Box::new(Formula(compiled?)));
+        Ok(())
+    })
+}
+
+/// Frees a formula and its native code, unless it is null.
+#[unsafe(no_mangle)]
+pub extern "C" fn exlift_formula_free(formula: Option<Box<Formula>>) {
+    drop(formula);
+}
+
+/// Evaluates one point.
+///
+/// # Safety
+///
+/// `inputs` has `count` elements, and `result` can be written.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn exlift_call(
+    formula: Option<&Formula>,
+    inputs: *const f64,
+    count: usize,
+    result: *mut f64,
+) -> Status {
+    guarded(|| {
+        let result = array(result, 1, "result")?.cast_mut();
+        // SAFETY: the caller vouches for both. The result may be an input, so it is written last.
+        unsafe { result.write(required(formula, "formula")?.0.call(slice(inputs, count, "inputs")?)?) };
+        Ok(())
+    })
+}
+
+/// Evaluates `rows` rows of `count` columns into `out`, which may overlap them. On failure `out`
+/// is partly written.
+///
+/// # Safety
+///
+/// `columns` has `count` elements; each of them, and `out`, has `rows`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn exlift_map(
+    formula: Option<&Formula>,
+    columns: *const *const f64,
+    count: usize,
+    rows: usize,
+    out: *mut f64,
+) -> Status {
+    guarded(|| {
+        let (formula, out) = (required(formula, "formula")?, array(out, rows, "out")?.cast_mut());
+        // SAFETY: the caller vouches for the array.
+        let columns = unsafe { slice(columns, count, "columns") }?.iter();
+        // SAFETY: the caller vouches for each column.
+        let columns = columns.map(|&column| unsafe { apart_from(out, column, rows) });
+        let columns = columns.collect::<Result<Vec<_>>>()?;
+        // SAFETY: the caller vouches for `out`, and no column overlaps it any more.
+        let out = unsafe { std::slice::from_raw_parts_mut(out, rows) };
+        formula.0.map(&columns.iter().map(|column| &column[..]).collect::<Vec<_>>(), out)
+    })
+}
+
+/// Evaluates one point, and stores the derivative by each of the `count` inputs in `gradient`.
+///
+/// # Safety
+///
+/// `inputs` and `gradient` have `count` elements, and `result` can be written.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn exlift_gradient(
+    formula: Option<&Formula>,
+    inputs: *const f64,
+    count: usize,
+    result: *mut f64,
+    gradient: *mut f64,
+) -> Status {
+    guarded(|| {
+        let (formula, result) = (required(formula, "formula")?, array(result, 1, "result")?.cast_mut());
+        let gradient = array(gradient, count, "gradient")?.cast_mut();
+        // SAFETY: the caller vouches for all three. The inputs are copied if the gradient overlaps
+        // them, and the result is written last.
+        unsafe {
+            let inputs = apart_from(gradient, inputs, count)?;
+            result.write(formula.0.gradient(&inputs, std::slice::from_raw_parts_mut(gradient, count))?);
+        }
+        Ok(())
+    })
+}
+
+/// Compiles the formula now, and stores a plain pointer to its code, valid until it is freed.
+///
+/// Where `exlift_call` would fail or need the interpreter, the code returns NaN, so ask
+/// `exlift_call` about a NaN. Fails with `EXLIFT_STATUS_USAGE` if the formula is not numeric as a
+/// whole or the system allows no native code; `exlift_call` still works then.
+#[unsafe(no_mangle)]
+pub extern "C" fn exlift_function_pointer(
+    formula: Option<&Formula>,
+    function: Option<&mut MaybeUninit<Function>>,
+) -> Status {
+    guarded(|| {
+        let (function, formula) = (required(function, "function")?.write(None), required(formula, "formula")?);
+        let refusal = || usage(format!("the formula is not native code:\n{}", formula.0.prepared().explain()));
+        *function = Some(formula.0.scalar_code().ok_or_else(refusal)?.0.pointer());
+        Ok(())
+    })
+}
+
+/// The `length` doubles at `input`, copied if they overlap the `length` doubles at `output`.
+///
+/// # Safety
+///
+/// As for [`slice`].
+unsafe fn apart_from<'a>(output: *const f64, input: *const f64, length: usize) -> Result<Cow<'a, [f64]>> {
+    // SAFETY: the caller vouches for it.
+    let floats = unsafe { slice(input, length, "an input") }?;
+    let overlaps = input.addr().abs_diff(output.addr()) < size_of_val(floats);
+    Ok(if overlaps { Cow::Owned(floats.to_vec()) } else { Cow::Borrowed(floats) })
+}
