@@ -78,3 +78,26 @@ fn the_interpreter_works_where_executable_memory_is_refused() {
     refused.env("EXLIFT_DISABLE", "exec").args(["eval", "x + 1", "x=1", "--backend", "cranelift"]);
     assert_eq!(outcome(&mut refused, "").success(), "2\n");
 }
+
+#[test]
+fn the_repl_keeps_variables_and_functions_and_outlives_errors() {
+    let lines = "a = 2\nfunction twice(x) {\n  return 2 * x;\n}\n1 % 0\nb\ntwice(a) +\n g\nprintln(\"!\")\n";
+    let outcome = exlift_with_input(&["repl", "g=0.5"], lines);
+    assert_eq!(outcome.stdout, "4.5\n!\n");
+    assert!(outcome.failure(1).contains("unknown name `b`"));
+    for dialect in ["aprepro", "jayvee", "alore"] {
+        assert_eq!(
+            exlift_with_input(&["repl", "x=3", "--dialect", dialect], "x +\n1\n").success(),
+            "4\n"
+        );
+    }
+}
+
+#[test]
+fn every_subcommand_has_examples_and_completions() {
+    let script = exlift(&["completions", "bash"]).success();
+    for name in ["eval", "run", "sweep", "model", "explain", "repl", "aprepro", "completions"] {
+        assert!(exlift(&[name, "--help"]).success().contains("Examples:"), "{name}");
+        assert!(script.contains(name));
+    }
+}

@@ -84,6 +84,11 @@ pub trait Dialect: Send + Sync {
         false
     }
 
+    /// The names of its functions and word operators, for completion.
+    fn words(&self) -> Vec<&'static str> {
+        Vec::new()
+    }
+
     /// Reads the bytes of a source file.
     fn decode(&self, bytes: &[u8]) -> Result<String, String> {
         exlift_syntax::decode_source(bytes)

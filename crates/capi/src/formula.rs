@@ -66,7 +66,9 @@ pub unsafe extern "C" fn exlift_call(
     guarded(|| {
         let result = array(result, 1, "result")?.cast_mut();
         // SAFETY: the caller vouches for both. The result may be an input, so it is written last.
-        unsafe { result.write(required(formula, "formula")?.0.call(slice(inputs, count, "inputs")?)?) };
+        unsafe {
+            result.write(required(formula, "formula")?.0.call(slice(inputs, count, "inputs")?)?)
+        };
         Ok(())
     })
 }
@@ -112,13 +114,16 @@ pub unsafe extern "C" fn exlift_gradient(
     gradient: *mut f64,
 ) -> Status {
     guarded(|| {
-        let (formula, result) = (required(formula, "formula")?, array(result, 1, "result")?.cast_mut());
+        let (formula, result) =
+            (required(formula, "formula")?, array(result, 1, "result")?.cast_mut());
         let gradient = array(gradient, count, "gradient")?.cast_mut();
         // SAFETY: the caller vouches for all three. The inputs are copied if the gradient overlaps
         // them, and the result is written last.
         unsafe {
             let inputs = apart_from(gradient, inputs, count)?;
-            result.write(formula.0.gradient(&inputs, std::slice::from_raw_parts_mut(gradient, count))?);
+            result.write(
+                formula.0.gradient(&inputs, std::slice::from_raw_parts_mut(gradient, count))?,
+            );
         }
         Ok(())
     })
@@ -135,8 +140,11 @@ pub extern "C" fn exlift_function_pointer(
     function: Option<&mut MaybeUninit<Function>>,
 ) -> Status {
     guarded(|| {
-        let (function, formula) = (required(function, "function")?.write(None), required(formula, "formula")?);
-        let refusal = || usage(format!("the formula is not native code:\n{}", formula.0.prepared().explain()));
+        let (function, formula) =
+            (required(function, "function")?.write(None), required(formula, "formula")?);
+        let refusal = || {
+            usage(format!("the formula is not native code:\n{}", formula.0.prepared().explain()))
+        };
         *function = Some(formula.0.scalar_code().ok_or_else(refusal)?.0.pointer());
         Ok(())
     })
@@ -147,7 +155,11 @@ pub extern "C" fn exlift_function_pointer(
 /// # Safety
 ///
 /// As for [`slice`].
-unsafe fn apart_from<'a>(output: *const f64, input: *const f64, length: usize) -> Result<Cow<'a, [f64]>> {
+unsafe fn apart_from<'a>(
+    output: *const f64,
+    input: *const f64,
+    length: usize,
+) -> Result<Cow<'a, [f64]>> {
     // SAFETY: the caller vouches for it.
     let floats = unsafe { slice(input, length, "an input") }?;
     let overlaps = input.addr().abs_diff(output.addr()) < size_of_val(floats);

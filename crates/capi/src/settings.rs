@@ -21,7 +21,12 @@ pub type PureCallback =
 /// A function that may have effects. It returns 0 having stored its result, or else fails the
 /// evaluation. It must not throw or jump out.
 pub type Callback = Option<
-    unsafe extern "C" fn(data: *mut c_void, arguments: *const f64, count: usize, result: *mut f64) -> c_int,
+    unsafe extern "C" fn(
+        data: *mut c_void,
+        arguments: *const f64,
+        count: usize,
+        result: *mut f64,
+    ) -> c_int,
 >;
 
 /// The host's pointer, which the host has promised that any thread may use.
@@ -53,7 +58,10 @@ pub extern "C" fn exlift_engine_free(engine: Option<Box<Engine>>) {
 }
 
 /// Replaces the engine's settings, or leaves them on failure.
-fn change(engine: Option<&mut Engine>, by: impl FnOnce(engine::Engine, &mut Limits) -> Result<engine::Engine>) -> Status {
+fn change(
+    engine: Option<&mut Engine>,
+    by: impl FnOnce(engine::Engine, &mut Limits) -> Result<engine::Engine>,
+) -> Status {
     guarded(|| {
         let engine = required(engine, "engine")?;
         engine.inner = by(engine.inner.clone(), &mut engine.limits)?;
@@ -148,9 +156,12 @@ pub unsafe extern "C" fn exlift_engine_add_pure_function(
 ) -> Status {
     change(engine, |engine, _| {
         // SAFETY: the caller vouches for `name`.
-        let (name, callback, data) = (unsafe { text(name, "name") }?, required(callback, "callback")?, Data(data));
+        let (name, callback, data) =
+            (unsafe { text(name, "name") }?, required(callback, "callback")?, Data(data));
         // SAFETY: the caller vouches for the callback, which gets a slice's address and length.
-        Ok(engine.function(name, arity, move |floats| unsafe { callback(data.get(), floats.as_ptr(), floats.len()) }))
+        Ok(engine.function(name, arity, move |floats| unsafe {
+            callback(data.get(), floats.as_ptr(), floats.len())
+        }))
     })
 }
 
@@ -171,11 +182,13 @@ pub unsafe extern "C" fn exlift_engine_add_function(
 ) -> Status {
     change(engine, |engine, _| {
         // SAFETY: the caller vouches for `name`.
-        let (name, callback, data) = (unsafe { text(name, "name") }?, required(callback, "callback")?, Data(data));
+        let (name, callback, data) =
+            (unsafe { text(name, "name") }?, required(callback, "callback")?, Data(data));
         let owner = name.to_owned();
         Ok(engine.dynamic_function(name, arity, move |values| {
             let floats: Option<Vec<f64>> = values.iter().map(Value::as_float).collect();
-            let (floats, mut result) = (floats.ok_or(format!("`{owner}` takes numbers"))?, f64::NAN);
+            let (floats, mut result) =
+                (floats.ok_or(format!("`{owner}` takes numbers"))?, f64::NAN);
             // SAFETY: the caller vouches for the callback, which gets a slice and a place to write.
             match unsafe { callback(data.get(), floats.as_ptr(), floats.len(), &mut result) } {
                 0 => Ok(result.into()),

@@ -55,7 +55,8 @@ pub(crate) fn guarded(body: impl FnOnce() -> Result<()>) -> Status {
 
 #[cold]
 fn failed(error: Option<Error>) -> Status {
-    let text = error.as_ref().map_or("error: exlift panicked; this is a bug".into(), Error::to_string);
+    let text =
+        error.as_ref().map_or("error: exlift panicked; this is a bug".into(), Error::to_string);
     let text = CString::new(text.replace('\0', "\\0")).unwrap_or_default();
     let _ = MESSAGE.try_with(|message| message.replace(text));
     match error.map(|error| error.kind()) {

@@ -5,7 +5,8 @@ use std::path::Path;
 #[test]
 fn the_header_is_current() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let builder = cbindgen::Builder::new().with_config(cbindgen::Config::from_root_or_default(root));
+    let builder =
+        cbindgen::Builder::new().with_config(cbindgen::Config::from_root_or_default(root));
     let mut generated = Vec::new();
     builder.with_src(root.join("src/lib.rs")).generate().unwrap().write(&mut generated);
     let header = root.join("include/exlift.h");

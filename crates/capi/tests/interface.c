@@ -25,7 +25,7 @@ static exlift_status evaluate(const exlift_engine *engine, const char *source, d
 }
 
 static void the_locale_does_not_change_the_grammar(void) {
-    assert(setlocale(LC_ALL, "comma") && strcmp(localeconv()->decimal_point, ",") == 0);
+    assert(setlocale(LC_NUMERIC, "comma") && strcmp(localeconv()->decimal_point, ",") == 0);
     double value;
     assert(evaluate(NULL, "max(0.25,3) + (\"\" + x).toDouble()", 0.5, &value) == EXLIFT_STATUS_OK);
     assert(value == 3.5);

@@ -4,12 +4,14 @@
 
 mod aprepro;
 mod bindings;
+mod completions;
 mod eval;
 mod explain;
 mod failure;
 mod json;
 mod model;
 mod options;
+mod repl;
 mod run;
 mod source;
 mod sweep;
@@ -45,7 +47,9 @@ enum Command {
     Sweep(Box<sweep::Sweep>),
     Model(model::ModelCommand),
     Explain(explain::Explain),
+    Repl(repl::Repl),
     Aprepro(aprepro::Aprepro),
+    Completions(completions::Completions),
 }
 
 /// Runs the command with its name and arguments, and gives its exit status.
@@ -67,6 +71,8 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Sweep(command) => command.run(&options),
         Command::Model(command) => command.run(&options),
         Command::Explain(command) => command.run(&options),
+        Command::Repl(command) => command.run(&options),
+        Command::Completions(command) => command.run(),
         Command::Aprepro(command) => command.run(&options),
     };
     result.map_or_else(Failure::report, |()| 0)

@@ -70,6 +70,12 @@ impl Error {
         })
     }
 
+    /// Whether the text stopped short, so that more of it might mend the error.
+    #[doc(hidden)]
+    pub fn is_at_end(&self) -> bool {
+        self.0.diagnostics.iter().any(|mistake| mistake.message.ends_with("the end of the text"))
+    }
+
     fn first(&self) -> &Diagnostic {
         let diagnostics = &self.0.diagnostics;
         diagnostics.iter().find(|diagnostic| diagnostic.is_error()).unwrap_or(&diagnostics[0])

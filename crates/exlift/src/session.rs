@@ -128,6 +128,12 @@ impl Session {
         text.map_err(|error| Error::at_run_time(&error, &self.machine.sources))
     }
 
+    /// Whether the last value is a nil that the dialect does not print, as that of a call to print.
+    #[doc(hidden)]
+    pub fn last_is_nothing(&self) -> bool {
+        self.last.is_nil() && !self.machine.settings().dialect.prints_value()
+    }
+
     /// The interpreter.
     #[doc(hidden)]
     pub fn machine(&mut self) -> &mut Machine {

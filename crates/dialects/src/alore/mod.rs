@@ -26,6 +26,10 @@ impl Dialect for Alore {
         true
     }
 
+    fn words(&self) -> Vec<&'static str> {
+        library::callable_names().collect()
+    }
+
     fn lower(
         &self,
         request: &Request,

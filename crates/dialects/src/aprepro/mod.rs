@@ -59,6 +59,10 @@ impl Dialect for Aprepro {
     }
 
     /// A formula is a bare expression or else, if it has braces, a deck whose variables are wanted.
+    fn words(&self) -> Vec<&'static str> {
+        library::function_names().chain(variables::predefined_names()).collect()
+    }
+
     fn lower(
         &self,
         request: &Request,

@@ -29,6 +29,10 @@ impl Dialect for Hxm {
         &["hxm", "lsp"]
     }
 
+    fn words(&self) -> Vec<&'static str> {
+        operators::GLOBALS.names().collect()
+    }
+
     fn lower(
         &self,
         request: &Request,

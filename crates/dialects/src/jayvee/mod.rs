@@ -48,6 +48,10 @@ impl Dialect for Jayvee {
         true
     }
 
+    fn words(&self) -> Vec<&'static str> {
+        OPERATORS.names().collect()
+    }
+
     fn lower(
         &self,
         request: &Request,
