@@ -127,7 +127,7 @@ End
 fn a_highs_solution_reads_back_in_within_its_tolerance() {
     let raw = "Model status\r\nOptimal\r\n\r\n# Primal solution values\r\nFeasible\r\nObjective 50\r\n# Columns 5\r\n\
         n_m1 1.9999999999\r\nn_0 7\r\n_end 1e-12\r\nb -0\r\n_4 -1e-13\r\n# Rows 1\r\nc0 2.25\r\n";
-    let sparse = "# Columns -2\nn_m1 2 0\nn_0 7 1\n";
+    let sparse = "# Columns -2 sparse\nn_m1 2 0\nn_0 7 1\n";
     let pretty = "Columns\n Index Status Lower Upper Primal Dual Type Name\n 0 -3 7 2 Integer n_m1\n\
         1 UB -3 7 7 0 Integer n_0\nRows\n\nModel status: Optimal\n";
     for solution in [raw, sparse, pretty] {

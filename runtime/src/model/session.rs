@@ -160,8 +160,8 @@ impl Session {
             }
             return Ok(());
         };
-        let variables = optimizer.variables(machine)?;
         let Parts { graph, evaluator, tolerance, .. } = &mut *optimizer.parts()?;
+        let variables = optimizer.variables(graph, &machine.globals());
         *tolerance = read_solution(&text, graph, &variables, evaluator)
             .map_err(|error| Error::caused(Cause::Limit, format!("{name}: {error}")))?;
         Ok(())
@@ -209,15 +209,11 @@ impl Optimizer {
         })
     }
 
-    /// The globals that lead to this model's nodes.
-    pub fn variables(&self, machine: &mut Machine) -> Result<Variables> {
-        let graph = &self.parts()?.graph;
+    /// Those of a program's globals that lead to nodes of `graph`, which is this optimizer's.
+    pub fn variables(&self, graph: &Graph, globals: &[(Box<str>, Value)]) -> Variables {
         let mut namer = Namer { optimizer: self, graph, maps: FxHashMap::default() };
-        let globals = machine.globals().into_iter();
-        let named = globals.filter_map(|(name, value)| {
-            Some((Label::Text(name.into()), namer.variable(&value, 0)?))
-        });
-        Ok(Variables(named.collect()))
+        let named = globals.iter().filter_map(|(name, value)| Some((Label::Text((**name).into()), namer.variable(value, 0)?)));
+        Variables(named.collect())
     }
 }
 

@@ -44,7 +44,8 @@ pub struct Model {
     optimizer: Rc<Optimizer>,
     /// Tells this model's expressions from those of others.
     serial: u32,
-    variables: Variables,
+    globals: Vec<(Box<str>, exlift_runtime::Value)>,
+    variables: OnceCell<Rc<Variables>>,
     parameters: Vec<(String, NodeId)>,
     paths: OnceCell<Vec<String>>,
 }
@@ -69,7 +70,7 @@ impl Model {
 
     /// The program's name for each decision, such as `x[3]`; `_` and its position if there is none.
     pub fn decision_names(&self) -> &[String] {
-        self.paths.get_or_init(|| self.graph(|graph| self.variables.decision_paths(graph)))
+        self.paths.get_or_init(|| self.graph(|graph| self.variables(graph).decision_paths(graph)))
     }
 
     /// The constraints, in the order declared.
@@ -94,7 +95,7 @@ impl Model {
     /// If the path does not lead to one expression.
     pub fn expr(&self, path: &str) -> Result<Expr> {
         let parameter = self.parameters.iter().find(|parameter| parameter.0 == path);
-        match (self.graph(|graph| self.variables.find(graph, path)), parameter) {
+        match (self.graph(|graph| self.variables(graph).find(graph, path)), parameter) {
             (Ok(Variable::Node(id)), _) | (_, Some(&(_, id))) => Ok(self.wrap(id)),
             (Ok(Variable::Map(_)), _) => {
                 Err(Error::usage(format!("`{path}` holds several expressions; add an index")))
@@ -145,7 +146,7 @@ impl Model {
     pub fn assign(&mut self, path: &str, value: &Value) -> Result<()> {
         let entry = [(path.to_string(), values::json(value, 0))];
         let parts = &mut *self.parts();
-        assign(&entry, &parts.graph, &self.variables, &mut parts.evaluator)
+        assign(&entry, &parts.graph, self.variables(&parts.graph), &mut parts.evaluator)
             .map_err(|error| refusal(&error))
     }
 
@@ -157,7 +158,7 @@ impl Model {
     /// If the text is malformed, or a name or a value does not fit. Then nothing has changed.
     pub fn read_solution(&mut self, text: &str) -> Result<()> {
         let parts = &mut *self.parts();
-        let tolerance = read_solution(text, &parts.graph, &self.variables, &mut parts.evaluator);
+        let tolerance = read_solution(text, &parts.graph, self.variables(&parts.graph), &mut parts.evaluator);
         parts.tolerance = tolerance.map_err(|error| refusal(&error))?;
         Ok(())
     }
@@ -196,6 +197,11 @@ impl Model {
         let id = self.id(expr)?;
         self.check_one_a_decision(derivatives)?;
         self.evaluate(|graph, evaluator, host| evaluator.gradient(graph, id, host, derivatives))
+    }
+
+    /// The names of a large model take long to gather, and many uses need none.
+    fn variables(&self, graph: &Graph) -> &Rc<Variables> {
+        self.variables.get_or_init(|| self.optimizer.variables(graph, &self.globals).into())
     }
 
     fn wrap(&self, id: NodeId) -> Expr {

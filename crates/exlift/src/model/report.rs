@@ -106,7 +106,7 @@ impl Model {
     /// If writing fails; or, before anything is written, if the format needs a linear model, at the
     /// first node that is not linear.
     pub fn export(&mut self, format: Format, mut out: impl Write) -> Result<()> {
-        let variables = self.variables.clone();
+        let variables = self.graph(|graph| self.variables(graph).clone());
         let written = self.evaluate(|graph, evaluator, host| {
             Ok(match format {
                 Format::Lp => {

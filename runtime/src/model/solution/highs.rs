@@ -79,7 +79,7 @@ fn columns(text: &str) -> Result<(Vec<Column<'_>>, bool)> {
         return Ok((columns, false));
     }
     let Some(count) =
-        heading.strip_prefix("# Columns").and_then(|count| count.trim().parse::<i64>().ok())
+        heading.strip_prefix("# Columns").and_then(|rest| rest.split_whitespace().next()?.parse::<i64>().ok())
     else {
         let mut from_status = text.lines().skip_while(|line| !line.starts_with("Model status"));
         let status = excerpt(from_status.nth(1).unwrap_or("unknown").trim());
