@@ -3,5 +3,7 @@
 mod command_line;
 mod conformance;
 mod hxm;
+mod model_command;
+mod models;
 mod support;
 mod sweep;

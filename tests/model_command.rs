@@ -28,7 +28,10 @@ const MIX: &str = "function model() {
 fn with_solution(arguments: &[&str], source: &str, solution: impl AsRef<[u8]>) -> Outcome {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, solution).unwrap();
-    exlift_with_input(&[arguments, &["-", "--solution", file.path().to_str().unwrap()]].concat(), source)
+    exlift_with_input(
+        &[arguments, &["-", "--solution", file.path().to_str().unwrap()]].concat(),
+        source,
+    )
 }
 
 fn report(source: &str, solution: impl AsRef<[u8]>) -> Json {
@@ -59,7 +62,10 @@ fn the_report_gives_each_violation_with_its_line_and_amount() {
 fn a_solution_sets_every_kind_of_decision() {
     let solution = r#"{"x": [0, true, 1.0], "route": {"1": [3, 0], "2": [1, 2]},
         "stock": {"a b": 1.5}, "job": [2, 5]}"#;
-    let utf16 = format!("\u{feff}{solution}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<u8>>();
+    let utf16 = format!("\u{feff}{solution}")
+        .encode_utf16()
+        .flat_map(u16::to_le_bytes)
+        .collect::<Vec<u8>>();
     for found in [report(SHOP, solution), report(SHOP, utf16)] {
         assert_eq!((&found["feasible"], &found["objectives"]), (&json!(true), &json!([3.5, 3])));
     }
@@ -118,7 +124,14 @@ End
 ";
     assert_eq!(export(MIX, "lp").unwrap(), expected);
     let mps = export(MIX, "mps").unwrap();
-    for line in ["    MAX", " G  c1", "    n_0  c0  -0.25", "    RHS  obj  -11", " MI BND  _end", " BV BND  b"] {
+    for line in [
+        "    MAX",
+        " G  c1",
+        "    n_0  c0  -0.25",
+        "    RHS  obj  -11",
+        " MI BND  _end",
+        " BV BND  b",
+    ] {
         assert!(mps.lines().any(|found| found == line), "{line}: {mps}");
     }
 }
@@ -135,7 +148,11 @@ fn a_highs_solution_reads_back_in_within_its_tolerance() {
         assert_eq!(found["feasible"], json!(true), "{solution}");
         assert!((found["objectives"][0].as_f64().unwrap() - 50.0).abs() < 1e-9);
     }
-    assert!(with_solution(&["model", "--tolerance", "0"], MIX, raw).success().contains("constraint 2 fails"));
+    assert!(
+        with_solution(&["model", "--tolerance", "0"], MIX, raw)
+            .success()
+            .contains("constraint 2 fails")
+    );
 }
 
 #[test]
@@ -171,5 +188,7 @@ fn the_examples_run() {
     let best = exlift(&["run", "examples/knapsack.hxm", "--solution", "examples/knapsack.json"]);
     assert!(best.success().starts_with("worth 309, load 165\nitem 0\n"));
     assert_eq!(exlift(&["run", "examples/tour.hxm", "n=2"]).success(), "length 3728\n[0, 1]\n");
-    assert!(exlift(&["run", "examples/curve_fit.hxm"]).success().starts_with("sum of squares 0.00617"));
+    assert!(
+        exlift(&["run", "examples/curve_fit.hxm"]).success().starts_with("sum of squares 0.00617")
+    );
 }

@@ -17,7 +17,8 @@ fn run(source: &str, backend: &str) -> Outcome {
 
 #[track_caller]
 fn check(cases: &[(&str, &str)]) {
-    let shows: String = cases.iter().map(|(expression, _)| format!("show({expression});\n")).collect();
+    let shows: String =
+        cases.iter().map(|(expression, _)| format!("show({expression});\n")).collect();
     for backend in ["interp", "wide"] {
         let output = run(&format!("{SETUP}\n{shows}"), backend).success();
         assert_eq!(output.lines().count(), cases.len());
@@ -30,23 +31,52 @@ fn check(cases: &[(&str, &str)]) {
 #[test]
 fn scalar_operators() {
     check(&[
-        ("k / 2", "-3.5"), ("k % 4", "-3"), ("-k + +b", "8"), ("x^2", "6.25"), ("pow(k, -1) * 7", "-1"),
-        ("2^x > 5.6", "1"), ("round(x)", "3"), ("round(-x)", "-3"), ("ceil(x) + floor(x)", "5"),
-        ("prod(k, b, 2)", "-14"), ("min(k, x)", "-7"), ("dist(k, x)", "9.5"), ("xor(b, b, b)", "1"),
-        ("b && k < 0 || 0", "1"), ("!b", "0"), ("iif(b, k, x)", "-7"), ("hypot(x, 6)", "6.5"),
-        ("scalar({k, b}, {2, 0.5})", "-13.5"), ("scalar(array(l, i => i), {1, 1, 2})", "11"),
+        ("k / 2", "-3.5"),
+        ("k % 4", "-3"),
+        ("-k + +b", "8"),
+        ("x^2", "6.25"),
+        ("pow(k, -1) * 7", "-1"),
+        ("2^x > 5.6", "1"),
+        ("round(x)", "3"),
+        ("round(-x)", "-3"),
+        ("ceil(x) + floor(x)", "5"),
+        ("prod(k, b, 2)", "-14"),
+        ("min(k, x)", "-7"),
+        ("dist(k, x)", "9.5"),
+        ("xor(b, b, b)", "1"),
+        ("b && k < 0 || 0", "1"),
+        ("!b", "0"),
+        ("iif(b, k, x)", "-7"),
+        ("hypot(x, 6)", "6.5"),
+        ("scalar({k, b}, {2, 0.5})", "-13.5"),
+        ("scalar(array(l, i => i), {1, 1, 2})", "11"),
         ("piecewise({0, 4, 4, 8}, {0, 2, 6, 10}, x + 1.5)", "6"),
-        ("piecewise({0, 4, 4, 8}, {0, 2, 6, 10}, 2)", "1"), ("piecewise({0, 4}, {0, 2}, 4 * b)", "2"),
+        ("piecewise({0, 4, 4, 8}, {0, 2, 6, 10}, 2)", "1"),
+        ("piecewise({0, 4}, {0, 2}, 4 * b)", "2"),
     ]);
 }
 
 #[test]
 fn undefined_values() {
     let undefined = [
-        "k % (b - 1)", "sqrt(k)", "(b - 1) / (b - 1)", "sqrt(k) < 1", "pow(sqrt(k), 0)", "max(1, log(k))",
-        "round(x * 1e300)", "w[k]", "w[k] * 0", "l[3]", "ragged[b - 1][b]", "min(0...k, i => i)",
-        "start(gone)", "contains(u, gone)", "piecewise({0, 1}, {0, 1}, x)", "sum(0...w[k], i => i)",
-        "scalar(array(l, i => i), {1, 1})", "array(l, i => w[i + 1])[2]",
+        "k % (b - 1)",
+        "sqrt(k)",
+        "(b - 1) / (b - 1)",
+        "sqrt(k) < 1",
+        "pow(sqrt(k), 0)",
+        "max(1, log(k))",
+        "round(x * 1e300)",
+        "w[k]",
+        "w[k] * 0",
+        "l[3]",
+        "ragged[b - 1][b]",
+        "min(0...k, i => i)",
+        "start(gone)",
+        "contains(u, gone)",
+        "piecewise({0, 1}, {0, 1}, x)",
+        "sum(0...w[k], i => i)",
+        "scalar(array(l, i => i), {1, 1})",
+        "array(l, i => w[i + 1])[2]",
     ];
     check(&undefined.map(|expression| (expression, "undefined")));
     check(&[("b ? 1 : w[k]", "1"), ("x / (b - 1)", "inf"), ("array(l, i => w[i + 1])[0]", "50")]);
@@ -55,32 +85,62 @@ fn undefined_values() {
 #[test]
 fn arrays_and_collections() {
     check(&[
-        ("ragged[b][b]", "3.5"), ("at(ragged, b, 0)", "2"), ("count(array(ragged)[b])", "2"),
-        ("array(k, x)", "[-7, 2.5]"), ("stepArray({2, 1000000000}, {5, 6})[b + 1]", "6"),
-        ("constArray({4, 5})[b]", "5"), ("array(l, m)[b][0]", "2"), ("indexOf(l, 4) + indexOf(l, 1)", "1"),
-        ("contains(s, 4)", "1"), ("contains(array(l, m), 2)", "1"), ("contains(w, 30 * b)", "1"),
-        ("partition(l, m)", "1"), ("disjoint(array(l, l))", "0"), ("cover(l)", "0"),
-        ("find(array(l, m), 1)", "1"), ("distinct(array(k, 3, k))", "[-7, 3]"), ("distinct(l, i => i % 2)", "[0, 1]"),
-        ("intersection(l, s)", "[4]"), ("union(m, s, {7})", "[1, 2, 4, 7]"), ("sort(l)", "[0, 3, 4]"),
-        ("sort(l, i => i % 2)", "[0, 4, 3]"), ("s", "[1, 4]"), ("sum(array(k, x))", "-4.5"), ("max(l)", "4"),
+        ("ragged[b][b]", "3.5"),
+        ("at(ragged, b, 0)", "2"),
+        ("count(array(ragged)[b])", "2"),
+        ("array(k, x)", "[-7, 2.5]"),
+        ("stepArray({2, 1000000000}, {5, 6})[b + 1]", "6"),
+        ("constArray({4, 5})[b]", "5"),
+        ("array(l, m)[b][0]", "2"),
+        ("indexOf(l, 4) + indexOf(l, 1)", "1"),
+        ("contains(s, 4)", "1"),
+        ("contains(array(l, m), 2)", "1"),
+        ("contains(w, 30 * b)", "1"),
+        ("union(stepArray({2, 2, 1000000000000}, {5, 6, 7}), m)", "[1, 2, 5, 7]"),
+        ("partition(l, m)", "1"),
+        ("disjoint(array(l, l))", "0"),
+        ("cover(l)", "0"),
+        ("find(array(l, m), 1)", "1"),
+        ("distinct(array(k, 3, k))", "[-7, 3]"),
+        ("distinct(l, i => i % 2)", "[0, 1]"),
+        ("intersection(l, s)", "[4]"),
+        ("union(m, s, {7})", "[1, 2, 4, 7]"),
+        ("sort(l)", "[0, 3, 4]"),
+        ("sort(l, i => i % 2)", "[0, 4, 3]"),
+        ("s", "[1, 4]"),
+        ("sum(array(k, x))", "-4.5"),
+        ("max(l)", "4"),
     ]);
 }
 
 #[test]
 fn intervals() {
     check(&[
-        ("start(u) + 10 * end(u)", "62"), ("length(v)", "4"), ("count(gone)", "0"), ("presence(gone)", "0"),
-        ("hull(u, gone, v)", "2...9"), ("hull({u, v})", "2...9"), ("intersection(u, v)", "5...6"),
-        ("intersection(u, gone)", "void"), ("contains(u, 6)", "0"), ("contains(hull(u, v), v)", "1"),
-        ("contains(gone, u)", "0"), ("u < v", "0"), ("end(array(u, v)[b])", "9"), ("sum(u, t => t)", "14"),
+        ("start(u) + 10 * end(u)", "62"),
+        ("length(v)", "4"),
+        ("count(gone)", "0"),
+        ("presence(gone)", "0"),
+        ("hull(u, gone, v)", "2...9"),
+        ("hull({u, v})", "2...9"),
+        ("intersection(u, v)", "5...6"),
+        ("intersection(u, gone)", "void"),
+        ("contains(u, 6)", "0"),
+        ("contains(hull(u, v), v)", "1"),
+        ("contains(gone, u)", "0"),
+        ("u < v", "0"),
+        ("end(array(u, v)[b])", "9"),
+        ("sum(u, t => t)", "14"),
     ]);
 }
 
 #[test]
 fn lambdas() {
     check(&[
-        ("sum(l, i => w[i])", "100"), ("prod(s, i => i + x)", "22.75"), ("and(0...0 * b, i => i > 0)", "1"),
-        ("sum(0...3, i => sum(0..i, j => l[j]))", "13"), ("sum(l, i => max(m, j => i * j))", "14"),
+        ("sum(l, i => w[i])", "100"),
+        ("prod(s, i => i + x)", "22.75"),
+        ("and(0...0 * b, i => i > 0)", "1"),
+        ("sum(0...3, i => sum(0..i, j => l[j]))", "13"),
+        ("sum(l, i => max(m, j => i * j))", "14"),
         ("array(1...4, (i, before) => before + i, 10)", "[11, 13, 16]"),
         ("array(0...3, (i, before) => before / 2 + x)", "[2.5, 3.75, 4.375]"),
         ("array(0...2, (i, before) => sum(0...2, j => before + x))", "[5, 15]"),
@@ -103,7 +163,10 @@ fn external_functions() {
 
 #[test]
 fn a_map_is_read_when_it_becomes_an_array() {
-    check(&[("w[b]", "20"), ("(() => { local old <- w[b]; w[1] = 7; return old + w[b]; })()", "27")]);
+    check(&[
+        ("w[b]", "20"),
+        ("(() => { local old <- w[b]; w[1] = 7; return old + w[b]; })()", "27"),
+    ]);
 }
 
 #[test]
@@ -123,7 +186,10 @@ fn mistakes_are_named() {
         ("k.value = 10;", "10 is outside the domain int(-9, 9)"),
         ("l.value.add(3);", "the element 3 is repeated"),
         ("y <- k + 1; y.value = 1;", "only a decision can be set"),
-        ("f <- intExternalFunction(p => p); f.context.lowerBound = 0; y <- f(k); y.value;", "outside its bounds"),
+        (
+            "f <- intExternalFunction(p => p); f.context.lowerBound = 0; y <- f(k); y.value;",
+            "outside its bounds",
+        ),
         ("y <- call(p => k.value, k); y.value;", "cannot use the model"),
         ("function model() { println(k.value); }", "until the model is closed"),
         ("function model() {} function output() { constraint b; }", "the model is closed"),
@@ -145,7 +211,8 @@ fn only_old_files_index_a_list_to_minus_one() {
 
 #[test]
 fn classic_mode_runs_its_phases_and_says_that_no_search_was_made() {
-    let source = "function output() { println(k.value, hxSolution.status, lsStatistics.runningTime); }
+    let source =
+        "function output() { println(k.value, hxSolution.status, lsStatistics.runningTime); }
         function param() { print(\"p\"); hxTimeLimit = 5; } function input() { print(\"i\"); }
         function model() { print(\"m\"); k <- int(2, 9); constraint k > 2; minimize k; }";
     let outcome = run(source, "auto");
@@ -173,6 +240,7 @@ fn main_mode_keeps_optimizers_apart() {
 
 #[test]
 fn a_long_chain_of_links_needs_no_stack() {
-    let source = "x <- float(0, 1); y <- x; for [i in 1..100000] y <- y + x; x.value = 1; println(y.value);";
+    let source =
+        "x <- float(0, 1); y <- x; for [i in 1..100000] y <- y + x; x.value = 1; println(y.value);";
     assert_eq!(run(source, "wide").success(), "100001\n");
 }

@@ -85,14 +85,17 @@ fn moves<'a>(
 fn main() -> Result<()> {
     rosenbrock()?;
     let mut random = fastrand::Rng::with_seed(1);
-    for n in [1000, 10_000, 100_000, 1_000_000] {
-        let mut taken = vec![false; n];
-        moves(&format!("flip/{n}"), KNAPSACK, n, |call| {
-            let item = random.usize(..n);
-            let flipped = !taken[item];
-            taken[item] ^= call % 2 == 0;
-            (item, Change::Int(flipped.into()))
-        })?;
+    for n in [1000, 30_000, 1_000_000] {
+        // Flips among a few items stay in the cache, and so show the work apart from the memory.
+        for (name, choices) in [("flip-any", n), ("flip-few", 1000)] {
+            let mut taken = vec![false; n];
+            moves(&format!("{name}/{n}"), KNAPSACK, n, |call| {
+                let item = random.usize(..choices);
+                let flipped = !taken[item];
+                taken[item] ^= call % 2 == 0;
+                (item, Change::Int(flipped.into()))
+            })?;
+        }
         for stretch in [10, 100] {
             moves(&format!("reverse/{stretch}/{n}"), TOUR, n, |_| {
                 let start = random.usize(..n - stretch);

@@ -95,6 +95,23 @@ impl Object {
         (0..).map_while(|position| self.word(position))
     }
 
+    /// The same, but a run of equal numbers may be given once.
+    pub(super) fn values(&self) -> impl Iterator<Item = u64> {
+        let steps = if let Object::Steps(steps) = self { &steps[..] } else { &[] };
+        let starts = std::iter::once(0).chain(steps.iter().map(|step| step.0));
+        let runs = steps.iter().zip(starts).filter(|(step, start)| step.0 > *start);
+        runs.map(|(step, _)| step.1).chain(self.words().take_while(|_| steps.is_empty()))
+    }
+
+    /// How many numbers and rows it holds at all depths.
+    pub(super) fn weight(&self) -> usize {
+        match self {
+            Object::Rows(rows) => rows.iter().map(|row| 1 + row.weight()).sum(),
+            Object::Numbers(_) | Object::Collection(_) => self.count().unwrap_or(0),
+            _ => 0,
+        }
+    }
+
     /// An array of whole numbers as one of doubles.
     pub fn to_floats(&self) -> Object {
         match self {

@@ -212,7 +212,9 @@ impl Optimizer {
     /// Those of a program's globals that lead to nodes of `graph`, which is this optimizer's.
     pub fn variables(&self, graph: &Graph, globals: &[(Box<str>, Value)]) -> Variables {
         let mut namer = Namer { optimizer: self, graph, maps: FxHashMap::default() };
-        let named = globals.iter().filter_map(|(name, value)| Some((Label::Text((**name).into()), namer.variable(value, 0)?)));
+        let named = globals.iter().filter_map(|(name, value)| {
+            Some((Label::Text((**name).into()), namer.variable(value, 0)?))
+        });
         Variables(named.collect())
     }
 }

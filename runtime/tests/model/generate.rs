@@ -142,7 +142,9 @@ impl Generator {
         }
         let reduction = self.choose(&REDUCTIONS);
         let combined = self.graph.reduce(reduction, &results);
-        self.rows.push(results);
+        if self.rng.bool() {
+            self.rows.push(results);
+        }
         combined
     }
 

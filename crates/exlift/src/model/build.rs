@@ -94,6 +94,12 @@ impl Session {
         self.machine().state::<model::Session>().solution = Some((name.into(), text.into()));
     }
 
+    /// Whether the run has come to a place where a search would be made.
+    #[doc(hidden)]
+    pub fn has_solved(&mut self) -> bool {
+        self.machine().state::<model::Session>().solved.is_some()
+    }
+
     fn build(mut self, parameters: Vec<(String, NodeId)>) -> Result<Model> {
         self.machine().state::<model::Session>().build_only = true;
         self.run_in_place()?;
@@ -101,14 +107,13 @@ impl Session {
         let Some(optimizer) = machine.state::<model::Session>().main_optimizer() else {
             return Err(Error::new(ErrorKind::Evaluation, "the program builds no model"));
         };
-        let variables = optimizer
-            .variables(machine)
-            .map_err(|error| Error::at_run_time(&error, &machine.sources))?;
+        let (globals, variables) = (machine.globals(), OnceCell::new());
         let serial = MODELS_MADE.fetch_add(1, Ordering::Relaxed);
         Ok(Model {
             session: self,
             optimizer,
             serial,
+            globals,
             variables,
             parameters,
             paths: OnceCell::new(),

@@ -158,7 +158,8 @@ impl Model {
     /// If the text is malformed, or a name or a value does not fit. Then nothing has changed.
     pub fn read_solution(&mut self, text: &str) -> Result<()> {
         let parts = &mut *self.parts();
-        let tolerance = read_solution(text, &parts.graph, self.variables(&parts.graph), &mut parts.evaluator);
+        let tolerance =
+            read_solution(text, &parts.graph, self.variables(&parts.graph), &mut parts.evaluator);
         parts.tolerance = tolerance.map_err(|error| refusal(&error))?;
         Ok(())
     }

@@ -4,3 +4,4 @@ mod equality;
 mod formulas;
 mod hot_code;
 mod limits;
+mod models;

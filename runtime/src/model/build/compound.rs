@@ -42,7 +42,7 @@ impl Graph {
     /// The array whose positions from one end up to the next hold the next value.
     pub fn step_array(&mut self, ends: NodeId, values: NodeId) -> Result<NodeId> {
         let flat = |id| match self.constant(id) {
-            Some(Datum::Object(ty, array)) if ty.dimensions == 1 => Some((ty, array)),
+            Some(Datum::Object(ty, array @ Object::Numbers(_))) => Some((ty, array)),
             _ => None,
         };
         let (Some((ends_type, ends)), Some((ty, values))) = (flat(ends), flat(values)) else {
@@ -118,7 +118,7 @@ impl Graph {
     /// The nodes of an array of numbers whose length is fixed.
     pub fn known_elements(&mut self, array: NodeId) -> Result<Option<Vec<NodeId>>> {
         match self.constant(array) {
-            Some(datum) if self.ty(array).dimensions == 1 => {
+            Some(datum @ Datum::Object(_, Object::Numbers(_))) => {
                 let nodes = datum.elements().map(|element| match element {
                     Datum::Int(value) => self.int(value),
                     other => self.float(other.to_float()),

@@ -5,7 +5,7 @@ use exlift_math::Function;
 use smallvec::SmallVec;
 
 use crate::model::error::{Result, refuse};
-use crate::model::{Base, Datum, Graph, NodeId, Op, Reduction, Rounding, Type};
+use crate::model::{Base, Datum, Graph, NodeId, Object, Op, Reduction, Rounding, Type};
 
 /// Whole powers up to this size are multiplications, as they are on plain values.
 const LARGEST_WHOLE_POWER: f64 = 16.0;
@@ -141,7 +141,9 @@ impl Graph {
     /// The linear interpolation at `z` between constant points; undefined outside them.
     pub fn piecewise(&mut self, xs: NodeId, ys: NodeId, z: NodeId) -> Result<NodeId> {
         let points = |id| {
-            let array = self.constant(id).filter(|_| self.ty(id).dimensions == 1)?;
+            let array = self
+                .constant(id)
+                .filter(|it| matches!(it, Datum::Object(_, Object::Numbers(_))))?;
             Some(array.elements().map(|point| point.to_float()).collect::<Vec<f64>>())
         };
         let (Some(abscissas), Some(ordinates)) = (points(xs), points(ys)) else {

@@ -26,9 +26,9 @@ pub(super) fn search(op: Op, container: &Object, sought: &Datum) -> Option<u64> 
         (_, &Object::Span(start, end), &Datum::Object(_, Object::Span(from, to))) => {
             Some((start <= from && to <= end).into())
         }
-        (_, _, &Datum::Int(value)) => Some(container.words().any(|x| x == value as u64).into()),
+        (_, _, &Datum::Int(value)) => Some(container.values().any(|x| x == value as u64).into()),
         (_, _, &Datum::Float(value)) => {
-            Some(container.words().any(|x| f64::from_bits(x) == value).into())
+            Some(container.values().any(|x| f64::from_bits(x) == value).into())
         }
         _ => Some(0),
     }
@@ -94,7 +94,7 @@ pub(super) fn of_sets<'a>(op: Op, operands: impl Iterator<Item = &'a Object>) ->
     let mut result: Option<Vec<i64>> = None;
     for member in members(operands) {
         member.count()?;
-        let items = member.words().map(|word| (word != UNDEFINED).then_some(word as i64));
+        let items = member.values().map(|word| (word != UNDEFINED).then_some(word as i64));
         let mut items: Vec<i64> = items.collect::<Option<_>>()?;
         match &mut result {
             None => result = Some(items),

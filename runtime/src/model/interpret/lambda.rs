@@ -28,11 +28,7 @@ impl<'a> Fold<'a> {
         let operands = graph.operands(id);
         let elements = state.object(operands[0]).clone();
         let Some(count) = elements.count() else { return Ok(None) };
-        let limit = graph.limits.elements.min(u32::MAX as usize);
-        if count > limit {
-            let message = format!("a lambda over {count} elements is past the limit of {limit}");
-            return Err(ModelError::new(message).at(graph.span(id)));
-        }
+        check_size(graph, id, count)?;
         Ok(Some(Fold {
             domain: operands[0],
             element: operands[1],
@@ -98,10 +94,14 @@ impl Interpreter<'_> {
         let Some(fold) = Fold::read(self.graph, self.state, id)? else { return Ok(None) };
         let result = self.graph.ty(fold.body);
         if !result.is_number() {
-            let rows = (0..fold.count).map(|position| {
-                self.term(&fold, position).map(|_| self.state.object(fold.body).clone())
-            });
-            return Ok(Some(Object::Rows(Arc::new(rows.collect::<Result<_>>()?))));
+            let (mut rows, mut weight) = (Vec::new(), 0);
+            for position in 0..fold.count {
+                self.term(&fold, position)?;
+                rows.push(self.state.object(fold.body).clone());
+                weight += 1 + rows[position].weight();
+                check_size(self.graph, id, weight)?;
+            }
+            return Ok(Some(Object::Rows(Arc::new(rows))));
         }
         let terms = self.terms(&fold)?;
         Ok(match self.graph.op(id) {
@@ -114,6 +114,15 @@ impl Interpreter<'_> {
             _ => Some(Object::Numbers(Arc::new(terms))),
         })
     }
+}
+
+fn check_size(graph: &Graph, id: NodeId, elements: usize) -> Result<()> {
+    let limit = graph.limits.elements.min(u32::MAX as usize);
+    if elements > limit {
+        let message = format!("a lambda of {elements} elements is past the limit of {limit}");
+        return Err(ModelError::new(message).at(graph.span(id)));
+    }
+    Ok(())
 }
 
 /// The positions of the keys in a stable ascending order, unless one is undefined.

@@ -12,10 +12,15 @@ const LARGEST_TREE: u8 = 64;
 /// A longer sum is a loop of its own.
 const MOST_OPERANDS: usize = 8;
 
+/// What a read from outside the trees counts for.
+const OUTSIDE: u8 = 128;
+
 /// Which nodes are inside a tree, so that native code never stores their values.
 #[derive(Clone, Debug, Default)]
 pub(in crate::model) struct Trees {
     inner: Vec<bool>,
+    /// For each node: 1 if one node of a tree reads it, [`OUTSIDE`] if it is read once elsewhere.
+    users: Vec<u8>,
 }
 
 /// Whether a node can stand in a kernel.
@@ -27,15 +32,16 @@ impl Trees {
     pub fn new(graph: &Graph) -> Self {
         let in_tree = |id| graph.node(id).scope == 0 && is_fusable(graph, id);
         let mut users = vec![0u8; graph.size()];
-        graph.roots().for_each(|root| users[root.index()] = 2);
+        graph.roots().for_each(|root| users[root.index()] = u8::MAX);
         for id in graph.ids() {
             let (operands, fused) = (graph.operands(id), in_tree(id));
             for (position, operand) in operands.iter().enumerate() {
                 let count = &mut users[operand.index()];
                 if !fused {
-                    *count = 2;
+                    *count = count.saturating_add(OUTSIDE);
                 } else if !operands[..position].contains(operand) {
-                    *count = count.saturating_add(1);
+                    // Many users in trees must not add up to one read from outside.
+                    *count = if *count == 0 { 1 } else { u8::MAX };
                 }
             }
         }
@@ -56,7 +62,16 @@ impl Trees {
             }
             sizes[id.index()] = size as u8;
         }
-        Trees { inner }
+        Trees { inner, users }
+    }
+
+    /// Hides the terms of a long sum, if nothing else reads any of them.
+    pub fn absorb(&mut self, terms: &[NodeId]) -> bool {
+        let unshared = terms.iter().all(|term| self.users[term.index()] == OUTSIDE);
+        if unshared {
+            terms.iter().for_each(|term| self.inner[term.index()] = true);
+        }
+        unshared
     }
 
     #[inline(always)]

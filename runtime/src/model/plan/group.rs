@@ -8,9 +8,10 @@ use super::fuse::Trees;
 use super::lower::{leaf, lower};
 use super::tier::{Lifting, Tiered};
 use super::{CHUNK, Scratch};
+use crate::model::interpret::scalar::reduce;
 use crate::model::node::Node;
 use crate::model::state::State;
-use crate::model::{Graph, NodeId, Op};
+use crate::model::{Graph, NodeId, Op, Reduction};
 
 /// Where one input of the kernel comes from, row by row.
 #[derive(Clone, Debug)]
@@ -39,8 +40,10 @@ pub(super) struct Pattern {
 /// Trees of one shape, none of which reads another.
 #[derive(Clone, Debug)]
 pub(super) struct Group {
-    roots: Box<[NodeId]>,
+    pub roots: Box<[NodeId]>,
     columns: Vec<Column>,
+    /// The sum of the roots, if that is their only user. Then they are never stored.
+    pub total: Option<NodeId>,
 }
 
 impl Group {
@@ -92,7 +95,7 @@ impl Group {
         let (values, derivative_code) = Default::default();
         let kernel = builder.finish(&stack);
         (
-            Group { roots, columns },
+            Group { roots, columns, total: None },
             Pattern { kernel, active, values, derivatives: None, derivative_code },
         )
     }
@@ -101,7 +104,7 @@ impl Group {
         self.roots.len()
     }
 
-    /// Computes every root.
+    /// Computes every root, or their total.
     pub fn forward(
         &self,
         (graph, trees): (&Graph, &Trees),
@@ -112,21 +115,32 @@ impl Group {
     ) {
         let Pattern { kernel, values, .. } = pattern;
         let compile = |target| ColumnCode::compile(kernel, target).ok();
-        let Some(code) = values.get(lifting, self.rows() * kernel.ops().len(), compile) else {
-            for &root in &self.roots {
-                state.words[root.index()] = trees.compute(graph, state, root);
-            }
-            return;
-        };
+        let code = values.get(lifting, self.rows() * kernel.ops().len(), compile);
         let (gathered, outputs) = scratch.split(self.columns.len(), 1);
+        let mut results = |state: &State, chunk: usize, roots: &[NodeId]| {
+            match code {
+                Some(code) => {
+                    let inputs = self.gather(chunk * CHUNK, roots.len(), &state.words, gathered);
+                    code.run(&inputs, &mut [&mut outputs[0]], roots.len());
+                }
+                None => (outputs[0].iter_mut().zip(roots))
+                    .for_each(|(word, &root)| *word = trees.compute(graph, state, root)),
+            }
+            outputs[0].into_iter().take(roots.len())
+        };
+        if let Some(total) = self.total {
+            let terms = self
+                .roots
+                .chunks(CHUNK)
+                .enumerate()
+                .flat_map(|(chunk, roots)| results(state, chunk, roots));
+            let word = reduce(Reduction::Sum, graph.ty(total).base, terms);
+            state.words[total.index()] = word;
+            return;
+        }
         for (chunk, roots) in self.roots.chunks(CHUNK).enumerate() {
-            let inputs = self.gather(chunk * CHUNK, roots.len(), &state.words, gathered);
-            code.run(&inputs, &mut [&mut outputs[0]], roots.len());
-            drop(inputs);
-            roots
-                .iter()
-                .zip(&outputs[0])
-                .for_each(|(root, &word)| state.words[root.index()] = word);
+            let words = results(state, chunk, roots);
+            roots.iter().zip(words).for_each(|(root, word)| state.words[root.index()] = word);
         }
     }
 
@@ -146,11 +160,14 @@ impl Group {
         let compile = |target| ColumnCode::compile(derivatives, target).ok();
         let code = derivative_code.get(lifting, self.rows() * derivatives.ops().len(), compile);
         let (gathered, partials) = scratch.split(self.columns.len(), active.len());
-        let mut seeds = [0.0; CHUNK];
+        let shared = self.total.map(|total| std::mem::take(&mut adjoints[total.index()]));
+        let mut seeds = [shared.unwrap_or(0.0); CHUNK];
         for (chunk, roots) in self.roots.chunks(CHUNK).enumerate() {
             let (start, rows) = (chunk * CHUNK, roots.len());
-            for (seed, root) in seeds.iter_mut().zip(roots) {
-                *seed = std::mem::take(&mut adjoints[root.index()]);
+            if shared.is_none() {
+                for (seed, root) in seeds.iter_mut().zip(roots) {
+                    *seed = std::mem::take(&mut adjoints[root.index()]);
+                }
             }
             if seeds[..rows].iter().all(|&seed| seed == 0.0) {
                 continue;

@@ -21,7 +21,7 @@ pub(super) use tier::WORTH_COMPILING;
 use super::error::Result;
 use super::gradient::Reverse;
 use super::interpret::Interpreter;
-use super::{Base, Graph, NodeId, Op};
+use super::{Base, Graph, NodeId, Op, Reduction};
 use fuse::is_fusable;
 use group::{Group, Pattern};
 use lambda::ColumnFold;
@@ -86,11 +86,17 @@ impl Plan {
         let order = schedule(graph, &trees);
         let (steps, patterns, scratch) = Default::default();
         let mut plan = Plan { trees, size: graph.size(), steps, patterns, lines: 0, scratch };
-        let mut known = FxHashMap::default();
+        let (mut known, mut group_starting) = (FxHashMap::default(), FxHashMap::default());
         for run in order.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
             let roots = run.iter().map(|&(.., root)| root);
             if run[0].1 == NO_SHAPE || run.len() < FEWEST_ROWS {
-                roots.for_each(|root| plan.add_single(graph, root));
+                for root in roots {
+                    let group =
+                        graph.operands(root).first().and_then(|first| group_starting.get(first));
+                    if !group.is_some_and(|&step| plan.add_total(graph, root, step)) {
+                        plan.add_single(graph, root);
+                    }
+                }
                 continue;
             }
             let (group, pattern) = Group::new(graph, &plan.trees, roots.collect());
@@ -98,9 +104,23 @@ impl Plan {
                 plan.patterns.push(pattern);
                 plan.patterns.len() - 1
             });
+            group_starting.insert(group.roots[0], plan.steps.len());
             plan.steps.push(Step::Group(group, pattern));
         }
         plan
+    }
+
+    /// Lets the group at a step compute a long sum, if that is the sum of just its roots.
+    fn add_total(&mut self, graph: &Graph, sum: NodeId, step: usize) -> bool {
+        let Step::Group(group, _) = &mut self.steps[step] else { return false };
+        let fits = graph.op(sum) == Op::Reduce(Reduction::Sum)
+            && !is_fusable(graph, sum)
+            && *graph.operands(sum) == *group.roots
+            && self.trees.absorb(&group.roots);
+        if fits {
+            group.total = Some(sum);
+        }
+        fits
     }
 
     fn add_single(&mut self, graph: &Graph, root: NodeId) {

@@ -78,8 +78,9 @@ fn columns(text: &str) -> Result<(Vec<Column<'_>>, bool)> {
         }
         return Ok((columns, false));
     }
-    let Some(count) =
-        heading.strip_prefix("# Columns").and_then(|rest| rest.split_whitespace().next()?.parse::<i64>().ok())
+    let Some(count) = heading
+        .strip_prefix("# Columns")
+        .and_then(|rest| rest.split_whitespace().next()?.parse::<i64>().ok())
     else {
         let mut from_status = text.lines().skip_while(|line| !line.starts_with("Model status"));
         let status = excerpt(from_status.nth(1).unwrap_or("unknown").trim());

@@ -58,7 +58,15 @@ pub(super) fn bounds(interval: &model::Object) -> Option<(i64, i64)> {
 fn position(index: &Value, count: usize) -> Result<usize> {
     let index = integer(index, "an index")?;
     let position = usize::try_from(index).ok().filter(|&position| position < count);
-    position.ok_or_else(|| Error::new(format!("the index {index} is outside the {count} elements")))
+    position.ok_or_else(|| {
+        let error = Error::new(format!("the index {index} is outside the {count} elements"));
+        match count {
+            0 => error.with_help(
+                "no search is made, so a list is empty unless start values or a solution fill it",
+            ),
+            _ => error,
+        }
+    })
 }
 
 impl Object for View {
