@@ -10,20 +10,26 @@ from ._errors import (
     UsageError,
 )
 from ._formula import Formula, compile
+from ._model import Model, Violation, model
 from ._native import __version__, evaluate, get_num_threads, set_num_threads
+from ._sweep import sweep
 
 __all__ = [
     "Error",
     "EvaluationError",
     "Formula",
     "LimitError",
+    "Model",
     "SourceError",
     "UnknownNameError",
     "UnsupportedError",
     "UsageError",
+    "Violation",
     "__version__",
     "compile",
     "evaluate",
     "get_num_threads",
+    "model",
     "set_num_threads",
+    "sweep",
 ]

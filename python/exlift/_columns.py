@@ -27,7 +27,7 @@ class Gaps:
 
 
 def unpack(columns: list[Any]) -> tuple[list[Array], Gaps | None]:
-    """The columns as arrays, without copying where they allow it, and without rows that have gaps."""
+    """The columns as arrays, not copied unless they must be, less the rows that have gaps."""
     arrays, masks = zip(*map(_split, columns), strict=True)
     masks = tuple(mask for mask in masks if mask is not None and mask.any())
     if not masks:

@@ -76,4 +76,4 @@ def _slice(array: Array, axis: int, part: range) -> Array:
     """A part along an axis counted from the end, unless the array broadcasts there."""
     if array.ndim < -axis or array.shape[axis] == 1:
         return array
-    return array[(..., slice(part.start, part.stop), *[slice(None)] * (-axis - 1))]
+    return array[(slice(None),) * (array.ndim + axis) + (slice(part.start, part.stop),)]

@@ -25,7 +25,8 @@ class Settings:
     def of(cls, **given: Any) -> "Settings":
         """Leaves out what is None, and copies mappings so that later changes have no effect."""
         kept = {name: value for name, value in given.items() if value is not None}
-        return cls(**{k: dict(v) if isinstance(v, Mapping) else v for k, v in kept.items()})
+        kept.update({name: dict(it) for name, it in kept.items() if isinstance(it, Mapping)})
+        return cls(**kept)
 
     @property
     def host_functions(self) -> list[tuple[str, int, Callable[..., Any]]]:

@@ -84,6 +84,8 @@ pub struct Settings {
     pub operators: Vec<HostOperator>,
     /// Stops every evaluation while it is set.
     pub cancelled: Option<Arc<AtomicBool>>,
+    /// Asked every so many steps on the thread that evaluates, which it stops by saying true.
+    pub poll: Option<fn() -> bool>,
 }
 
 impl Settings {
@@ -98,6 +100,7 @@ impl Settings {
             functions: Registry::default(),
             operators: Vec::new(),
             cancelled: None,
+            poll: None,
         }
     }
 

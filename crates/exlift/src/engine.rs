@@ -121,6 +121,12 @@ impl Engine {
         self.with(|settings| settings.cancelled = Some(cancellation.0.clone()))
     }
 
+    /// Makes evaluations ask `poll` now and then whether to stop, for a host that cannot set a flag.
+    #[doc(hidden)]
+    pub fn polling(self, poll: fn() -> bool) -> Engine {
+        self.with(|settings| settings.poll = Some(poll))
+    }
+
     /// Sets how many threads evaluate long columns, in place of [`crate::num_threads`].
     pub fn threads(mut self, threads: usize) -> Engine {
         self.threads = Some(threads).filter(|&threads| threads > 0);

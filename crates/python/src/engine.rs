@@ -6,7 +6,8 @@ use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 
 use crate::errors::{self, Raise};
-use crate::{interrupt, values};
+use crate::interrupt::{self, Raised};
+use crate::values;
 
 #[derive(FromPyObject)]
 pub(crate) struct Settings<'py> {
@@ -89,10 +90,17 @@ fn call(function: &Bound<'_, PyAny>, arguments: &[Value]) -> Result<Value, Strin
         values::from_python(&function.call1(arguments)?)
     };
     // A program that has caught Ctrl-C as an error must not go on calling Python.
-    let pending = interrupt::take_exception().filter(|e| !e.is_instance_of::<PyException>(py));
-    pending.map_or_else(run, Err).map_err(|exception| {
-        let message = exception.to_string();
-        interrupt::keep_exception(Some(exception));
+    if interrupt::has_urgent() {
+        return Err("the evaluation was interrupted".into());
+    }
+    run().map_err(|exception| {
+        let (message, is_error) =
+            (exception.to_string(), exception.is_instance_of::<PyException>(py));
+        interrupt::keep(if is_error {
+            Raised::Ordinary(exception)
+        } else {
+            Raised::Urgent(exception)
+        });
         message
     })
 }

@@ -2,10 +2,9 @@
 
 use exlift::{Error, ErrorKind};
 use exlift_syntax::{Diagnostic, Sources};
-use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 
-use crate::interrupt;
+use crate::interrupt::{self, Raised};
 
 /// The exception for an error of the engine.
 pub(crate) fn exception(py: Python<'_>, error: &Error) -> PyErr {
@@ -20,15 +19,14 @@ pub(crate) fn described(py: Python<'_>, error: &Error, text: &str) -> PyErr {
         ErrorKind::Usage => "UsageError",
         _ => "EvaluationError",
     };
-    match interrupt::take_exception() {
-        Some(raised) if error.kind() == ErrorKind::Cancelled => raised,
-        Some(raised) if !raised.is_instance_of::<PyException>(py) => raised,
-        cause => {
-            let exception = build(py, class, text, error.position(), error.row());
-            exception.set_cause(py, cause);
-            exception
-        }
-    }
+    let cause = match interrupt::take() {
+        Some(Raised::Urgent(exception)) => return exception,
+        Some(Raised::Ordinary(exception)) => Some(exception),
+        None => None,
+    };
+    let exception = build(py, class, text, error.position(), error.row());
+    exception.set_cause(py, cause);
+    exception
 }
 
 /// An exception of the given class that shows places in a source.
@@ -73,6 +71,15 @@ pub(crate) trait Raise<T> {
 
 impl<T> Raise<T> for Result<T, Error> {
     fn or_raise(self, py: Python<'_>) -> PyResult<T> {
-        self.map_err(|error| exception(py, &error))
+        let value = self.map_err(|error| exception(py, &error))?;
+        check_urgent().map(|()| value)
+    }
+}
+
+/// Raises what interrupted an evaluation, which may have ended well all the same.
+pub(crate) fn check_urgent() -> PyResult<()> {
+    match interrupt::take() {
+        Some(Raised::Urgent(exception)) => Err(exception),
+        _ => Ok(()),
     }
 }

@@ -16,6 +16,7 @@ use smallvec::{SmallVec, smallvec};
 use crate::arrays::{self, Loop, Operand, Pace};
 use crate::engine::Settings;
 use crate::errors::Raise;
+use crate::interrupt::is_interrupted;
 
 const CASTING: NPY_CASTING = NPY_CASTING::NPY_SAME_KIND_CASTING;
 
@@ -37,7 +38,8 @@ impl Formula {
         settings: Settings,
     ) -> PyResult<Self> {
         // Arrays are shared among threads here, where signals can be answered meanwhile.
-        let program = settings.engine()?.threads(1).parse(source).or_raise(py)?;
+        let engine = settings.engine()?.threads(1).polling(is_interrupted);
+        let program = engine.parse(source).or_raise(py)?;
         let names = match &inputs {
             Some(inputs) => inputs.iter().map(String::as_str).collect(),
             None => program.free_names(),

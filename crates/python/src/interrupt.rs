@@ -12,32 +12,45 @@ const PAUSE: Duration = Duration::from_millis(50);
 
 thread_local! {
     /// What a signal handler or a host function raised, until the evaluation has unwound.
-    static RAISED: RefCell<Option<PyErr>> = const { RefCell::new(None) };
+    static RAISED: RefCell<Option<Raised>> = const { RefCell::new(None) };
     static LAST_LOOK: Cell<Option<Instant>> = const { Cell::new(None) };
     /// Set on a thread while it works for [`supervised`].
     static SUPERVISOR: RefCell<Option<Cancellation>> = const { RefCell::new(None) };
 }
 
-pub(crate) fn keep_exception(exception: Option<PyErr>) {
-    // The old one is dropped outside the borrow, since that may run Python code.
-    drop(RAISED.replace(exception));
+/// An exception that Python code raised during an evaluation.
+pub(crate) enum Raised {
+    /// From a signal handler, or such as `KeyboardInterrupt`. It reaches the caller as it is.
+    Urgent(PyErr),
+    /// From a host function. The program may catch it.
+    Ordinary(PyErr),
 }
 
-pub(crate) fn take_exception() -> Option<PyErr> {
+pub(crate) fn keep(raised: Raised) {
+    // The old one is dropped outside the borrow, since that may run Python code.
+    drop(RAISED.replace(Some(raised)));
+}
+
+pub(crate) fn take() -> Option<Raised> {
     RAISED.take()
 }
 
-/// Whether the evaluation on this thread must stop. The engine asks every few thousand steps.
+pub(crate) fn has_urgent() -> bool {
+    RAISED.with_borrow(|raised| matches!(raised, Some(Raised::Urgent(_))))
+}
+
+/// Whether the evaluation on this thread must stop. The engine asks every few hundred steps.
 pub(crate) fn is_interrupted() -> bool {
     if let Some(stopped) = SUPERVISOR.with_borrow(|s| s.as_ref().map(Cancellation::is_cancelled)) {
         return stopped;
     }
-    if LAST_LOOK.get().is_some_and(|last| last.elapsed() < PAUSE) {
-        return false;
+    if LAST_LOOK.get().is_none_or(|last| last.elapsed() >= PAUSE) {
+        LAST_LOOK.set(Some(Instant::now()));
+        if let Some(Err(exception)) = Python::try_attach(|py| py.check_signals()) {
+            keep(Raised::Urgent(exception));
+        }
     }
-    LAST_LOOK.set(Some(Instant::now()));
-    let raised = Python::try_attach(|py| py.check_signals().err()).flatten();
-    raised.map(|exception| keep_exception(Some(exception))).is_some()
+    has_urgent()
 }
 
 /// Runs `work` on another thread while this one, which must be detached, answers signals.

@@ -1,16 +1,24 @@
 //! Internal to exlift: `exlift._native`, the native half of the Python package in `python/exlift`.
 
 mod arrays;
+mod arrow;
 mod engine;
 mod errors;
 mod evaluate;
 mod formula;
 mod interrupt;
+mod model;
+mod sweep;
 mod values;
 
 use std::ffi::OsString;
+use std::path::PathBuf;
 
+use exlift::Engine;
+use pyo3::exceptions::PyOSError;
 use pyo3::prelude::*;
+
+use errors::Raise;
 
 /// Sets how many threads evaluate long arrays and sweeps, and gives the number before.
 /// 0 means one for each core. Results do not change.
@@ -33,6 +41,26 @@ fn run_command(py: Python<'_>, arguments: Vec<OsString>) -> u8 {
     py.detach(|| exlift_cli::main(arguments))
 }
 
+/// The text of a source file and its dialect: the one given, or else that of its extension.
+#[pyfunction]
+fn decode_source(
+    py: Python<'_>,
+    path: PathBuf,
+    data: &[u8],
+    dialect: Option<&str>,
+) -> PyResult<(String, String)> {
+    let dialect = dialect.or(Engine::dialect_of(&path)).unwrap_or("hxm");
+    let text =
+        Engine::new().dialect(dialect).and_then(|it| it.decode(&path.to_string_lossy(), data));
+    Ok((text.or_raise(py)?, dialect.into()))
+}
+
+/// Writes a file whole, or leaves it as it was.
+#[pyfunction]
+fn replace_file(path: PathBuf, data: &[u8]) -> PyResult<()> {
+    exlift_table::replace_file(&path, data).map_err(|error| PyOSError::new_err(error.to_string()))
+}
+
 // The caches count on the GIL: no thread holds their locks while another forks.
 #[pymodule(gil_used = true)]
 fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
@@ -41,6 +69,11 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(get_num_threads, module)?)?;
     module.add_function(wrap_pyfunction!(run_command, module)?)?;
     module.add_function(wrap_pyfunction!(evaluate::evaluate, module)?)?;
+    module.add_function(wrap_pyfunction!(decode_source, module)?)?;
+    module.add_function(wrap_pyfunction!(replace_file, module)?)?;
+    module.add_class::<arrow::Rows>()?;
     module.add_class::<evaluate::Expression>()?;
+    module.add_class::<model::Model>()?;
+    module.add_class::<sweep::Plan>()?;
     module.add_class::<formula::Formula>()
 }

@@ -220,7 +220,9 @@ impl Machine {
 
     /// Checks the limits, and gives the number of steps that may still be made.
     pub(crate) fn steps_allowed(&self) -> Result<u64> {
-        if self.settings.cancelled.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed)) {
+        if self.settings.cancelled.as_ref().is_some_and(|flag| flag.load(Ordering::Relaxed))
+            || self.settings.poll.is_some_and(|poll| poll())
+        {
             return Err(Error::caused(Cause::Cancelled, "the evaluation was cancelled"));
         }
         self.reserve(0).map(|()| self.steps_left + u64::from(self.fuel))

@@ -18,6 +18,8 @@ use crate::{Backend, Closure, Machine, Result, Value};
 
 /// A native loop comes back after this many steps, for a look at the limits.
 const STEPS_PER_RUN: u64 = 1 << 22;
+/// Where the host polls, a native recursion comes back after this many steps at first.
+const STEPS_PER_POLLED_CALL: u64 = 1 << 28;
 /// The stack that a native recursion is sure of, and what is allocated when there is less.
 const RECURSION_STACK: (usize, usize) = (1 << 20, 32 << 20);
 
@@ -108,6 +110,20 @@ impl Compiled {
         entry: &Entry,
         machine: &mut Machine,
     ) -> Result<Option<(Outcome, u64, usize)>> {
+        let most = match (entry.is_call, machine.settings().poll) {
+            (false, _) => STEPS_PER_RUN,
+            (true, Some(_)) => STEPS_PER_POLLED_CALL,
+            (true, None) => i64::MAX as u64,
+        };
+        self.run_within(most, entry, machine)
+    }
+
+    fn run_within(
+        &self,
+        most: u64,
+        entry: &Entry,
+        machine: &mut Machine,
+    ) -> Result<Option<(Outcome, u64, usize)>> {
         let interface = &self.interface;
         let gathered =
             if self.retired.load(Relaxed) { None } else { interface.gather(machine, entry.base) };
@@ -116,11 +132,8 @@ impl Compiled {
         let Some(levels) = (machine.calls_left() / (interface.depth + 1)).checked_sub(1) else {
             return Ok(Some((Outcome::Stayed, 0, 0)));
         };
-        let allowed = machine.steps_allowed()?.min(if entry.is_call {
-            i64::MAX as u64
-        } else {
-            STEPS_PER_RUN
-        });
+        let left = machine.steps_allowed()?;
+        let allowed = left.min(most);
         words[0] = allowed;
         words.resize(self.code.words().max(words.len()), 0);
         let never = AtomicBool::new(false);
@@ -132,6 +145,10 @@ impl Compiled {
         let (steps, exit) = (allowed - words[0], words[1] as usize);
         let outcome = match interface.result {
             Some(kind) if exit == 0 => Outcome::Returned(Value::from_word(kind, words[2])),
+            // A recursion cannot be resumed, so after the poll it starts again with twice the steps.
+            Some(_) if words[0] == 0 && allowed < left => {
+                return self.run_within((2 * most).min(i64::MAX as u64), entry, machine);
+            }
             // Steps that ran out count, so that the interpreter need not make them all again.
             Some(_) if words[0] == 0 => Outcome::Stayed,
             Some(_) => return Ok(Some((Outcome::Stayed, 0, 0))),

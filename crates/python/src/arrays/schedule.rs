@@ -57,9 +57,6 @@ impl Schedule {
                 }
             });
             outcome.or_raise(py)?;
-            if let Some(raised) = crate::interrupt::take_exception().filter(|_| threads > 1) {
-                return Err(raised);
-            }
             py.check_signals()?;
         }
         Ok(())

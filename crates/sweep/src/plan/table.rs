@@ -26,13 +26,17 @@ pub struct OpenTable {
     pub stamp: Option<String>,
 }
 
+impl Sweep {
+    /// How its table is read, given its types and what a failure does.
+    pub fn read_options(&self) -> ReadOptions {
+        let lenient = self.on_error == OnError::Missing;
+        ReadOptions { types: self.types.clone(), lenient, ..self.read.clone() }
+    }
+}
+
 impl OpenTable {
     pub fn new(table: Table, sweep: &Sweep) -> Result<OpenTable, Error> {
-        let options = ReadOptions {
-            types: sweep.types.clone(),
-            lenient: sweep.on_error == OnError::Missing,
-            ..sweep.read.clone()
-        };
+        let options = sweep.read_options();
         let passes = [sweep.shard.is_some(), sweep.render.is_some()];
         let (mut reader, [counter, preview], stamp) = match table {
             Table::Open(_) if sweep.render.is_some() => {

@@ -63,6 +63,14 @@ impl Reader {
         Self::new(reader.schema(options)?, Source::Arrow(reader), None, options)
     }
 
+    /// States how many rows its Arrow batches have, which a stream of them does not tell.
+    pub fn with_known_rows(mut self, rows: u64) -> Self {
+        if let Source::Arrow(reader) = &mut self.source {
+            reader.known_rows = Some(rows);
+        }
+        self
+    }
+
     fn from_input(input: Input, options: &ReadOptions) -> Result<Self> {
         let progress = input.progress.clone();
         if input.content == Content::Text {

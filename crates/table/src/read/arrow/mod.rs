@@ -30,7 +30,7 @@ pub(super) struct ArrowReader {
     offset: u64,
     batches: Option<Box<dyn RecordBatchReader + Send>>,
     rest: Option<RecordBatch>,
-    known_rows: Option<u64>,
+    pub known_rows: Option<u64>,
 }
 
 impl ArrowReader {

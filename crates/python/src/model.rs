@@ -1,0 +1,197 @@
+//! The methods of a model. `exlift.Model` adds the rest.
+
+use std::cell::RefCell;
+use std::mem::ManuallyDrop;
+use std::thread::{self, ThreadId};
+
+use exlift::{Error, ErrorKind, Expr, Format, Value};
+use numpy::{PyArray1, PyReadonlyArray1};
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyDict};
+
+use crate::engine::{Settings, choose};
+use crate::errors::Raise;
+use crate::interrupt::is_interrupted;
+use crate::values;
+
+/// A model that only the thread that built it can reach. Dropped on another, it is leaked.
+struct Confined {
+    model: ManuallyDrop<RefCell<exlift::Model>>,
+    owner: ThreadId,
+}
+
+// SAFETY: every use of the model, dropping included, first checks that it is on the owner's thread.
+unsafe impl Send for Confined {}
+// SAFETY: as above.
+unsafe impl Sync for Confined {}
+
+impl Confined {
+    fn with<T>(
+        &self,
+        work: impl FnOnce(&mut exlift::Model) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        let refusal = |message| Err(Error::new(ErrorKind::Usage, message));
+        if thread::current().id() != self.owner {
+            return refusal("a model stays on the thread that built it; build one for each thread");
+        }
+        match self.model.try_borrow_mut() {
+            Ok(mut model) => work(&mut model),
+            Err(_) => refusal("a model cannot be used while it is being evaluated"),
+        }
+    }
+}
+
+impl Drop for Confined {
+    fn drop(&mut self) {
+        if thread::current().id() == self.owner {
+            // SAFETY: it is not used again.
+            unsafe { ManuallyDrop::drop(&mut self.model) }
+        }
+    }
+}
+
+#[pyclass(frozen, subclass, module = "exlift._native")]
+pub(crate) struct Model(Confined);
+
+/// An objective by its position, or an expression by its path.
+#[derive(FromPyObject)]
+enum Target {
+    Objective(usize),
+    Path(String),
+}
+
+#[pymethods]
+impl Model {
+    #[new]
+    fn new(
+        name: &str,
+        source: &str,
+        bindings: &Bound<PyDict>,
+        settings: Settings,
+    ) -> PyResult<Self> {
+        let (py, engine) = (bindings.py(), settings.engine()?.polling(is_interrupted));
+        let bindings = values::named(bindings)?;
+        let build = || {
+            let bindings: Vec<_> = bindings.iter().map(|(name, v)| (&**name, v.clone())).collect();
+            let model = engine.parse_script(name, source)?.model(&bindings)?;
+            Ok(Confined { model: ManuallyDrop::new(model.into()), owner: thread::current().id() })
+        };
+        py.detach(build).map(Model).or_raise(py)
+    }
+
+    /// The number of nodes in its graph.
+    #[getter]
+    fn nodes(&self, py: Python<'_>) -> PyResult<usize> {
+        self.run(py, |model| Ok(model.size()))
+    }
+
+    /// The program's name for each decision, such as `x[3]`, in the order made.
+    #[getter]
+    fn decisions(&self, py: Python<'_>) -> PyResult<Vec<String>> {
+        self.run(py, |model| Ok(model.decision_names().to_vec()))
+    }
+
+    /// The least and the greatest value of each decision; None for one that is no number.
+    #[getter]
+    fn bounds(&self, py: Python<'_>) -> PyResult<Vec<Option<(f64, f64)>>> {
+        self.run(py, |model| Ok(model.decisions().into_iter().map(|it| model.bounds(it)).collect()))
+    }
+
+    /// For each objective, whether larger is better.
+    #[getter]
+    fn maximizes(&self, py: Python<'_>) -> PyResult<Vec<bool>> {
+        self.run(py, |model| Ok(model.maximizes()))
+    }
+
+    /// The value of each objective; None for one that is undefined.
+    #[getter]
+    fn objectives<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        values::to_python(py, &Value::List(self.run(py, exlift::Model::objective_values)?))
+    }
+
+    /// Whether every constraint holds and every objective is defined.
+    #[getter]
+    fn feasible(&self, py: Python<'_>) -> PyResult<bool> {
+        self.run(py, exlift::Model::is_feasible)
+    }
+
+    fn __getitem__<'py>(&self, py: Python<'py>, path: &str) -> PyResult<Bound<'py, PyAny>> {
+        values::to_python(py, &self.run(py, |model| model.get(path))?)
+    }
+
+    fn __setitem__(&self, path: &str, given: &Bound<'_, PyAny>) -> PyResult<()> {
+        let value = values::from_python(given)?;
+        self.run(given.py(), |model| model.assign(path, &value))
+    }
+
+    /// Lets a constraint on floats miss by this much, relative to sides greater than 1.
+    fn set_tolerance(&self, py: Python<'_>, tolerance: f64) -> PyResult<()> {
+        self.run(py, |model| {
+            model.set_tolerance(tolerance);
+            Ok(())
+        })
+    }
+
+    fn _set_all(&self, point: PyReadonlyArray1<'_, f64>) -> PyResult<()> {
+        let floats = point.as_slice()?;
+        self.run(point.py(), |model| model.set_all(floats))
+    }
+
+    fn _read_solution(&self, py: Python<'_>, text: &str) -> PyResult<()> {
+        self.run(py, |model| model.read_solution(text))
+    }
+
+    fn _value(&self, py: Python<'_>, of: Target) -> PyResult<f64> {
+        let value = self.run(py, |model| model.value(of.find(model)?))?;
+        Ok(value.as_float().unwrap_or(f64::NAN))
+    }
+
+    fn _gradient<'py>(&self, py: Python<'py>, of: Target) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let gradient = self.run(py, |model| {
+            let mut gradient = vec![0.0; model.decisions().len()];
+            model.gradient(of.find(model)?, &mut gradient).map(|()| gradient)
+        });
+        Ok(PyArray1::from_vec(py, gradient?))
+    }
+
+    fn _violations(&self, py: Python<'_>) -> PyResult<Vec<Violation>> {
+        let found = self.run(py, exlift::Model::violations)?.into_iter();
+        Ok(found.map(|it| (it.index, it.file, it.line, it.text, it.amount)).collect())
+    }
+
+    fn _export<'py>(&self, py: Python<'py>, format: &str) -> PyResult<Bound<'py, PyBytes>> {
+        let formats = [("lp", Format::Lp), ("mps", Format::Mps), ("dot", Format::Dot)];
+        let (format, mut bytes) = (choose(py, "format", format, formats)?, Vec::new());
+        self.run(py, |model| model.export(format, &mut bytes))?;
+        Ok(PyBytes::new(py, &bytes))
+    }
+}
+
+/// The fields of `exlift.Violation`.
+type Violation = (usize, String, usize, String, Option<f64>);
+
+impl Model {
+    fn run<T: Send>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&mut exlift::Model) -> Result<T, Error> + Send,
+    ) -> PyResult<T> {
+        py.detach(|| self.0.with(work)).or_raise(py)
+    }
+}
+
+impl Target {
+    fn find(&self, model: &exlift::Model) -> Result<Expr, Error> {
+        match self {
+            Target::Path(path) => model.expr(path),
+            Target::Objective(position) => {
+                model.objectives().get(*position).copied().ok_or_else(|| {
+                    Error::new(
+                        ErrorKind::Usage,
+                        format!("there is no objective at index {position}"),
+                    )
+                })
+            }
+        }
+    }
+}

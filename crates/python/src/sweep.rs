@@ -1,0 +1,255 @@
+//! Plans and runs sweeps for `exlift._sweep`.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::sync::{Mutex, PoisonError};
+
+use exlift::Value;
+use exlift_sweep::design::Sampling;
+use exlift_sweep::{
+    Cell, Destination, Error, ImageFormat, Partial, Reductions, Report, Run, Shard, Sweep, Table,
+    Top, Vary,
+};
+use exlift_table::{Kind, Reader, WriteOptions};
+use pyo3::exceptions::{PyOSError, PyTypeError};
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyDict, PyString};
+
+use crate::arrow::{self, Rows};
+use crate::engine::{Settings, choose};
+use crate::{errors, interrupt, values};
+
+/// The `Request` of `exlift._request`.
+#[derive(FromPyObject)]
+struct Request<'py> {
+    source: String,
+    file: Option<String>,
+    settings: Settings<'py>,
+    fixed: Bound<'py, PyDict>,
+    /// A path or an Arrow table.
+    table: Option<Bound<'py, PyAny>>,
+    vary: Bound<'py, PyDict>,
+    samples: Option<u64>,
+    method: String,
+    seed: u64,
+    types: Vec<(String, String)>,
+    select: Vec<String>,
+    filter: Option<String>,
+    gradient: bool,
+    on_error: String,
+    stats: bool,
+    quantiles: Vec<f64>,
+    /// How many rows, whether the greatest, and by which output.
+    ranking: Option<(usize, bool, Option<String>)>,
+    sensitivity: bool,
+    plot: Option<PathBuf>,
+    typed_rows: bool,
+}
+
+/// A sweep, or one shard of it, whose names and types have been checked.
+#[pyclass(frozen, module = "exlift._native")]
+pub(crate) struct Plan {
+    plan: Mutex<exlift_sweep::Plan>,
+    picture: Option<(PathBuf, ImageFormat)>,
+    /// The number of points, unless a table's length is not known.
+    #[pyo3(get)]
+    points: Option<u64>,
+    /// What looks like a mistake, but does not stop the sweep.
+    #[pyo3(get)]
+    warnings: Vec<String>,
+}
+
+#[pymethods]
+impl Plan {
+    #[new]
+    #[pyo3(signature = (request, shard=None))]
+    fn new(py: Python<'_>, request: Request, shard: Option<(u64, u64)>) -> PyResult<Plan> {
+        let picture = request.plot.clone().map(|path| Ok((path.clone(), ImageFormat::of(&path)?)));
+        let picture = picture.transpose().map_err(|error| exception(py, error))?;
+        let mut sweep = request.into_sweep()?;
+        sweep.shard = shard.and_then(|(number, count)| Shard::new(number, count));
+        let plan = py.detach(|| sweep.plan()).map_err(|error| exception(py, error))?;
+        let (points, warnings) = (plan.points(), plan.warnings().to_vec());
+        Ok(Plan { plan: plan.into(), picture, points, warnings })
+    }
+
+    /// Runs the points. Rows go to `file`, or else to memory if `keeps_rows`. Gives the stored
+    /// reductions, the rows in memory, and notes for the user.
+    fn run<'py>(
+        &self,
+        py: Python<'py>,
+        keeps_rows: bool,
+        file: Option<PathBuf>,
+        threads: usize,
+    ) -> PyResult<(Bound<'py, PyBytes>, Option<Rows>, Vec<String>)> {
+        let outcome = self.with_plan(py, |plan| {
+            let rows = file.map(|path| to_file(path, threads));
+            let rows = rows.or(keeps_rows.then_some(Destination::Memory));
+            let run = Run { rows, threads: Some(threads), ..Run::default() };
+            plan.run(run, &mut |_| !interrupt::is_interrupted())
+        })?;
+        Ok((
+            PyBytes::new(py, &outcome.partial.to_bytes()),
+            outcome.batches.map(Rows),
+            outcome.notes,
+        ))
+    }
+
+    /// Merges the stored reductions of all shards, in order, and draws the picture. Gives the
+    /// summary, the best rows unless they go to `file`, and notes for the user.
+    fn report<'py>(
+        &self,
+        py: Python<'py>,
+        partials: Vec<Bound<'py, PyBytes>>,
+        file: Option<PathBuf>,
+    ) -> PyResult<(Bound<'py, PyDict>, Option<Rows>, Vec<String>)> {
+        let partials: Vec<_> = partials.iter().map(|bytes| bytes.as_bytes()).collect();
+        let (report, best) = self.with_plan(py, |plan| {
+            let mut whole = Partial::from_bytes(partials.first().copied().unwrap_or_default())?;
+            partials[1..].iter().try_for_each(|next| whole.append(Partial::from_bytes(next)?))?;
+            let report = plan.report(whole)?;
+            let destination = file.map_or(Destination::Memory, |path| to_file(path, 1));
+            let best = report.top.as_ref().map(|rows| plan.write_rows(rows, destination));
+            let best = best.transpose()?.flatten();
+            if let Some((path, format)) = &self.picture {
+                exlift_table::replace_file(path, &plan.plot(&report, *format)?)?;
+            }
+            Ok((report, best))
+        })?;
+        Ok((summary(py, &report)?, best.map(Rows), report.notices))
+    }
+}
+
+impl Plan {
+    fn with_plan<T: Send>(
+        &self,
+        py: Python<'_>,
+        work: impl FnOnce(&mut exlift_sweep::Plan) -> Result<T, Error> + Send,
+    ) -> PyResult<T> {
+        let outcome =
+            py.detach(|| work(&mut self.plan.lock().unwrap_or_else(PoisonError::into_inner)));
+        errors::check_urgent()?;
+        outcome.map_err(|error| exception(py, error))
+    }
+}
+
+fn to_file(path: PathBuf, threads: usize) -> Destination {
+    Destination::File(path, WriteOptions { threads, ..WriteOptions::default() })
+}
+
+impl Request<'_> {
+    fn into_sweep(self) -> PyResult<Sweep> {
+        let py = self.vary.py();
+        let mut sweep = Sweep::new(self.settings.engine()?, self.source);
+        for (name, kind) in self.types {
+            let kinds = [("int", Kind::Int), ("float", Kind::Float), ("string", Kind::Text)];
+            sweep.types.push((name, choose(py, "types", &kind, kinds)?));
+        }
+        sweep.read.typed_output = self.typed_rows;
+        sweep.on_error = parse(py, "on_error", &self.on_error)?;
+        let table = self.table.map(|table| open(&table, &sweep)).transpose()?;
+        let vary = self.vary.iter().map(|(name, values)| Ok((name.extract()?, axis(&values)?)));
+        let method = parse(py, "method", &self.method)?;
+        Ok(Sweep {
+            file: self.file,
+            fixed: values::named(&self.fixed)?,
+            table,
+            vary: vary.collect::<PyResult<_>>()?,
+            sampling: Sampling { samples: self.samples, method, seed: self.seed },
+            select: self.select,
+            filter: self.filter,
+            gradient: self.gradient,
+            reductions: Reductions {
+                stats: self.stats,
+                quantiles: self.quantiles,
+                top: self.ranking.map(|(count, greatest, by)| Top { count, greatest, by }),
+                sensitivity: self.sensitivity,
+                plot: self.plot.is_some(),
+            },
+            ..sweep
+        })
+    }
+}
+
+fn parse<T: FromStr<Err: ToString>>(py: Python<'_>, setting: &str, word: &str) -> PyResult<T> {
+    word.parse().map_err(|problem: T::Err| {
+        errors::plain(py, "UsageError", &format!("`{setting}`: {}", problem.to_string()))
+    })
+}
+
+fn open(table: &Bound<'_, PyAny>, sweep: &Sweep) -> PyResult<Table> {
+    if table.is_instance_of::<PyString>() {
+        return Ok(Table::Path(table.extract()?));
+    }
+    let reader = Reader::from_batches("the table", arrow::import(table)?, &sweep.read_options());
+    let reader = reader.map_err(|error| exception(table.py(), error.into()))?;
+    Ok(Table::Open(Box::new(reader.with_known_rows(table.len()? as u64))))
+}
+
+fn axis(given: &Bound<'_, PyAny>) -> PyResult<Vary> {
+    let cell = |value| match value {
+        Value::List(_) | Value::Map(_) => {
+            Err(PyTypeError::new_err("an axis is a flat sequence of numbers or strings"))
+        }
+        single => Ok(Cell::from(single)),
+    };
+    Ok(match values::from_python(given)? {
+        Value::Text(spec) => Vary::Spec(spec),
+        Value::List(items) => Vary::List(items.into_iter().map(cell).collect::<PyResult<_>>()?),
+        single => Vary::List(vec![cell(single)?]),
+    })
+}
+
+/// The command's JSON as dictionaries, but with infinities and NaN as floats.
+fn summary<'py>(py: Python<'py>, report: &Report) -> PyResult<Bound<'py, PyDict>> {
+    let outputs = PyDict::new(py);
+    let child = |parent: &Bound<'py, PyDict>, key: &str| {
+        parent.call_method1("setdefault", (key, PyDict::new(py)))?.cast_into().map_err(PyErr::from)
+    };
+    let fill = |dict: &Bound<'py, PyDict>, entries: &[(&str, f64)]| {
+        entries.iter().try_for_each(|(key, value)| dict.set_item(key, value))
+    };
+    let python = |cell: &Cell| values::to_python(py, &cell.clone().into());
+    for stats in &report.stats {
+        let entry = child(&outputs, &stats.output)?;
+        entry.set_item("count", stats.count)?;
+        entry.set_item("missing", stats.missing)?;
+        let extremes = [("min", &stats.min), ("max", &stats.max)];
+        for (key, extreme) in extremes {
+            entry.set_item(key, extreme.as_ref().map(|(value, _)| python(value)).transpose()?)?;
+        }
+        fill(&entry, &[("mean", stats.mean), ("std", stats.std)])?;
+        for (key, extreme) in extremes {
+            let inputs = extreme.as_ref().map(|_| PyDict::new(py));
+            for ((_, cells), inputs) in extreme.iter().zip(&inputs) {
+                cells.iter().try_for_each(|(name, cell)| inputs.set_item(name, python(cell)?))?;
+            }
+            entry.set_item(format!("arg{key}"), inputs)?;
+        }
+        for quantile in &stats.quantiles {
+            let estimate = PyDict::new(py);
+            fill(&estimate, &[("value", quantile.value), ("error", quantile.error)])?;
+            child(&entry, "quantiles")?.set_item(quantile.probability, estimate)?;
+        }
+    }
+    for sensitivity in &report.sensitivity {
+        let entry = child(&outputs, &sensitivity.output)?;
+        for (input, shares) in sensitivity.inputs.iter().zip(&sensitivity.indices.shares) {
+            let indices = PyDict::new(py);
+            fill(&indices, &[("S1", shares.first), ("ST", shares.total)])?;
+            fill(&indices, &[("S1_conf", shares.first_conf), ("ST_conf", shares.total_conf)])?;
+            entry.set_item(input, indices)?;
+        }
+    }
+    Ok(outputs)
+}
+
+fn exception(py: Python<'_>, error: Error) -> PyErr {
+    let text = error.to_string();
+    match error {
+        Error::Source { error, .. } => errors::described(py, &error, &text),
+        Error::Usage(_) => errors::plain(py, "UsageError", &text),
+        Error::Table(error) if error.is_failure_to_write() => PyOSError::new_err(error.to_string()),
+        _ => errors::plain(py, "EvaluationError", &text),
+    }
+}

@@ -1,0 +1,102 @@
+"""Optimisation models."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+from ._settings import Function
+from ._source import Source, load
+
+
+class Violation(NamedTuple):
+    """A constraint that does not hold."""
+
+    position: int
+    """Its place among the constraints, from 0."""
+    file: str
+    line: int
+    text: str
+    amount: float | None
+    """By how much it fails; None if it is undefined."""
+
+
+class Model(_native.Model):
+    """The model that a program has built, with a value for each decision; see `model`.
+
+    `m["x"]` reads any global or a path such as `x[3]`, and `m["x"] = value` sets decisions.
+    Where a method takes `of`, that is an objective's index or an expression's path.
+    """
+
+    __module__ = "exlift"
+    # Indexing is by name, so Python must not take it for a sequence.
+    __iter__ = None
+
+    def assign(self, solution: Mapping[str, Any]) -> None:
+        """Sets decisions by name. A list stands for keys from 0, a dict for any keys."""
+        for path, value in solution.items():
+            self[path] = value
+
+    def set_all(self, x: ArrayLike) -> None:
+        """Sets all decisions, which must be numbers, in the order of `decisions`."""
+        self._set_all(np.require(x, np.float64, ["C", "A"]).reshape(-1))
+
+    def read_solution(self, path: str | os.PathLike[str]) -> None:
+        """Sets the decisions from a JSON file, or from a solution file of HiGHS."""
+        file = Path(path)
+        self._read_solution(_native.decode_source(file, file.read_bytes(), "hxm")[0])
+
+    def violations(self) -> list[Violation]:
+        """The constraints that do not hold, in the order declared."""
+        return [Violation(*fields) for fields in self._violations()]
+
+    def at(self, x: ArrayLike, of: int | str = 0) -> float:
+        """Sets all decisions and gives a value, as scipy calls `fun`. NaN means undefined."""
+        self.set_all(x)
+        return self._value(of)
+
+    def gradient(self, x: ArrayLike | None = None, of: int | str = 0) -> NDArray[np.float64]:
+        """The derivative by each decision at `x`, or where they stand, as scipy calls `jac`."""
+        if x is not None:
+            self.set_all(x)
+        return self._gradient(of)
+
+    def value_and_gradient(
+        self, x: ArrayLike, of: int | str = 0
+    ) -> tuple[float, NDArray[np.float64]]:
+        """Both, as scipy calls `fun` under `jac=True`."""
+        return self.at(x, of), self._gradient(of)
+
+    def export(self, path: str | os.PathLike[str]) -> None:
+        """Writes the model to a `.lp`, `.mps` or `.dot` file."""
+        file = Path(path)
+        _native.replace_file(file, self._export(file.suffix[1:].lower()))
+
+
+def model(
+    source: Source,
+    bindings: Mapping[str, Any] | None = None,
+    *,
+    dialect: str | None = None,
+    backend: str = "auto",
+    functions: Mapping[str, Function] | None = None,
+    limits: Mapping[str, int] | None = None,
+    allow_files: bool | None = None,
+) -> Model:
+    """Runs a program, given as text or as a `Path`, up to where a search would start.
+
+    `bindings` are values for its globals. The model stays on the thread that built it.
+    """
+    text, file, settings = load(
+        source,
+        dialect=dialect,
+        backend=backend,
+        functions=functions,
+        limits=limits,
+        allow_files=allow_files,
+    )
+    return Model(file or "<model>", text, dict(bindings or {}), settings)

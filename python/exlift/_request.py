@@ -1,0 +1,61 @@
+"""A sweep as plain data, which can travel to a worker, and the running of its shards."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ._native import Plan, Rows
+from ._settings import Settings
+
+
+@dataclass(frozen=True)
+class Request:
+    source: str
+    file: str | None
+    settings: Settings
+    fixed: dict[str, Any]
+    table: Any
+    """None, a path or an Arrow table."""
+    vary: dict[str, Any]
+    samples: int | None
+    method: str
+    seed: int
+    types: list[tuple[str, str]]
+    select: list[str]
+    filter: str | None
+    gradient: bool
+    on_error: str
+    stats: bool
+    quantiles: list[float]
+    ranking: tuple[int, bool, str | None] | None
+    sensitivity: bool
+    plot: str | None
+    typed_rows: bool
+    """Whether the rows go to a format in which a column has one type."""
+    keeps_rows: bool
+    """Whether all rows come back to the caller."""
+
+
+class Outcome(NamedTuple):
+    """What a run of consecutive points gives."""
+
+    partial: bytes
+    rows: Any
+    notes: list[str]
+
+
+def run(plan: Plan, request: Request, file: str | None, threads: int) -> Outcome:
+    partial, rows, notes = plan.run(request.keeps_rows, file, threads)
+    return Outcome(partial, as_table(rows), notes)
+
+
+def run_shard(request: Request, shard: tuple[int, int], file: str | None, threads: int) -> Outcome:
+    """Compiles for this machine's CPU and runs one shard. Running it again does no harm."""
+    return run(Plan(request, shard), request, file, threads)
+
+
+def as_table(rows: Rows | None) -> Any:
+    if rows is None:
+        return None
+    import pyarrow as pa
+
+    return pa.table(rows)

@@ -1,0 +1,212 @@
+"""Evaluating at many points."""
+
+import operator
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from . import _dask
+from ._errors import UsageError
+from ._native import Plan, get_num_threads
+from ._request import Outcome, Request, as_table, run, run_shard
+from ._settings import Function
+from ._source import Source, load
+
+File = str | os.PathLike[str]
+
+_TEXT_SUFFIXES = {".csv", ".tsv", ".jsonl"}
+
+
+def sweep(
+    source: Source,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    table: Any = None,
+    fixed: Mapping[str, Any] | None = None,
+    samples: float | None = None,
+    method: str = "sobol",
+    seed: int = 0,
+    types: Mapping[str, str] | None = None,
+    select: Iterable[str] | None = None,
+    where: str | None = None,
+    grad: bool = False,
+    on_error: str = "stop",
+    stats: bool = False,
+    quantiles: Iterable[float] = (),
+    top: int | None = None,
+    bottom: int | None = None,
+    by: str | None = None,
+    sensitivity: bool = False,
+    plot: File | None = None,
+    output: File | None = None,
+    parts: File | None = None,
+    client: Any = None,
+    shards: int | None = None,
+    dialect: str | None = None,
+    backend: str = "auto",
+    strategy: str | None = None,
+    functions: Mapping[str, Function] | None = None,
+    limits: Mapping[str, int] | None = None,
+    allow_files: bool | None = None,
+) -> Any:
+    """Evaluates a formula, a program or a model at many points, and gives a `pyarrow.Table`.
+
+    `source` is text or a `Path`. `vary` maps names to specifications such as "linspace(0, 1, 11)"
+    and "normal(0, 1)", or to sequences. `table` has a point in each row: a file, a dict of columns,
+    or a pandas or Arrow table. The other arguments are the flags of `exlift sweep`.
+
+    With `stats`, `quantiles` or `sensitivity` the result is a dict with a key for each output, and
+    "rows" for the `top` or `bottom` rows. Otherwise, with `output` or `parts` (a folder for a
+    Parquet file a shard) it is the list of the files written.
+
+    With a `dask.distributed` `client`, the shards run on its cluster and give the same bits.
+    """
+    text, file, settings = load(
+        source,
+        dialect=dialect,
+        backend=backend,
+        strategy=strategy,
+        functions=functions,
+        limits=limits,
+        allow_files=allow_files,
+    )
+    ranking, probabilities = _ranking(top, bottom, by), list(quantiles)
+    summarises = stats or sensitivity or bool(probabilities)
+    is_sharded = client is not None or shards is not None or parts is not None
+    if parts is not None and (output is not None or ranking):
+        raise UsageError("`parts` takes all rows, so it cannot go with `output`, `top` or `bottom`")
+    if output is not None and is_sharded and not ranking:
+        raise UsageError("shards cannot share one `output` file; give a folder as `parts`")
+    output = _destination(output)
+    request = Request(
+        source=text,
+        file=file,
+        settings=settings,
+        fixed=dict(fixed or {}),
+        table=_table(table),
+        vary={name: _axis(values) for name, values in (vary or {}).items()},
+        samples=None if samples is None else _count("samples", samples),
+        method=method,
+        seed=operator.index(seed) % 2**64,
+        types=list((types or {}).items()),
+        select=[select] if isinstance(select, str) else list(select or ()),
+        filter=where,
+        gradient=grad,
+        on_error=on_error,
+        stats=stats,
+        quantiles=probabilities,
+        ranking=ranking,
+        sensitivity=sensitivity,
+        plot=_destination(plot),
+        typed_rows=output is None or Path(output).suffix.lower() not in _TEXT_SUFFIXES,
+        keeps_rows=not (summarises or ranking or output or parts is not None),
+    )
+
+    # Planning here too finds a mistake before any work is handed out.
+    plan = Plan(request)
+    _warn(plan.warnings)
+    files: Sequence[str | None] = [None if ranking else output]
+    if is_sharded:
+        count = _shard_count(plan, client, shards)
+        files = [None] * count if parts is None else _part_files(Path(parts), count)
+    outcomes = _run(plan, request, files, client, is_sharded)
+    summary, best, notices = plan.report([outcome.partial for outcome in outcomes], output)
+    _warn([*outcomes[0].notes, *notices])
+
+    if summarises:
+        return summary if best is None else {**summary, "rows": as_table(best)}
+    if output or parts is not None:
+        return [Path(path) for path in ([output] if output else files) if path]
+    return as_table(best) if ranking else _joined([outcome.rows for outcome in outcomes])
+
+
+def _run(
+    plan: Plan, request: Request, files: Sequence[str | None], client: Any, is_sharded: bool
+) -> list[Outcome]:
+    if client is not None:
+        return _dask.run_shards(client, request, files)
+    threads = get_num_threads()
+    if not is_sharded:
+        return [run(plan, request, files[0], threads)]
+    return [run_shard(request, (k, len(files)), file, threads) for k, file in enumerate(files, 1)]
+
+
+def _joined(tables: list[Any]) -> Any:
+    import pyarrow as pa
+
+    return pa.concat_tables(tables, promote_options="permissive")
+
+
+def _shard_count(plan: Plan, client: Any, shards: int | None) -> int:
+    if shards is not None:
+        return _count("shards", shards)
+    count = 1 if client is None else _dask.shard_count(client)
+    return count if plan.points is None else max(1, min(count, plan.points))
+
+
+def _part_files(folder: Path, count: int) -> list[str]:
+    """Their names sort in the order of the rows."""
+    folder = folder.absolute()
+    folder.mkdir(parents=True, exist_ok=True)
+    files = [
+        folder / f"part-{k:0{len(str(count))}}-of-{count}.parquet" for k in range(1, count + 1)
+    ]
+    if stale := sorted(set(folder.glob("part-*.parquet")) - set(files)):
+        raise UsageError(f"{stale[0]} is from another sweep, and would be read with the new parts")
+    return [str(file) for file in files]
+
+
+def _destination(path: File | None) -> str | None:
+    """Refuses before the run what could not be saved after it."""
+    if path is None:
+        return None
+    file = Path(path).absolute()
+    if not file.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {file}: there is no folder {file.parent}")
+    return str(file)
+
+
+def _table(table: Any) -> Any:
+    if table is None:
+        return None
+    if isinstance(table, str | os.PathLike):
+        # A worker has another current folder.
+        return str(Path(table).absolute())
+    import pyarrow as pa
+
+    return pa.table(table)
+
+
+def _axis(values: Any) -> Any:
+    if hasattr(values, "to_pylist"):
+        return values.to_pylist()
+    if isinstance(values, Iterable) and not (isinstance(values, str) or hasattr(values, "tolist")):
+        return list(values)
+    return values
+
+
+def _ranking(
+    top: int | None, bottom: int | None, by: str | None
+) -> tuple[int, bool, str | None] | None:
+    if top is not None and bottom is not None:
+        raise UsageError("give `top` or `bottom`, not both")
+    if top is not None:
+        return _count("top", top), True, by
+    if bottom is not None:
+        return _count("bottom", bottom), False, by
+    if by is not None:
+        raise UsageError("`by` needs `top` or `bottom`")
+    return None
+
+
+def _count(name: str, value: float) -> int:
+    if not 1 <= value < 2**63 or value != int(value):
+        raise UsageError(f"`{name}` is a whole number from 1, not {value}")
+    return int(value)
+
+
+def _warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)

@@ -1,0 +1,78 @@
+import os
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from distributed import Client, LocalCluster
+
+import exlift
+
+ISHIGAMI = "sin(a) + 7 * sin(b)^2 + 0.1 * c^4 * sin(a)"
+DRAWN = {"vary": dict.fromkeys("abc", "uniform(-pi, pi)"), "samples": 5003, "seed": 7}
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+            local_directory=str(tmp_path_factory.mktemp("dask")),
+            silence_logs=50,
+        ) as cluster,
+        Client(cluster) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize(
+    "wanted",
+    [
+        {},
+        {"where": "value > 5", "grad": True, "method": "lhs"},
+        {"stats": True, "quantiles": [0.1, 0.5], "top": 5, "method": "random"},
+        {"sensitivity": True},
+    ],
+)
+def test_a_cluster_gives_the_local_bits(client, wanted):
+    local = exlift.sweep(ISHIGAMI, **DRAWN, **wanted)
+    assert exlift.sweep(ISHIGAMI, **DRAWN, **wanted, client=client) == local
+
+
+def test_a_table_and_fewer_points_than_shards(client):
+    arguments = {"table": pa.table({"x": [1.5, None, 3.0]}), "vary": {"s": ["a", "b"]}}
+    local = exlift.sweep("s + x", **arguments)
+    for shards in (None, 9):
+        assert exlift.sweep("s + x", **arguments, client=client, shards=shards) == local
+
+
+def test_workers_write_the_parts(client, tmp_path):
+    parts = exlift.sweep(ISHIGAMI, **DRAWN, client=client, parts=tmp_path)
+    assert parts == sorted(tmp_path.iterdir())
+    assert pq.read_table(tmp_path) == exlift.sweep(ISHIGAMI, **DRAWN)
+
+
+def test_the_error_is_that_of_the_first_point_that_fails(client):
+    with pytest.raises(exlift.EvaluationError, match=r"n ?= ?50\b") as caught:
+        exlift.sweep("1 % (n % 50)", {"n": "1..500"}, client=client)
+    assert caught.value.line == 1
+
+
+def test_a_worker_may_die_in_the_middle(client, tmp_path):
+    died, caller = str(tmp_path / "died"), os.getpid()
+
+    def fragile(x):
+        if x == 1500 and os.getpid() != caller and not os.path.exists(died):
+            Path(died).touch()
+            os._exit(1)
+        return x / 7
+
+    arguments = {"vary": {"x": "1..3000"}, "functions": {"f": fragile}, "stats": True}
+    remote = exlift.sweep("sin(f(x))", **arguments, client=client, parts=tmp_path / "remote")
+    assert os.path.exists(died)
+    assert remote == exlift.sweep("sin(f(x))", **arguments, parts=tmp_path / "local")
+    assert pq.read_table(tmp_path / "remote") == pq.read_table(tmp_path / "local")

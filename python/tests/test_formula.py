@@ -1,0 +1,127 @@
+import copy
+import math
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import minimize
+
+import exlift
+
+
+def test_numbers_and_arrays():
+    f = exlift.compile("x * y + 1", ["x", "y"])
+    for result in [f(3, 2.0), f(y=2, x=3), f(np.float32(3), np.int8(2)), f(np.array(6.0), True)]:
+        assert (result, type(result)) == (7, float)
+    assert_array_equal(f([1, 2], 3), [4.0, 7.0], strict=True)
+    assert_array_equal(f([[1], [2]], [3, 4]), [[4, 5], [7, 9]])
+    assert_array_equal(f(2, 3, out=np.zeros(2, "f4")), [7, 7])
+    assert exlift.compile("b - a").inputs == ("b", "a")
+    assert exlift.compile("out + 1")(out=1) == 2
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda f: f(1), "`y` is missing"),
+        (lambda f: f(1, 2, 3), "3 came"),
+        (lambda f: f(1, 2, x=1), "`x` came twice"),
+        (lambda f: f(1, 2, z=1), "`z` came"),
+        (lambda f: f(1, "2"), "`y`: cannot cast"),
+        (lambda f: f(1j, 2), "`x`: cannot cast"),
+        (lambda f: f(None, 2), "`x`: cannot cast"),
+        (lambda f: f([1], [2], out=np.zeros(1, int)), "`out`: cannot cast"),
+        (lambda f: f([1], [2], out=[0]), "must be a numpy array"),
+    ],
+)
+def test_wrong_arguments(call, words):
+    with pytest.raises(TypeError, match=words):
+        call(exlift.compile("x * y"))
+
+
+@pytest.mark.parametrize("backend", ["auto", "interp", "cranelift", "wide"])
+def test_every_door_gives_the_same_bits(backend):
+    text = "where((x > 0) & ~isnan(x), sin(x)**3 / x**-1.5, exp(x) % 0.3 + sign(x) // 0.7)"
+    x = np.append(np.random.default_rng(0).normal(0, 3, 600), [0.0, np.nan, np.inf])
+    f, expected = exlift.compile(text, dialect="numpy", backend=backend), exlift.evaluate(text)
+    assert_array_equal([f(value) for value in x], expected)
+    assert_array_equal(f(x), expected)
+    assert "native" in f.explain()
+
+
+def test_pandas_and_arrow_columns():
+    f = exlift.compile("x > 1 ? y : 0")
+    whole = [
+        pd.Series([1, 2, 3], index=[7, 8, 9]),
+        pd.Series([1, 2, 3], dtype="Int64"),
+        pa.array([0.0, 1.0, 2.0, 3.0])[1:],
+        pa.chunked_array([[1], [2, 3]]),
+    ]
+    for column in whole:
+        assert_array_equal(f(column, column), [0, 2, 3])
+    assert_array_equal(f(**pd.DataFrame({"y": [5, 6], "x": [0, 2]})), [0, 6])
+    gaps = [
+        pd.Series([1, None, 3], dtype="Int64"),
+        pd.Series([1, None, 3], dtype="float64[pyarrow]"),
+        pa.array([1, None, 3]),
+        np.ma.array([1, 2, 3], mask=[0, 1, 0]),
+    ]
+    for column in gaps:
+        assert_array_equal(f(column, 5), [0, np.nan, 5])
+        assert_array_equal(f(column, 5, out=np.zeros(3)), [0, np.nan, 5])
+
+
+def test_gradients_serve_scipy():
+    f = exlift.compile("(a - x)^2 + 100 * (y - x^2)^2", ["x", "y", "a"])
+    assert_array_equal(f.gradient([0, 1, 1]), [-2, 200, 2])
+    for fun, jac in [(f.value_and_gradient, True), (f.at, f.gradient)]:
+        assert_allclose(minimize(fun, [-1.2, 1], args=(2,), jac=jac).x, [2, 4], atol=1e-4)
+
+
+def test_pickles_hold_the_source_and_the_settings():
+    f = exlift.compile("root(x) * k", constants={"k": 3}, functions={"root": math.sqrt})
+    for twin in (pickle.loads(pickle.dumps(f)), copy.deepcopy(f)):
+        assert (twin(4), twin.source, twin.inputs) == (6, f.source, f.inputs)
+    restore, (version, state) = f.__reduce__()
+    with pytest.raises(exlift.UsageError, match="later exlift"):
+        restore(version + 1, state)
+
+
+def test_a_stored_pickle_of_version_1_loads():
+    f = pickle.loads(Path(__file__).with_name("formula_v1.pickle").read_bytes())
+    assert (f.inputs, f(2, 3)) == (("y", "x"), 19.0)
+
+
+def test_host_functions_run_only_where_the_formula_says(threads):
+    seen = []
+    f = exlift.compile("x > 0 ? tick(x) : 0", functions={"tick": lambda x: seen.append(x) or 7})
+    assert not seen
+    assert_array_equal(f([1, -1, 2] * 1000), [7, 0, 7] * 1000)
+    assert seen == [1, 2] * 1000
+
+
+def test_a_host_functions_exception_is_the_cause():
+    f = exlift.compile("1 + root(x)", functions={"root": math.sqrt})
+    with pytest.raises(exlift.EvaluationError, match=r"1 \+ root\(x\)") as caught:
+        f([1, -1])
+    assert isinstance(caught.value.__cause__, ValueError) and caught.value.row == 1
+
+
+def test_errors_show_the_place(threads):
+    with pytest.raises(exlift.SourceError, match="did you mean `rate`") as caught:
+        exlift.compile("1 +\n  rat", ["rate"])
+    assert (caught.value.line, caught.value.column) == (2, 3)
+    x = np.ones(10_000)
+    x[[7000, 9000]] = 0
+    for column in (x, x.astype("f4")):
+        with pytest.raises(exlift.EvaluationError, match="by zero") as caught:
+            exlift.compile("7 % round(x)")(column)
+        assert caught.value.row == 7000
+    with pytest.raises(exlift.LimitError):
+        exlift.compile("while (true) {} 1", limits={"steps": 1000})()
+    with pytest.raises(exlift.UsageError, match="steps"):
+        exlift.compile("1", limits={"step": 1})

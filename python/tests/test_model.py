@@ -1,0 +1,49 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy.optimize import minimize
+
+import exlift
+
+KNAPSACK = """
+x[i in 0...3] <- bool();
+load <- sum[i in 0...3](weights[i] * x[i]);
+constraint load <= 6;
+maximize sum[i in 0...3]((i + 1) * x[i]);
+"""
+
+
+@pytest.fixture
+def knapsack():
+    return exlift.model(KNAPSACK, {"weights": np.array([2, 3, 4])})
+
+
+def test_a_solution_is_checked(knapsack):
+    assert (knapsack.decisions, knapsack.maximizes) == (["x[0]", "x[1]", "x[2]"], [True])
+    knapsack.assign({"x": [1, 0, 1]})
+    assert (knapsack.objectives, knapsack.feasible, knapsack["load"]) == ([4], True, 6)
+    knapsack["x[1]"] = True
+    [violation] = knapsack.violations()
+    assert (violation.line, violation.amount, knapsack.feasible) == (4, 3, False)
+    with pytest.raises(exlift.EvaluationError, match=r"x\[0\]"):
+        knapsack.set_all([2, 0, 0])
+
+
+def test_files(knapsack, tmp_path):
+    (tmp_path / "solution.json").write_text('{"x": [0, 1, 0]}', encoding="utf-16")
+    knapsack.read_solution(tmp_path / "solution.json")
+    assert knapsack["x"] == [0, 1, 0]
+    knapsack.export(tmp_path / "model.lp")
+    assert "maximize" in (tmp_path / "model.lp").read_text().lower()
+
+
+def test_gradients_serve_scipy():
+    bowl = exlift.model("x <- float(-5, 5); y <- float(2, 5); minimize (x - 3)^2 + y^2;")
+    found = minimize(bowl.value_and_gradient, [0, 4], jac=True, bounds=bowl.bounds)
+    assert found.x == pytest.approx([3, 2])
+
+
+def test_another_thread_is_refused(knapsack):
+    with ThreadPoolExecutor(1) as pool, pytest.raises(exlift.UsageError, match="thread"):
+        pool.submit(lambda: knapsack.feasible).result()

@@ -1,0 +1,77 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import exlift
+
+
+def test_rows_are_an_arrow_table():
+    table = exlift.sweep(
+        "r = x * k; r + n", {"x": "linspace(0, 1, 2)", "n": [1, 2]}, fixed={"k": 4}
+    )
+    assert isinstance(table, pa.Table)
+    expected = {"x": [0, 0, 1, 1], "n": [1, 2, 1, 2], "r": [0, 0, 4, 4], "value": [1, 2, 5, 6]}
+    assert table.to_pydict() == expected
+
+
+def test_axes_may_be_any_sequence():
+    for axis in ([1, 2], (1, 2), range(1, 3), np.array([1.0, 2]), pa.array([1, 2]), iter([1, 2])):
+        assert exlift.sweep("2 * x", {"x": axis})["value"].to_pylist() == [2, 4]
+    assert exlift.sweep('s + "!"', {"s": ["a", "b"]})["value"].to_pylist() == ["a!", "b!"]
+
+
+def test_a_table_gives_the_points(tmp_path):
+    columns = {"name": ["a", "b", "c"], "x": [1.0, None, 3.0]}
+    pq.write_table(pa.table(columns), tmp_path / "points.parquet")
+    for table in (columns, pa.table(columns), pd.DataFrame(columns), tmp_path / "points.parquet"):
+        for shards in (None, 2):
+            result = exlift.sweep("2 * x", table=table, shards=shards)
+            assert result.to_pydict() == {**columns, "value": [2, None, 6]}
+
+
+def test_filter_selection_and_gradient():
+    table = exlift.sweep("x^2", {"x": [1.0, 2.0, 3.0]}, where="value > 1", grad=True)
+    assert table["dvalue/dx"].to_pylist() == [4, 6]
+    assert exlift.sweep("x^2", {"x": "1..2"}, select=["value"]).to_pydict() == {"value": [1, 4]}
+
+
+def test_reductions():
+    vary = {"x": "1..5"}
+    stats = exlift.sweep("(x - 2)^2", vary, stats=True, quantiles=[0.5])["value"]
+    assert (stats["count"], stats["mean"], stats["std"]) == (5, 3, math.sqrt(13.5))
+    assert (stats["max"], stats["argmin"], stats["quantiles"][0.5]["value"]) == (9, {"x": 2}, 1)
+    assert exlift.sweep("(x - 2)^2", vary, top=2)["x"].to_pylist() == [5, 4]
+    assert exlift.sweep("(x - 2)^2", vary, bottom=1, stats=True)["rows"]["x"].to_pylist() == [2]
+    drawn = {"a": "uniform(0, 1)", "b": "uniform(0, 1)"}
+    indices = exlift.sweep("a + 2 * b", drawn, samples=4096, sensitivity=True)["value"]
+    assert (indices["a"]["S1"], indices["b"]["ST"]) == pytest.approx((0.2, 0.8), abs=0.01)
+
+
+def test_files(tmp_path):
+    source, csv, picture = (tmp_path / name for name in ("f.hxm", "rows.csv", "plot.svg"))
+    source.write_text("y = 2 * x;")
+    assert exlift.sweep(source, {"x": "1..2"}, output=csv, plot=picture) == [csv]
+    assert csv.read_text() == "x,y\n1,2\n2,4\n" and "<svg" in picture.read_text()
+    parts = exlift.sweep(source, {"x": "1..30"}, parts=tmp_path / "parts", shards=11)
+    assert len(parts) == 11
+    assert pq.read_table(tmp_path / "parts").equals(exlift.sweep(source, {"x": "1..30"}))
+    with pytest.raises(exlift.UsageError, match="another sweep"):
+        exlift.sweep(source, {"x": "1..30"}, parts=tmp_path / "parts", shards=2)
+
+
+@pytest.mark.filterwarnings("ignore:.*fail")
+def test_errors():
+    with pytest.raises(exlift.EvaluationError, match=r"(?s)by zero.*7 % n.*n ?= ?0"):
+        exlift.sweep("7 % n", {"n": "-1..1"})
+    assert exlift.sweep("7 % n", {"n": "0..1"}, on_error="missing")["value"].to_pylist() == [
+        None,
+        0,
+    ]
+    with pytest.raises(exlift.SourceError, match="unknown name `y`"):
+        exlift.sweep("x + y", {"x": "1..2"})
+    with pytest.raises(exlift.UsageError, match="method"):
+        exlift.sweep("x", {"x": "uniform(0, 1)"}, samples=4, method="grid")
