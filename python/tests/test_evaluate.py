@@ -112,7 +112,7 @@ def test_reductions_of_nothing_and_of_nan():
         ("x.__class__", (ValueError,), "only attributes"),
         ("x − 1", (SyntaxError,), "typographic minus"),
         ("x + sale", (KeyError,), "did you mean `scale`"),
-        ("sinn(x)", (TypeError,), "did you mean `sin"),
+        ("sqr(x)", (TypeError,), "did you mean `sqrt`"),
         ("open(x)", (TypeError,), "unknown function `open`"),
         ("sin(x, x)", (TypeError,), "takes 1 argument"),
         ("x & x", (NotImplementedError,), "float64 and float64"),

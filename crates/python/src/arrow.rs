@@ -2,7 +2,7 @@
 
 use std::ffi::CStr;
 
-use arrow_array::ffi_stream::{ArrowArrayStreamReader, FFI_ArrowArrayStream};
+use arrow_array::ffi_stream::{FFI_ArrowArrayStream, RecordBatchStreamReader};
 use arrow_array::{RecordBatchIterator, RecordBatchReader};
 use exlift_table::Batches;
 use pyo3::prelude::*;
@@ -36,7 +36,7 @@ pub(crate) fn import(table: &Bound<'_, PyAny>) -> PyResult<Box<dyn RecordBatchRe
     let capsule = table.call_method0("__arrow_c_stream__")?.cast_into::<PyCapsule>()?;
     let stream = capsule.pointer_checked(Some(STREAM))?;
     // SAFETY: a capsule of this name holds such a stream. Taking it leaves a released one behind.
-    match unsafe { ArrowArrayStreamReader::from_raw(stream.as_ptr().cast()) } {
+    match unsafe { RecordBatchStreamReader::from_raw(stream.as_ptr().cast()) } {
         Ok(reader) => Ok(Box::new(reader)),
         Err(error) => Err(errors::plain(table.py(), "UsageError", &format!("the table: {error}"))),
     }

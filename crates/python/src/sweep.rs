@@ -204,7 +204,10 @@ fn axis(given: &Bound<'_, PyAny>) -> PyResult<Vary> {
 fn summary<'py>(py: Python<'py>, report: &Report) -> PyResult<Bound<'py, PyDict>> {
     let outputs = PyDict::new(py);
     let child = |parent: &Bound<'py, PyDict>, key: &str| {
-        parent.call_method1("setdefault", (key, PyDict::new(py)))?.cast_into().map_err(PyErr::from)
+        parent
+            .call_method1("setdefault", (key, PyDict::new(py)))?
+            .cast_into::<PyDict>()
+            .map_err(PyErr::from)
     };
     let fill = |dict: &Bound<'py, PyDict>, entries: &[(&str, f64)]| {
         entries.iter().try_for_each(|(key, value)| dict.set_item(key, value))

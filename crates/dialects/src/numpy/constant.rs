@@ -1,7 +1,8 @@
 //! Constants. Among themselves they compute as Python's numbers do, and only then get a type.
 
-use exlift_ir::kernel::{Binary, Kind, Shift};
+use exlift_ir::kernel::{Binary, Kind, Shift, Unary};
 use exlift_ir::lift::Lifter;
+use exlift_math::Function;
 
 use super::dtype::{Dtype, Typed};
 use super::operation::Operation;
@@ -12,7 +13,10 @@ const LARGEST_MULTIPLIED: f64 = 50.0;
 #[derive(Clone, Copy)]
 pub(super) enum Literal {
     Bool(bool),
+    /// Python's integer, which counts as 32 bits wide if it fits.
     Int(i64),
+    /// numpy's `int64`, which its functions give.
+    Long(i64),
     Float(f64),
 }
 
@@ -36,7 +40,7 @@ impl Literal {
         match self {
             Literal::Bool(_) => Dtype::Bool,
             Literal::Int(value) if i32::try_from(value).is_ok() => Dtype::Int32,
-            Literal::Int(_) => Dtype::Int64,
+            Literal::Int(_) | Literal::Long(_) => Dtype::Int64,
             Literal::Float(_) => Dtype::Float64,
         }
     }
@@ -44,7 +48,7 @@ impl Literal {
     pub(super) fn lift(self, lifter: &mut Lifter) -> Typed {
         let val = match self {
             Literal::Bool(value) => lifter.bool(value),
-            Literal::Int(value) => lifter.int(value),
+            Literal::Int(value) | Literal::Long(value) => lifter.int(value),
             Literal::Float(value) => lifter.float(value),
         };
         Typed { val, dtype: self.dtype() }
@@ -74,30 +78,52 @@ impl Literal {
         })
     }
 
-    /// As [`Literal::compute`], but with a float where Python's result is no 64-bit integer.
+    /// As [`Literal::compute`], but integers follow Python, and become floats beyond 64 bits.
     pub(super) fn fold(operation: Operation, operands: &[Literal]) -> Option<Literal> {
-        if let [Literal::Int(a), Literal::Int(b)] = *operands {
-            let raise = |base: i64| u32::try_from(b).ok().and_then(|b| base.checked_pow(b));
-            let (x, y) = (a as f64, b as f64);
-            let (exact, rounded) = match operation {
-                Operation::Ring(Binary::Add) => (a.checked_add(b), x + y),
-                Operation::Ring(Binary::Sub) => (a.checked_sub(b), x - y),
-                Operation::Ring(_) => (a.checked_mul(b), x * y),
-                Operation::Power => (raise(a), exlift_math::Function::Pow.eval(x, y)),
-                Operation::Shift(Shift::Left) if b >= 0 => {
-                    (raise(2).and_then(|factor| a.checked_mul(factor)), x * y.exp2())
-                }
-                _ => return Literal::compute(operation, operands),
-            };
-            return Some(exact.map_or(Literal::Float(rounded), Literal::Int));
-        }
-        Literal::compute(operation, operands)
+        let whole = |literal: &Literal| match *literal {
+            Literal::Bool(value) => Some(value.into()),
+            Literal::Int(value) | Literal::Long(value) => Some(value),
+            Literal::Float(_) => None,
+        };
+        let (Some(a), Some(b)) =
+            (operands.first().and_then(whole), operands.last().and_then(whole))
+        else {
+            return Literal::compute(operation, operands);
+        };
+        let is_long = operands.iter().any(|literal| matches!(literal, Literal::Long(_)));
+        let of_operator = if is_long { Literal::Long } else { Literal::Int };
+        let raise = |base: i64| u32::try_from(b).ok().and_then(|b| base.checked_pow(b));
+        let (x, y) = (a as f64, b as f64);
+        let (exact, rounded) = match operation {
+            Operation::Ring(Binary::Add) => (a.checked_add(b), x + y),
+            Operation::Ring(Binary::Sub) => (a.checked_sub(b), x - y),
+            Operation::Ring(_) => (a.checked_mul(b), x * y),
+            Operation::Negate => (a.checked_neg(), -x),
+            Operation::Power => (raise(a), Function::Pow.eval(x, y)),
+            Operation::Shift(Shift::Left) if b >= 0 => {
+                (raise(2).and_then(|factor| a.checked_mul(factor)), x * y.exp2())
+            }
+            Operation::Abs => {
+                return Some(a.checked_abs().map_or(Literal::Float(-x), Literal::Long));
+            }
+            Operation::Sign => return Some(Literal::Long(a.signum())),
+            Operation::Extreme(Binary::Lesser) => return Some(Literal::Long(a.min(b))),
+            Operation::Extreme(_) => return Some(Literal::Long(a.max(b))),
+            Operation::Round | Operation::Trunc | Operation::Plain(Unary::Floor | Unary::Ceil) => {
+                return Some(Literal::Long(a));
+            }
+            _ => match Literal::compute(operation, operands)? {
+                Literal::Int(value) => return Some(of_operator(value)),
+                other => return Some(other),
+            },
+        };
+        Some(exact.map_or(Literal::Float(rounded), of_operator))
     }
 
     fn as_float(self) -> f64 {
         match self {
             Literal::Bool(value) => u8::from(value).into(),
-            Literal::Int(value) => value as f64,
+            Literal::Int(value) | Literal::Long(value) => value as f64,
             Literal::Float(value) => value,
         }
     }

@@ -224,6 +224,11 @@ impl<'a> Resolver<'a> {
             Step::Literal(literal) => Some(literal),
             _ => None,
         };
+        if let (Operation::Where, Some(Literal::Bool(holds))) = (operation, literal(&operands[0])) {
+            let arm = operands[if holds { 1 } else { 2 }];
+            let copy = || Step::Own(Operation::Copy, name.into(), vec![arm]);
+            return Ok(literal(&arm).map_or_else(copy, Step::Literal));
+        }
         if let Some(literals) = operands.iter().map(literal).collect::<Option<Vec<_>>>() {
             let types = literals.iter().map(|literal| literal.dtype().name());
             let folded = Literal::fold(operation, &literals);

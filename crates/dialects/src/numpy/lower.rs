@@ -37,7 +37,9 @@ pub(super) fn lower(
                 builder.get(global, span)
             }
             Step::Literal(Literal::Bool(value)) => builder.constant(Constant::Bool(*value), span),
-            Step::Literal(Literal::Int(value)) => builder.constant(Constant::Int(*value), span),
+            Step::Literal(Literal::Int(value) | Literal::Long(value)) => {
+                builder.constant(Constant::Int(*value), span)
+            }
             Step::Literal(Literal::Float(value)) => builder.constant(Constant::Float(*value), span),
             Step::Own(operation, name, operands) => {
                 let entry = operators.entry((operation, name));
@@ -101,7 +103,7 @@ fn evaluate(operation: Operation, operands: &[Value]) -> Option<Value> {
     let literals = operands.iter().map(literal).collect::<Option<Vec<_>>>()?;
     Some(match Literal::compute(operation, &literals)? {
         Literal::Bool(value) => Value::Bool(value),
-        Literal::Int(value) => Value::Int(value),
+        Literal::Int(value) | Literal::Long(value) => Value::Int(value),
         Literal::Float(value) => Value::Float(value),
     })
 }

@@ -137,7 +137,7 @@ impl Operation {
             O::HalfPowers(2..) => common,
             O::FloorDivide | O::Remainder | O::Power | O::HalfPowers(_) => common.max(Dtype::Int32),
             O::Shift(_) | O::Compare(_) | O::Ones | O::Negate => common.max(Dtype::Int32),
-            O::Abs | O::Sign | O::Round if is_integer => common,
+            O::Sign | O::Round if is_integer => common,
             O::Math(Function::Hypot | Function::Nextafter) => Dtype::Float64,
             O::Divide => floating,
             O::Abs | O::Plain(_) | O::Math(_) if !is_integer => common.max(Dtype::Float32),
@@ -169,10 +169,6 @@ impl Operation {
             O::Negate => lifter.sub(zero, a),
             O::Invert => lifter.xor(a, minus_one),
             O::Round => a,
-            O::Abs => {
-                let negated = lifter.sub(zero, a);
-                lifter.binary(Binary::Greater, a, negated)
-            }
             O::Sign => {
                 let capped = lifter.binary(Binary::Lesser, a, one);
                 lifter.binary(Binary::Greater, capped, minus_one)
