@@ -74,6 +74,13 @@ fn a_solution_sets_every_kind_of_decision() {
 }
 
 #[test]
+fn a_script_takes_its_solution_at_the_first_value_that_it_reads() {
+    let solution = r#"{"x": 1}"#;
+    assert_eq!(with_solution(&["run"], "x <- bool(); print(x.value);", solution).success(), "1");
+    assert!(with_solution(&["run"], "x <- bool();", solution).stderr.contains("not used"));
+}
+
+#[test]
 fn a_bad_solution_gets_an_error_that_names_the_fault() {
     for (solution, message) in [
         (r#"{"rout": []}"#, "no variable `rout`; did you mean `route`?"),

@@ -54,6 +54,8 @@ impl From<exlift::Error> for Failure {
     fn from(error: exlift::Error) -> Failure {
         match error.kind() {
             ErrorKind::Io(io::ErrorKind::BrokenPipe) => Failure::quiet(0),
+            // The place in the program says nothing about a fault in a solution file.
+            ErrorKind::Io(io::ErrorKind::InvalidData) => Failure::new(error.message()),
             ErrorKind::Usage => Failure { status: 2, text: Some(error.to_string()) },
             _ => Failure { status: 1, text: Some(error.to_string()) },
         }

@@ -37,7 +37,11 @@ impl Run {
             session.use_solution(&name, &text);
         }
         let shows_value = program.has_value() && source.engine.settings().dialect.prints_value();
-        finish(&mut session, shows_value, options)
+        finish(&mut session, shows_value, options)?;
+        if self.solution.is_some() && !session.has_solved() {
+            session.machine().notify("warning: the solution was not used: the program neither solves a model nor reads a value of one");
+        }
+        Ok(())
     }
 }
 

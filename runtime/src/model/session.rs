@@ -162,8 +162,13 @@ impl Session {
         };
         let Parts { graph, evaluator, tolerance, .. } = &mut *optimizer.parts()?;
         let variables = optimizer.variables(graph, &machine.globals());
-        *tolerance = read_solution(&text, graph, &variables, evaluator)
-            .map_err(|error| Error::caused(Cause::Limit, format!("{name}: {error}")))?;
+        // A fault of the solution is not the program's to catch.
+        *tolerance = read_solution(&text, graph, &variables, evaluator).map_err(|error| {
+            Error::caused(
+                Cause::Output(std::io::ErrorKind::InvalidData),
+                format!("{name}: {error}"),
+            )
+        })?;
         Ok(())
     }
 }

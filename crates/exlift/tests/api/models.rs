@@ -97,6 +97,20 @@ fn a_reversal_computes_only_the_legs_that_it_changes() {
 }
 
 #[test]
+fn an_undone_change_of_a_range_leaves_no_trace() {
+    let mut model =
+        model("l <- list(4); l.value = 0...4; n <- int(2, 4); minimize sum(0...n, i => i * l[i]);");
+    let ([l, n], total) = (["l", "n"].map(|name| model.expr(name).unwrap()), model.objectives()[0]);
+    let mut moves = model.incremental().unwrap();
+    moves.set(l, Change::Swap(0, 1)).unwrap();
+    moves.set(n, Change::Int(4)).unwrap();
+    assert_eq!(moves.number(total).unwrap(), 13.0);
+    moves.undo();
+    moves.set(l, Change::Swap(1, 3)).unwrap();
+    assert_eq!(moves.number(total).unwrap(), 3.0);
+}
+
+#[test]
 fn a_move_that_fails_is_undone() {
     let mut model = model(
         "k <- int(0, 9); twice <- 2 * k; minimize call(p => { if (p > 4) throw \"big\"; return p; }, twice);",

@@ -123,20 +123,22 @@ impl Incremental {
         let mut interpreter = Interpreter { graph, state: &mut self.state, host };
         let (terms, elements) = (self.terms.entry(id).or_default(), &mut self.elements);
         elements.clear();
-        let mut sparse = true;
-        for same in events.chunk_by(|a, b| a.cause == b.cause) {
-            let cause = same[0].cause;
+        // Readers are found on demand and outlive an undo, so they must not see any other change.
+        let keeps_readers = |event: &Event| {
+            self.touched
+                .get(&event.cause)
+                .is_some_and(|touch| !(touch.resized && event.cause == fold.domain))
+        };
+        let mut sparse = events.iter().all(keeps_readers);
+        for cause in events.chunk_by(|a, b| a.cause == b.cause).map(|same| same[0].cause) {
             sparse = sparse
-                && match self.touched.get(&cause) {
-                    Some(touch) if !(touch.resized && cause == fold.domain) => terms.affected(
-                        &mut interpreter,
-                        (id, &fold),
-                        cause,
-                        &touch.positions,
-                        elements,
-                    )?,
-                    _ => false,
-                };
+                && terms.affected(
+                    &mut interpreter,
+                    (id, &fold),
+                    cause,
+                    &self.touched[&cause].positions,
+                    elements,
+                )?;
         }
         let mut adjusted = None;
         if sparse {

@@ -18,7 +18,7 @@ pub(in crate::hxm) fn entry(
     defines: impl Fn(&str) -> bool,
     span: Span,
 ) -> Option<NodeId> {
-    let start = operator("start", 0..=0, |machine, _| run(machine).map(|()| Value::Nil));
+    let start = operator("entry point", 0..=0, |machine, _| run(machine).map(|()| Value::Nil));
     (defines("main") || defines("model")).then(|| builder.apply(&start.into(), &[], span))
 }
 
