@@ -7,3 +7,4 @@ mod model_command;
 mod models;
 mod support;
 mod sweep;
+mod tables;

@@ -1,0 +1,69 @@
+//! Tables through the command: its flags, its exit codes and the manual's example.
+
+use std::fs;
+
+use crate::support::{Outcome, exlift, exlift_with_input, root};
+
+fn sweep(formula: &str, table: &str, flags: &[&str]) -> Outcome {
+    exlift_with_input(&[&["sweep", formula, "--from", "-"], flags].concat(), table)
+}
+
+#[test]
+fn the_example_of_the_manual() {
+    let (table, formula) = ("Pump test\nSite;Flow (m3/s)\nA;1,50\nB;NA\n", "3600 * `Flow (m3/s)`");
+    let outcome = sweep(formula, table, &[]);
+    assert!(outcome.stderr.contains("line 2 as the header"), "{}", outcome.stderr);
+    let command =
+        format!("$ printf '{}' | exlift sweep '{formula}' --from -", table.escape_default());
+    let manual = fs::read_to_string(root().join("docs/tables.md")).unwrap();
+    assert!(manual.contains(&format!("{command}\n{}```", outcome.success())));
+}
+
+#[test]
+fn each_doubt_names_the_flag_that_settles_it() {
+    for (table, flag, value, twice) in [
+        ("x;y\n1,234;2\n", "--decimal", "comma", "2.468"),
+        ("x;y\n1,234;2\n", "--decimal", "point", "2468"),
+        ("x:y\n1:2\n", "--delimiter", ":", "2"),
+        ("a,b\nx,y\n1,2\n", "--header-row", "2", "2"),
+        ("x,y\nm,s\n1,2\n", "--data-row", "3", "2"),
+        ("x,x\n1,2\n", "--names", "w,x", "4"),
+        ("1,2\n", "--names", "x,y", "2"),
+    ] {
+        let message = sweep("2 * x", table, &[]).failure(1);
+        assert!(message.contains(flag), "{message}");
+        let settled = sweep("2 * x", table, &[flag, value, "--select", "value"]).success();
+        assert_eq!(settled, format!("value\n{twice}\n"));
+    }
+}
+
+#[test]
+fn a_wrong_flag_is_wrong_usage() {
+    for flags in
+        [["--delimiter", "ab"], ["--decimal", ";"], ["--encoding", "klingon"], ["--format", "xls"]]
+    {
+        assert!(sweep("x", "x\n1\n", &flags).failure(2).contains(flags[0]));
+    }
+}
+
+#[test]
+fn the_formula_guard_has_a_switch() {
+    let write = |flags| sweep("t + \"1\"", "t\n=A\n", flags).success();
+    assert_eq!(write(&[]), "t,value\n=A,'=A1\n");
+    assert_eq!(write(&["--no-formula-guard"]), "t,value\n=A,=A1\n");
+}
+
+#[test]
+fn every_format_comes_back_and_survives_a_failed_run() {
+    let folder = tempfile::tempdir().unwrap();
+    for name in ["out.tsv", "out.parquet", "out.arrow"] {
+        let path = folder.path().join(name);
+        let path = path.to_str().unwrap();
+        sweep("y = x / 2", "id,x\n007,1.5\n008,\n", &["-o", path]).success();
+        let message = sweep("y = x / 2", "x\n1\nabc\n", &["-o", path]).failure(1);
+        assert!(message.contains("row 2 (line 3), column `x`: `abc`"), "{message}");
+        let again = exlift(&["sweep", "4 * Y", "--from", path, "--select", "id,value"]);
+        assert_eq!(again.success(), "id,value\n007,3\n008,\n");
+    }
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 3);
+}
