@@ -89,6 +89,7 @@ impl Code {
     }
 
     /// The operator of the instruction at `position`, which must have one.
+    #[inline]
     pub(crate) fn operator(&self, position: usize) -> &Operator {
         self.module
             .operator(self.sites[position].operator.expect("the instruction has an operator"))

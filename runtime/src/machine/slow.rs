@@ -33,6 +33,7 @@ impl Machine {
             Store { to, map, key, value } => {
                 (to, self.operate_on(code, position, [map, key, value])?)
             }
+            Apply { to, count: 0, .. } => (to, self.operate_on(code, position, [])?),
             Apply { to, first, count } => {
                 let operands = self.take_run(first, count as usize);
                 (to, self.operate(code, position, &operands)?)
@@ -98,11 +99,19 @@ impl Machine {
         operands: [Slot; N],
     ) -> Result<Value> {
         let base = self.base();
-        let operands = operands.map(|slot| self.stack[slot.at(base)].clone());
-        self.operate(code, position, &operands)
+        let mut values = [const { Value::Nil }; N];
+        for (value, slot) in values.iter_mut().zip(operands) {
+            // Floats are by far the commonest, and spare the general clone.
+            value.put(match self.stack[slot.at(base)] {
+                Value::Float(number) => Value::Float(number),
+                ref other => other.clone(),
+            });
+        }
+        self.operate(code, position, &values)
     }
 
     /// Evaluates the operator of the instruction at `position`, and the step fused with it.
+    #[inline(always)]
     fn operate(&mut self, code: &Code, position: usize, operands: &[Value]) -> Result<Value> {
         let site = &code.sites[position];
         self.span = site.span;

@@ -23,6 +23,7 @@ macro_rules! ids {
 
         impl $name {
             /// The position in its table.
+            #[inline]
             pub fn index(self) -> usize {
                 self.0 as usize
             }
@@ -252,6 +253,7 @@ impl<E> Module<E> {
     }
 
     /// An operator.
+    #[inline]
     pub fn operator(&self, id: OperatorId) -> &Arc<Operator<E>> {
         &self.operators[id.index()]
     }
