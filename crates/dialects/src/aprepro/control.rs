@@ -27,22 +27,15 @@ type Step = fn(&mut Machine, &[Value]) -> Result<Value>;
 
 /// Those that are the same wherever they stand.
 pub(super) static STEPS: LazyLock<Registry> = LazyLock::new(|| {
-    let steps: [(&str, usize, Step); 13] = [
-        ("print", 2, |m, a| print(m, |output| output.put_value(&a[0], &a[1]))),
+    let steps: [(&str, usize, Step); 11] = [
         ("recover", 1, |m, a| {
-            a[0].downcast::<Error>()
-                .map_or(Ok(()), |error| recover(m, error))
-                .map(|()| false.into())
+            a[0].downcast::<Error>().map_or(Ok(()), |error| recover(m, error)).map(|()| Value::Nil)
         }),
         ("ECHO", 1, |m, a| echo(m, is_on(&a[0]), false)),
         ("}}", 0, |m, _| echo(m, true, true)),
         ("IMMUTABLE", 1, |m, a| {
             let session = session(m);
             session.freezing = is_on(&a[0]) || session.options.immutable;
-            Ok(Value::Nil)
-        }),
-        ("eat a line break", 1, |m, a| {
-            session(m).output.eat_line_break = is_on(&a[0]);
             Ok(Value::Nil)
         }),
         ("endloop", 0, |m, _| {
@@ -138,14 +131,21 @@ pub(super) fn enter_loop(index: &str) -> Operator {
     })
 }
 
-/// Prints text of the template.
+/// Prints text of the template. To spare a step, it also does the one before it: given
+/// `(value, _FORMAT)` it prints the value first, and given `(eats)` it is told whether to eat a
+/// line break.
 pub(super) fn text(text: &str) -> Operator {
     let bytes = encode(text).into_owned();
     let line_break = |bytes: &[u8]| bytes.iter().position(|&byte| byte == b'\n');
     let (first_break, exit) = (line_break(&bytes), end_of_exit_word(&bytes));
-    operator("text", 0..=0, move |machine, _| {
+    operator("text", 0..=2, move |machine, operands| {
         let exit = exit.filter(|_| session(machine).options.exit_on);
         let printed = print(machine, |output| {
+            match operands {
+                [value, format] => output.put_value(value, format)?,
+                [eats] => output.eat_line_break = is_on(eats),
+                _ => {}
+            }
             match exit {
                 Some(end) => output.put_text(&bytes[..end], line_break(&bytes[..end])),
                 None => output.put_text(&bytes, first_break),

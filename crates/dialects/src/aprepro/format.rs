@@ -44,6 +44,7 @@ impl Format {
         }
     }
 
+    #[inline]
     pub(super) fn write(&self, value: f64, text: &mut String) {
         if self.source.is_empty() {
             return shortest(value, text);

@@ -72,6 +72,9 @@ impl Dialect for Aprepro {
         let base = sources.add(name, text);
         let module = match form {
             Form::Program => lower::deck(text, base, settings, Purpose::Text),
+            Form::Formula if let Some(inner) = in_braces(name, text) => {
+                lower::formula(inner, base + 1, settings)
+            }
             Form::Formula => match lower::formula(text, base, settings) {
                 Err(_) if text.contains('{') => lower::deck(text, base, settings, Purpose::Values),
                 lowered => lowered,
@@ -90,4 +93,10 @@ impl Dialect for Aprepro {
         }
         Ok(())
     }
+}
+
+/// A formula that was typed as it would stand in a deck, without its braces.
+fn in_braces<'a>(name: &str, text: &'a str) -> Option<&'a str> {
+    let inner = text.strip_prefix('{')?.strip_suffix('}')?;
+    (name.starts_with('<') && !inner.contains(['{', '}'])).then_some(inner)
 }

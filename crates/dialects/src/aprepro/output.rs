@@ -61,6 +61,7 @@ impl Output {
     }
 
     /// Puts a value, with `format` the value of `_FORMAT`.
+    #[inline]
     pub(super) fn put_value(&mut self, value: &Value, format: &Value) -> Result<()> {
         match value {
             _ if !self.echo => {}
@@ -70,7 +71,10 @@ impl Output {
                 self.choose(format)?;
                 self.digits.clear();
                 self.format.write(number.as_float().unwrap_or(0.0), &mut self.digits);
-                self.held.extend_from_slice(&encode(&self.digits));
+                match self.format.source.is_empty() {
+                    true => self.held.extend_from_slice(self.digits.as_bytes()),
+                    false => self.held.extend_from_slice(&encode(&self.digits)),
+                }
             }
         }
         Ok(())

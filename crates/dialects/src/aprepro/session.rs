@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use exlift_runtime::{Cause, Error, Machine, Result, Value};
 use exlift_syntax::{Diagnostic, Span};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::VERSION;
 use super::output::Output;
@@ -50,7 +50,8 @@ pub(super) struct Session {
     pub(super) loops: usize,
     /// Whether new variables become immutable.
     pub(super) freezing: bool,
-    pub(super) immutable: FxHashSet<Box<str>>,
+    /// The immutable variables, each with whether an attempt to change it is worth a warning.
+    pub(super) immutable: FxHashMap<Box<str>, bool>,
     /// The variables that `Units` and loops have made, which count as predefined.
     pub(super) internal: FxHashSet<Box<str>>,
     /// While a string is read as a template: the place in a file that asked for it.

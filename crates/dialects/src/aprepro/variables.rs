@@ -54,10 +54,11 @@ pub(super) fn value_of(machine: &mut Machine, name: &str) -> Value {
 /// Sets a variable that nothing may change.
 pub(super) fn define_immutable(machine: &mut Machine, name: &str, value: Value) {
     machine.set_global(name, value);
-    session(machine).immutable.insert(name.into());
+    session(machine).immutable.insert(name.into(), true);
 }
 
-/// Makes the variables that the caller has set immutable, as those of the command line are.
+/// Makes the variables that the caller has set immutable, as those of the command line are. They
+/// are there to override the deck's own values, so that is not warned about.
 pub(super) fn freeze_given(machine: &mut Machine) {
     for (name, value) in machine.globals() {
         let is_given = match predefined(&name) {
@@ -66,13 +67,13 @@ pub(super) fn freeze_given(machine: &mut Machine) {
             _ => true,
         };
         if is_given {
-            session(machine).immutable.insert(name);
+            session(machine).immutable.insert(name, false);
         }
     }
 }
 
 pub(super) fn is_immutable(machine: &mut Machine, name: &str) -> bool {
-    session(machine).immutable.contains(name) || name == "_VERSION_"
+    session(machine).immutable.contains_key(name) || name == "_VERSION_"
 }
 
 /// Whether a variable is Aprepro's own and not the user's.
@@ -159,7 +160,7 @@ fn refuse_function(name: &str) -> Result<()> {
 
 fn refuses_change(machine: &mut Machine, name: &str) -> bool {
     let refuses = is_immutable(machine, name);
-    if refuses {
+    if refuses && session(machine).immutable.get(name) != Some(&false) {
         warn(machine, || {
             format!("Variable '{}' is immutable and cannot be modified", excerpt(name))
         });
@@ -170,6 +171,6 @@ fn refuses_change(machine: &mut Machine, name: &str) -> bool {
 fn freeze_new(machine: &mut Machine, name: &str) {
     let session = session(machine);
     if session.freezing && !name.starts_with('_') {
-        session.immutable.insert(name.into());
+        session.immutable.insert(name.into(), true);
     }
 }

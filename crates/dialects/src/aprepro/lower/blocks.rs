@@ -15,6 +15,8 @@ use crate::aprepro::syntax::is_name;
 pub(super) struct Blocks {
     /// Those of the innermost block's current part.
     pub(super) steps: Vec<NodeId>,
+    /// Whether the last directive has claimed the next line break or given up a claim, if either.
+    pub(super) eats_line_break: Option<bool>,
     open: Vec<Block>,
     /// How many of `open` are of each [`Kind`].
     counts: [usize; 3],
@@ -98,7 +100,7 @@ impl Lowerer<'_> {
         blocks.open.push(Block { outer, own: Vec::new(), condition, defined, head, span });
         blocks.counts[head.kind() as usize] += 1;
         match head {
-            Head::If { .. } => blocks.steps.extend(self.eat_line_break(true, span)),
+            Head::If { .. } => blocks.eats_line_break = Some(true),
             Head::Loop { index, .. } => self.defined.add(index),
             Head::Switch => {}
         }
@@ -125,6 +127,7 @@ impl Lowerer<'_> {
         while blocks.open.last().is_some_and(|block| block.head.kind() != kind) {
             self.close(blocks, false);
         }
+        blocks.eats_line_break = (found.directive == Directive::ElseIf).then_some(true);
         let Blocks { steps, open, .. } = blocks;
         let Some(block) = open.last_mut() else { return };
         match found.directive {
@@ -141,10 +144,6 @@ impl Lowerer<'_> {
             let holds = lowerer.truth_of(tree, span);
             if negated { lowerer.apply("!", &[holds], span) } else { holds }
         })
-    }
-
-    fn eat_line_break(&mut self, eats: bool, span: Span) -> Option<NodeId> {
-        self.prints().then(|| self.switch_to("eat a line break", eats, span))
     }
 
     /// `body` if `condition` holds.
@@ -179,9 +178,6 @@ impl Lowerer<'_> {
             true => self.builder.constant(Constant::Bool(true), span),
             false => self.condition(found.argument, false, span),
         };
-        if !is_else {
-            steps.extend(self.eat_line_break(true, span));
-        }
     }
 
     fn next_case(&mut self, block: &mut Block, steps: &mut Vec<NodeId>, found: Found, span: Span) {
@@ -214,7 +210,7 @@ impl Lowerer<'_> {
                 self.end_part(&mut block, &mut steps);
                 let branches = self.builder.block(&block.own, span);
                 blocks.steps.push(self.builder.push(Node::Labeled(end, branches), span));
-                blocks.steps.extend(self.eat_line_break(false, span).filter(|_| ended));
+                blocks.eats_line_break = ended.then_some(false);
             }
             Head::Switch => {
                 self.end_part(&mut block, &mut steps);

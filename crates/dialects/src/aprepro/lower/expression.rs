@@ -208,7 +208,7 @@ impl Lowerer<'_> {
             return self.unknown_function(name);
         };
         if library::may_undefine(spelling) {
-            self.defined.truncate(0);
+            self.defined.clear();
         }
         match callee.arity_fault(arguments.len()).filter(|_| self.purpose.is_some()) {
             Some(fault) => {

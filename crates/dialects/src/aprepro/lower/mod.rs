@@ -94,9 +94,13 @@ impl Defined {
         }
     }
 
+    fn clear(&mut self) {
+        self.all.clear();
+    }
+
     /// Forgets all but the first `kept`.
     fn truncate(&mut self, kept: usize) {
-        for id in self.in_order.drain(kept.min(self.in_order.len())..) {
+        for id in self.in_order.drain(kept..) {
             self.all.remove(&id);
         }
     }

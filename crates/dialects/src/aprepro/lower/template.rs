@@ -1,5 +1,7 @@
 //! A template's text, its expressions, and the directives that are no blocks.
 
+use std::sync::Arc;
+
 use exlift_ir::tree::{Constant, Node, NodeId};
 use exlift_syntax::{Diagnostic, Span};
 
@@ -14,14 +16,28 @@ use crate::aprepro::syntax::{Expression, is_name};
 impl Lowerer<'_> {
     pub(super) fn template(&mut self, mut scanner: Scanner) -> Result<NodeId, Vec<Diagnostic>> {
         let (mut blocks, outer_loops) = (Blocks::default(), self.loops);
+        let mut value = None;
         loop {
             let Piece { text, then, span } = scanner.next(self.loops > outer_loops);
-            blocks.steps.extend(self.text(&text, span));
+            let step = match (value.take(), blocks.eats_line_break.take()) {
+                (Some((braced, span)), _) => Some(self.print(braced, &text, span)),
+                (None, Some(eats)) if self.prints() => {
+                    let eats = self.builder.constant(Constant::Bool(eats), span);
+                    Some(self.once(control::text(&text), &[eats], span))
+                }
+                _ => self.text(&text, span),
+            };
+            blocks.steps.extend(step);
             let step = match then {
                 Markup::End => return Ok(self.close_all(blocks, span)),
                 Markup::Verbatim(text) => self.verbatim(&text, span),
-                Markup::Print { braced, silent } => {
-                    blocks.steps.extend(self.print(braced, silent, span));
+                Markup::Print { braced, .. } if !self.prints() => {
+                    Some(self.braced(braced, span, Self::value_of))
+                }
+                Markup::Print { braced, silent: true } => Some(self.silently(braced, span)),
+                Markup::Print { braced, .. } => {
+                    // It is printed together with the text after it.
+                    value = Some((braced, span));
                     None
                 }
                 Markup::Directive(found) => match found.directive {
@@ -40,7 +56,7 @@ impl Lowerer<'_> {
         }
     }
 
-    pub(super) fn prints(&self) -> bool {
+    fn prints(&self) -> bool {
         self.purpose == Some(Purpose::Text)
     }
 
@@ -53,25 +69,28 @@ impl Lowerer<'_> {
     }
 
     /// A step that turns something on or off.
-    pub(super) fn switch_to(&mut self, name: &str, on: bool, span: Span) -> NodeId {
+    fn switch_to(&mut self, name: &str, on: bool, span: Span) -> NodeId {
         let on = self.builder.constant(Constant::Bool(on), span);
         self.step(name, &[on], span)
     }
 
-    fn print(&mut self, braced: Braced, silent: bool, span: Span) -> Vec<NodeId> {
-        let mutes = silent && self.prints();
-        let mute = mutes.then(|| self.switch_to("ECHO", false, span));
-        let evaluate = self.braced(braced, span, |lowerer, tree| {
-            let value = lowerer.value_of(tree);
-            if silent || !lowerer.prints() {
-                return value;
-            }
-            let format = lowerer.variable("_FORMAT");
-            let format = lowerer.builder.get(format, span);
-            lowerer.step("print", &[value, format], span)
-        });
-        let unmute = mutes.then(|| self.step("}}", &[], span));
-        [mute, Some(evaluate), unmute].into_iter().flatten().collect()
+    fn silently(&mut self, braced: Braced, span: Span) -> NodeId {
+        let mute = self.switch_to("ECHO", false, span);
+        let steps = [mute, self.braced(braced, span, Self::value_of), self.step("}}", &[], span)];
+        self.builder.block(&steps, span)
+    }
+
+    /// Prints a value and the text after it; after an error, only the text.
+    fn print(&mut self, braced: Braced, text: &str, span: Span) -> NodeId {
+        let text = Arc::new(control::text(text));
+        let value_and_text = |lowerer: &mut Self, tree: &Expression| {
+            let (value, format) = (lowerer.value_of(tree), lowerer.variable("_FORMAT"));
+            let operands = [value, lowerer.builder.get(format, span)];
+            lowerer.builder.apply(&text, &operands, span)
+        };
+        self.braced_or(braced, span, value_and_text, |lowerer| {
+            lowerer.builder.apply(&text, &[], span)
+        })
     }
 
     /// Evaluates what `lower` makes of the expression in a pair of braces. After an error, which
@@ -82,20 +101,33 @@ impl Lowerer<'_> {
         span: Span,
         lower: impl FnOnce(&mut Self, &Expression) -> NodeId,
     ) -> NodeId {
+        let fails = |lowerer: &mut Self| lowerer.builder.constant(Constant::Bool(false), span);
+        self.braced_or(braced, span, lower, fails)
+    }
+
+    fn braced_or(
+        &mut self,
+        braced: Braced,
+        span: Span,
+        lower: impl FnOnce(&mut Self, &Expression) -> NodeId,
+        after_error: impl FnOnce(&mut Self) -> NodeId,
+    ) -> NodeId {
         let Braced { strays, expression, faults, unclosed } = braced;
         let mut steps = Vec::from_iter(self.verbatim(&strays, span));
-        let (errors, warnings): (Vec<_>, _) = faults.into_iter().partition(Diagnostic::is_error);
-        steps.extend(warnings.into_iter().map(|warning| self.fault(warning, false)));
+        for fault in faults {
+            let is_fatal = unclosed && fault.is_error();
+            steps.push(self.fault(fault, is_fatal));
+        }
         steps.push(match expression {
             Some(tree) => {
                 let (body, caught) = (lower(self, &tree), self.caught);
                 let error = self.builder.get(caught, span);
-                let handler = self.step("recover", &[error], span);
+                let handler = [self.step("recover", &[error], span), after_error(self)];
+                let handler = self.builder.block(&handler, span);
                 self.builder.push(Node::Try { body, caught, handler }, span)
             }
-            None => self.builder.constant(Constant::Bool(false), span),
+            None => after_error(self),
         });
-        steps.extend(errors.into_iter().map(|error| self.fault(error, unclosed)));
         self.builder.block(&steps, span)
     }
 
@@ -112,7 +144,7 @@ impl Lowerer<'_> {
         } else {
             self.builder.nil(span)
         };
-        self.defined.truncate(0);
+        self.defined.clear();
         let name = unquoted('"').or_else(|| unquoted('\'')).unwrap_or(file);
         self.includes.push(name.into());
         self.once(control::include(name, optional), &[variable], span)
