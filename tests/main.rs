@@ -1,5 +1,6 @@
 //! End-to-end tests of the `exlift` command.
 
+mod aprepro;
 mod command_line;
 mod conformance;
 mod hxm;

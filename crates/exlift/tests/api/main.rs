@@ -1,5 +1,6 @@
 //! Tests of the Rust API.
 
+mod aprepro;
 mod equality;
 mod formulas;
 mod hot_code;
