@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use exlift_ir::tree::Strategy;
 use exlift_syntax::{Diagnostic, Sources};
 
-use crate::{Error, Machine, Result, Settings, Value};
+use crate::{Error, Machine, Map, Result, Settings, Value};
 
 /// An operator's evaluation. An error without a place gets that of the operation.
 pub type Eval = Box<dyn Fn(&mut Machine, &[Value]) -> Result<Value> + Send + Sync>;
@@ -52,6 +52,14 @@ pub struct Request<'a> {
     pub settings: &'a Settings,
     /// The globals of the run that the text joins, if later texts may join it too.
     pub session: Option<&'a [(Box<str>, Value)]>,
+}
+
+/// The contents of a list or a map, on their way between a host and a program.
+pub enum Collection {
+    /// Items in order.
+    List(Vec<Value>),
+    /// Keys and values.
+    Map(Vec<(Value, Value)>),
 }
 
 /// A language.
@@ -108,6 +116,28 @@ pub trait Dialect: Send + Sync {
     /// that is more than a number, a boolean or a text.
     fn argument(&self, _: &mut Machine, _text: &str) -> Option<Value> {
         None
+    }
+
+    /// A host's list or map as the language's own.
+    fn collect(&self, machine: &mut Machine, contents: Collection) -> Value {
+        match contents {
+            Collection::List(items) => Map::from_values(machine, items).into(),
+            Collection::Map(entries) => {
+                let map = Map::new(machine);
+                let keyed = entries.into_iter().filter(|(key, _)| !key.is_nil());
+                keyed.for_each(|(key, value)| map.set(&key, value));
+                map.into()
+            }
+        }
+    }
+
+    /// What a value holds, if a host should get it as a list or a map.
+    fn contents(&self, value: &Value) -> Option<Collection> {
+        let Value::Map(map) = value else { return None };
+        Some(match map.is_array() {
+            true => Collection::List(map.entries().into_iter().map(|(_, item)| item).collect()),
+            false => Collection::Map(map.entries()),
+        })
     }
 
     /// Calls something that is not a function.

@@ -16,7 +16,9 @@ mod spelling;
 mod value;
 
 pub use bytecode::Unit;
-pub use dialect::{Builder, Dialect, Eval, Form, Module, Operator, Registry, Request, operator};
+pub use dialect::{
+    Builder, Collection, Dialect, Eval, Form, Module, Operator, Registry, Request, operator,
+};
 pub use error::{Cause, Error, Result};
 pub use machine::Machine;
 pub use native::Part;

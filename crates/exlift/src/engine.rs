@@ -86,7 +86,13 @@ impl Engine {
             let known = Engine::dialects().collect::<Vec<_>>().join(", ");
             return Err(Error::usage(format!("there is no dialect `{name}`; there are {known}")));
         };
-        Ok(self.with(|settings| settings.dialect = dialect))
+        Ok(self.with_dialect(dialect))
+    }
+
+    /// Chooses a language that need not be among [`Engine::dialects`].
+    #[doc(hidden)]
+    pub fn with_dialect(self, dialect: &'static dyn Dialect) -> Engine {
+        self.with(|settings| settings.dialect = dialect)
     }
 
     /// Chooses which code runs the numeric parts.

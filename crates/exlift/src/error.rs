@@ -56,6 +56,11 @@ impl Error {
         Some((location.line, location.column))
     }
 
+    /// The bytes of the source that the first complaint is about.
+    pub fn range(&self) -> Option<std::ops::Range<usize>> {
+        self.0.sources.as_ref()?.range(self.first().span)
+    }
+
     /// The row that failed, counted from 0, if columns were being evaluated.
     pub fn row(&self) -> Option<usize> {
         self.0.row

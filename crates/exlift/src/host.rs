@@ -20,28 +20,7 @@ impl Engine {
         arity: usize,
         function: impl Fn(&[f64]) -> f64 + Send + Sync + 'static,
     ) -> Engine {
-        let (interpreted, owner) = (Arc::new(function), name.to_owned());
-        let native = interpreted.clone();
-        let callee = Callee::Host(Arc::new(move |arguments: &[f64]| {
-            catch_unwind(AssertUnwindSafe(|| native(arguments))).unwrap_or(f64::NAN)
-        }));
-        let entry = operator(name, arity..=arity, move |_, arguments| {
-            let float = |argument: &Inner| {
-                let given = argument.type_name();
-                let refusal = || Error::new(format!("`{owner}` takes numbers, not a {given}"));
-                argument.as_float().ok_or_else(refusal)
-            };
-            let floats = arguments.iter().map(float).collect::<Result<Vec<_>, _>>()?;
-            contained(&owner, || interpreted(&floats)).map(Inner::Float)
-        });
-        let entry = entry.typed(|_| Type::Float).lifted(move |lifter, arguments| {
-            let floats = arguments.iter().map(|&argument| lifter.as_float(argument)).collect();
-            let result = lifter.push(Op::Call(callee.clone(), floats));
-            // A NaN may stand for a panic, which only the interpreter can report.
-            let suspect = lifter.compare(Comparison::Ne, result, result);
-            lifter.bail_if(suspect);
-            Some(result)
-        });
+        let entry = float_operator(name, arity, function);
         self.with(|settings| _ = settings.functions.add(entry))
     }
 
@@ -74,6 +53,36 @@ impl Engine {
 /// What a host's function of values gives.
 pub(crate) type HostResult = Result<Value, Box<dyn std::error::Error + Send + Sync>>;
 
+/// An operator that both the interpreter and native code hand floats to.
+pub(crate) fn float_operator(
+    name: &str,
+    arity: usize,
+    function: impl Fn(&[f64]) -> f64 + Send + Sync + 'static,
+) -> exlift_runtime::Operator {
+    let (interpreted, owner) = (Arc::new(function), name.to_owned());
+    let native = interpreted.clone();
+    let callee = Callee::Host(Arc::new(move |arguments: &[f64]| {
+        catch_unwind(AssertUnwindSafe(|| native(arguments))).unwrap_or(f64::NAN)
+    }));
+    let entry = operator(name, arity..=arity, move |_, arguments| {
+        let float = |argument: &Inner| {
+            let given = argument.type_name();
+            let refusal = || Error::new(format!("`{owner}` takes numbers, not a {given}"));
+            argument.as_float().ok_or_else(refusal)
+        };
+        let floats = arguments.iter().map(float).collect::<Result<Vec<_>, _>>()?;
+        contained(&owner, || interpreted(&floats)).map(Inner::Float)
+    });
+    entry.typed(|_| Type::Float).lifted(move |lifter, arguments| {
+        let floats = arguments.iter().map(|&argument| lifter.as_float(argument)).collect();
+        let result = lifter.push(Op::Call(callee.clone(), floats));
+        // A NaN may stand for a panic, which only the interpreter can report.
+        let suspect = lifter.compare(Comparison::Ne, result, result);
+        lifter.bail_if(suspect);
+        Some(result)
+    })
+}
+
 /// An operator that hands copies of its operands to the host.
 pub(crate) fn dynamic_operator(
     name: &str,
@@ -89,7 +98,7 @@ pub(crate) fn dynamic_operator(
     })
 }
 
-fn contained<T>(name: &str, call: impl FnOnce() -> T) -> Result<T, Error> {
+pub(crate) fn contained<T>(name: &str, call: impl FnOnce() -> T) -> Result<T, Error> {
     catch_unwind(AssertUnwindSafe(call)).map_err(|payload| {
         let literal = payload.downcast_ref::<&str>().copied();
         let reason = literal.or(payload.downcast_ref::<String>().map(String::as_str));

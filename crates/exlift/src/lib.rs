@@ -23,7 +23,9 @@ mod error;
 mod explain;
 mod formula;
 mod host;
+mod inference;
 mod model;
+mod operator;
 mod parallel;
 mod prepared;
 mod program;
@@ -32,12 +34,15 @@ mod value;
 
 pub use engine::{Cancellation, Engine};
 pub use error::{Error, ErrorKind, Result};
-pub use exlift_ir::infer::Type;
+pub use exlift_ir::infer::{Mismatch, Type};
 pub use exlift_ir::tree::Strategy;
 pub use exlift_runtime::{Backend, Limits};
+pub use exlift_syntax::Associativity;
 pub use explain::Explanation;
 pub use formula::Formula;
+pub use inference::Inference;
 pub use model::{Change, Expr, Format, Incremental, Model, Violation};
+pub use operator::{Operator, Precedence};
 pub use parallel::{num_threads, set_num_threads};
 pub use prepared::{Cells, Column, Output, OutputCells, Outputs, Prepared, Signature};
 pub use program::Program;
@@ -50,6 +55,10 @@ pub mod internal {
     pub use crate::parallel::for_each_part;
     pub use crate::prepared::Lifted;
 }
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/extending.md")]
+struct ExtendingGuide;
 
 /// Compiles a formula of the `hxm` dialect over the named float inputs.
 ///

@@ -184,25 +184,32 @@ impl Program {
 
     /// Checks the names and the types, given what the caller binds.
     pub(crate) fn check(&self, bound: &[(&str, Type)]) -> Result<Inferred> {
-        let (module, typed) = (&self.0.module, self.typed_globals(bound));
+        let inferred = self.analyse(bound);
+        if inferred.mistakes.is_empty() {
+            return Ok(inferred);
+        }
+        Err(Error::in_source(inferred.mistakes, &self.0.sources))
+    }
+
+    /// Infers the types. The mistakes include those of names, and are in the order of the text.
+    pub(crate) fn analyse(&self, bound: &[(&str, Type)]) -> Inferred {
+        let (module, mut typed) = (&self.0.module, self.typed_globals(bound));
         let mut is_bound = vec![false; module.globals.len()];
         typed.iter().for_each(|(global, _)| is_bound[global.index()] = true);
-        let unbound = self.0.names.free.iter().filter(|(global, _)| !is_bound[global.index()]);
         let dialect = self.0.engine.settings.dialect;
         let strict = self.0.form == Form::Formula || dialect.refuses_free_names();
-        let mut mistakes: Vec<_> = (unbound.filter(|_| strict))
-            .take(UNKNOWN_NAMES_SHOWN)
+        let unknown =
+            self.0.names.free.iter().filter(|(global, _)| strict && !is_bound[global.index()]);
+        let mut mistakes: Vec<_> = (unknown.clone().take(UNKNOWN_NAMES_SHOWN))
             .map(|&(global, span)| self.unknown_name(global, span, bound))
             .collect();
         let refusals = typed.iter().map(|(global, _)| &module.globals[global.index()].if_bound);
         mistakes.extend(refusals.flatten().cloned());
+        typed.extend(unknown.map(|&(global, _)| (global, Type::Faulty)));
         let mut inferred = infer(module, &typed);
-        mistakes.append(&mut inferred.mistakes);
-        if mistakes.is_empty() {
-            return Ok(inferred);
-        }
-        mistakes.sort_by_key(|mistake| mistake.span);
-        Err(Error::in_source(mistakes, &self.0.sources))
+        inferred.mistakes.append(&mut mistakes);
+        inferred.mistakes.sort_by_key(|mistake| mistake.span);
+        inferred
     }
 
     fn unknown_name(&self, global: GlobalId, span: Span, bound: &[(&str, Type)]) -> Diagnostic {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use exlift_runtime::{Charge, Machine, Map, Value as Inner};
+use exlift_runtime::{Charge, Collection, Machine, Value as Inner};
 
 use crate::Type;
 
@@ -57,23 +57,20 @@ impl Value {
     /// The value as a program holds it.
     #[doc(hidden)]
     pub fn enter(&self, machine: &mut Machine) -> Inner {
-        let mut map = |entries: &mut dyn Iterator<Item = (&Value, &Value)>| {
-            let map = Map::new(machine);
-            for (key, value) in entries.filter(|(key, _)| **key != Value::Nil) {
-                exlift_syntax::grow(|| map.set(&key.enter(machine), value.enter(machine)));
-            }
-            Inner::Map(map)
-        };
+        let mut enter = |value: &Value| exlift_syntax::grow(|| value.enter(machine));
         match self {
             Value::Nil => Inner::Nil,
             Value::Bool(value) => Inner::Bool(*value),
             Value::Float(value) => Inner::Float(*value),
             Value::Text(text) | Value::Other(text) => Inner::from(text.as_str()),
-            Value::Map(entries) => map(&mut entries.iter().map(|(key, value)| (key, value))),
+            Value::Map(entries) => {
+                let entries = entries.iter().map(|(key, value)| (enter(key), enter(value)));
+                let entries = Collection::Map(entries.collect());
+                machine.settings().dialect.collect(machine, entries)
+            }
             Value::List(items) => {
-                let items = items.iter().map(|item| exlift_syntax::grow(|| item.enter(machine)));
-                let items: Vec<_> = items.collect();
-                Map::from_values(machine, items).into()
+                let items = Collection::List(items.iter().map(enter).collect());
+                machine.settings().dialect.collect(machine, items)
             }
             Value::Int(value) if machine.settings().dialect.has_integers() => Inner::Int(*value),
             Value::Int(value) => Inner::Float(*value as f64),
@@ -107,23 +104,29 @@ impl Copier<'_> {
             Inner::Int(value) => Value::Int(*value),
             Inner::Float(value) => Value::Float(*value),
             Inner::Text(text) => Value::Text(text.as_str().into()),
-            Inner::Map(_) if depth == DEEPEST_MAP => {
-                let message = format!("the map contains itself, or nests over {DEEPEST_MAP} deep");
-                return Err(exlift_runtime::Error::new(message));
+            other => match self.machine.settings().dialect.contents(other) {
+                Some(contents) => exlift_syntax::grow(|| self.copy_all(contents, depth + 1))?,
+                None => Value::Other(
+                    self.machine.text_of(other).unwrap_or_else(|_| other.type_name().into()),
+                ),
+            },
+        })
+    }
+
+    fn copy_all(&mut self, contents: Collection, depth: usize) -> exlift_runtime::Result<Value> {
+        if depth > DEEPEST_MAP {
+            let message = format!("the map contains itself, or nests over {DEEPEST_MAP} deep");
+            return Err(exlift_runtime::Error::new(message));
+        }
+        let mut copy = |value| self.copy(&value, depth);
+        Ok(match contents {
+            Collection::List(items) => {
+                Value::List(items.into_iter().map(copy).collect::<Result<_, _>>()?)
             }
-            Inner::Map(map) => {
-                let mut copy = |value| exlift_syntax::grow(|| self.copy(&value, depth + 1));
-                let entries = map.entries().into_iter();
-                if map.is_array() {
-                    Value::List(entries.map(|(_, item)| copy(item)).collect::<Result<_, _>>()?)
-                } else {
-                    let pair = |(key, value)| Ok((copy(key)?, copy(value)?));
-                    Value::Map(entries.map(pair).collect::<exlift_runtime::Result<_>>()?)
-                }
+            Collection::Map(entries) => {
+                let pair = |(key, value)| Ok((copy(key)?, copy(value)?));
+                Value::Map(entries.into_iter().map(pair).collect::<exlift_runtime::Result<_>>()?)
             }
-            other => Value::Other(
-                self.machine.text_of(other).unwrap_or_else(|_| other.type_name().into()),
-            ),
         })
     }
 }

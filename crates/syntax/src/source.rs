@@ -81,6 +81,11 @@ impl Sources {
             .unwrap_or("")
     }
 
+    /// The bytes of `span` within its own file.
+    pub fn range(&self, span: Span) -> Option<std::ops::Range<usize>> {
+        self.file_at(span.start).map(|file| file.local(span.start)..file.local(span.end))
+    }
+
     /// Where `span` starts.
     pub fn locate(&self, span: Span) -> Location {
         let Some(file) = self.file_at(span.start) else {

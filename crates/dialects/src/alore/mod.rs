@@ -7,8 +7,11 @@ mod operators;
 mod print;
 mod syntax;
 
-use exlift_runtime::{Dialect, Machine, Module, Request, Result, Value};
+use exlift_runtime::{Collection, Dialect, Machine, Module, Request, Result, Value};
 use exlift_syntax::{Diagnostic, Sources};
+
+use self::objects::map::Map;
+use self::objects::sequence::{self, Sequence};
 
 /// The `alore` dialect.
 pub struct Alore;
@@ -37,11 +40,31 @@ impl Dialect for Alore {
     ) -> Result<(Module, Vec<Diagnostic>), Vec<Diagnostic>> {
         let base = sources.add(request.name, request.text);
         let (tree, root) = syntax::parse(request, base)?;
-        lower::module(&tree, root, request, sources)
+        lower::module(&tree, root, request, sources, base > 0)
     }
 
     fn write_value(&self, machine: &mut Machine, value: &Value, text: &mut String) -> Result<()> {
         print::write(machine, value, print::Style::Str, text)
+    }
+
+    fn collect(&self, machine: &mut Machine, contents: Collection) -> Value {
+        let entries = match contents {
+            Collection::List(items) => return sequence::array(machine, items),
+            Collection::Map(entries) => entries,
+        };
+        let map = Map::default();
+        for (key, value) in entries {
+            // Only a limit can stop this, and the program's next step reports that.
+            let _ = map.set(machine, &key, &value);
+        }
+        machine.object(map)
+    }
+
+    fn contents(&self, value: &Value) -> Option<Collection> {
+        if let Some(map) = objects::base(value).downcast::<Map>() {
+            return Some(Collection::Map(map.entries().into_iter().map(Into::into).collect()));
+        }
+        Sequence::of(value).map(|sequence| Collection::List(sequence.items().clone()))
     }
 
     fn call(&self, machine: &mut Machine, callee: &Value, arguments: &[Value]) -> Result<Value> {

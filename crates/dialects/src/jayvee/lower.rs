@@ -8,6 +8,7 @@ use exlift_syntax::{self as syntax, Diagnostic, Sources, Span, Tree, excerpt, ne
 
 use super::syntax::{Kind, unquote};
 use super::{OPERATORS, logic, numeric, regex, undefined};
+use crate::shared::real_power;
 
 /// The operators that can be the cause of an undefined result.
 const FALLIBLE: [&str; 8] =
@@ -93,6 +94,12 @@ impl Lowering<'_> {
             "or" => self.builder.lazy(&logic::TRUE_OR_UNDEFINED, operator, operands, span),
             "in" if let Some(numbers) = self.written_numbers(children[1]) => {
                 self.builder.apply(&logic::among(numbers), &operands[..1], span)
+            }
+            "pow"
+                if let Ok(exponent) = self.sources.text(self.tree.span(children[1])).parse()
+                    && real_power::SMALL_EXPONENTS.contains(&exponent) =>
+            {
+                self.builder.apply(&numeric::power_to(exponent), &operands[..1], span)
             }
             _ => self.skipping(operator, children, operands, span),
         }

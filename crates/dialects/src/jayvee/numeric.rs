@@ -90,6 +90,16 @@ fn register_fallible(registry: &mut Registry) {
     ));
 }
 
+/// `pow` with a small written exponent.
+pub(super) fn power_to(exponent: u32) -> Arc<Operator> {
+    Arc::new(finite(
+        "pow",
+        move |[base]| real_power::evaluate_whole(base, exponent),
+        move |lifter, [base]| real_power::lift_whole(lifter, base, exponent),
+        |_| None,
+    ))
+}
+
 pub(super) fn number(value: &Value) -> Option<f64> {
     value.as_float().filter(|_| !matches!(value, Value::Bool(_)))
 }
@@ -132,8 +142,8 @@ fn unchecked(name: &'static str, op: Binary, evaluate: fn(f64, f64) -> f64) -> O
 /// An operator that is undefined where its result is not finite.
 fn finite<const N: usize>(
     name: &'static str,
-    evaluate: fn([f64; N]) -> f64,
-    lift: fn(&mut Lifter, [Val; N]) -> Val,
+    evaluate: impl Fn([f64; N]) -> f64 + Send + Sync + 'static,
+    lift: impl Fn(&mut Lifter, [Val; N]) -> Val + Send + Sync + 'static,
     reason: fn([f64; N]) -> Option<&'static str>,
 ) -> Operator {
     let evaluate = move |machine: &mut Machine, numbers| match evaluate(numbers) {

@@ -107,7 +107,9 @@ impl<'a> Lowering<'a> {
             }
         }
         let function = match resolved {
-            Some(Resolved::Free(_)) => self.unknown("function", self.span(callee)),
+            Some(Resolved::Free(_)) if !self.continues => {
+                self.unknown("function", self.span(callee))
+            }
             Some(resolved) => self.read(callee, resolved),
             None => self.expression(callee),
         };

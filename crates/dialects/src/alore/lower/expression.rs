@@ -8,6 +8,7 @@ use super::names::{Global, Resolved, is_name};
 use crate::alore::objects::{number, text};
 use crate::alore::operators::{self, site};
 use crate::alore::syntax::Kind;
+use crate::shared::real_power;
 
 impl Lowering<'_> {
     /// Follows first operands in a loop, so that a long chain costs no stack.
@@ -70,6 +71,12 @@ impl Lowering<'_> {
             (Kind::Operator(sign @ ("==" | "!=")), &[right]) if self.kind(right) == Kind::Nil => {
                 return self.apply(&format!("{sign} nil"), &[first], span);
             }
+            (Kind::Operator("**"), &[right])
+                if let Ok(exponent) = self.sources.text(self.span(right)).parse()
+                    && real_power::SMALL_EXPONENTS.contains(&exponent) =>
+            {
+                return self.builder.apply(&operators::power_to(exponent), &[first], span);
+            }
             _ => {}
         }
         let operands = [vec![first], self.expressions(others)].concat();
@@ -101,10 +108,11 @@ impl Lowering<'_> {
     /// The value of something that must be the name of a class or an interface.
     pub(super) fn class_value(&mut self, id: Syntax) -> NodeId {
         match is_name(self.kind(id)).then(|| self.resolve(id)) {
-            Some(Resolved::Free(_)) => self.unknown("class", self.span(id)),
+            Some(Resolved::Free(_)) if !self.continues => self.unknown("class", self.span(id)),
             Some(
                 class @ (Resolved::BuiltinClass(_)
                 | Resolved::Global(_, Global::Class(_))
+                | Resolved::Free(_)
                 | Resolved::Faulty),
             ) => self.read(id, class),
             _ => self.refuse(self.span(id), "expected the name of a class or an interface"),

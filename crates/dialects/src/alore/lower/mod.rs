@@ -26,6 +26,8 @@ struct Lowering<'a> {
     sources: &'a Sources,
     request: &'a Request<'a>,
     builder: Builder,
+    /// Whether the text follows others in a session, which may have defined functions and classes.
+    continues: bool,
     imports_math: bool,
     globals: FxHashMap<&'a str, Global>,
     outlines: FxHashMap<&'a str, Rc<Outline>>,
@@ -61,6 +63,7 @@ pub(super) fn module(
     root: Syntax,
     request: &Request,
     sources: &Sources,
+    continues: bool,
 ) -> Result<(Module, Vec<Diagnostic>), Vec<Diagnostic>> {
     let lambdas = tree.ids().filter(|&id| *tree.kind(id) == Kind::Lambda);
     let mut lowering = Lowering {
@@ -68,6 +71,7 @@ pub(super) fn module(
         sources,
         request,
         builder: Builder::new(request.settings.strategy()),
+        continues,
         imports_math: request.form == Form::Formula,
         globals: FxHashMap::default(),
         outlines: FxHashMap::default(),

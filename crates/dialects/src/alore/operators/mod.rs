@@ -21,6 +21,7 @@ use super::objects::class::{as_class, belongs};
 use super::objects::exception::{self, failure, truth};
 use super::objects::sequence::{array, items_of, tuple};
 use super::objects::{iterator, pair, range, type_name};
+use crate::shared::real_power;
 
 const ANY: std::ops::RangeInclusive<usize> = 0..=usize::MAX;
 
@@ -36,6 +37,23 @@ static OPERATORS: LazyLock<Registry> = LazyLock::new(|| {
 /// An operator by its spelling, or a step of a statement by its name.
 pub(super) fn named(name: &str, arity: usize) -> &'static Arc<Operator> {
     OPERATORS.get(name, arity).expect("lowering asks only for registered operators")
+}
+
+/// `**` with a small written exponent.
+pub(super) fn power_to(exponent: u32) -> Arc<Operator> {
+    let power = operator("**", 1..=1, move |machine, operands| match &operands[0] {
+        Value::Float(base) => Ok(real_power::evaluate_whole(*base, exponent).into()),
+        other => Arithmetic::Pow.apply(machine, other, &Value::Int(exponent.into())),
+    });
+    let power =
+        power.typed(|types| Arithmetic::Pow.result_type(types)).lifted(move |lifter, vals| {
+            if lifter.kind(vals[0]) == Kind::Float {
+                return Some(real_power::lift_whole(lifter, vals[0], exponent));
+            }
+            let exponent = lifter.int(exponent.into());
+            native::arithmetic(lifter, Arithmetic::Pow, vals[0], exponent)
+        });
+    Arc::new(power.demanding(Demand::Inherited(0)))
 }
 
 fn register_numeric(registry: &mut Registry) {
