@@ -3,11 +3,13 @@
 use exlift::{Backend, Column, Engine, Outputs, Signature, Strategy, Type, Value};
 use fastrand::Rng;
 
-/// The forms of a dialect's expressions; `_` stands for an operand.
+/// The forms of a dialect's expressions; `_` stands for a number and `@` for a condition.
 pub struct Grammar {
     pub dialect: &'static str,
     pub leaves: &'static [&'static str],
     pub forms: &'static [&'static str],
+    /// The forms of booleans, in a dialect that keeps them apart from numbers.
+    pub conditions: &'static [&'static str],
 }
 
 const HXM: Grammar = Grammar {
@@ -65,6 +67,7 @@ const HXM: Grammar = Grammar {
         "asinh(_)",
         "dist(_, _)",
     ],
+    conditions: &[],
 };
 
 const FLOATS: [f64; 12] = [
@@ -84,16 +87,23 @@ const FLOATS: [f64; 12] = [
 const INTS: [i64; 9] = [0, 1, -1, 2, 7, -7, i64::MAX, i64::MIN, (1 << 53) + 1];
 
 impl Grammar {
-    fn formula(&self, rng: &mut Rng, depth: u32) -> String {
-        if depth == 0 {
-            return self.leaves[rng.usize(..self.leaves.len())].into();
+    fn formula(&self, rng: &mut Rng, depth: u32, is_condition: bool) -> String {
+        let forms = match (depth, is_condition) {
+            (0, true) => &["b"],
+            (0, false) => self.leaves,
+            (_, true) => self.conditions,
+            (_, false) => self.forms,
+        };
+        let mut text = String::new();
+        for symbol in forms[rng.usize(..forms.len())].chars() {
+            if matches!(symbol, '_' | '@') {
+                let depth = rng.u32(..depth);
+                text += &self.formula(rng, depth, symbol == '@');
+            } else {
+                text.push(symbol);
+            }
         }
-        let mut pieces = self.forms[rng.usize(..self.forms.len())].split('_');
-        let head = pieces.next().unwrap().to_owned();
-        pieces.fold(head, |text, piece| {
-            let depth = rng.u32(..depth);
-            text + &self.formula(rng, depth) + piece
-        })
+        text
     }
 }
 
@@ -160,7 +170,8 @@ pub fn check_grammar(grammar: &Grammar, formulas: usize) {
     for case in 0..formulas {
         let strategy = if rng.bool() { Strategy::Lazy } else { Strategy::Exhaustive };
         let engine = Engine::new().dialect(grammar.dialect).unwrap().strategy(strategy);
-        let source = grammar.formula(&mut rng, 4);
+        let is_condition = !grammar.conditions.is_empty() && rng.bool();
+        let source = grammar.formula(&mut rng, 4, is_condition);
         lifted += usize::from(check(&engine, &source, case % 34, &mut rng) == Some(true));
     }
     assert!(lifted > formulas / 2, "only {lifted} of {formulas} were lifted");

@@ -1,0 +1,51 @@
+//! Bit equality in the dialects other than hxm.
+
+use crate::equality::{Grammar, check_grammar};
+
+#[test]
+#[rustfmt::skip]
+fn aprepro() {
+    let leaves = &["x", "y", "x", "y", "n", "b", "0", "1", "2", "(-3)", "0.5", "1e300", "PI"];
+    let forms = &[
+        "(_ + _)", "(_ - _)", "(_ * _)", "(_ / _)", "(_ % _)", "(_ ^ _)", "(_ ** 2)", "(- _)", "[_]",
+        "(_ < _)", "(_ == _)", "(!(_ >= _))", "(_ > _ && _)", "(_ || _ != _)", "(_ > _ ? _ : _)",
+        "abs(_)", "sqrt(_)", "exp(_)", "log(_)", "sin(_)", "cosd(_)", "tanh(_)", "atan2(_, _)",
+        "min(_, _)", "max(_, _)", "floor(_)", "nint(_)", "sign(_, _)", "dim(_, _)", "hypot(_, _)",
+    ];
+    check_grammar(&Grammar { dialect: "aprepro", leaves, forms, conditions: &[] }, 204);
+}
+
+#[test]
+#[rustfmt::skip]
+fn jayvee() {
+    let leaves = &["x", "y", "x", "y", "n", "m", "0", "1", "2", "-3", "0.5"];
+    let forms = &[
+        "(_ + _)", "(_ - _)", "(_ * _)", "(_ / _)", "(_ % _)", "(_ pow _)", "(_ pow 2)", "(_ pow 7)",
+        "(_ root _)", "(-_)", "(+_)", "(sqrt _)", "(floor _)", "(ceil _)", "(round _)",
+    ];
+    let conditions = &[
+        "(_ < _)", "(_ <= _)", "(_ > _)", "(_ >= _)", "(_ == _)", "(_ != _)", "(_ in [0, -1, 0.5])",
+        "(@ and @)", "(@ or @)", "(@ and _ / _ > 0)", "(@ or sqrt _ < _)", "(@ xor @)", "(not @)",
+        "(@ == @)",
+    ];
+    check_grammar(&Grammar { dialect: "jayvee", leaves, forms, conditions }, 272);
+}
+
+#[test]
+#[rustfmt::skip]
+fn alore() {
+    let leaves = &["x", "y", "n", "m", "n", "m", "0", "1", "2", "(-3)", "0.5", "1e300", "Pi"];
+    let forms = &[
+        "(_ + _)", "(_ - _)", "(_ * _)", "(_ / _)", "(_ div _)", "(_ mod _)", "(- _)", "(_ ** 2)",
+        "(_ ** 5)", "(_ ** y)", "(x ** _)", "(n ** (m mod 70 - 2))", "Abs(_)", "Min(_, _)",
+        "Max(_, _)", "Int(_)", "Float(_)", "Sqrt(_)", "Floor(_)", "Ceil(_)", "Trunc(_)", "Round(_)",
+        "Exp(_)", "Log(_)", "Sin(_)", "Cos(_)",
+        "(def (); if @; return _; end; return _; end)()",
+    ];
+    let conditions = &[
+        "(_ < _)", "(_ <= _)", "(_ > _)", "(_ >= _)", "(_ == _)", "(_ != _)", "(_ == nil)",
+        "(@ and @)", "(@ or @)", "(@ and _ div _ > 0)", "(@ or Sqrt(_) < _)", "(not @)", "(@ != @)",
+        "(@ == _)",
+    ];
+    check_grammar(&Grammar { dialect: "alore", leaves, forms, conditions }, 340);
+}
