@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use exlift_ir::infer::{Inferred, infer};
 use exlift_ir::names::{Names, integer_globals};
 use exlift_ir::tree::{GlobalId, Node};
-use exlift_runtime::{Form, Module, Request};
+use exlift_runtime::{Form, Module, Request, Settings};
 use exlift_syntax::{Diagnostic, Sources, Span, excerpt, nearest};
 
 use crate::{Engine, Error, Formula, Prepared, Result, Session, Signature, Type, Value};
@@ -128,9 +128,13 @@ impl Program {
     /// Whether it calls a function of the host that may have effects.
     #[doc(hidden)]
     pub fn has_effects(&self) -> bool {
-        let hosts = &self.engine().settings.functions;
-        hosts.names().next().is_some()
-            && self.operators().any(|used| !used.is_liftable() && hosts.named(&used.name).is_some())
+        let Settings { functions, operators, .. } = &*self.engine().settings;
+        let is_hosts = |name: &str| {
+            functions.named(name).is_some()
+                || operators.iter().any(|host| *host.operator.name == *name)
+        };
+        (functions.names().next().is_some() || !operators.is_empty())
+            && self.operators().any(|used| !used.is_liftable() && is_hosts(&used.name))
     }
 
     /// Whether it declares an objective or a constraint.

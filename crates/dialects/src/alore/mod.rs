@@ -40,7 +40,7 @@ impl Dialect for Alore {
     ) -> Result<(Module, Vec<Diagnostic>), Vec<Diagnostic>> {
         let base = sources.add(request.name, request.text);
         let (tree, root) = syntax::parse(request, base)?;
-        lower::module(&tree, root, request, sources, base > 0)
+        lower::module(&tree, root, request, sources)
     }
 
     fn write_value(&self, machine: &mut Machine, value: &Value, text: &mut String) -> Result<()> {

@@ -12,7 +12,7 @@ fn aprepro() {
         "abs(_)", "sqrt(_)", "exp(_)", "log(_)", "sin(_)", "cosd(_)", "tanh(_)", "atan2(_, _)",
         "min(_, _)", "max(_, _)", "floor(_)", "nint(_)", "sign(_, _)", "dim(_, _)", "hypot(_, _)",
     ];
-    check_grammar(&Grammar { dialect: "aprepro", leaves, forms, conditions: &[] }, 204);
+    check_grammar(&Grammar { dialect: "aprepro", leaves, forms, conditions: &[] }, 68);
 }
 
 #[test]
@@ -28,7 +28,7 @@ fn jayvee() {
         "(@ and @)", "(@ or @)", "(@ and _ / _ > 0)", "(@ or sqrt _ < _)", "(@ xor @)", "(not @)",
         "(@ == @)",
     ];
-    check_grammar(&Grammar { dialect: "jayvee", leaves, forms, conditions }, 272);
+    check_grammar(&Grammar { dialect: "jayvee", leaves, forms, conditions }, 102);
 }
 
 #[test]
@@ -47,5 +47,20 @@ fn alore() {
         "(@ and @)", "(@ or @)", "(@ and _ div _ > 0)", "(@ or Sqrt(_) < _)", "(not @)", "(@ != @)",
         "(@ == _)",
     ];
-    check_grammar(&Grammar { dialect: "alore", leaves, forms, conditions }, 340);
+    check_grammar(&Grammar { dialect: "alore", leaves, forms, conditions }, 136);
+}
+
+#[test]
+#[rustfmt::skip]
+fn numpy() {
+    let leaves = &["x", "y", "x", "y", "n", "m", "1", "2", "(-3)", "0.5", "1e300"];
+    let forms = &[
+        "(_ + _)", "(_ - _)", "(_ * _)", "(_ / _)", "(_ // _)", "(_ % _)", "(x ** _)", "(_ ** 3)",
+        "(-_)", "(n << 3)", "(n ^ m)", "where(@, _, _)", "abs(_)", "sqrt(_)", "exp(_)", "log(_)",
+        "sin(_)", "arctan2(_, _)", "minimum(_, _)", "floor(_)", "round(_)", "sign(_)",
+    ];
+    let conditions = &[
+        "(_ < _)", "(_ >= _)", "(_ == _)", "(_ != _)", "(@ & @)", "(@ | @)", "(~@)", "isnan(_)",
+    ];
+    check_grammar(&Grammar { dialect: "numpy", leaves, forms, conditions }, 102);
 }

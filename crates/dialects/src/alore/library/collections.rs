@@ -11,6 +11,9 @@ use crate::alore::objects::sequence::{Sequence, array, position, tuple};
 use crate::alore::objects::{Pair, base};
 use crate::alore::operators::{equal, search};
 
+/// What an Array made from a Map holds for a key and its value.
+type View = fn([Value; 2]) -> Value;
+
 fn sequence(value: &Value) -> Result<&Sequence> {
     expected("an Array", value, Sequence::of(value))
 }
@@ -81,7 +84,7 @@ pub(super) fn define_map(members: &mut Members) {
     members.method("remove", 1..=1, |machine, this, arguments| {
         map(this)?.remove(machine, &arguments[0]).map(|()| Value::Nil)
     });
-    let views: [(_, fn([Value; 2]) -> Value); 3] = [
+    let views: [(_, View); 3] = [
         ("keys", |[key, _]| key),
         ("values", |[_, value]| value),
         ("items", |entry| tuple(entry.into())),

@@ -12,12 +12,15 @@ use crate::alore::print::{self, Style};
 
 pub(super) const BLANKS: [char; 4] = [' ', '\t', '\n', '\r'];
 
+type Change = fn(&str) -> String;
+type Search = fn(&str, &str) -> Value;
+
 pub(super) fn define(members: &mut Members) {
     members.method("length", 0..=0, |_, this, _| match this {
         Value::Text(characters) => count(text::length(characters)),
         other => str_argument(other).map(Value::from),
     });
-    let changes: [(_, fn(&str) -> String); 3] = [
+    let changes: [(_, Change); 3] = [
         ("upper", |text| recased(text, char::to_uppercase)),
         ("lower", |text| recased(text, char::to_lowercase)),
         ("strip", |text| text.trim_matches(BLANKS).into()),
@@ -43,8 +46,6 @@ pub(super) fn define(members: &mut Members) {
     members.method("join", 1..=1, join);
     members.method("format", 0..=usize::MAX, format);
 }
-
-type Search = fn(&str, &str) -> Value;
 
 /// A Str keeps its length, so a character whose other case has several stays as it is.
 fn recased<I: ExactSizeIterator<Item = char>>(text: &str, recase: fn(char) -> I) -> String {

@@ -63,7 +63,6 @@ pub(super) fn module(
     root: Syntax,
     request: &Request,
     sources: &Sources,
-    continues: bool,
 ) -> Result<(Module, Vec<Diagnostic>), Vec<Diagnostic>> {
     let lambdas = tree.ids().filter(|&id| *tree.kind(id) == Kind::Lambda);
     let mut lowering = Lowering {
@@ -71,7 +70,7 @@ pub(super) fn module(
         sources,
         request,
         builder: Builder::new(request.settings.strategy()),
-        continues,
+        continues: request.session.is_some(),
         imports_math: request.form == Form::Formula,
         globals: FxHashMap::default(),
         outlines: FxHashMap::default(),

@@ -36,11 +36,11 @@ impl File<'_, '_> {
         let operands = both.as_ref().map_or(std::slice::from_ref(&left), |both| &both[..]);
         match *self.kind(node) {
             Kind::Operator(spelling) => self.operation(spelling, operands, span),
-            Kind::Host(position) => self.apply(
-                &self.program.request.settings.operators[position].operator,
-                operands,
-                span,
-            ),
+            Kind::Host(position) => {
+                let third = self.children(node).get(2).map(|&third| self.expression(third));
+                let host = &self.program.request.settings.operators[position];
+                self.apply(&host.operator, &[operands, third.as_slice()].concat(), span)
+            }
             Kind::And => self.builder().lazy(&logic::IS_FALSE, &logic::AND, operands, span),
             _ => self.builder().lazy(&logic::IS_TRUE, &logic::OR, operands, span),
         }
