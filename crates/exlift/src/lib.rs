@@ -60,6 +60,10 @@ pub mod internal {
 #[doc = include_str!("../../../docs/extending.md")]
 struct ExtendingGuide;
 
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/models.md")]
+struct ModelsGuide;
+
 /// Compiles a formula of the `hxm` dialect over the named float inputs.
 ///
 /// # Errors
