@@ -19,6 +19,10 @@ class SourceError(Error, SyntaxError, ValueError):
 
     __module__ = "exlift"
 
+    def __init__(self, message: str) -> None:
+        # The inherited one would leave `msg` unset, which is all that a SyntaxError prints.
+        SyntaxError.__init__(self, message)
+
 
 class UnknownNameError(SourceError, KeyError):
     """`evaluate` found no variable of a name."""

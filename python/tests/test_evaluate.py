@@ -1,4 +1,5 @@
 import pickle
+import weakref
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,26 @@ def test_names_come_from_the_callers_frame():
     assert_array_equal(evaluate("a * SCALE", global_dict={"SCALE": -1, "a": 0}), -a)
     assert_array_equal((lambda: evaluate("a", _frame_depth=4))(), a)
     assert_array_equal(evaluate("x * y", pd.DataFrame({"x": [1, 2], "y": [3.0, 4.0]})), [3, 8])
+
+
+def test_the_callers_arrays_are_not_kept_alive():
+    a = np.ones(3)
+    alive = weakref.ref(a)
+    evaluate("a + 1")
+    del a
+    assert alive() is None
+
+
+def test_namespaces_that_others_see_are_left_alone():
+    a = 1
+    held = locals()
+    assert evaluate("a") == held["a"] == a
+
+    class Body:
+        b = 2
+        c = evaluate("b + 1")
+
+    assert (Body.b, Body.c) == (2, 3)
 
 
 def test_nothing_stale_stays_in_the_cache():
@@ -68,6 +89,8 @@ def test_edge_shapes():
         evaluate("a + b", {"a": np.ones(4), "b": np.ones(5)})
     with pytest.raises(ValueError, match="broadcast"):
         evaluate("a", {"a": np.ones(4)}, out=np.ones(1))
+    with pytest.raises(TypeError, match="must hold numbers"):
+        evaluate("a", {"a": np.ones(4)}, out=np.zeros(4, "U32"))
     with pytest.raises(ValueError, match="read-only"):
         evaluate("a", {"a": np.ones(4)}, out=np.frombuffer(bytes(32)))
 

@@ -10,7 +10,6 @@ use exlift_runtime::{Form, Request, Settings};
 use exlift_syntax::{Diagnostic, Sources, excerpt, nearest};
 use numpy::npyffi::{NPY_CASTING, NPY_ORDER};
 use numpy::{PyArrayDescrMethods, PyUntypedArrayMethods};
-use pyo3::exceptions::PyKeyError;
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
@@ -20,6 +19,7 @@ use smallvec::SmallVec;
 use crate::arrays::{self, Array, Loop, Operand, Pace};
 use crate::engine::choose;
 use crate::errors;
+use crate::scopes::Scopes;
 
 /// How many texts stay compiled.
 const CACHED_TEXTS: usize = 512;
@@ -75,10 +75,8 @@ pub(crate) fn evaluate<'py>(
     let (py, _without_effect) = (ex.py(), (sanitize, optimization, truediv));
     let held = if disable_cache { Expression::parse(ex)? } else { Expression::cached(ex)? };
     let expression = held.get();
-    let mut scopes = Scopes {
-        given: [local_dict, global_dict],
-        depth: _frame_depth.saturating_sub(CALLER_DEPTH),
-    };
+    let mut scopes =
+        Scopes::new([local_dict, global_dict], _frame_depth.saturating_sub(CALLER_DEPTH));
     let find = |position| expression.look_up(py, position, &mut scopes);
     let values = (0..expression.names.len()).map(find).collect::<PyResult<SmallVec<[_; 8]>>>()?;
     let Some(reduction) = expression.parsed.reduction else {
@@ -86,27 +84,6 @@ pub(crate) fn evaluate<'py>(
     };
     let arguments = (&held, values.into_vec(), reduction.name, reduction.axis, out, order, casting);
     py.import("exlift._reduce")?.call_method1("reduce", arguments)
-}
-
-/// The local and the global variables. The caller's are fetched on first need.
-struct Scopes<'py> {
-    given: [Option<Bound<'py, PyAny>>; 2],
-    depth: usize,
-}
-
-impl<'py> Scopes<'py> {
-    fn get(&mut self, py: Python<'py>, level: usize) -> PyResult<&Bound<'py, PyAny>> {
-        static GET_FRAME: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
-        match &mut self.given[level] {
-            Some(scope) => Ok(scope),
-            empty => {
-                let frame = GET_FRAME.import(py, "sys", "_getframe")?.call1((self.depth,))?;
-                let name =
-                    if level == 0 { intern!(py, "f_locals") } else { intern!(py, "f_globals") };
-                Ok(empty.insert(frame.getattr(name)?))
-            }
-        }
-    }
 }
 
 impl Expression {
@@ -147,24 +124,10 @@ impl Expression {
         position: usize,
         scopes: &mut Scopes<'py>,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let key = self.names[position].bind(py);
-        for level in 0..2 {
-            let scope = scopes.get(py, level)?;
-            let found = match scope.cast_exact::<PyDict>() {
-                Ok(dict) => dict.get_item(key)?,
-                Err(_) => match scope.get_item(key) {
-                    Err(error) if error.is_instance_of::<PyKeyError>(py) => None,
-                    other => Some(other?),
-                },
-            };
-            if let Some(value) = found {
-                return Ok(value);
-            }
+        if let Some(value) = scopes.find(self.names[position].bind(py))? {
+            return Ok(value);
         }
-        let (name, span) = &self.parsed.names[position];
-        let keys = scopes.given.iter().flatten().filter_map(|scope| scope.cast::<PyDict>().ok());
-        let known: Vec<String> =
-            keys.flat_map(|dict| dict.keys()).filter_map(|key| key.extract().ok()).collect();
+        let ((name, span), known) = (&self.parsed.names[position], scopes.names());
         let mut fault = Diagnostic::error(*span, format!("unknown name `{}`", excerpt(name)));
         let near = nearest(name, known.iter().map(String::as_str));
         fault.help = near.map(|near| format!("did you mean `{near}`?"));

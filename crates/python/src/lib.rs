@@ -8,6 +8,7 @@ mod evaluate;
 mod formula;
 mod interrupt;
 mod model;
+mod scopes;
 mod sweep;
 mod values;
 

@@ -46,6 +46,10 @@ pub(crate) fn as_output<'py>(
     let Some(out) = out.filter(|out| !out.is_none()) else { return Ok(None) };
     let out = out.cast::<PyUntypedArray>();
     let out = out.map_err(|_| PyTypeError::new_err("`out` must be a numpy array"))?;
+    // numpy converts to other types with Python's help, which the threads do not have.
+    if !b"biufc".contains(&out.dtype().kind()) {
+        return Err(PyTypeError::new_err(format!("`out` must hold numbers, not {}", out.dtype())));
+    }
     check_cast("out", &descriptor(out.py(), result), &out.dtype(), casting)?;
     Ok(Some(out.clone()))
 }
