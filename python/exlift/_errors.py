@@ -19,9 +19,13 @@ class SourceError(Error, SyntaxError, ValueError):
 
     __module__ = "exlift"
 
-    def __init__(self, message: str) -> None:
-        # The inherited one would leave `msg` unset, which is all that a SyntaxError prints.
-        SyntaxError.__init__(self, message)
+    # A SyntaxError prints only `msg`, which is lost when Dask's tblib unpickles one.
+    def __str__(self) -> str:
+        return Exception.__str__(self)
+
+    @property
+    def msg(self) -> str:  # type: ignore[override]
+        return str(self)
 
 
 class UnknownNameError(SourceError, KeyError):

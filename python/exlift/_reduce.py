@@ -31,7 +31,8 @@ def reduce(
     casting: Any,
 ) -> Array:
     arrays = [np.asarray(value) for value in values]
-    shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    shapes = {array.shape for array in arrays}
+    shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
     if not shape:
         axis = None if axis in (0, -1) else axis
     if axis is not None:
@@ -44,8 +45,7 @@ def reduce(
         """Halves the outermost axis until a slab is small. Reduced axes keep a length of 1."""
         if math.prod(shape) <= _SLAB_ELEMENTS:
             elements = expression.elements(arrays, order, casting)
-            counts = elements.dtype == np.bool_
-            dtype = np.int32 if counts else elements.dtype
+            dtype = np.int32 if elements.dtype.kind == "b" else elements.dtype
             return np.asarray(ufunc.reduce(elements, axis, dtype, keepdims=True))
         cut = next(position for position, length in enumerate(shape) if length > 1)
         first, second = (

@@ -83,7 +83,8 @@ pub(crate) fn evaluate<'py>(
         return expression.run(py, &values, out, order, casting).map(Bound::into_any);
     };
     let arguments = (&held, values.into_vec(), reduction.name, reduction.axis, out, order, casting);
-    py.import("exlift._reduce")?.call_method1("reduce", arguments)
+    static REDUCE: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    REDUCE.import(py, "exlift._reduce", "reduce")?.call1(arguments)
 }
 
 impl Expression {

@@ -1,11 +1,15 @@
 //! Python's integer operators that a kernel has no single operation for.
 
-use exlift_ir::kernel::{Binary, Comparison, Op, Shift, Val};
+use exlift_ir::kernel::{Comparison, Op, Shift, Val};
 use exlift_ir::lift::Lifter;
 
 /// The quotient rounded down, and the remainder with the divisor's sign; both 0 for a zero divisor.
 pub(super) fn divide(lifter: &mut Lifter, a: Val, b: Val) -> (Val, Val) {
-    let (quotient, remainder) = (lifter.div(a, b), lifter.binary(Binary::Rem, a, b));
+    let (quotient, zero) = (lifter.div(a, b), lifter.int(0));
+    // A multiplication costs far less than a second division.
+    let multiple = lifter.mul(quotient, b);
+    let (rest, by_zero) = (lifter.sub(a, multiple), lifter.compare(Comparison::Eq, b, zero));
+    let remainder = lifter.select(by_zero, zero, rest);
     let signs = lifter.xor(remainder, b);
     let opposed = lifter.compare_to(Comparison::Lt, signs, 0);
     let inexact = lifter.compare_to(Comparison::Ne, remainder, 0);
