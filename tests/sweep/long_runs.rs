@@ -21,6 +21,14 @@ fn a_seed_fixes_rows_and_summaries_on_any_number_of_threads() {
 }
 
 #[test]
+fn samples_are_the_same_without_native_code() {
+    let flags = "--vary x=lognormal(0,1) --vary y=loguniform(1,9) --samples 3000";
+    assert!(
+        sweep("x", flags).success() == sweep("x", &format!("{flags} --backend interp")).success()
+    );
+}
+
+#[test]
 fn shards_in_order_are_the_whole_run() {
     let table: String =
         std::iter::once("a\n".into()).chain((0..50).map(|a| format!("{a}.0\n"))).collect();

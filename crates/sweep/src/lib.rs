@@ -31,6 +31,7 @@ mod report;
 mod request;
 mod run;
 mod stored;
+mod vector;
 
 pub use cell::{Cell, rounded};
 pub use error::Error;

@@ -3,6 +3,7 @@
 use exlift_table::Kind;
 
 use crate::Cell;
+use crate::vector::vectorised;
 
 /// The most values that an axis may have to be turned into a list.
 const MAX_LISTED: u64 = 1 << 20;
@@ -127,9 +128,9 @@ impl Axis {
             Axis::Floats { start, step, last, count, exponents } => {
                 if count <= 1 << 53 && out.len() <= i32::MAX as usize {
                     // The same floats as below, from a conversion that has a vector form.
-                    for (value, offset) in out.iter_mut().zip(0..i32::MAX) {
+                    vectorised!(for (value, offset) in out.iter_mut().zip(0..i32::MAX) {
                         *value = start + (first as f64 + f64::from(offset)) * step;
-                    }
+                    });
                 } else {
                     for (value, position) in out.iter_mut().zip(first..) {
                         *value = start + position as f64 * step;
@@ -150,18 +151,16 @@ impl Axis {
         }
     }
 
-    /// Writes the values from position `first` on, truncating floats.
+    /// Writes the values from position `first` on. What is not a whole number gives 0.
     pub fn fill_ints(&self, first: u64, out: &mut [i64]) {
+        if let Axis::Ints { start, step, .. } = *self {
+            let mut next = start.wrapping_add(step.wrapping_mul(first as i64));
+            return vectorised!(for value in out {
+                (*value, next) = (next, next.wrapping_add(step));
+            });
+        }
         for (value, position) in out.iter_mut().zip(first..) {
-            *value = match *self {
-                Axis::Ints { start, step, .. } => {
-                    start.wrapping_add(step.wrapping_mul(position as i64))
-                }
-                _ => match self.cell(position) {
-                    Cell::Int(value) => value,
-                    cell => cell.number().map_or(0, |number| number as i64),
-                },
-            };
+            *value = self.cell(position).whole().unwrap_or(0);
         }
     }
 }

@@ -1,5 +1,8 @@
 //! Distributions, as maps from the open unit interval.
 
+use super::Elementary;
+use crate::vector::vectorised;
+
 /// A distribution of floats.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Distribution {
@@ -17,20 +20,24 @@ pub enum Distribution {
 
 impl Distribution {
     /// Replaces each probability, strictly between 0 and 1, by its quantile.
-    pub fn transform(self, values: &mut [f64]) {
+    pub fn transform(self, values: &mut [f64], elementary: &Elementary) {
         match self {
             Distribution::Uniform(low, high) => {
                 apply(values, |p| at_most(low + (high - low) * p, high));
             }
             Distribution::LogUniform(low, high) => {
                 let (from, to) = (libm::log(low), libm::log(high));
-                apply(values, |p| libm::exp(from + (to - from) * p).clamp(low, high));
+                apply(values, |p| from + (to - from) * p);
+                elementary.exp(values);
+                apply(values, |value| value.clamp(low, high));
             }
             Distribution::Normal(mean, deviation) => {
-                apply(values, |p| mean + deviation * normal_quantile(p));
+                normal_quantiles(values, elementary);
+                apply(values, |z| mean + deviation * z);
             }
             Distribution::LogNormal(mean, deviation) => {
-                apply(values, |p| libm::exp(mean + deviation * normal_quantile(p)));
+                Distribution::Normal(mean, deviation).transform(values, elementary);
+                elementary.exp(values);
             }
             Distribution::Triangular(low, mode, high) => {
                 let width = high - low;
@@ -46,7 +53,9 @@ impl Distribution {
 
 #[inline(always)]
 fn apply(values: &mut [f64], map: impl Fn(f64) -> f64) {
-    values.iter_mut().for_each(|value| *value = map(*value));
+    vectorised!(for value in values {
+        *value = map(*value);
+    });
 }
 
 #[inline(always)]
@@ -54,15 +63,26 @@ fn at_most(value: f64, bound: f64) -> f64 {
     if value < bound { value } else { bound }
 }
 
-/// The standard normal quantile to about 16 digits, by Wichura's rational approximations (AS 241).
-fn normal_quantile(p: f64) -> f64 {
-    let centred = p - 0.5;
-    if centred.abs() <= 0.425 {
-        return centred * ratio(&CENTRE, 0.180625 - centred * centred);
+/// Standard normal quantiles to about 16 digits, by Wichura's rational approximations (AS 241).
+fn normal_quantiles(values: &mut [f64], elementary: &Elementary) {
+    // The tails are set apart without a branch, so that both formulas run over whole columns.
+    let (mut places, mut count) = (vec![0; values.len()], 0);
+    for (place, p) in values.iter().enumerate() {
+        places[count] = place;
+        count += usize::from((p - 0.5).abs() > 0.425);
     }
-    let depth = (-libm::log(at_most(p, 1.0 - p))).sqrt();
-    let size = if depth <= 5.0 { ratio(&TAIL, depth - 1.6) } else { ratio(&FAR_TAIL, depth - 5.0) };
-    size.copysign(centred)
+    let mut depths: Vec<f64> =
+        places[..count].iter().map(|&at| at_most(values[at], 1.0 - values[at])).collect();
+    elementary.log(&mut depths);
+    apply(&mut depths, |log| (-log).sqrt());
+    let mut sizes = depths.clone();
+    apply(&mut sizes, |depth| ratio(&TAIL, depth - 1.6));
+    for ((size, &depth), &at) in sizes.iter_mut().zip(&depths).zip(&places) {
+        let unsigned = if depth <= 5.0 { *size } else { ratio(&FAR_TAIL, depth - 5.0) };
+        *size = unsigned.copysign(values[at] - 0.5);
+    }
+    apply(values, |p| (p - 0.5) * ratio(&CENTRE, 0.180625 - (p - 0.5) * (p - 0.5)));
+    places.iter().zip(sizes).for_each(|(&at, size)| values[at] = size);
 }
 
 /// A numerator and a denominator, highest power first.
@@ -70,8 +90,10 @@ type Rational = [[f64; 8]; 2];
 
 #[inline(always)]
 fn ratio(rational: &Rational, x: f64) -> f64 {
-    let [above, below] =
-        rational.map(|terms| terms[1..].iter().fold(terms[0], |sum, c| sum * x + c));
+    let (mut above, mut below) = (rational[0][0], rational[1][0]);
+    for (upper, lower) in rational[0].iter().zip(&rational[1]).skip(1) {
+        (above, below) = (above * x + upper, below * x + lower);
+    }
     above / below
 }
 

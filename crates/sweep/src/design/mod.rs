@@ -4,11 +4,13 @@
 
 mod axis;
 mod distribution;
+mod elementary;
 mod sampler;
 mod spec;
 
 pub use axis::Axis;
 pub use distribution::Distribution;
+pub use elementary::Elementary;
 pub use sampler::{Method, Sampler};
 pub use spec::{Spec, parse_count};
 
@@ -89,8 +91,9 @@ pub struct Variable {
 }
 
 /// The product of axes and samples. The last factor varies fastest.
-#[derive(Clone, Debug)]
 pub struct Design {
+    /// What its distributions compute with.
+    pub elementary: Elementary,
     variables: Vec<Variable>,
     factors: Vec<Factor>,
     sampler: Option<Sampler>,
@@ -153,7 +156,7 @@ impl Design {
         let sampler = last_drawn
             .map(|_| Sampler::new(sampling.method, sampling.seed, dimensions, samples))
             .transpose()?;
-        Ok(Design { variables, factors, sampler, points })
+        Ok(Design { elementary: Elementary::default(), variables, factors, sampler, points })
     }
 
     /// The number of points, which is 1 where nothing varies.
@@ -189,7 +192,7 @@ impl Design {
             (Spec::Axis(axis), _) => axis.fill_floats(first, out),
             (Spec::Distribution(distribution), Some(sampler)) => {
                 sampler.fill(variable.dimension, first, out);
-                distribution.transform(out);
+                distribution.transform(out, &self.elementary);
             }
             (Spec::Distribution(_), None) => unreachable!("a distribution has a sampler"),
         }

@@ -5,6 +5,7 @@ use std::str::FromStr;
 use sobol::params::JoeKuoD6;
 
 use crate::Error;
+use crate::vector::vectorised;
 
 /// How samples are spread.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -69,18 +70,19 @@ impl Sampler {
     pub fn fill(&self, dimension: usize, first: u64, out: &mut [f64]) {
         let key = self.key(dimension);
         match self.method {
-            Method::Sobol => self.sobol[dimension].fill(first, out),
-            Method::Random => {
-                for (value, index) in out.iter_mut().zip(first..) {
-                    *value = unit(hash(key, index));
-                }
-            }
+            Method::Sobol => vectorised!(self.sobol[dimension].fill(first, out)),
+            Method::Random => vectorised!(for (value, index) in out.iter_mut().zip(first..) {
+                *value = unit(hash(key, index));
+            }),
             Method::Lhs => {
-                let order = Permutation::new(self.samples, key);
-                for (value, index) in out.iter_mut().zip(first..) {
-                    let place = order.at(index) as i64 as f64 + unit(hash(key, index));
-                    *value = (place / self.samples as f64).min(1f64.next_down());
-                }
+                let slices = Permutation::new(self.samples, key).of(first, out.len());
+                let samples = self.samples as f64;
+                vectorised!(
+                    for ((value, slice), index) in out.iter_mut().zip(slices).zip(first..) {
+                        let place = slice as i64 as f64 + unit(hash(key, index));
+                        *value = (place / samples).min(1f64.next_down());
+                    }
+                );
             }
         }
     }
@@ -128,6 +130,7 @@ impl SobolCoordinate {
         SobolCoordinate { directions, low }
     }
 
+    #[inline(always)]
     fn fill(&self, mut first: u64, mut out: &mut [f64]) {
         while !out.is_empty() {
             let offset = first % RUN as u64;
@@ -156,36 +159,48 @@ fn combine(words: &[u64], mut chosen: u64) -> u64 {
 struct Permutation {
     len: u64,
     low_bits: u32,
-    height: u64,
-    keys: [u64; 6],
+    height: u32,
+    keys: [[u32; 2]; 3],
 }
 
 impl Permutation {
     fn new(len: u64, key: u64) -> Self {
         // A network on very few bits favours some orders.
         let size = len.max(256);
-        let low_bits = size.ilog2() / 2;
-        let keys = std::array::from_fn(|round| hash(!key, round as u64));
-        Permutation { len, low_bits, height: size.div_ceil(1 << low_bits), keys }
+        let low_bits = size.ilog2() / 2 + 1;
+        let keys =
+            [0, 1, 2].map(|round| hash(!key, round)).map(|bits| [bits as u32, (bits >> 32) as u32]);
+        Permutation { len, low_bits, height: size.div_ceil(1 << low_bits) as u32, keys }
     }
 
-    #[inline(always)]
-    fn at(&self, mut index: u64) -> u64 {
-        let round = |key: u64, half: u64| {
-            let product = u128::from(half ^ key) * u128::from(half.wrapping_add(!key << 1));
-            (product as u64 ^ (product >> 64) as u64).wrapping_mul(GOLDEN)
-        };
-        loop {
-            let (mut high, mut low) = (index >> self.low_bits, index & ((1 << self.low_bits) - 1));
-            for keys in self.keys.chunks_exact(2) {
-                high += ((u128::from(round(keys[0], low)) * u128::from(self.height)) >> 64) as u64;
-                high = high.min(high.wrapping_sub(self.height));
-                low ^= round(keys[1], high) >> (64 - self.low_bits);
-            }
-            index = high << self.low_bits | low;
-            if index < self.len {
-                return index;
+    /// The places of `count` indices from `first` on.
+    fn of(&self, first: u64, count: usize) -> Vec<u64> {
+        let mut places: Vec<u64> = (first..first + count as u64).collect();
+        vectorised!(for place in &mut places {
+            *place = self.step(*place);
+        });
+        for place in &mut places {
+            while *place >= self.len {
+                *place = self.step(*place);
             }
         }
+        places
+    }
+
+    /// Works on 32-bit halves, which every vector unit can multiply.
+    #[inline(always)]
+    fn step(&self, index: u64) -> u64 {
+        let round = |key: u32, half: u32| {
+            let bits = (half ^ key).wrapping_mul(0x9e37_79b1);
+            (bits ^ bits >> 15).wrapping_mul(0x85eb_ca6b)
+        };
+        let mut high = (index >> self.low_bits) as u32;
+        let mut low = (index & ((1 << self.low_bits) - 1)) as u32;
+        for [for_high, for_low] in self.keys {
+            high += ((u64::from(round(for_high, low)) * u64::from(self.height)) >> 32) as u32;
+            high = high.min(high.wrapping_sub(self.height));
+            low ^= round(for_low, high) >> (32 - self.low_bits);
+        }
+        u64::from(high) << self.low_bits | u64::from(low)
     }
 }

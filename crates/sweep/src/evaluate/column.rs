@@ -6,13 +6,14 @@ use exlift::{Cells, OutputCells, Type, Value};
 use exlift_table::{Cell as TableCell, NewColumn, Values};
 
 use crate::Cell;
+use crate::vector::{Words, vectorised};
 
 /// A column that a thread fills again and again.
 #[derive(Clone, Debug)]
 pub struct Column {
     pub declared: Type,
     /// The cells of a float, integer or boolean column.
-    pub words: Vec<u64>,
+    pub words: Words,
     /// The cells of any other.
     pub values: Vec<Value>,
     /// Empty if no cell is missing.
@@ -21,13 +22,12 @@ pub struct Column {
 
 impl Column {
     pub fn new(declared: Type) -> Column {
-        Column { declared, words: Vec::new(), values: Vec::new(), missing: Vec::new() }
+        Column { declared, words: Words::default(), values: Vec::new(), missing: Vec::new() }
     }
 
     /// Makes it `rows` words long, to be overwritten.
     pub fn resized<T: bytemuck::Pod>(&mut self, rows: usize) -> &mut [T] {
-        self.words.resize(rows, 0);
-        bytemuck::cast_slice_mut(&mut self.words)
+        bytemuck::cast_slice_mut(self.words.resized(rows))
     }
 
     pub fn view(&self) -> View<'_> {
@@ -109,11 +109,11 @@ impl<'a> View<'a> {
             _ => buffer.extend(self.values().iter().map(|value| number(value).unwrap_or(f64::NAN))),
         }
         for (mask, blanked) in [(self.missing, true), (kept, false)] {
-            for (value, &flag) in buffer.iter_mut().zip(mask.unwrap_or(&[])) {
+            vectorised!(for (value, &flag) in buffer.iter_mut().zip(mask.unwrap_or(&[])) {
                 // Without a branch, which a filter would make unpredictable.
                 let nan = u64::from(flag == blanked).wrapping_neg();
                 *value = f64::from_bits(value.to_bits() | nan);
-            }
+            });
         }
         buffer
     }

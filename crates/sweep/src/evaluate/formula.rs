@@ -4,7 +4,8 @@ use exlift::{Outputs, Prepared, Type};
 
 use super::{Column, Evaluator, Results, View, Worker};
 use crate::design::Design;
-use crate::grid::{GridCode, GridScratch, Source};
+use crate::grid::{GridCode, GridScratch};
+use crate::vector::vectorised;
 
 /// Below this many points, planning a grid takes longer than it saves.
 const LEAST_GRID: u64 = 1 << 14;
@@ -35,8 +36,7 @@ impl Evaluator for Formula {
         else {
             return;
         };
-        let sources: Vec<_> = (0..design.variables().len()).map(Source::Variable).collect();
-        self.grid = GridCode::new(&lifted.kernel, &sources, design, target);
+        self.grid = GridCode::new(&lifted.kernel, design, target);
     }
 
     fn worker(&self) -> Box<dyn Worker + '_> {
@@ -85,12 +85,15 @@ impl Worker for FormulaWorker<'_> {
             self.staged.iter_mut().map(|column| column.resized(rows)).collect();
         grid.run(design, start, rows, &mut self.scratch, &mut outputs);
         // A block with a row that is out of the ordinary goes the plain way.
-        let is_raised = |flag: usize| outputs[flag].iter().fold(0, |any, word| any | word) != 0;
+        let is_raised =
+            |flag: usize| vectorised!(outputs[flag].iter().fold(0, |any, word| any | word)) != 0;
         self.is_staged = ![lifted.undecided, lifted.missing].into_iter().flatten().any(is_raised);
-        self.kept.clear();
-        self.kept.extend(
-            lifted.kept.map_or(&[][..], |flag| outputs[flag]).iter().map(|&word| word != 0),
-        );
+        if let Some(flag) = lifted.kept {
+            self.kept.resize(rows, false);
+            vectorised!(for (kept, &word) in self.kept.iter_mut().zip(&*outputs[flag]) {
+                *kept = word as u8 != 0;
+            });
+        }
         self.is_staged
     }
 

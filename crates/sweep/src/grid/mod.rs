@@ -6,31 +6,24 @@ mod stages;
 
 use exlift_ir::kernel::{Kernel, Kind};
 use exlift_jit::{ColumnCode, Target};
+use smallvec::SmallVec;
 
 use crate::design::{Design, Factor};
+use crate::vector::Words;
 use stages::{Feed, Shape, Split};
 
 /// The most memory that the tables of one sweep take, in bytes.
-pub const TABLE_BYTES: u64 = 32 << 20;
+const TABLE_BYTES: u64 = 32 << 20;
 
 /// The points of one call where the last axis is short: few enough to stay in the nearest cache.
 const BATCH: usize = 512;
-
-/// Where a kernel's input comes from.
-#[derive(Clone, Copy, Debug)]
-pub enum Source {
-    /// One word for all points.
-    Fixed(u64),
-    /// The design's variable at this position.
-    Variable(usize),
-}
 
 /// A kernel, cut into stages for one design.
 pub struct GridCode {
     stages: Vec<Stage>,
     last: Step,
-    /// The length of the last axis, if calls follow it and take all other values as uniform.
-    long_run: Option<u64>,
+    /// Whether the last axis is long, so that calls follow it and take all other values as uniform.
+    has_long_runs: bool,
 }
 
 /// Compiled code, and where its inputs come from.
@@ -44,27 +37,30 @@ struct Step {
 struct Stage {
     step: Step,
     shape: Shape,
-    /// A column for each value. Without it, each block computes the entries that it needs.
-    table: Option<Vec<Vec<u64>>>,
+    /// All its entries. Without them, each block computes the ones that it needs.
+    table: Option<Entries>,
+}
+
+/// Consecutive entries of a stage, with a column for each of its values.
+#[derive(Default)]
+struct Entries {
+    first: u64,
+    values: Vec<Words>,
 }
 
 /// One thread's buffers.
 #[derive(Default)]
 pub struct GridScratch {
-    columns: Vec<Vec<u64>>,
-    /// For each stage without a table: its first entry in use, and its columns from there.
-    windows: Vec<(u64, Vec<Vec<u64>>)>,
+    columns: Vec<Words>,
+    /// For each stage without a table, the entries of the present block.
+    windows: Vec<Entries>,
 }
 
 impl GridCode {
-    /// Plans and fills the tables. Gives `None` if there is nothing to gain, or no native code.
-    pub fn new(
-        kernel: &Kernel,
-        sources: &[Source],
-        design: &Design,
-        target: Target,
-    ) -> Option<Self> {
-        let Split { stages, last, long_run } = stages::split(kernel, sources, design)?;
+    /// Plans and fills the tables, for a kernel whose inputs are the design's variables. Gives `None`
+    /// if there is nothing to gain, or no native code.
+    pub fn new(kernel: &Kernel, design: &Design, target: Target) -> Option<Self> {
+        let Split { stages, last, has_long_runs } = stages::split(kernel, design)?;
         let compile = |(kernel, feeds): (Kernel, Vec<Feed>)| {
             let code = ColumnCode::compile(&kernel, target).ok()?;
             Some(Step { code, feeds, outputs: kernel.outputs().len() })
@@ -72,13 +68,17 @@ impl GridCode {
         let stages = stages.into_iter().map(|(shape, is_tabled, part)| {
             let mut stage = Stage { step: compile(part)?, shape, table: None };
             if is_tabled {
-                let mut table = Vec::new();
-                stage.compute(design, 0, stage.shape.size as usize, &mut Vec::new(), &mut table);
+                let mut table = Entries::default();
+                stage.compute(design, stage.shape.size as usize, &mut Vec::new(), &mut table);
                 stage.table = Some(table);
             }
             Some(stage)
         });
-        Some(GridCode { stages: stages.collect::<Option<_>>()?, last: compile(last)?, long_run })
+        Some(GridCode {
+            stages: stages.collect::<Option<_>>()?,
+            last: compile(last)?,
+            has_long_runs,
+        })
     }
 
     /// Writes the kernel's outputs at the `len` points from `start` on.
@@ -91,118 +91,138 @@ impl GridCode {
         outputs: &mut [&mut [u64]],
     ) {
         let GridScratch { columns, windows } = scratch;
-        windows.resize_with(self.stages.len(), Default::default);
-        for (stage, (first, window)) in self.stages.iter().zip(windows.iter_mut()) {
+        windows.resize_with(self.stages.len(), Entries::default);
+        for (stage, window) in self.stages.iter().zip(windows.iter_mut()) {
             if stage.table.is_none() {
                 let stride = stage.shape.groups[0].stride;
-                *first = start / stride;
-                let entries = (start + len as u64 - 1) / stride + 1 - *first;
-                stage.compute(design, *first, entries as usize, columns, window);
+                window.first = start / stride;
+                let entries = (start + len as u64 - 1) / stride + 1 - window.first;
+                stage.compute(design, entries as usize, columns, window);
             }
         }
-        columns.resize_with(columns.len().max(self.last.feeds.len()), Vec::new);
+        columns.resize_with(columns.len().max(self.last.feeds.len()), Words::default);
+        let mut odometer = Odometer::new(design.factors(), start);
         let mut done = 0;
         while done < len {
             let point = start + done as u64;
-            let most = self.long_run.map_or(BATCH as u64, |run| run - point % run);
+            let most = if self.has_long_runs { odometer.left_in_run() } else { BATCH as u64 };
             let count = most.min((len - done) as u64) as usize;
-            let feeds = self.last.feeds.iter().zip(columns.iter_mut());
-            let inputs = feeds.map(|(feed, column)| match *feed {
-                Feed::Input { source, kind, uniform } => {
-                    let count = if uniform { 1 } else { count };
-                    fill(design, design.factors(), source, kind, point, sized(column, count))
-                }
-                Feed::Stage { stage, value, uniform } => {
-                    let (Stage { shape, table, .. }, (first, window)) =
-                        (&self.stages[stage], &windows[stage]);
-                    let (first, values) =
-                        table.as_ref().map_or((*first, window), |table| (0, table));
-                    if self.long_run.is_some() {
-                        return &values[value][(shape.entry(point) - first) as usize..];
+            let mut inputs = SmallVec::<[_; 16]>::new();
+            for (feed, column) in self.last.feeds.iter().zip(columns.iter_mut()) {
+                let rows = if feed.is_uniform() { 1 } else { count };
+                inputs.push(match *feed {
+                    Feed::Input { variable, kind, .. } => {
+                        fill(design, design.factors(), variable, kind, point, column.resized(rows))
                     }
-                    let out = sized(column, if uniform { 1 } else { count });
-                    gather(&shape.groups, &values[value], first, point, out);
-                    out
-                }
-            });
-            self.last.run(inputs, outputs.iter_mut().map(|output| &mut output[done..]), count);
+                    Feed::Stage { stage, value, .. } => {
+                        let Stage { shape, table, .. } = &self.stages[stage];
+                        let Entries { first, values } = table.as_ref().unwrap_or(&windows[stage]);
+                        if self.has_long_runs {
+                            &values[value][(shape.entry(&odometer.positions) - first) as usize..]
+                        } else {
+                            gather(
+                                &shape.groups,
+                                &values[value],
+                                *first,
+                                point,
+                                column.resized(rows),
+                            );
+                            column
+                        }
+                    }
+                });
+            }
+            self.last.run(&inputs, outputs.iter_mut().map(|output| &mut output[done..]), count);
+            odometer.end_run();
             done += count;
         }
     }
 }
 
+/// The position of each factor, kept without dividing as runs along the last axis go by.
+struct Odometer<'a> {
+    factors: &'a [Factor],
+    positions: SmallVec<[u64; 8]>,
+    /// The last factor that has several positions.
+    last: usize,
+}
+
+impl<'a> Odometer<'a> {
+    fn new(factors: &'a [Factor], point: u64) -> Self {
+        let positions = factors.iter().map(|factor| factor.position(point)).collect();
+        Odometer {
+            factors,
+            positions,
+            last: factors.iter().rposition(|factor| factor.len > 1).unwrap_or(0),
+        }
+    }
+
+    fn left_in_run(&self) -> u64 {
+        self.factors[self.last].len - self.positions[self.last]
+    }
+
+    fn end_run(&mut self) {
+        self.positions[self.last] = 0;
+        for (position, factor) in self.positions[..self.last].iter_mut().zip(self.factors).rev() {
+            *position += 1;
+            if *position < factor.len {
+                break;
+            }
+            *position = 0;
+        }
+    }
+}
+
 impl Step {
+    #[inline]
     fn run<'a>(
         &self,
-        inputs: impl Iterator<Item = &'a [u64]>,
+        inputs: &[&[u64]],
         outputs: impl Iterator<Item = &'a mut [u64]>,
         rows: usize,
     ) {
-        let inputs: smallvec::SmallVec<[_; 16]> = inputs.collect();
-        let mut outputs: smallvec::SmallVec<[_; 8]> = outputs.collect();
-        self.code.run(&inputs, &mut outputs, rows);
+        let mut targets = SmallVec::<[_; 8]>::new();
+        outputs.for_each(|output| targets.push(output));
+        self.code.run(inputs, &mut targets, rows);
     }
 }
 
 impl Stage {
-    /// Computes `len` entries from `first` on.
-    fn compute(
-        &self,
-        design: &Design,
-        first: u64,
-        len: usize,
-        columns: &mut Vec<Vec<u64>>,
-        out: &mut Vec<Vec<u64>>,
-    ) {
-        columns.resize_with(columns.len().max(self.step.feeds.len()), Vec::new);
-        out.resize_with(self.step.outputs, Vec::new);
-        out.iter_mut().for_each(|values| values.resize(len, 0));
+    /// Computes `len` entries, from the first that `out` names.
+    fn compute(&self, design: &Design, len: usize, columns: &mut Vec<Words>, out: &mut Entries) {
+        columns.resize_with(columns.len().max(self.step.feeds.len()), Words::default);
+        out.values.resize_with(self.step.outputs, Words::default);
         for done in (0..len).step_by(BATCH) {
-            let count = BATCH.min(len - done);
+            let (first, count) = (out.first + done as u64, BATCH.min(len - done));
             let inputs = self.step.feeds.iter().zip(columns.iter_mut()).map(|(feed, column)| {
-                let Feed::Input { source, kind, .. } = *feed else {
+                let Feed::Input { variable, kind, .. } = *feed else {
                     unreachable!("a stage reads only inputs")
                 };
-                fill(
-                    design,
-                    &self.shape.factors,
-                    source,
-                    kind,
-                    first + done as u64,
-                    sized(column, count),
-                )
+                fill(design, &self.shape.factors, variable, kind, first, column.resized(count))
             });
-            self.step.run(inputs, out.iter_mut().map(|values| &mut values[done..]), count);
+            self.step.run(
+                &inputs.collect::<SmallVec<[_; 16]>>(),
+                out.values.iter_mut().map(|values| &mut values.resized(len)[done..]),
+                count,
+            );
         }
     }
 }
 
-fn sized(column: &mut Vec<u64>, len: usize) -> &mut [u64] {
-    column.resize(column.len().max(len), 0);
-    &mut column[..len]
-}
-
-/// Writes an input's words at the points from `start` on, in a grid of these `factors`.
+/// Writes a variable's words at the points from `start` on, in a grid of these `factors`.
 fn fill<'a>(
     design: &Design,
     factors: &[Factor],
-    source: Source,
+    variable: usize,
     kind: Kind,
     start: u64,
     out: &'a mut [u64],
 ) -> &'a [u64] {
-    match source {
-        Source::Fixed(word) => out[0] = word,
-        Source::Variable(variable) => {
-            let variable = &design.variables()[variable];
-            factors[variable.factor].spread(start, out, |first, run| match kind {
-                Kind::Float => design.floats_at(variable, first, bytemuck::cast_slice_mut(run)),
-                Kind::Int | Kind::Bool => {
-                    design.ints_at(variable, first, bytemuck::cast_slice_mut(run))
-                }
-            });
-        }
-    }
+    let variable = &design.variables()[variable];
+    factors[variable.factor].spread(start, out, |first, run| match kind {
+        Kind::Float => design.floats_at(variable, first, bytemuck::cast_slice_mut(run)),
+        Kind::Int | Kind::Bool => design.ints_at(variable, first, bytemuck::cast_slice_mut(run)),
+    });
     out
 }
 

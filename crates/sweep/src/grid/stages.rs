@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use exlift_ir::kernel::{Binary, Builder, Input, Kernel, Kind, Op, Unary, Val};
 
-use super::{Source, TABLE_BYTES};
+use super::TABLE_BYTES;
 use crate::design::{Design, Factor};
 
 /// A value is taken out only if each of its entries serves this many points,
@@ -12,15 +12,22 @@ const LEAST_REUSE: u64 = 4;
 /// and if it costs more than reading it back, counted in additions.
 const LEAST_COST: u32 = 6;
 /// From this length on, the last axis alone is worth a call.
-const LONG_RUN: u64 = 192;
+const LONG_RUN: u64 = 64;
 /// A larger table is worth its memory only if the sweep comes back to its entries.
 const SMALL_TABLE: u64 = 1 << 16;
 
 /// What one input of a part is given.
 #[derive(Clone, Copy)]
 pub enum Feed {
-    Input { source: Source, kind: Kind, uniform: bool },
+    Input { variable: usize, kind: Kind, uniform: bool },
     Stage { stage: usize, value: usize, uniform: bool },
+}
+
+impl Feed {
+    pub fn is_uniform(self) -> bool {
+        let (Feed::Input { uniform, .. } | Feed::Stage { uniform, .. }) = self;
+        uniform
+    }
 }
 
 /// A kernel, with the feed of each of its inputs.
@@ -30,7 +37,7 @@ pub struct Split {
     /// Each stage's shape, whether it is tabled once, and its code.
     pub stages: Vec<(Shape, bool, Part)>,
     pub last: Part,
-    pub long_run: Option<u64>,
+    pub has_long_runs: bool,
 }
 
 /// A set of factors, with a bit for each one that has several positions. The last is bit 0.
@@ -63,13 +70,14 @@ impl Shape {
         shape
     }
 
-    /// The entry that serves a point.
-    pub fn entry(&self, point: u64) -> u64 {
-        self.groups.iter().fold(0, |entry, group| entry * group.len + group.position(point))
+    /// The entry that serves the point where the design's factors have these positions.
+    pub fn entry(&self, positions: &[u64]) -> u64 {
+        let moving = self.factors.iter().zip(positions).filter(|(factor, _)| factor.len > 1);
+        moving.map(|(factor, position)| factor.stride * position).sum()
     }
 }
 
-pub fn split(kernel: &Kernel, sources: &[Source], design: &Design) -> Option<Split> {
+pub fn split(kernel: &Kernel, design: &Design) -> Option<Split> {
     let moving: Vec<u64> =
         design.factors().iter().rev().map(|factor| factor.len).filter(|&len| len > 1).collect();
     if moving.len() < 2 {
@@ -78,13 +86,10 @@ pub fn split(kernel: &Kernel, sources: &[Source], design: &Design) -> Option<Spl
     let mut unused_bits = (0..moving.len()).rev().map(|bit| 1 << bit);
     let bit = |factor: &Factor| if factor.len > 1 { unused_bits.next().unwrap_or(0) } else { 0 };
     let bits: Vec<Set> = design.factors().iter().map(bit).collect();
-    let set_of_source = |source| match source {
-        Source::Fixed(_) => 0,
-        Source::Variable(variable) => bits[design.variables()[variable].factor],
-    };
+    let set_of = |variable: usize| bits[design.variables()[variable].factor];
     let (mut sets, mut costs) = (Vec::<Set>::new(), Vec::<u32>::new());
     for op in kernel.ops() {
-        let own = if let Op::Input(at) = *op { set_of_source(sources[at as usize]) } else { 0 };
+        let own = if let Op::Input(at) = *op { set_of(at as usize) } else { 0 };
         let operands = op.operands();
         sets.push(operands.iter().fold(own, |set, val| set | sets[val.index()]));
         costs.push(
@@ -93,12 +98,12 @@ pub fn split(kernel: &Kernel, sources: &[Source], design: &Design) -> Option<Spl
     }
 
     let chosen = choose(kernel, &sets, &costs, &moving);
-    let long_run = Some(moving[0]).filter(|&len| len >= LONG_RUN);
-    let is_uniform = |set: Set| set == 0 || long_run.is_some() && set & 1 == 0;
+    let has_long_runs = moving[0] >= LONG_RUN;
+    let is_uniform = |set: Set| set == 0 || has_long_runs && set & 1 == 0;
     let input_feed = |op: &Op, is_uniform: &dyn Fn(Set) -> bool| {
         let Op::Input(at) = *op else { return None };
-        let (source, kind) = (sources[at as usize], kernel.inputs()[at as usize].kind);
-        Some(Feed::Input { source, kind, uniform: is_uniform(set_of_source(source)) })
+        let (variable, kind) = (at as usize, kernel.inputs()[at as usize].kind);
+        Some(Feed::Input { variable, kind, uniform: is_uniform(set_of(variable)) })
     };
     let mut handed_on = vec![None; sets.len()];
     let mut stages = Vec::new();
@@ -112,7 +117,7 @@ pub fn split(kernel: &Kernel, sources: &[Source], design: &Design) -> Option<Spl
     let last = extract(kernel, kernel.outputs(), |val, op| {
         handed_on[val.index()].or_else(|| input_feed(op, &is_uniform))
     });
-    Some(Split { stages, last, long_run })
+    Some(Split { stages, last, has_long_runs })
 }
 
 /// The values to take out, by their set of factors and whether they are tabled once. The others
@@ -187,9 +192,9 @@ fn extract(kernel: &Kernel, roots: &[Val], feed: impl Fn(Val, &Op) -> Option<Fee
     let mut copies = rustc_hash::FxHashMap::default();
     for (val, fed) in needed.into_iter().rev() {
         let copy = match fed {
-            Some(fed @ (Feed::Input { uniform, .. } | Feed::Stage { uniform, .. })) => {
+            Some(fed) => {
                 feeds.push(fed);
-                builder.input(Input { kind: kernel.kind(val), uniform })
+                builder.input(Input { kind: kernel.kind(val), uniform: fed.is_uniform() })
             }
             None => builder.push(kernel.ops()[val.index()].map_operands(|val| copies[&val])),
         };

@@ -4,7 +4,7 @@ use exlift::{Engine, Value};
 use exlift_table::Kind;
 
 use super::inputs::Uses;
-use crate::design::{Axis, Design, Spec};
+use crate::design::{Axis, Design, Elementary, Spec};
 use crate::{Cell, Error, Sweep, Vary};
 
 pub fn design(sweep: &Sweep, uses: &Uses) -> Result<Design, Error> {
@@ -53,7 +53,9 @@ pub fn design(sweep: &Sweep, uses: &Uses) -> Result<Design, Error> {
         };
         Ok((name.clone(), Spec::Axis(typed)))
     });
-    Design::new(typed.collect::<Result<_, Error>>()?, sweep.sampling)
+    let mut design = Design::new(typed.collect::<Result<_, Error>>()?, sweep.sampling)?;
+    design.elementary = Elementary::new(sweep.engine.settings().backend.target());
+    Ok(design)
 }
 
 /// The type that the caller gave a name.

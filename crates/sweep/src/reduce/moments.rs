@@ -30,14 +30,21 @@ impl Moments {
         (self.squares / (self.count - 1) as f64).sqrt() * self.unit
     }
 
-    /// The moments of values that need no care.
-    fn plain(values: &[f64]) -> Moments {
-        let (count, first) = (values.len() as u64, values.first().map_or(f64::NAN, |&x| x));
-        let (mean, squares) = dispatch!(Level::new(), simd => {
-            let mean = first + sum::<_, false>(simd, values, first) / count as f64;
-            (mean, sum::<_, true>(simd, values, mean))
-        });
-        Moments { count, mean, squares, unit: 1.0 }
+    /// The moments of values of ordinary size, among which there is no NaN unless `GAPS`.
+    fn plain<const GAPS: bool>(values: &[f64]) -> Moments {
+        let (before, after) = values.split_at(values.len() / 2);
+        let mut centre =
+            after.iter().chain(before).copied().find(|value| !value.is_nan()).unwrap_or(f64::NAN);
+        let about =
+            |centre| dispatch!(Level::new(), simd => deviations::<_, GAPS>(simd, values, centre));
+        let [count, mut sum, mut squares] = about(centre);
+        let mean = centre + sum / count;
+        // One pass does if the centre lies near the mean. Else too many digits would cancel.
+        if sum * sum > 0.875 * count * squares || values.len() < LANES * LANES {
+            centre = mean;
+            [_, sum, squares] = about(centre);
+        }
+        Moments { count: count as u64, mean, squares: squares - sum * sum / count, unit: 1.0 }
     }
 
     fn is_safe(&self) -> bool {
@@ -48,18 +55,16 @@ impl Moments {
 
 impl Leaf for Moments {
     fn of(columns: &[&[f64]]) -> Moments {
-        let moments = Moments::plain(columns[0]);
-        if moments.is_safe() {
+        let mut moments = Moments::plain::<false>(columns[0]);
+        if moments.mean.is_nan() {
+            moments = Moments::plain::<true>(columns[0]);
+        }
+        if moments.is_safe() || moments.count == 0 {
             return moments;
         }
-        let (mut values, mut count) = (columns[0].to_vec(), 0);
-        for &value in columns[0] {
-            values[count] = value;
-            count += usize::from(!value.is_nan());
-        }
-        values.truncate(count);
-        let moments = Moments::plain(&values);
-        if moments.is_safe() || values.iter().all(|&value| value == 0.0) {
+        let mut values: Vec<f64> =
+            columns[0].iter().copied().filter(|value| !value.is_nan()).collect();
+        if values.iter().all(|&value| value == 0.0) {
             return moments;
         }
         let largest = values.iter().fold(0.0, |largest, value| value.abs().max(largest));
@@ -69,7 +74,7 @@ impl Leaf for Moments {
         }
         let unit = unit_near(largest);
         values.iter_mut().for_each(|value| *value /= unit);
-        let scaled = Moments::plain(&values);
+        let scaled = Moments::plain::<false>(&values);
         Moments { mean: scaled.mean * unit, unit, ..scaled }
     }
 
@@ -100,17 +105,29 @@ impl Leaf for Moments {
     }
 }
 
-/// The sum of the deviations from `centre`, or of their squares.
+/// The count of the values, and the sums of their deviations from `centre` and of the squares of those.
 #[inline(always)]
-fn sum<S: Simd, const SQUARED: bool>(simd: S, values: &[f64], centre: f64) -> f64 {
-    let mut sums = [f64x8::splat(simd, 0.0); 2];
-    let mut groups = values.chunks_exact(2 * LANES);
+fn deviations<S: Simd, const GAPS: bool>(simd: S, values: &[f64], centre: f64) -> [f64; 3] {
+    let (zero, one) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 1.0));
+    let (mut counts, mut sums, mut squares) = (zero, zero, zero);
+    let mut groups = values.chunks_exact(LANES);
     for group in &mut groups {
-        for (half, sum) in sums.iter_mut().enumerate() {
-            let gap = load(simd, &group[half * LANES..]) - centre;
-            *sum += if SQUARED { gap * gap } else { gap };
+        let group = load(simd, group);
+        let mut gap = group - centre;
+        if GAPS {
+            gap = group.is_nan().select(zero, gap);
+            counts += group.is_nan().select(zero, one);
         }
+        sums += gap;
+        squares += gap * gap;
     }
-    let gaps = groups.remainder().iter().map(|value| value - centre);
-    gaps.fold(total(sums[0] + sums[1]), |sum, gap| sum + if SQUARED { gap * gap } else { gap })
+    let count = if GAPS { total(counts) } else { (values.len() - groups.remainder().len()) as f64 };
+    let rest = groups
+        .remainder()
+        .iter()
+        .filter(|value| !(GAPS && value.is_nan()))
+        .map(|value| value - centre);
+    rest.fold([count, total(sums), total(squares)], |[count, sum, squares], gap| {
+        [count + 1.0, sum + gap, squares + gap * gap]
+    })
 }

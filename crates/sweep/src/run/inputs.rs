@@ -177,7 +177,7 @@ fn copy_from<T: Copy>(cells: &[T]) -> impl Fn(u64, &mut [T]) {
 fn parse(chunk: &Chunk, position: usize, declared: &Type) -> Result<Column, Error> {
     let mut column = Column::new(declared.clone());
     let mut words = |Cells { values, missing }| {
-        column.words = values;
+        column.words = Vec::into(values);
         missing
     };
     let missing = match declared {

@@ -61,7 +61,7 @@ impl Thread<'_> {
             plan.pairs
                 .iter()
                 .for_each(|sampler| sampler.fill(dimension, start, other.resized(len)));
-            distribution.transform(other.resized(len));
+            distribution.transform(other.resized(len), &plan.design.elementary);
             if other.declared == Type::Int {
                 crate::design::round_down(other.resized(len));
             }

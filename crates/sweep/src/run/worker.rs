@@ -167,7 +167,9 @@ pub fn gather(
         Pick::Output(output) => results.columns[output].cell(row),
         _ => points.cell(pick, start + row as u64),
     };
-    partial.kept += kept.map_or(len, |kept| kept.iter().filter(|&&kept| kept).count()) as u64;
+    partial.kept += kept
+        .map_or(len, |kept| kept.iter().map(|&kept| u32::from(kept)).sum::<u32>() as usize)
+        as u64;
     for (gathered, &output) in partial.outputs.iter_mut().zip(&plan.selection.measured) {
         let values = results.columns[output].numbers(kept, buffer);
         gathered.texts += results.columns[output].texts(kept);

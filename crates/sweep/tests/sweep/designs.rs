@@ -1,7 +1,9 @@
 //! Axes, distributions and samplers.
 
 use exlift_sweep::Cell;
-use exlift_sweep::design::{Design, Distribution, Method, Sampler, Sampling, Spec, parse_count};
+use exlift_sweep::design::{
+    Design, Distribution, Elementary, Method, Sampler, Sampling, Spec, parse_count,
+};
 use exlift_sweep::reduce::{Leaf, Moments};
 
 use crate::{assert_near, column, design, samples, spec};
@@ -62,7 +64,7 @@ fn bad_specs_say_what_is_wrong() {
     }
     assert_eq!(parse_count("1e6"), Ok(1_000_000));
     let huge = ["a", "b"].map(|name| (name.to_owned(), spec("1..1e10").unwrap()));
-    let problem = Design::new(huge.into(), Sampling::default()).unwrap_err();
+    let problem = Design::new(huge.into(), Sampling::default()).err().unwrap();
     assert!(problem.to_string().contains("overflows"));
 }
 
@@ -140,7 +142,7 @@ fn distributions_have_their_means_and_deviations() {
 fn normal_quantiles_invert_the_error_function() {
     for probability in [1e-16, 1e-12, 1e-6, 0.01, 0.08, 0.3, 0.5, 0.9, 0.999] {
         let mut value = [probability];
-        Distribution::Normal(0.0, 1.0).transform(&mut value);
+        Distribution::Normal(0.0, 1.0).transform(&mut value, &Elementary::default());
         assert_near(libm::erfc(-value[0] / 2f64.sqrt()) / 2.0, probability, 1e-13 * probability);
     }
 }

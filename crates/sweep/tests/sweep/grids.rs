@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use exlift_ir::kernel::{Builder, Callee, Input, Kernel, Kind, Op};
 use exlift_jit::{ColumnCode, Target};
 use exlift_sweep::design::{Design, Method};
-use exlift_sweep::grid::{GridCode, GridScratch, Source};
+use exlift_sweep::grid::{GridCode, GridScratch};
 
 use crate::{column, design};
 
@@ -31,8 +31,7 @@ fn kernel(variables: usize, calls: &Arc<AtomicUsize>) -> Kernel {
 }
 
 fn staged(design: &Design, kernel: &Kernel) -> impl FnMut(u64, usize) -> [Vec<u64>; 2] {
-    let sources: Vec<_> = (0..design.variables().len()).map(Source::Variable).collect();
-    let code = GridCode::new(kernel, &sources, design, Target::host()).unwrap();
+    let code = GridCode::new(kernel, design, Target::host()).unwrap();
     let mut scratch = GridScratch::default();
     move |start, len| {
         let mut outputs = [vec![0; len], vec![0; len]];
@@ -46,6 +45,7 @@ fn stages_give_the_bits_of_the_whole() {
     for axes in [
         &["1..7", "linspace(0,1,11)", "logspace(0,1,300)"][..],
         &["1..300", "linspace(0,1,11)", "3", "1..5"],
+        &["1..3", "1", "1..2", "1..4", "1..70", "5"],
         &["1..4", "1..5", "1..2", "1..6", "1..7"],
         &["1..1e7", "linspace(0,1,1e7)", "1..9"],
         &["1..1e7", "1..6", "linspace(0,1,1e7)"],

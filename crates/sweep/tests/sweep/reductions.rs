@@ -59,6 +59,15 @@ fn the_variance_survives_offsets_and_extreme_scales() {
 }
 
 #[test]
+fn an_outlier_costs_the_variance_no_digits() {
+    for outlier in [0, BLOCK / 2] {
+        let mut values = vec![0.1; BLOCK];
+        values[outlier] = 1e6 + 0.1;
+        assert_near(moments(&values).deviation() * (BLOCK as f64).sqrt(), 1e6, 1e-8);
+    }
+}
+
+#[test]
 fn nan_is_passed_over_and_infinity_is_not() {
     let some = moments(&[f64::NAN, 1.0, 3.0, f64::NAN]);
     assert_eq!((some.count, some.mean, some.deviation()), (2, 2.0, 2f64.sqrt()));
