@@ -37,6 +37,9 @@ const CASES: &[(Function, Peer, f64, f64)] = &[
     (Function::Sinh, |x, _| x.sinh(), -4.0, 4.0),
     (Function::Cosh, |x, _| x.cosh(), -4.0, 4.0),
     (Function::Tanh, |x, _| x.tanh(), -4.0, 4.0),
+    (Function::Asinh, |x, _| asinh(x), -4.0, 4.0),
+    (Function::Acosh, |x, _| acosh(x), 1.0, 10.0),
+    (Function::Atanh, |x, _| atanh(x), -1.0, 1.0),
     (Function::Erf, |x, _| erf(x), -3.0, 3.0),
     (Function::Fmod, |x, y| x % y, -100.0, 100.0),
     // These ranges take the scalar fallback in half of the rows, or in all.
@@ -45,8 +48,11 @@ const CASES: &[(Function, Peer, f64, f64)] = &[
     (Function::Sin, |x, _| x.sin(), 1e7, 1e9),
 ];
 
-// SAFETY: this is the signature in C's `math.h`, and the function accepts every float.
+// SAFETY: these are the signatures in C's `math.h`, and the functions accept every float.
 unsafe extern "C" {
+    safe fn asinh(x: f64) -> f64;
+    safe fn acosh(x: f64) -> f64;
+    safe fn atanh(x: f64) -> f64;
     safe fn erf(x: f64) -> f64;
 }
 

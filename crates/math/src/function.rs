@@ -2,7 +2,9 @@
 
 use crate::lane::with_fma;
 use crate::real::Real;
-use crate::{Inlined, Lane, arc, erf, exp, fmod, hyperbolic, log, power, trigonometric};
+use crate::{
+    Inlined, Lane, arc, erf, exp, fmod, hyperbolic, inverse_hyperbolic, log, power, trigonometric,
+};
 
 macro_rules! functions {
     (
@@ -90,13 +92,13 @@ functions! {
         Sinh "sinh" hyperbolic::sinh [x];
         Cosh "cosh" hyperbolic::cosh [x];
         Tanh "tanh" hyperbolic::tanh [x];
+        Asinh "asinh" inverse_hyperbolic::asinh [x];
+        Acosh "acosh" inverse_hyperbolic::acosh [x];
+        Atanh "atanh" inverse_hyperbolic::atanh [x];
         Erf "erf" erf::erf [x];
         Fmod "fmod" fmod::fmod [x, y];
     }
     called {
-        Asinh "asinh" libm::asinh [x];
-        Acosh "acosh" libm::acosh [x];
-        Atanh "atanh" libm::atanh [x];
         Erfc "erfc" libm::erfc [x];
         Tgamma "tgamma" libm::tgamma [x];
         Lgamma "lgamma" libm::lgamma [x];

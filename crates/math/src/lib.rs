@@ -13,6 +13,7 @@ mod exp;
 mod fmod;
 mod function;
 mod hyperbolic;
+mod inverse_hyperbolic;
 mod lane;
 mod log;
 mod power;

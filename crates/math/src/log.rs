@@ -73,13 +73,24 @@ pub fn log<L: Lane>(x: Real<L>) -> Inlined<L> {
 
 #[inline(always)]
 pub fn log1p<L: Lane>(x: Real<L>) -> Inlined<L> {
+    let (value, rare) = log_of_one_plus(x, None);
+    value.or(x.sign()).unless(rare, |x, _| libm::log1p(x))
+}
+
+/// `log(1 + x + error)`, where `error` is a mere rounding error of `x`, and where that is rare.
+#[inline(always)]
+pub fn log_of_one_plus<L: Lane>(x: Real<L>, error: Option<Real<L>>) -> (Real<L>, L::Mask) {
     let sum = x + 1.0;
     let Scaled { k, m, rare } = Scaled::new(sum);
     // `m` has lost low bits of `x`, so take `f` from `x` itself.
     let shrink = m.sub_bits(sum).add_bits(1.0);
-    let Sum { high: f, low: lost } = Sum::plus_product(shrink - 1.0, x, shrink);
+    let mut exact = Sum::plus_product(shrink - 1.0, x, shrink);
+    if let Some(error) = error {
+        exact = exact.with_small(error, shrink);
+    }
+    let Sum { high: f, low: lost } = exact;
     let log = Series { f, s: f / (f + 2.0) }.plus_powers_of_two(k, &LOG);
-    log.with_small(lost, 1.0 - f).round().or(x.sign()).unless(rare, |x, _| libm::log1p(x))
+    (log.with_small(lost, 1.0 - f).round(), rare)
 }
 
 #[inline(always)]

@@ -16,14 +16,16 @@ impl Arguments {
             (Atan2 | Hypot | Fmod, _) => return self.point(),
             (Log | Log2 | Log10, _) => self.positive(),
             (Log1p, 0..3) => (self.positive() - 1.0).max((-1f64).next_up()),
-            (Log1p | Asin | Acos, 3) => self.signed(-1074, 0),
+            (Acosh, _) => 1.0 + self.positive() * self.signed(-52, 0).abs().powi(self.0.i32(0..2)),
+            (Log1p | Asin | Acos | Atanh, 3) => self.signed(-1074, 0),
             (Log1p, _) => self.signed(-60, 0),
-            (Asin | Acos, 0) => {
+            (Atanh, 2) => self.signed(-60, 0),
+            (Asin | Acos | Atanh, 0) => {
                 let distance = self.signed(-53, 0);
                 distance.signum() - distance
             }
             (Asin | Acos, 1) => self.between(0.45, 0.55),
-            (Asin | Acos, _) => self.between(-1.0, 1.0),
+            (Asin | Acos | Atanh, _) => self.between(-1.0, 1.0),
             (Exp2, 0) => self.between(-1080.0, 1030.0),
             (_, 1) => self.between(-1.2, 1.2),
             (_, 2) => self.signed(-60, 6),

@@ -56,6 +56,15 @@ fn reference(function: Function, x: f64, y: f64) -> (Wide, i32) {
             let grown = expm1(Wide::from(2.0 * x.min(100.0)));
             grown / (grown + 2.0)
         }
+        Asinh | Atanh if x.abs() < 1e-30 => wide,
+        Asinh if x.abs() < 0.1 => {
+            series(wide, |n| -wide * x * (2.0 * n - 1.0).powi(2) / (2.0 * n * (2.0 * n + 1.0)))
+        }
+        Atanh if x.abs() < 0.1 => series(wide, |n| wide * x * (2.0 * n - 1.0) / (2.0 * n + 1.0)),
+        Asinh | Acosh if x.abs() > 1e30 => (log(x.abs().into()) + *LN_2) * x.signum(),
+        Asinh => log((wide * x + 1.0).sqrt() + x.abs()) * x.signum(),
+        Acosh => log(((wide - 1.0) * (wide + 1.0)).sqrt() + x),
+        Atanh => (log(Wide::ONE + x) - log(Wide::ONE - x)) * 0.5,
         Log => log(wide),
         Log2 => log(wide) / *LN_2,
         Log10 => log(wide) / log(10.0.into()),
