@@ -135,6 +135,12 @@ impl FloatCode {
         unsafe { self.pointer()(inputs.as_ptr()) }
     }
 
+    /// Evaluates one row, if there is just a float for each input.
+    #[inline]
+    pub fn try_call(&self, inputs: &[f64]) -> Option<f64> {
+        (inputs.len() == self.inputs).then(|| self.call(inputs))
+    }
+
     /// The bare function. It reads a float for each input, and is valid while `self` lives.
     #[inline]
     pub fn pointer(&self) -> unsafe extern "C" fn(*const f64) -> f64 {

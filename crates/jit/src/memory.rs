@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use cranelift::codegen::Context;
 use cranelift::codegen::isa::OwnedTargetIsa;
 use cranelift_jit::{JITBuilder, JITModule};
-use cranelift_module::{FuncId, Module, ModuleError, default_libcall_names};
+use cranelift_module::{Module, ModuleError, default_libcall_names};
 
 use crate::abi::{Callees, FRAME_LIMIT};
 use crate::{Error, Feature, Target};
@@ -19,14 +19,15 @@ static LIVE: AtomicUsize = AtomicUsize::new(0);
 
 /// One function in pages of its own, which were writable first and are now only executable.
 pub(crate) struct Executable {
-    module: ManuallyDrop<Box<JITModule>>,
     entry: *const u8,
+    _pages: Box<dyn Send>,
     _callees: Callees,
+    _permit: Permit,
 }
 
-// SAFETY: the module is `Send`, and `entry` points into pages that it owns.
+// SAFETY: `entry` points into the pages, which are `Send`.
 unsafe impl Send for Executable {}
-// SAFETY: the pages never change, and the module is not touched again until the drop.
+// SAFETY: the pages never change, and their owner is not touched again until the drop.
 unsafe impl Sync for Executable {}
 
 impl Executable {
@@ -37,16 +38,24 @@ impl Executable {
         context: &mut Context,
         callees: Callees,
     ) -> Result<Executable, Error> {
-        let executable = Executable::new(target, isa, callees, |module| {
-            let id = module.declare_anonymous_function(&context.func.signature)?;
-            module.define_function(id, context)?;
-            Ok(id)
-        })?;
+        let permit = Permit::new(target)?;
+        // The owner exists first, so that a failure below frees the pages too.
+        let module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
+        let mut pages = Box::new(ModulePages(ManuallyDrop::new(module)));
+        let module = &mut *pages.0;
+        let failed = |error| match error {
+            ModuleError::Allocation { .. } => refused(error),
+            error => Error::Unsupported(format!("{error:?}")),
+        };
+        let id = module.declare_anonymous_function(&context.func.signature).map_err(failed)?;
+        module.define_function(id, context).map_err(failed)?;
         let frame = context.compiled_code().and_then(|code| code.buffer.frame_layout());
-        match frame {
-            Some(frame) if frame.frame_to_fp_offset as usize > FRAME_LIMIT => Err(Error::TooLarge),
-            _ => Ok(executable),
+        if frame.is_some_and(|frame| frame.frame_to_fp_offset as usize > FRAME_LIMIT) {
+            return Err(Error::TooLarge);
         }
+        module.finalize_definitions().map_err(refused)?;
+        let entry = module.get_finalized_function(id);
+        Ok(Executable { entry, _pages: pages, _callees: callees, _permit: permit })
     }
 
     /// Makes an image executable, whose code starts at byte `entry` and may call `callees`.
@@ -57,43 +66,13 @@ impl Executable {
         entry: usize,
         callees: Callees,
     ) -> Result<Executable, Error> {
-        let isa = crate::clif::isa(target, crate::clif::Effort::AsWritten)?;
-        let mut executable = Executable::new(target, isa, callees, |module| {
-            let id = module.declare_anonymous_function(&module.make_signature())?;
-            module.define_function_bytes(id, 64, image, &[])?;
-            Ok(id)
-        })?;
-        executable.entry = executable.entry.wrapping_add(entry);
-        Ok(executable)
-    }
-
-    fn new(
-        target: Target,
-        isa: OwnedTargetIsa,
-        callees: Callees,
-        define: impl FnOnce(&mut JITModule) -> Result<FuncId, Box<ModuleError>>,
-    ) -> Result<Executable, Error> {
-        if !target.has(Feature::Exec) {
-            return Err(Error::NoExecutableMemory("it is switched off".into()));
-        }
-        let module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
-        // The owner exists first, so that a failure below frees the pages too.
-        let mut executable = Executable {
-            module: ManuallyDrop::new(Box::new(module)),
-            entry: std::ptr::null(),
-            _callees: callees,
-        };
-        if LIVE.fetch_add(1, Ordering::Relaxed) >= LIVE_LIMIT {
-            return Err(Error::NoExecutableMemory(format!("{LIVE_LIMIT} functions hold some")));
-        }
-        let refused = |error: ModuleError| Error::NoExecutableMemory(error.to_string());
-        let id = define(&mut executable.module).map_err(|error| match *error {
-            error @ ModuleError::Allocation { .. } => refused(error),
-            error => Error::Unsupported(format!("{error:?}")),
-        })?;
-        executable.module.finalize_definitions().map_err(refused)?;
-        executable.entry = executable.module.get_finalized_function(id);
-        Ok(executable)
+        let permit = Permit::new(target)?;
+        let pages = memmap2::MmapOptions::new().len(image.len()).populate().map_anon();
+        let mut pages = pages.map_err(refused)?;
+        pages.copy_from_slice(image);
+        let pages = pages.make_exec().map_err(refused)?;
+        let entry = pages.as_ptr().wrapping_add(entry);
+        Ok(Executable { entry, _pages: Box::new(pages), _callees: callees, _permit: permit })
     }
 
     /// The function's address, valid for as long as `self` lives.
@@ -103,10 +82,38 @@ impl Executable {
     }
 }
 
-impl Drop for Executable {
+fn refused(reason: impl ToString) -> Error {
+    Error::NoExecutableMemory(reason.to_string())
+}
+
+/// Frees a module's pages, which its own drop would leave.
+struct ModulePages(ManuallyDrop<JITModule>);
+
+impl Drop for ModulePages {
+    fn drop(&mut self) {
+        // SAFETY: the module is taken once, here. Every call borrows its owner, so none is running.
+        unsafe { ManuallyDrop::take(&mut self.0).free_memory() }
+    }
+}
+
+/// One of the [`LIVE_LIMIT`] functions.
+struct Permit;
+
+impl Permit {
+    fn new(target: Target) -> Result<Permit, Error> {
+        if !target.has(Feature::Exec) {
+            return Err(refused("it is switched off"));
+        }
+        let (before, permit) = (LIVE.fetch_add(1, Ordering::Relaxed), Permit);
+        match before {
+            ..LIVE_LIMIT => Ok(permit),
+            _ => Err(refused(format!("{LIVE_LIMIT} functions hold some"))),
+        }
+    }
+}
+
+impl Drop for Permit {
     fn drop(&mut self) {
         LIVE.fetch_sub(1, Ordering::Relaxed);
-        // SAFETY: the module is taken once, here. Every call borrows `self`, so none is running.
-        unsafe { ManuallyDrop::take(&mut self.module).free_memory() }
     }
 }

@@ -8,6 +8,8 @@ use super::codes::{BROADCAST, Class, LOAD_REGISTER, STORE_REGISTER, Width};
 use super::frame::Frame;
 
 const NEVER: u32 = u32::MAX;
+/// Within so many steps, the next copy of an interleaved block reaches the same step.
+const SOON: u32 = 30;
 
 #[derive(Clone, Copy)]
 struct Whereabouts {
@@ -86,6 +88,19 @@ impl<'a> Allocator<'a> {
     pub fn is_expendable(&self, position: usize) -> bool {
         self.register_of(self.operands()[position]).is_some()
             && self.later_uses[self.now as usize][position] == NEVER
+    }
+
+    /// Loads those of this step's constants that are read again soon, while registers are free.
+    /// A CPU has fewer ports for loads than for arithmetic.
+    pub fn share_constants(&mut self) {
+        for (&value, later) in self.operands().iter().zip(self.later_uses[self.now as usize]) {
+            if later - self.now <= SOON
+                && self.block.source(value) != Source::Step
+                && self.banks[self.block.class(value) as usize].free != 0
+            {
+                self.in_register(value);
+            }
+        }
     }
 
     /// An operand of this step, from wherever it is.
@@ -206,11 +221,13 @@ impl<'a> Allocator<'a> {
         }
     }
 
-    /// Notes that this step has read its operands, and frees the registers of those read last.
+    /// Notes that this step has read its operands, and frees the registers of those read last
+    /// and of constants that are not read again soon.
     fn pass_operands(&mut self) {
         for (&value, later) in self.operands().iter().zip(self.later_uses[self.now as usize]) {
             self.values[value as usize].next_use = later;
-            if later == NEVER {
+            let is_constant = || self.block.source(value) != Source::Step;
+            if later == NEVER || (later - self.now > SOON && is_constant()) {
                 self.vacate(value);
             }
         }
@@ -247,7 +264,7 @@ impl<'a> Allocator<'a> {
             let victim = self.residents(class).max_by_key(|&value| {
                 let distance = u64::from(self.values[value as usize].next_use - self.now);
                 // Evicting what is in memory already saves a store.
-                if self.has_home(value) { 8 * distance } else { distance }
+                if self.has_home(value) { 2 * distance } else { distance }
             });
             let victim = victim.expect("a full bank has residents");
             if let Some(register) = self.register_of(victim).filter(|_| !self.has_home(victim)) {

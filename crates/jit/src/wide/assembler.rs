@@ -86,12 +86,19 @@ enum Item {
     Align,
 }
 
+/// The parts of the code, in their order.
+#[derive(Clone, Copy)]
+enum Section {
+    Prologue,
+    Hot,
+    Cold,
+}
+
 /// A function under construction.
 pub(super) struct Assembler {
     width: Width,
-    /// The hot code and the cold code.
-    sections: [Vec<Item>; 2],
-    is_cold: bool,
+    sections: [Vec<Item>; 3],
+    current: Section,
     labels: u32,
     pool: Vec<u8>,
     constants: FxHashMap<u64, u32>,
@@ -110,7 +117,7 @@ impl Assembler {
         Assembler {
             width,
             sections: Default::default(),
-            is_cold: false,
+            current: Section::Hot,
             labels: 0,
             pool: lane_offsets.collect(),
             constants: FxHashMap::default(),
@@ -118,9 +125,15 @@ impl Assembler {
     }
 
     fn section(&mut self) -> &mut Vec<Item> {
-        &mut self.sections[usize::from(self.is_cold)]
+        &mut self.sections[self.current as usize]
     }
 
+    /// Makes room for so many more instructions.
+    pub fn reserve(&mut self, count: usize) {
+        self.section().reserve(count);
+    }
+
+    #[inline]
     pub fn push(&mut self, code: Code, operands: &[Operand]) {
         let mut instruction = Instruction::default();
         instruction.set_code(code);
@@ -175,7 +188,7 @@ impl Assembler {
     pub fn enter_cold(&mut self, condition: Code) {
         let cold = self.label();
         self.jump(condition, cold);
-        self.is_cold = true;
+        self.current = Section::Cold;
         self.bind(cold);
     }
 
@@ -184,15 +197,15 @@ impl Assembler {
     pub fn leave_cold(&mut self) -> Label {
         let resume = self.label();
         self.jump(Code::Jmp_rel32_64, resume);
-        self.is_cold = false;
+        self.current = Section::Hot;
         resume
     }
 
     /// Puts what `write` appends before all other code: a frame's size is known only at the end.
     pub fn prepend(&mut self, write: impl FnOnce(&mut Assembler)) {
-        let body = self.section().len();
+        self.current = Section::Prologue;
         write(self);
-        self.section().rotate_left(body);
+        self.current = Section::Hot;
     }
 
     /// A word in every lane, as a last operand. AVX-512 broadcasts it while it loads it.

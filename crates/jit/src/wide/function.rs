@@ -70,6 +70,7 @@ impl Function {
     }
 
     fn block(&mut self, block: &Block, access: Access) {
+        self.assembler.reserve(2 * block.steps.len());
         let values = Allocator::new(&mut self.assembler, &mut self.frame, self.width, block);
         Writer { values, access, callees: &mut self.callees }.write();
     }

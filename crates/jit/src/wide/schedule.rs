@@ -23,7 +23,7 @@ pub(super) fn interleave(mut block: Block, width: Width) -> (Block, usize) {
     let is_light = 4 * live_at_ends <= registers * ends.len() as u32;
     // The loop should stay within the CPU's cache of decoded instructions.
     let copies = match block.steps.len() {
-        ..=160 if is_light => 6,
+        ..=160 if is_light && is_narrow(&block) => 6,
         ..=320 => 4,
         321..=1000 => 2,
         _ => 1,
@@ -36,6 +36,16 @@ pub(super) fn interleave(mut block: Block, width: Width) -> (Block, usize) {
         }
     }
     (Block { steps, values: block.values.repeat(copies), ..block }, copies)
+}
+
+/// Whether the block has too little independent work of its own to keep the CPU busy.
+fn is_narrow(block: &Block) -> bool {
+    let mut depths = vec![0; block.values.len()];
+    for step in &block.steps {
+        let deepest = step.operands().iter().map(|&value| depths[value as usize]).max();
+        step.result.inspect(|&result| depths[result as usize] = 1 + deepest.unwrap_or(0));
+    }
+    depths.into_iter().any(|depth| 3 * depth > block.steps.len())
 }
 
 fn copy_of(block: &Block, mut step: Step, copy: u8) -> Step {

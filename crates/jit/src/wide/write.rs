@@ -41,6 +41,9 @@ pub(super) struct Writer<'a> {
 impl Writer<'_> {
     pub fn write(mut self) {
         for step in &self.values.block.steps {
+            if matches!(self.access, Access::Fast { .. }) {
+                self.values.share_constants();
+            }
             match step.result {
                 Some(result) => self.compute(step, result),
                 None => self.effect(step),
