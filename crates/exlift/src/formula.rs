@@ -7,16 +7,18 @@ use exlift_ir::kernel::{Builder, Kernel, Kind, Unary};
 use exlift_jit::{ColumnCode, FloatCode};
 use smallvec::SmallVec;
 
-use crate::parallel::{for_each_part, num_threads};
+use crate::parallel::{cut, for_each_part, num_threads, threads_for};
 use crate::prepared::{Heat, Interpreter, Lifted};
 use crate::{Error, Prepared, Result, Value};
 
-/// Rows in a part when threads share a column, or when results must be looked over in the cache.
+/// Rows in a part whose results must be looked over while they are in the cache.
 const SHORT_PART: usize = 4096;
 /// Rows between two looks at the cancellation flag.
 const LONG_PART: usize = 1 << 22;
-/// Less work than this, in rows times operations, is done sooner than a thread wakes up.
-const WORK_WORTH_SHARING: usize = 1 << 20;
+/// An interpreted call sets up a machine, and its native form is the quicker to compile.
+const ROWS_OF_A_CALL: usize = 5;
+/// The operations of a row that is not native.
+const INTERPRETED_COST: usize = 1000;
 
 /// A compiled formula from floats to a float. It is cheap to clone, and any number of threads may
 /// use it at once.
@@ -29,7 +31,6 @@ pub struct Formula(Arc<Forms>);
 /// Each form is made on first need. In native code, a NaN also stands for an undecided row.
 struct Forms {
     scalar: OnceLock<FloatCode>,
-    arity: usize,
     prepared: Prepared,
     kernel: OnceLock<Option<FloatKernel>>,
     scalar_tried: OnceLock<()>,
@@ -49,7 +50,6 @@ impl Formula {
     pub(crate) fn new(prepared: Prepared) -> Formula {
         Formula(Arc::new(Forms {
             scalar: OnceLock::new(),
-            arity: prepared.input_names().len(),
             kernel: OnceLock::new(),
             scalar_tried: OnceLock::new(),
             column: OnceLock::new(),
@@ -72,12 +72,10 @@ impl Formula {
     #[inline]
     pub fn call(&self, inputs: &[f64]) -> Result<f64> {
         if let Some(code) = self.0.scalar.get()
-            && inputs.len() == self.0.arity
+            && let Some(value) = code.try_call(inputs)
+            && !value.is_nan()
         {
-            let value = code.call(inputs);
-            if !value.is_nan() {
-                return Ok(value);
-            }
+            return Ok(value);
         }
         self.call_slowly(inputs)
     }
@@ -85,7 +83,7 @@ impl Formula {
     #[cold]
     fn call_slowly(&self, inputs: &[f64]) -> Result<f64> {
         self.0.prepared.check_input_count(inputs.len())?;
-        if self.0.heat.add(self.0.prepared.backend(), 1) {
+        if self.0.heat.add(self.0.prepared.backend(), ROWS_OF_A_CALL) {
             self.compile_scalar();
         }
         if let (Some(code), Some(kernel)) = (self.0.scalar.get(), self.0.kernel.get()) {
@@ -116,23 +114,22 @@ impl Formula {
         }
         let hot = self.0.column.get().is_some() || self.0.heat.add(prepared.backend(), rows);
         let native = hot.then(|| self.column().zip(self.kernel())).flatten();
-        const INTERPRETED_COST: usize = 1000;
         let cost = native.map_or(INTERPRETED_COST, |(_, kernel)| kernel.cost);
         let engine = prepared.program().engine();
         // The host's functions with effects see the rows in order.
-        let shared = rows.saturating_mul(cost) >= WORK_WORTH_SHARING && !prepared.has_effects();
-        let threads = if shared { engine.threads.unwrap_or_else(num_threads) } else { 1 };
-        let part = match native {
-            Some((_, kernel)) if !kernel.may_bail && threads == 1 => LONG_PART,
-            Some((_, kernel)) if !kernel.may_bail => {
-                (rows / (8 * threads)).clamp(SHORT_PART / 4, LONG_PART).next_multiple_of(64)
-            }
-            _ => SHORT_PART,
-        };
-        for_each_part(threads, out.chunks_mut(part).zip((0..).step_by(part)), |(out, start)| {
+        let most =
+            if prepared.has_effects() { 1 } else { engine.threads.unwrap_or_else(num_threads) };
+        let threads = threads_for(rows.saturating_mul(cost), most);
+        let is_final = native.is_some_and(|(_, kernel)| !kernel.may_bail);
+        let streams = is_final && rows >= ColumnCode::STREAMING_ROWS;
+        let mut rest = out;
+        let parts = cut(0..rows, cost, threads, if is_final { LONG_PART } else { SHORT_PART })
+            .map_while(|part| rest.split_off_mut(..part.len()).zip(Some(part)));
+        for_each_part(threads, parts, |(out, part)| {
             engine.check_cancelled()?;
-            let part: SmallVec<[_; 8]> = columns.iter().map(|c| &c[start..][..out.len()]).collect();
-            self.map_part(native, &part, out).map_err(|(row, error)| error.in_row(start + row))
+            let columns: SmallVec<[_; 8]> = columns.iter().map(|c| &c[part.clone()]).collect();
+            self.map_part(native, &columns, out, streams)
+                .map_err(|(row, error)| error.in_row(part.start + row))
         })
     }
 
@@ -141,12 +138,13 @@ impl Formula {
         native: Option<(&ColumnCode, &FloatKernel)>,
         columns: &[&[f64]],
         out: &mut [f64],
+        streams: bool,
     ) -> Result<(), (usize, Error)> {
         if let Some((code, kernel)) = native {
             let words: SmallVec<[&[u64]; 8]> =
                 columns.iter().map(|c| bytemuck::cast_slice(c)).collect();
             let rows = out.len();
-            code.run(&words, &mut [bytemuck::cast_slice_mut(out)], rows);
+            code.run_streaming(&words, &mut [bytemuck::cast_slice_mut(out)], rows, streams.into());
             // Not stopping early lets the search be vectorised.
             if !kernel.may_bail || !out.iter().fold(false, |found, value| found | value.is_nan()) {
                 return Ok(());
@@ -176,8 +174,8 @@ impl Formula {
     ///
     /// As [`Formula::call`], and if the formula is not numeric as a whole or calls a host function.
     pub fn gradient(&self, inputs: &[f64], gradient: &mut [f64]) -> Result<f64> {
-        if gradient.len() != self.0.arity {
-            let (given, wanted) = (gradient.len(), self.0.arity);
+        let (given, wanted) = (gradient.len(), self.input_names().len());
+        if given != wanted {
             return Err(Error::usage(format!("the gradient has {wanted} elements, not {given}")));
         }
         let inputs: SmallVec<[Value; 8]> = inputs.iter().map(|&input| input.into()).collect();

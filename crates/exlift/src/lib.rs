@@ -52,7 +52,7 @@ pub use value::Value;
 /// For exlift's own front ends. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::parallel::for_each_part;
+    pub use crate::parallel::{cut, for_each_part, threads_for};
     pub use crate::prepared::Lifted;
 }
 

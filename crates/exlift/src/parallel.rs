@@ -1,26 +1,81 @@
 //! The threads that evaluate long columns.
+//!
+//! Waking a thread takes as long as evaluating thousands of rows. So a helper stays awake for a
+//! moment after its work, and short work is shared only with helpers that are awake.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::cell::Cell;
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
+use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
+
+/// Work is counted in rows times operations. Less than this is not worth handing over.
+const WORK_WORTH_SHARING: usize = 1 << 19;
+/// Less than this is done sooner than a thread wakes up.
+const WORK_WORTH_WAKING: usize = 1 << 23;
+/// About a microsecond: the least that a part holds.
+const WORK_OF_A_PART: usize = 1 << 15;
+/// How long a thread looks out for more work, or for its helpers' end, before it sleeps.
+const PATIENCE: Duration = Duration::from_micros(200);
 
 /// Zero until it is set or first asked for.
 static THREADS: AtomicUsize = AtomicUsize::new(0);
 /// The helpers, with the process that made them: a forked child has none of their threads.
-static POOL: Mutex<Option<(u32, Arc<ThreadPool>)>> = Mutex::new(None);
+static POOL: Mutex<Option<(u32, Arc<Pool>)>> = Mutex::new(None);
+
+struct Pool {
+    threads: ThreadPool,
+    awake: Arc<AtomicUsize>,
+}
 
 /// Sets how many threads evaluate long columns; 0 means one for each core. Results do not change.
 pub fn set_num_threads(threads: usize) {
-    THREADS.store(threads, Ordering::Relaxed);
+    THREADS.store(threads, Relaxed);
 }
 
 /// How many threads evaluate long columns.
 pub fn num_threads() -> usize {
-    if THREADS.load(Ordering::Relaxed) == 0 {
+    if THREADS.load(Relaxed) == 0 {
         set_num_threads(std::thread::available_parallelism().map_or(1, usize::from));
     }
-    THREADS.load(Ordering::Relaxed).max(1)
+    THREADS.load(Relaxed).max(1)
+}
+
+/// How many threads, of `most`, should share `work` right now.
+pub fn threads_for(work: usize, most: usize) -> usize {
+    let wanted = most.min(1 + work / WORK_WORTH_SHARING);
+    if wanted <= 1 || work >= WORK_WORTH_WAKING {
+        return wanted.max(1);
+    }
+    let Some(pool) = pool(wanted - 1) else { return 1 };
+    let ready = wanted.min(1 + pool.awake.load(Relaxed));
+    // The others are ready for the next call, if that comes soon.
+    for _ in ready..wanted {
+        let awake = pool.awake.clone();
+        pool.threads.spawn(move || stay_awake(&awake));
+    }
+    ready
+}
+
+/// Cuts rows of `cost` operations into parts of at most `longest`, which start on whole vectors.
+/// The parts shrink, so that the threads end together.
+pub fn cut(
+    mut rows: Range<usize>,
+    cost: usize,
+    threads: usize,
+    longest: usize,
+) -> impl Iterator<Item = Range<usize>> + Send {
+    std::iter::from_fn(move || {
+        let share = match threads {
+            ..=1 => rows.len(),
+            _ => (rows.len() / (threads + threads / 2)).max(WORK_OF_A_PART / cost.max(1)),
+        };
+        let length = share.min(longest).max(1).next_multiple_of(64).min(rows.len());
+        rows.start += length;
+        (length > 0).then(|| rows.start - length..rows.start)
+    })
 }
 
 /// Works through `parts` on up to `threads` threads, the caller's among them. Gives the error of
@@ -49,26 +104,101 @@ pub fn for_each_part<T, E: Send>(
             }
         }
     };
-    pool.in_place_scope(|scope| {
-        (1..threads).for_each(|_| scope.spawn(|_| drain()));
-        drain();
-    });
+    pool.run(threads - 1, drain);
     lock().1.take().map_or(Ok(()), |(_, error)| Err(error))
 }
 
+impl Pool {
+    /// Runs `job` on this thread and on so many helpers.
+    fn run(&self, helpers: usize, job: impl Fn() + Sync) {
+        let working = AtomicUsize::new(helpers);
+        let help = || {
+            job();
+            if !IS_AWAKE.get() {
+                let awake = self.awake.clone();
+                rayon::spawn(move || stay_awake(&awake));
+            }
+            working.fetch_sub(1, Relaxed);
+        };
+        self.threads.in_place_scope(|scope| {
+            (0..helpers).for_each(|_| scope.spawn(|_| help()));
+            job();
+            // The end of the scope waits by sleeping.
+            wait_until(|| working.load(Relaxed) == 0);
+            // A helper tells the scope of its end a few instructions after it has told us.
+            (0..SPINS).for_each(|_| std::hint::spin_loop());
+        });
+    }
+}
+
+thread_local! {
+    /// Whether this helper is in [`stay_awake`].
+    static IS_AWAKE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs the pool's jobs as they come, until none has come for a while.
+fn stay_awake(awake: &AtomicUsize) {
+    if !IS_AWAKE.replace(true) {
+        awake.fetch_add(1, Relaxed);
+        while wait_until(|| rayon::yield_now() == Some(Yield::Executed)) {}
+        awake.fetch_sub(1, Relaxed);
+        IS_AWAKE.set(false);
+    }
+}
+
+/// The tries between two looks at the clock.
+const SPINS: usize = 16;
+
+/// Tries `done` without sleeping, and tells whether it came to hold within [`PATIENCE`].
+fn wait_until(done: impl Fn() -> bool) -> bool {
+    let start = Instant::now();
+    loop {
+        for _ in 0..SPINS {
+            if done() {
+                return true;
+            }
+            std::hint::spin_loop();
+        }
+        match start.elapsed() {
+            waited if waited > PATIENCE => return false,
+            // The thread that we wait for may need this very core.
+            waited if waited > PATIENCE / 16 => std::thread::yield_now(),
+            _ => {}
+        }
+    }
+}
+
 /// A pool of at least `helpers` threads, or `None` if the caller must work alone.
-fn pool(helpers: usize) -> Option<Arc<ThreadPool>> {
+fn pool(helpers: usize) -> Option<Arc<Pool>> {
     // Never waiting for the lock keeps a child alive that was forked while a thread held it.
     let mut slot = POOL.try_lock().ok()?;
     let process = std::process::id();
     match slot.take() {
         Some((maker, pool)) if maker != process => std::mem::forget(pool),
-        kept => *slot = kept.filter(|(_, pool)| pool.current_num_threads() >= helpers),
+        kept => *slot = kept.filter(|(_, pool)| pool.threads.current_num_threads() >= helpers),
     }
     if slot.is_none() {
         let builder = ThreadPoolBuilder::new().num_threads(helpers);
-        let pool = builder.thread_name(|number| format!("exlift-{number}")).build().ok()?;
-        *slot = Some((process, Arc::new(pool)));
+        let threads = builder.thread_name(|number| format!("exlift-{number}")).build().ok()?;
+        *slot = Some((process, Arc::new(Pool { threads, awake: Arc::default() })));
     }
     slot.as_ref().map(|(_, pool)| pool.clone())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn parts_cover_the_rows_in_order() {
+        for (rows, threads) in [(0, 2), (1, 1), (63, 2), (32_768, 2), (1_000_003, 1), (99_999, 48)]
+        {
+            let mut next = 64;
+            for part in cut(64..64 + rows, 50, threads, 4096) {
+                assert!(part.start == next && next % 64 == 0 && (1..=4096).contains(&part.len()));
+                next = part.end;
+            }
+            assert_eq!(next, 64 + rows);
+        }
+    }
 }
