@@ -1,0 +1,75 @@
+"""The parts of the race that run in Rust, through the program in `../src`."""
+
+import random
+import subprocess
+import sys
+from collections.abc import Callable
+
+import install
+from formulas import Formula, Times
+
+SIZES = [100, 1_000, 10_000, 100_000]
+
+
+def harness(formulas: list[Formula], *arguments: str) -> Times:
+    def line(formula: Formula) -> str:
+        inputs = " ".join(f"{name}:{low}:{high}" for name, (low, high) in formula.ranges.items())
+        for_fasteval = formula.for_fasteval() if arguments[0] == "calls" else ""
+        return f"{formula.name}\t{inputs}\t{formula.with_carets()}\t{for_fasteval}\n"
+
+    command, table = [install.HARNESS, *arguments], "".join(map(line, formulas))
+    printed = subprocess.run(command, input=table, stdout=subprocess.PIPE, text=True, check=True)
+    times: Times = {}
+    for row in printed.stdout.splitlines():
+        formula, engine, seconds = row.split("\t")
+        times.setdefault(formula, {})[engine] = float(seconds)
+    return times
+
+
+def compile_twins(formulas: list[Formula]) -> str:
+    """A shared library with each formula as a Rust function, optimised for this CPU."""
+    source = "".join(
+        f'#[no_mangle] pub extern "C" fn twin_{formula.name}'
+        f"(&[{', '.join(formula.ranges)}]: &[f64; {len(formula.ranges)}]) -> f64"
+        f"{{ {formula.for_rust()} }}\n"
+        for formula in formulas
+    )
+    library = str(install.WORK / "twins.so")
+    options = ["--crate-type=cdylib", "-Copt-level=3", "-Ctarget-cpu=native", "-Awarnings"]
+    subprocess.run(["rustc", "-", *options, "-o", library], input=source, text=True, check=True)
+    return library
+
+
+def calls(formulas: list[Formula]) -> Times:
+    muparser = install.muparser()
+    if not muparser:
+        print("muparser is left out: install the system's package of it", file=sys.stderr)
+    return harness(formulas, "calls", compile_twins(formulas), *filter(None, [muparser]))
+
+
+def first_value(formulas: list[Formula]) -> Times:
+    return harness(formulas, "first")
+
+
+def native_loop(formulas: list[Formula], numba: Callable[[Formula], float]) -> Times:
+    return {f.name: {**harness([f], "native")[f.name], "numba": numba(f)} for f in formulas}
+
+
+def growing_formulas() -> Times:
+    """The time an operation, for sums of five-operation terms that all differ."""
+    shapes = {
+        "arithmetic": "({a}*x + y)/(z + {b})",
+        "a function in five": "sin({a}*x + y)*{b}",
+    }
+    number = random.Random(1).random
+    ranges = dict.fromkeys("xyz", (1.0, 2.0))
+    times: Times = {}
+    for size in SIZES:
+        for kind, shape in shapes.items():
+            terms = (
+                shape.format(a=f"{number():.9f}", b=f"{number():.9f}") for _ in range(size // 5)
+            )
+            formula = Formula("sum", kind, ranges, " + ".join(terms))
+            total = harness([formula], "native")["sum"]["exlift"]
+            times.setdefault(f"{size:,}", {})[kind] = total / size
+    return times
