@@ -11,6 +11,9 @@ use crate::aprepro::session::complain;
 use crate::aprepro::syntax::{Arithmetic, Expression, Kind};
 use crate::aprepro::variables;
 
+const MISSED_DIRECTIVE: &str = "a directive comes right after a single `{`, and a `loop` needs a \
+    line feed after it: a carriage return alone ends no line";
+
 /// What is known of a value before the run.
 #[derive(Clone, Copy, PartialEq)]
 enum Shape {
@@ -230,6 +233,9 @@ impl Lowerer<'_> {
         let name = self.spelling(span).to_owned();
         let message = format!("unknown function '{}'", excerpt(&name));
         let help = move || {
+            if matches!(&*name.to_ascii_lowercase(), "loop" | "include" | "ifdef" | "ifndef") {
+                return Some(MISSED_DIRECTIVE.into());
+            }
             nearest(&name, library::function_names()).map(|near| format!("did you mean `{near}`?"))
         };
         if self.purpose.is_none() {
