@@ -152,9 +152,7 @@ fn finite<const N: usize>(
     };
     let lift = move |lifter: &mut Lifter, vals| {
         let result = lift(lifter, vals);
-        let finite = lifter.is_finite(result);
-        let undefined = lifter.not(finite);
-        lifter.missing_if(undefined);
+        lifter.missing_unless_finite(result);
         result
     };
     on_numbers(name, evaluate, lift).checked(signature([const { Type::Float }; N], Type::Float))

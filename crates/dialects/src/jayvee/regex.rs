@@ -26,15 +26,27 @@ impl Object for Regex {
 /// The operator that gives a literal's value; the pattern is compiled once, here. A malformed one
 /// is a mistake of inference, so that it is reported along with the others.
 pub(super) fn literal(written: &str) -> Arc<Operator> {
-    let units: Vec<u32> = written[1..written.len() - 1].encode_utf16().map(u32::from).collect();
-    let regex = regress::Regex::from_unicode(units.into_iter(), "")
-        .map(|compiled| Regex { written: written.into(), compiled: Arc::new(compiled) })
-        .map_err(|error| format!("the regex is malformed: {}", error.text.to_lowercase()));
+    let regex = compile(&written[1..written.len() - 1])
+        .map(|compiled| Regex { written: written.into(), compiled: Arc::new(compiled) });
     let fault =
         regex.as_ref().err().map(|fault| Mismatch { operand: None, message: fault.clone() });
     let value =
         operator("regex", 0..=0, move |_, _| regex.clone().map(Value::object).map_err(Error::new));
     Arc::new(value.checked(move |_| fault.clone().map_or(Ok(REGEX), |fault| Err(vec![fault]))))
+}
+
+/// The library recurses once for each alternative and each group, so it gets a stack to match.
+fn compile(pattern: &str) -> Result<regress::Regex, String> {
+    const MOST_LEVELS: usize = 20_000;
+    const BYTES_A_LEVEL: usize = 16 * 1024;
+    let levels = pattern.matches(['|', '(']).count();
+    if levels > MOST_LEVELS {
+        return Err(format!("the regex has more than {MOST_LEVELS} alternatives and groups"));
+    }
+    let stack = (levels + 8) * BYTES_A_LEVEL;
+    let units = pattern.encode_utf16().map(u32::from);
+    stacker::maybe_grow(stack, stack, || regress::Regex::from_unicode(units, ""))
+        .map_err(|error| format!("the regex is malformed: {}", error.text.to_lowercase()))
 }
 
 pub(super) fn register(registry: &mut Registry) {

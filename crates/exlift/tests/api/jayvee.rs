@@ -96,6 +96,20 @@ fn variables_may_be_quoted_and_may_hold_collections() {
 }
 
 #[test]
+fn a_long_regex_fits_a_small_stack_or_is_refused() {
+    let matches = |pattern: String| jayvee().eval(&format!("'b' matches /{pattern}/"), &[]);
+    let check = move || {
+        assert_eq!(matches("a|".repeat(5000) + "b").unwrap(), true.into());
+        assert_eq!(
+            matches(format!("{}b{}", "(?:".repeat(250), ")".repeat(250))).unwrap(),
+            true.into()
+        );
+        assert!(matches("a|".repeat(100_000)).unwrap_err().message().contains("alternatives"));
+    };
+    std::thread::Builder::new().stack_size(2 << 20).spawn(check).unwrap().join().unwrap();
+}
+
+#[test]
 fn undefined_is_a_mask_in_native_code() {
     let program = jayvee().backend(Backend::Wide).parse("x == 0 or 1 / (x - 1) > 0").unwrap();
     let prepared = program.prepare(&Signature::new().input("x", Type::Float)).unwrap();
