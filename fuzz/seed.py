@@ -1,0 +1,47 @@
+"""Fills fuzz/corpus with starting inputs from the conformance cases and the examples."""
+
+import json
+from pathlib import Path
+
+FUZZ = Path(__file__).resolve().parent
+ROOT = FUZZ.parent
+TABLES = [
+    'x,y,name\n1,2.5,"a, ""b"""\nNA,,"two\nlines"\n',
+    "sep=;\r\nx;y\r\n1,5;1.234,5\r\n\r\n2;true\r\n",
+    "A title\n\nx\ty\n 1 \t1,234\n007\t-1e3\n",
+    "x  y\r1  \u22122\r3  4%\r",
+]
+SOLUTIONS = [
+    '{"x": [0, 1, true], "n": -2, "f": 0.5, "tour": [2, 0], "bag": [1], "shift": [1, 4]}',
+    '{"grid": {"1": {"a": 3}}, "x[0]": 1}',
+    "Model status\nOptimal\n\n# Primal solution values\nFeasible\n# Columns 2\nn 1\nf 0.5\n",
+    "Columns\nIndex Status Lower Upper Primal Dual Name\n0 BS -5 5 1 0 n\nRows\nModel status: x\n",
+]
+SPECS = (
+    '1..10 0...10 1,2.5,5 "a","b" [true,false] linspace(0,pi,1e3) logspace(-3,3,7) arange(0,1,0.1) '
+    "uniform(0,1) loguniform(1,9) normal(0,1) lognormal(0,1) triangular(0,1,2) "
+    "-9223372036854775807..9223372036854775807 arange(9e18,-9e18,-1e308)"
+).split()
+
+
+def write(target: str, inputs: list[bytes]) -> None:
+    """Puts each input in a file of the target's corpus."""
+    folder = FUZZ / "corpus" / target
+    folder.mkdir(parents=True, exist_ok=True)
+    for number, content in enumerate(inputs):
+        (folder / f"seed-{number}").write_bytes(content)
+
+
+def main() -> None:
+    """Seeds every target that reads text; the other two generate their programs."""
+    for cases in (ROOT / "tests" / "cases").glob("*.jsonl"):
+        sources = [json.loads(line)["source"].encode() for line in cases.read_bytes().splitlines()]
+        examples = (ROOT / "examples").glob(f"*.{cases.stem[:3]}")
+        write(cases.stem, sources + [example.read_bytes() for example in examples])
+    write("csv", [table.encode(encoding) for table in TABLES for encoding in ("utf-8", "utf-16")])
+    write("solution", [solution.encode() for solution in SOLUTIONS])
+    write("vary", [spec.encode() for spec in SPECS])
+
+
+if __name__ == "__main__":
+    main()
