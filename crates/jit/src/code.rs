@@ -3,11 +3,14 @@
 use std::fmt;
 use std::mem::transmute;
 
-use exlift_ir::kernel::{Kernel, Kind};
+use exlift_ir::kernel::{Kernel, Kind, Op};
 
 use crate::abi::{ColumnFn, FloatFn, Form, ScalarFn};
 use crate::memory::Executable;
 use crate::{Error, Target, clif};
+
+/// Each is inlined as up to some hundred operations, so more would take seconds and gigabytes.
+const MOST_MATH_CALLS: usize = 20_000;
 
 /// What the three forms share.
 struct Code {
@@ -24,6 +27,9 @@ enum Origin {
 
 impl Code {
     fn compile(kernel: &Kernel, form: Form, target: Target) -> Result<Code, Error> {
+        if kernel.ops().iter().filter(|op| matches!(op, Op::Math(..))).count() > MOST_MATH_CALLS {
+            return Err(Error::Unsupported(format!("over {MOST_MATH_CALLS} calls of functions")));
+        }
         let kernel = kernel.expand();
         #[cfg(all(target_arch = "x86_64", unix))]
         if let Some(compiled) = crate::wide::compile(&kernel, form, target) {

@@ -21,6 +21,7 @@ pub use hints::{excerpt, nearest, pasted_character, unexpected_character};
 pub use operators::{Associativity, Form, Operator, OperatorTable, Precedence};
 pub use parser::{DEFAULT_NESTING_LIMIT, Failed, Parsed, Parser};
 pub use pratt::Grammar;
+pub use render::MAX_DIAGNOSTICS;
 pub use source::{Location, Sources, Span};
 pub use tree::{NodeId, Tree};
 

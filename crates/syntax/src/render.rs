@@ -10,7 +10,8 @@ use crate::{Diagnostic, Sources, Span};
 /// Bytes of a long line that are shown before the place at fault, and from it on.
 const CONTEXT: usize = 70;
 const MAX_MESSAGE: usize = 2000;
-const MAX_DIAGNOSTICS: usize = 20;
+/// How many diagnostics are shown at once.
+pub const MAX_DIAGNOSTICS: usize = 20;
 /// Notes shown at each end of a long call stack.
 const NOTES_AT_EACH_END: usize = 10;
 

@@ -55,6 +55,8 @@ pub(crate) struct File {
     base: u32,
     /// Found on first use, since most programs never report a place.
     line_starts: OnceLock<Vec<u32>>,
+    /// The characters before each block of the text, for finding columns in very long lines.
+    characters_before: OnceLock<Vec<usize>>,
 }
 
 impl Sources {
@@ -70,6 +72,7 @@ impl Sources {
             text: text.into(),
             base,
             line_starts: OnceLock::new(),
+            characters_before: OnceLock::new(),
         }));
         base
     }
@@ -93,11 +96,7 @@ impl Sources {
         };
         let offset = file.local(span.start);
         let (line, line_start) = file.line_of(offset);
-        Location {
-            file: file.name.clone(),
-            line,
-            column: file.text[line_start..offset].chars().count() + 1,
-        }
+        Location { file: file.name.clone(), line, column: file.characters(line_start, offset) + 1 }
     }
 
     /// The name of the file that a span is in; cheaper than [`Sources::locate`].
@@ -115,6 +114,25 @@ impl File {
     /// The index into the text for a program offset, kept inside the text and on a character.
     pub(crate) fn local(&self, offset: u32) -> usize {
         self.text.floor_char_boundary(offset.saturating_sub(self.base) as usize)
+    }
+
+    /// The number of characters between two indices.
+    fn characters(&self, from: usize, to: usize) -> usize {
+        const BLOCK: usize = 4096;
+        let count = |from, to| self.text[from..to].chars().count();
+        if to - from <= BLOCK {
+            return count(from, to);
+        }
+        let start = |block: usize| self.text.floor_char_boundary(block * BLOCK);
+        let totals = self.characters_before.get_or_init(|| {
+            let mut totals = vec![0];
+            for block in 0..self.text.len() / BLOCK {
+                totals.push(totals[block] + count(start(block), start(block + 1)));
+            }
+            totals
+        });
+        let before = |index: usize| totals[index / BLOCK] + count(start(index / BLOCK), index);
+        before(to) - before(from)
     }
 
     /// The number of the line that holds `index`, and where that line starts.

@@ -3,12 +3,14 @@
 use std::ops::Range;
 
 use exlift_ir::lift::Declined;
-use exlift_ir::tree::{Node, Variable};
+use exlift_ir::tree::{GlobalId, Node, Variable};
 use exlift_syntax::Span;
+use fixedbitset::FixedBitSet;
+use rustc_hash::FxHashMap;
 
 use super::flow::successors;
-use crate::Unit;
 use crate::bytecode::{Code, Instruction};
+use crate::{Module, Unit};
 
 /// A part of a program.
 pub struct Part {
@@ -23,26 +25,30 @@ pub struct Part {
 impl Unit {
     /// The loops, the recursive functions, and the subexpressions outside the native ones.
     pub fn parts(&self) -> Vec<Part> {
-        let mut parts = Vec::new();
+        let (mut parts, definitions) = (Vec::new(), definitions(&self.main.module));
         for code in self.codes() {
-            let mut covered: Vec<Range<usize>> = Vec::new();
-            let whole =
-                recursion(code).map(|(span, call)| (span, "recursive function", 0..call + 1));
+            let mut covered = FixedBitSet::with_capacity(code.instructions.len());
+            let whole = recursion(code, &definitions)
+                .map(|(span, call)| (span, "recursive function", 0..call + 1));
             let loops = code.loops.iter().rev().map(|hot| hot.instructions.clone());
             let loops = loops.map(|range| (code.sites[range.end - 1].span, "loop", range));
             for (span, noun, range) in whole.into_iter().chain(loops) {
-                if covered.iter().any(|outer| outer.contains(&range.start)) {
+                if covered.contains(range.start) {
                     continue;
                 }
                 let obstacle = obstacle(code, &range);
                 if obstacle.is_none() {
-                    covered.push(if noun == "loop" { range } else { 0..code.instructions.len() });
+                    covered.insert_range(if noun == "loop" {
+                        range
+                    } else {
+                        0..code.instructions.len()
+                    });
                 }
                 parts.push(Part { span, noun, obstacle });
             }
             for (position, instruction) in code.instructions.iter().enumerate() {
-                let is_covered = || covered.iter().any(|outer| outer.contains(&position));
-                if matches!(instruction, Instruction::Native { .. }) && !is_covered() {
+                if matches!(instruction, Instruction::Native { .. }) && !covered.contains(position)
+                {
                     parts.push(Part { span: code.sites[position].span, noun: "", obstacle: None });
                 }
             }
@@ -52,20 +58,27 @@ impl Unit {
     }
 }
 
+/// Each assigned global by its name, with the place of the first value that it is given.
+type Definitions<'a> = FxHashMap<&'a str, (GlobalId, Span)>;
+
+fn definitions(module: &Module) -> Definitions<'_> {
+    let mut definitions = Definitions::default();
+    for id in module.ids() {
+        if let Node::Set(variable @ Variable::Global(global), value) = *module.node(id) {
+            definitions.entry(module.name(variable)).or_insert((global, module.span(value)));
+        }
+    }
+    definitions
+}
+
 /// The function's place and that of a call of itself, if it has one.
-fn recursion(code: &Code) -> Option<(Span, usize)> {
-    let module = &code.module;
-    let global = module.global(&code.function().name)?;
+fn recursion(code: &Code, definitions: &Definitions) -> Option<(Span, usize)> {
+    let &(global, span) = definitions.get(&*code.function().name)?;
     let calls_itself = |&position: &usize| {
         matches!(code.instructions[position], Instruction::Call { callee, .. }
             if callee.frame_index().is_none() && callee.at(0) == global.index())
     };
-    let call = (0..code.instructions.len()).find(calls_itself)?;
-    let definition = module.ids().find_map(|id| match *module.node(id) {
-        Node::Set(Variable::Global(set), value) if set == global => Some(value),
-        _ => None,
-    });
-    Some((module.span(definition?), call))
+    Some((span, (0..code.instructions.len()).find(calls_itself)?))
 }
 
 /// The first obstacle, unless some path leads through the whole range without one.

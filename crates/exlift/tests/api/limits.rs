@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use exlift::{Backend, Cancellation, Engine, ErrorKind, Limits, Value};
+use exlift::{Backend, Cancellation, Engine, ErrorKind, Limits, Signature, Type, Value};
 
 const BACKENDS: [Backend; 4] = [Backend::Interp, Backend::Cranelift, Backend::Wide, Backend::Auto];
 const ENDLESS: [&str; 4] = [
@@ -87,7 +87,7 @@ fn maps_that_refer_to_each_other_are_freed_with_their_run() {
         function f() { local g; local s = a.s + "y"; g = () => g(s); } f(); 1"#;
     let mut limits = Limits::default();
     limits.memory = 1 << 20;
-    let signature = exlift::Signature::new().output("value");
+    let signature = Signature::new().output("value");
     let prepared = Engine::new().limits(limits).parse(source).unwrap().prepare(&signature).unwrap();
     // The rows share one machine and so one limit, which a leak would soon pass.
     let mut outputs = exlift::Outputs::default();
@@ -126,4 +126,34 @@ fn large_formulas_work_on_a_small_stack_in_every_dialect() {
             assert!(error.contains("nest") && error.len() < 1000, "{dialect}: {error}");
         }
     });
+}
+
+#[test]
+fn many_variables_keep_their_values_across_many_branches() {
+    let mut source: String =
+        (0..600).map(|k| format!("v{k} = x; if (x > {k}) v{k} = 0.5;")).collect();
+    source += &(0..600).map(|k| format!("v{k}")).collect::<Vec<_>>().join(" + ");
+    for backend in [Backend::Interp, Backend::Wide] {
+        let formula = Engine::new().backend(backend).compile(&source, &["x"]).unwrap();
+        assert_eq!(formula.call(&[100.0]).unwrap(), 100.0 * 0.5 + 500.0 * 100.0);
+    }
+}
+
+#[test]
+fn a_formula_with_too_many_calls_to_compile_is_interpreted() {
+    let source = "fabs(x)".to_owned()
+        + &(1..=20_001).map(|k| format!("+ 0 * sin(x + {k})")).collect::<String>();
+    let program = Engine::new().backend(Backend::Wide).parse(&source).unwrap();
+    let prepared = program.prepare(&Signature::new().input("x", Type::Float)).unwrap();
+    assert!(!prepared.make_native());
+    assert_eq!(prepared.eval(&[Value::Float(-2.0)]).unwrap(), [Value::Float(2.0)]);
+}
+
+#[test]
+fn a_long_chain_of_joins_checks_each_operand() {
+    let engine = Engine::new().dialect("aprepro").unwrap();
+    let chain = "'a'".to_owned() + &"//'b'".repeat(2000);
+    assert_eq!(engine.eval(&chain, &[]).unwrap(), ("a".to_owned() + &"b".repeat(2000)).into());
+    let error = engine.eval(&(chain + "//1"), &[]).unwrap_err();
+    assert!(error.message().contains("`//` is not defined"), "{error}");
 }

@@ -1,8 +1,7 @@
 //! Lifts control flow: paths part at a condition, and their variables meet again in selects.
 
-use std::rc::Rc;
-
-use super::walk::{Lifted, Step, Stop, Variables, Walk};
+use super::variables::Variables;
+use super::walk::{Lifted, Step, Stop, Walk};
 use crate::kernel::{Kind, Val};
 use crate::registry::Primitive;
 use crate::tree::{Constant, Label, LocalId, Node, NodeId};
@@ -191,12 +190,7 @@ impl<E> Walk<'_, E> {
     /// Joins two paths; `is_first` tells the rows of the first from those of the second.
     fn meet(&mut self, is_first: Val, first: Path, second: Path) -> Path {
         let mut variables = first.variables;
-        if !Rc::ptr_eq(&variables, &second.variables) {
-            Rc::make_mut(&mut variables).retain(|variable, lifted| {
-                let other = second.variables.get(variable);
-                other.map(|other| *lifted = self.either(is_first, lifted, other)).is_some()
-            });
-        }
+        variables.meet(&second.variables, |ours, theirs| self.either(is_first, ours, theirs));
         let value = self.either(is_first, &first.value, &second.value);
         Path { active: self.lifter.or(first.active, second.active), variables, value }
     }

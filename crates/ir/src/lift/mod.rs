@@ -8,6 +8,7 @@ mod flow;
 mod number;
 mod regions;
 mod rules;
+mod variables;
 mod walk;
 
 use exlift_syntax::Span;

@@ -1,12 +1,10 @@
 //! Lifts expressions: constants, variables, operators and calls.
 
-use std::rc::Rc;
-
 use exlift_syntax::grow;
-use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::flow::{Landing, Target};
+use super::variables::Variables;
 use super::{Declined, Lifter, Number};
 use crate::kernel::Val;
 use crate::registry::Primitive;
@@ -37,9 +35,6 @@ pub(super) enum Stop {
 
 pub(super) type Step<T = Lifted> = Result<T, Stop>;
 
-/// The variables that hold something, shared between the arms of a branch until one assigns.
-pub(super) type Variables = Rc<FxHashMap<Variable, Lifted>>;
-
 /// One lifting of a module, or of a part of it.
 pub struct Walk<'a, E> {
     pub(super) module: &'a Module<E>,
@@ -60,7 +55,7 @@ impl<'a, E> Walk<'a, E> {
             module,
             lifter,
             declined: Vec::new(),
-            variables: Variables::default(),
+            variables: Variables::new(module.globals.len() + module.locals.len()),
             landings: Vec::new(),
             calls: Vec::new(),
             visits_left: module.ids().len() + EXTRA_VISITS,
@@ -95,7 +90,7 @@ impl<'a, E> Walk<'a, E> {
 
     /// A variable's value, if that is a number in every decided row.
     pub fn value_of(&self, variable: Variable) -> Option<Number> {
-        match self.variables.get(&variable) {
+        match self.held(variable) {
             Some(Lifted::Number(number)) => Some(number.clone()),
             _ => None,
         }
@@ -122,9 +117,7 @@ impl<'a, E> Walk<'a, E> {
     fn leaf(&mut self, id: NodeId) -> Step {
         match *self.module.node(id) {
             Node::Constant(ref constant) => Ok(self.constant(constant)),
-            Node::Get(variable) => {
-                Ok(self.variables.get(&variable).cloned().unwrap_or(Lifted::Opaque))
-            }
+            Node::Get(variable) => Ok(self.held(variable).cloned().unwrap_or(Lifted::Opaque)),
             Node::Set(variable, value) => self.store(variable, value),
             Node::Declare(local, value) => self.store(local.into(), value),
             Node::Apply(operator, _) | Node::Lazy { operator, .. } => self.apply(id, operator, &[]),
@@ -239,7 +232,11 @@ impl<'a, E> Walk<'a, E> {
     }
 
     pub(super) fn assign(&mut self, variable: Variable, lifted: Lifted) {
-        Rc::make_mut(&mut self.variables).insert(variable, lifted);
+        self.variables.set(self.module.position(variable), lifted);
+    }
+
+    fn held(&self, variable: Variable) -> Option<&Lifted> {
+        self.variables.get(self.module.position(variable))
     }
 
     fn constant(&mut self, constant: &Constant) -> Lifted {

@@ -90,6 +90,11 @@ impl<E> Builder<E> {
         self.nil(span)
     }
 
+    /// Whether a further diagnostic would still be shown, and so is worth a search for advice.
+    pub fn shows_more(&self) -> bool {
+        self.diagnostics.len() < exlift_syntax::MAX_DIAGNOSTICS
+    }
+
     /// The global of this name, which is made on first use.
     pub fn global(&mut self, name: &str) -> GlobalId {
         if let Some(&id) = self.global_ids.get(name) {

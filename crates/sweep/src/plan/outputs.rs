@@ -148,7 +148,8 @@ impl Wanted {
         if sweep.select.is_empty() {
             shown = all_columns(&coordinates, (0..self.outputs.len()).map(named));
         }
-        if !derivatives.clone().any(|at| shown.contains(&named(at))) {
+        let is_derivative = |(_, pick): &(String, Pick)| matches!(pick, Pick::Output(at) if derivatives.contains(at));
+        if !shown.iter().any(is_derivative) {
             shown.extend(derivatives.clone().map(named));
         }
         if sweep.gradient && derivatives.is_empty() {

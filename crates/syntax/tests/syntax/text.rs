@@ -65,3 +65,13 @@ fn encodings_are_told_apart() {
     assert_eq!(decode_source(b"# coding=utf-8\n\xE9").unwrap_err(), "line 2 is not valid UTF-8");
     assert_eq!(decode_source(b"# coding: klingon").unwrap_err(), "unknown encoding `klingon`");
 }
+
+#[test]
+fn columns_count_characters_in_a_very_long_line() {
+    let mut sources = Sources::default();
+    sources.add("f", &format!("é\n{}", "€".repeat(8191)));
+    for column in [1, 1365, 1366, 1367, 2731, 8191, 8192] {
+        let place = sources.locate(Span::new(3 * column, 3 * column));
+        assert_eq!((place.line, place.column), (2, column as usize));
+    }
+}

@@ -174,6 +174,7 @@ impl<'a> Lowering<'a> {
         let mut error = Diagnostic::error(span, format!("unknown {what} `{}`", excerpt(name)));
         error.help = match library::math_global(name.trim_start_matches("math::")) {
             Some(_) if !self.imports_math => Some("start the file with `import math`".into()),
+            _ if !self.builder.shows_more() => None,
             _ => nearest(name, candidates).map(|meant| format!("did you mean `{meant}`?")),
         };
         self.builder.report(error)

@@ -91,7 +91,10 @@ fn add_arithmetic(registry: &mut Registry) {
                 .unwrap_or_else(|| Err(unfit(name, operands))),
         });
         plain.primitive = primitive;
-        registry.add(plain.typed(float_if_numeric));
+        registry.add(plain.typed(move |operands| match operands {
+            [Type::Text, Type::Text] if arithmetic == Add => Type::Text,
+            _ => float_if_numeric(operands),
+        }));
 
         // `x /= 0` is no error.
         let numeric = if arithmetic == Divide { Numeric(Check::Never, numeric.1) } else { numeric };

@@ -101,6 +101,10 @@ impl File<'_, '_> {
             self.local(name).is_none() && self.survey.claim(name) >= Some(Claim::Class);
         let builtin = self.function_named(name, None).filter(|_| !is_defined);
         if !self.may_hold_function(name) && self.program.request.form == Form::Formula {
+            if !self.builder().shows_more() {
+                let error = Diagnostic::error(span, control::no_such_function(name));
+                return self.builder().report(error);
+            }
             let (own, host) = (
                 self.survey.definitions.keys().copied(),
                 self.program.request.settings.functions.names(),

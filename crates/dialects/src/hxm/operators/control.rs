@@ -114,6 +114,10 @@ fn known(machine: &mut Machine, operands: &[Value]) -> Result<Value> {
     Err(error)
 }
 
+pub(in crate::hxm) fn no_such_function(name: &str) -> String {
+    format!("unknown function `{}`", excerpt(name))
+}
+
 /// The message and the advice for a call of `name`, given the functions that are not built in.
 pub(in crate::hxm) fn unknown_function<'a>(
     name: &str,
@@ -122,8 +126,5 @@ pub(in crate::hxm) fn unknown_function<'a>(
     let mut names: Vec<&str> = own.collect();
     names.extend(GLOBALS.names());
     names.sort_unstable();
-    (
-        format!("unknown function `{}`", excerpt(name)),
-        nearest(name, names).map(|near| format!("did you mean `{near}`?")),
-    )
+    (no_such_function(name), nearest(name, names).map(|near| format!("did you mean `{near}`?")))
 }

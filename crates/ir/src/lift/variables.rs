@@ -1,0 +1,83 @@
+//! What the variables hold on one path. Paths share all but what they assign, so parting and
+//! meeting cost no more in a program with many variables.
+
+use std::rc::Rc;
+
+use super::walk::Lifted;
+
+/// The bits of a variable's position that each level of the trie takes.
+const BITS: u32 = 3;
+const WIDTH: usize = 1 << BITS;
+
+/// A persistent map from the positions of variables.
+#[derive(Clone)]
+pub(super) struct Variables {
+    root: Trie,
+    levels: u32,
+}
+
+#[derive(Clone, Default)]
+enum Trie {
+    #[default]
+    Empty,
+    Leaf(Lifted),
+    Branch(Rc<[Trie; WIDTH]>),
+}
+
+/// The child to take at each level, from the root down.
+fn route(levels: u32, position: usize) -> impl Iterator<Item = usize> {
+    (0..levels).rev().map(move |level| (position >> (level * BITS)) % WIDTH)
+}
+
+impl Variables {
+    /// None set, among `count`.
+    pub(super) fn new(count: usize) -> Variables {
+        Variables { root: Trie::Empty, levels: count.next_power_of_two().ilog2().div_ceil(BITS) }
+    }
+
+    pub(super) fn get(&self, position: usize) -> Option<&Lifted> {
+        let mut trie = &self.root;
+        for child in route(self.levels, position) {
+            let Trie::Branch(children) = trie else { return None };
+            trie = &children[child];
+        }
+        if let Trie::Leaf(lifted) = trie { Some(lifted) } else { None }
+    }
+
+    pub(super) fn set(&mut self, position: usize, lifted: Lifted) {
+        self.root.set(route(self.levels, position), lifted);
+    }
+
+    /// Keeps the variables that are set in both. `join` is given those that may differ.
+    pub(super) fn meet(
+        &mut self,
+        other: &Variables,
+        mut join: impl FnMut(&Lifted, &Lifted) -> Lifted,
+    ) {
+        self.root.meet(&other.root, &mut join);
+    }
+}
+
+impl Trie {
+    fn set(&mut self, mut route: impl Iterator<Item = usize>, lifted: Lifted) {
+        let Some(child) = route.next() else { return *self = Trie::Leaf(lifted) };
+        let mut children = match std::mem::take(self) {
+            Trie::Branch(children) => children,
+            _ => Rc::default(),
+        };
+        Rc::make_mut(&mut children)[child].set(route, lifted);
+        *self = Trie::Branch(children);
+    }
+
+    fn meet(&mut self, other: &Trie, join: &mut impl FnMut(&Lifted, &Lifted) -> Lifted) {
+        match (&mut *self, other) {
+            (Trie::Branch(ours), Trie::Branch(theirs)) if Rc::ptr_eq(ours, theirs) => {}
+            (Trie::Branch(ours), Trie::Branch(theirs)) => {
+                let pairs = Rc::make_mut(ours).iter_mut().zip(theirs.iter());
+                pairs.for_each(|(ours, theirs)| ours.meet(theirs, join));
+            }
+            (Trie::Leaf(ours), Trie::Leaf(theirs)) => *ours = join(ours, theirs),
+            _ => *self = Trie::Empty,
+        }
+    }
+}
