@@ -1,10 +1,14 @@
-"""Fills fuzz/corpus with starting inputs from the conformance cases and the examples."""
+"""Fills fuzz/corpus with starting inputs from the conformance cases, examples and libraries."""
 
 import json
+import random
+import re
 from pathlib import Path
 
 FUZZ = Path(__file__).resolve().parent
 ROOT = FUZZ.parent
+DIALECTS = ROOT / "crates" / "dialects" / "src"
+CALLS_OF_A_NAME = 30
 TABLES = [
     'x,y,name\n1,2.5,"a, ""b"""\nNA,,"two\nlines"\n',
     "sep=;\r\nx;y\r\n1,5;1.234,5\r\n\r\n2;true\r\n",
@@ -22,6 +26,40 @@ SPECS = (
     "uniform(0,1) loguniform(1,9) normal(0,1) lognormal(0,1) triangular(0,1,2) "
     "-9223372036854775807..9223372036854775807 arange(9e18,-9e18,-1e308)"
 ).split()
+NUMBERS = ["0", "1", "2", "(-1)", "0.5", "1e300", "4294967296", "9223372036854775807"]
+TEXTS = ['""', '"a\u20acb, 1"', '"%9999d %s"', '"12"', '"{0:0.0e+0}"']
+# For each dialect with a large library: the forms of a call, and awkward values.
+CALLS = {
+    "hxm": (
+        ["{f}({a});", "({v}).{f}({a});", "use {m}; print({m}.{f}({a}));"]
+        + ["use datetime; print(datetime.date(2020, 1, 31).{f}({a}));"]
+        + ["use datetime; print(datetime.span(1, 2, 3).{f}({a}));"]
+        + ["use random; random.create(1).{f}({a});"]
+        + ["n <- int(0, 3); l <- list(3); minimize {f}({a});"],
+        ["(-9223372036854775807 - 1)", "nan", "nil", "{}", "{1, 2}", "0...3", "(i => i)", "n", "l"],
+    ),
+    "alore": (
+        ["import math; Print({f}({a}))", "Print(({v}).{f}({a}))", "Print({v}[{v}], {v} * {v})"],
+        ["(-2 ** 63)", "(2 ** 99)", "nil", "[]", "[1, 2]", "(1 : -9)", "(0 to 3)", "Map()"],
+    ),
+    "aprepro": (["{{{f}({a})}}"], ["(1e308 * 10)", "make_array(2, 3)", "make_array(0, 0)"]),
+}
+MODULES = ["math", "json", "csv", "datetime", "random", "charset", "io"]
+
+
+def calls(dialect: str, count: int) -> list[bytes]:
+    """Calls of the words that the dialect's code quotes, among which is its whole library."""
+    forms, values = CALLS[dialect]
+    values = values + NUMBERS + TEXTS
+    code = "".join(path.read_text("utf-8") for path in (DIALECTS / dialect).rglob("*.rs"))
+    names, rng = sorted(set(re.findall(r'"([A-Za-z]\w+)"', code))), random.Random(1)
+
+    def call(name: str) -> str:
+        arguments = ", ".join(rng.choices(values, k=rng.choice([0, 1, 1, 2, 2, 3])))
+        value, module = rng.choice(values), rng.choice(MODULES)
+        return rng.choice(forms).format(f=name, a=arguments, v=value, m=module)
+
+    return [call(name).encode() for name in names for _ in range(count)]
 
 
 def write(target: str, inputs: list[bytes]) -> None:
@@ -36,6 +74,8 @@ def main() -> None:
     """Seeds every target that reads text; the other two generate their programs."""
     for cases in (ROOT / "tests" / "cases").glob("*.jsonl"):
         sources = [json.loads(line)["source"].encode() for line in cases.read_bytes().splitlines()]
+        if cases.stem in CALLS:
+            sources += calls(cases.stem, CALLS_OF_A_NAME)
         examples = (ROOT / "examples").glob(f"*.{cases.stem[:3]}")
         write(cases.stem, sources + [example.read_bytes() for example in examples])
     write("csv", [table.encode(encoding) for table in TABLES for encoding in ("utf-8", "utf-16")])

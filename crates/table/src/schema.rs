@@ -1,5 +1,8 @@
 //! A table's columns, and how a name finds one.
 
+use std::collections::HashMap;
+use std::sync::OnceLock;
+
 use arrow_schema::{DataType, Field};
 
 use crate::error::quoted;
@@ -57,6 +60,8 @@ pub struct Schema {
     pub(crate) below_header: Vec<(u64, String)>,
     /// See [`ReadOptions::lenient`].
     pub(crate) lenient: bool,
+    /// The columns of each loose name, found on first use.
+    index: OnceLock<HashMap<String, Vec<usize>>>,
 }
 
 impl Schema {
@@ -80,6 +85,7 @@ impl Schema {
             columns,
             below_header: Vec::new(),
             lenient: options.lenient,
+            index: OnceLock::new(),
         })
     }
 
@@ -98,6 +104,7 @@ impl Schema {
     /// Gives a column the name under which it is passed through.
     pub fn rename(&mut self, column: usize, name: &str) {
         name.clone_into(&mut self.columns[column].name);
+        self.index.take();
     }
 
     /// The columns, in the table's order.
@@ -110,9 +117,10 @@ impl Schema {
     /// # Errors
     /// When two columns fit equally well.
     pub fn find(&self, name: &str) -> Result<Option<usize>> {
-        let mut fits = self.positions(|column| column == name);
-        if fits.is_empty() {
-            fits = self.positions(|column| loose(column).eq(loose(name)));
+        let mut fits = self.loose_fits(name).to_vec();
+        let is_exact = |&index: &usize| self.columns[index].name == name;
+        if fits.iter().any(is_exact) {
+            fits.retain(is_exact);
         }
         let [first, second, ..] = fits[..] else {
             return Ok(fits.first().copied());
@@ -136,8 +144,15 @@ impl Schema {
         }))
     }
 
-    fn positions(&self, fits: impl Fn(&str) -> bool) -> Vec<usize> {
-        (0..self.columns.len()).filter(|&index| fits(&self.columns[index].name)).collect()
+    fn loose_fits(&self, name: &str) -> &[usize] {
+        let index = self.index.get_or_init(|| {
+            let mut index = HashMap::<String, Vec<usize>>::new();
+            for (position, column) in self.columns.iter().enumerate() {
+                index.entry(loose(&column.name).collect()).or_default().push(position);
+            }
+            index
+        });
+        index.get(&loose(name).collect::<String>()).map_or(&[], Vec::as_slice)
     }
 
     /// The column name that `name` is most likely a slip for.

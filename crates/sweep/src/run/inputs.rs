@@ -60,9 +60,12 @@ impl<'a> Points<'a> {
         let input = match pick {
             Pick::Input(input) => input,
             Pick::Table(column) => {
-                match inputs.iter().position(|input| input.origin == Origin::Column(column)) {
-                    Some(input) => input,
-                    None => return self.unread_cell(column, self.row(point)),
+                // The inputs start with the table's columns, in their order.
+                let is_earlier = |origin| matches!(origin, Origin::Column(at) if at < column);
+                let at = inputs.partition_point(|input| is_earlier(input.origin));
+                match inputs.get(at) {
+                    Some(input) if input.origin == Origin::Column(column) => at,
+                    _ => return self.unread_cell(column, self.row(point)),
                 }
             }
             Pick::Output(_) => return Cell::Missing,
