@@ -152,7 +152,9 @@ fn finite<const N: usize>(
     };
     let lift = move |lifter: &mut Lifter, vals| {
         let result = lift(lifter, vals);
-        lifter.missing_unless_finite(result);
+        let finite = lifter.is_finite(result);
+        let undefined = lifter.not(finite);
+        lifter.missing_if(undefined);
         result
     };
     on_numbers(name, evaluate, lift).checked(signature([const { Type::Float }; N], Type::Float))

@@ -59,24 +59,6 @@ impl Lifter {
         self.missing = self.builder.or(self.missing, rows);
     }
 
-    /// As [`Lifter::missing_if`], where a float is infinite or NaN.
-    pub fn missing_unless_finite(&mut self, val: Val) {
-        let (zero, on_every_path) = (self.float(0.0), self.constant(self.active) == Some(1));
-        // `val * 0` is NaN unless `val` is finite, so a run of such tests takes one operation each.
-        let earlier = match *self.op(self.missing) {
-            Op::Const(_, 0) => Some(zero),
-            Op::Binary(Binary::Compare(Comparison::Ne), a, b) if a == b => Some(a),
-            _ => None,
-        };
-        let earlier = earlier.filter(|&sum| on_every_path && self.kind(sum) == Kind::Float);
-        let sum = self.push(Op::Fma(val, zero, earlier.unwrap_or(zero)));
-        let any_nan = self.compare(Comparison::Ne, sum, sum);
-        match earlier {
-            Some(_) => self.missing = any_nan,
-            None => self.missing_if(any_nan),
-        }
-    }
-
     /// Any number as a float; a boolean counts as 1 or 0.
     pub fn as_float(&mut self, val: Val) -> Val {
         match self.kind(val) {
