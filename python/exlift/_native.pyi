@@ -4,6 +4,7 @@ from typing import Any, Literal, final, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from typing_extensions import Self
 
 from ._request import Request
 from ._settings import Settings
@@ -35,7 +36,7 @@ class Expression:
     def elements(self, values: Sequence[Any], order: str, casting: str) -> NDArray[Any]: ...
 
 class Formula:
-    def __init__(self, source: str, inputs: list[str] | None, settings: Settings) -> None: ...
+    def __new__(cls, source: str, inputs: list[str] | None, settings: Settings) -> Self: ...
     @property
     def inputs(self) -> tuple[str, ...]: ...
     @overload
@@ -48,9 +49,9 @@ class Formula:
     def _differentiate(self, point: list[float]) -> tuple[float, NDArray[np.float64]]: ...
 
 class Model:
-    def __init__(
-        self, name: str, source: str, bindings: dict[str, Any], settings: Settings
-    ) -> None: ...
+    def __new__(
+        cls, name: str, source: str, bindings: dict[str, Any], settings: Settings
+    ) -> Self: ...
     @property
     def nodes(self) -> int: ...
     @property
@@ -79,7 +80,7 @@ class Rows:
 
 @final
 class Plan:
-    def __init__(self, request: Request, shard: tuple[int, int] | None = None) -> None: ...
+    def __new__(cls, request: Request, shard: tuple[int, int] | None = None) -> Self: ...
     @property
     def points(self) -> int | None: ...
     @property
