@@ -181,12 +181,9 @@ impl Evaluator {
         let mut reverse = Reverse { interpreter, adjoints: &mut self.adjoints };
         let sweep = || {
             for (seed, weight) in seeds.into_iter().filter(|seed| graph.ty(seed.0) == Type::FLOAT) {
-                reverse.adjoints.numbers[seed.index()] += weight;
-                if plan.trees.is_inner(seed) {
-                    let mut nodes = Vec::new();
-                    plan.trees.list(graph, seed, &mut nodes);
-                    nodes.iter().try_for_each(|&id| reverse.interpreter.run(id))?;
-                    reverse.run(&nodes)?;
+                match plan.trees.is_inner(seed) {
+                    true => reverse.tree(&plan.trees, seed, weight)?,
+                    false => reverse.adjoints.numbers[seed.index()] += weight,
                 }
             }
             plan.reverse(&mut reverse, self.lifting)

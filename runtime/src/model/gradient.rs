@@ -12,7 +12,7 @@ use super::error::Result;
 use super::interpret::scalar::power;
 use super::interpret::{Fold, Interpreter, chosen, piecewise, sorted_positions};
 use super::node::Node;
-use super::plan::{chain, partial_derivatives};
+use super::plan::{Trees, chain, partial_derivatives};
 use super::state::State;
 use super::{ModelError, NodeId, Op, Reduction};
 
@@ -53,6 +53,15 @@ impl Reverse<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Hands an adjoint through a tree, whose inner values may never have been stored.
+    pub fn tree(&mut self, trees: &Trees, root: NodeId, adjoint: f64) -> Result<()> {
+        let mut nodes = Vec::new();
+        trees.list(self.interpreter.graph, root, &mut nodes);
+        nodes.iter().try_for_each(|&id| self.interpreter.run(id))?;
+        self.adjoints.numbers[root.index()] += adjoint;
+        self.run(&nodes)
     }
 
     fn number(&mut self, id: NodeId, adjoint: f64) -> Result<()> {

@@ -1,6 +1,8 @@
 //! Gradients agree with finite differences.
 
-use exlift_runtime::model::{Assignment, Domain, Evaluator, Lifting, NoHost, Op, Type};
+use exlift_runtime::model::{
+    Assignment, Domain, Evaluator, Graph, Lifting, NoHost, Op, Reduction, Type,
+};
 use fastrand::Rng;
 
 use crate::generate::{assignment, model};
@@ -10,7 +12,7 @@ const STEP: f64 = 1e-6;
 #[test]
 fn gradients_agree_with_finite_differences() {
     let (mut slopes_checked, mut through_lambdas) = (0, 0);
-    for seed in 0..150 {
+    for seed in 0..300 {
         let (graph, mut rng, mut elements) = (model(seed), Rng::with_seed(seed), Vec::new());
         let mut evaluator = Evaluator::new(Lifting::Never);
         let mut floats = Vec::new();
@@ -40,8 +42,10 @@ fn gradients_agree_with_finite_differences() {
             .map(|float| [-STEP, STEP].map(|shift| values_at(&mut evaluator, float.0, shift)))
             .collect();
         let centre = values_at(&mut evaluator, 0, 0.0);
-        let is_root_of_zero = |(&id, &value): (&_, &f64)| graph.op(id) == Op::Sqrt && value == 0.0;
-        if outputs.iter().zip(&centre).any(is_root_of_zero) {
+        let is_singular = |(&id, &value): (&_, &f64)| {
+            value.is_infinite() || (graph.op(id) == Op::Sqrt && value == 0.0)
+        };
+        if outputs.iter().zip(&centre).any(is_singular) {
             continue;
         }
         for (position, &id) in outputs.iter().enumerate().filter(|&(at, _)| centre[at].abs() < 1e4)
@@ -68,4 +72,21 @@ fn gradients_agree_with_finite_differences() {
         }
     }
     assert!(slopes_checked > 2000 && through_lambdas > 50, "{slopes_checked}, {through_lambdas}");
+}
+
+#[test]
+fn a_factor_of_zero_hides_an_infinite_slope_in_a_repeated_pattern() {
+    let (mut graph, mut terms) = (Graph::default(), Vec::new());
+    for _ in 0..20 {
+        let factors = [Domain::Bool, Domain::Float(4.0, 9.0)].map(|it| graph.decision(it).unwrap());
+        let product = graph.reduce(Reduction::Product, &factors).unwrap();
+        terms.push(graph.sqrt(product).unwrap());
+    }
+    let total = graph.reduce(Reduction::Sum, &terms).unwrap();
+    let (mut evaluator, mut derivatives, mut expected) =
+        (Evaluator::default(), [1.0; 40], [0.0; 40]);
+    evaluator.set(&graph, graph.decisions()[2], &Assignment::Int(1)).unwrap();
+    evaluator.gradient(&graph, total, &mut NoHost, &mut derivatives).unwrap();
+    expected[3] = 0.25;
+    assert_eq!(derivatives, expected);
 }

@@ -145,25 +145,30 @@ impl Group {
     }
 
     /// Hands each root's adjoint on to the leaves of its tree.
+    ///
+    /// A row whose kernel gives NaN, as zero times an infinite slope does, is left for the
+    /// interpreter: those roots come back with their adjoints.
     pub fn reverse(
         &self,
         pattern: &mut Pattern,
         lifting: Lifting,
         (state, adjoints): (&State, &mut [f64]),
         scratch: &mut Scratch,
-    ) {
+    ) -> Vec<(NodeId, f64)> {
+        let mut undecided = Vec::new();
         let Pattern { kernel, active, derivatives, derivative_code, .. } = pattern;
         if active.is_empty() {
-            return;
+            return undecided;
         }
         let derivatives = derivatives.get_or_insert_with(|| partial_derivatives(kernel, active));
         let compile = |target| ColumnCode::compile(derivatives, target).ok();
         let code = derivative_code.get(lifting, self.rows() * derivatives.ops().len(), compile);
         let (gathered, partials) = scratch.split(self.columns.len(), active.len());
         let shared = self.total.map(|total| std::mem::take(&mut adjoints[total.index()]));
-        let mut seeds = [shared.unwrap_or(0.0); CHUNK];
+
         for (chunk, roots) in self.roots.chunks(CHUNK).enumerate() {
             let (start, rows) = (chunk * CHUNK, roots.len());
+            let mut seeds = [shared.unwrap_or(0.0); CHUNK];
             if shared.is_none() {
                 for (seed, root) in seeds.iter_mut().zip(roots) {
                     *seed = std::mem::take(&mut adjoints[root.index()]);
@@ -178,6 +183,17 @@ impl Group {
             match code {
                 Some(code) => code.run(&inputs, &mut outputs, rows),
                 None => evaluate_rows(derivatives, &inputs, &mut outputs, rows),
+            }
+            let is_nan = |word: &u64| f64::from_bits(*word).is_nan();
+            if outputs
+                .iter()
+                .any(|column| column[..rows].iter().fold(false, |any, x| any | is_nan(x)))
+            {
+                for row in
+                    (0..rows).filter(|&row| outputs.iter().any(|column| is_nan(&column[row])))
+                {
+                    undecided.push((roots[row], std::mem::take(&mut seeds[row])));
+                }
             }
             for (&input, partials) in active.iter().zip(&outputs) {
                 let shares = (seeds[..rows].iter().zip(partials.iter()))
@@ -196,6 +212,7 @@ impl Group {
                 }
             }
         }
+        undecided
     }
 
     /// The kernel's inputs for some rows.

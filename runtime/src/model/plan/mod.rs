@@ -167,7 +167,11 @@ impl Plan {
             match step {
                 Step::Group(group, pattern) => {
                     let (pattern, values) = (&mut self.patterns[*pattern], reverse.values());
-                    group.reverse(pattern, lifting, values, &mut self.scratch);
+                    for (root, adjoint) in
+                        group.reverse(pattern, lifting, values, &mut self.scratch)
+                    {
+                        reverse.tree(&self.trees, root, adjoint)?;
+                    }
                 }
                 Step::Line(Line { nodes, .. }) | Step::Nodes(nodes) => reverse.run(nodes)?,
                 Step::Fold(fold) => reverse.run(&[fold.id])?,
