@@ -10,6 +10,7 @@ use crate::{Dialect, HostOperator, Registry};
 
 /// Which code runs the numeric parts. Every choice gives the same bits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Backend {
     /// Interprets at first, and compiles what runs often enough to repay it.
     #[default]
@@ -24,11 +25,13 @@ pub enum Backend {
 
 impl Backend {
     /// Whether it compiles without waiting for code to get hot.
+    #[doc(hidden)]
     pub fn is_eager(self) -> bool {
         matches!(self, Backend::Cranelift | Backend::Wide)
     }
 
     /// The host CPU with this back end's emitter, or `None` for the interpreter.
+    #[doc(hidden)]
     pub fn target(self) -> Option<Target> {
         let emitter = match self {
             Backend::Interp => return None,

@@ -87,10 +87,7 @@ impl Operator {
             let pairs = found.iter().zip(&wanted).enumerate();
             let faults = pairs.filter(|(_, (found, wanted))| !may_be(found, wanted));
             let mismatches: Vec<_> = faults
-                .map(|(position, (found, wanted))| Mismatch {
-                    operand: Some(position),
-                    message: format!("`{spelling}` takes {wanted} here, not {found}"),
-                })
+                .map(|(position, (found, wanted))| Mismatch::at(position, format!("`{spelling}` takes {wanted} here, not {found}")))
                 .collect();
             if mismatches.is_empty() { Ok(result.clone()) } else { Err(mismatches) }
         })
@@ -189,7 +186,7 @@ impl Engine {
             let owner = spelling.clone();
             entry = entry.checked(move |types| {
                 contained(&owner, || rule(types)).unwrap_or_else(|panic| {
-                    Err(vec![Mismatch { operand: None, message: panic.to_string() }])
+                    Err(vec![Mismatch::new(panic.to_string())])
                 })
             });
         }

@@ -70,6 +70,7 @@ impl Program {
 
     /// All global names that it reads. Binding one that is not free overrides a default, such as
     /// that of `pi`, or gives a value that the program may replace.
+    #[doc(hidden)]
     pub fn read_names(&self) -> Vec<&str> {
         self.0.names.read.iter().map(|&global| self.name(global)).collect()
     }
@@ -80,6 +81,7 @@ impl Program {
     }
 
     /// The names whose value is used where only an integer may stand, as in `n % 2` or `1..n`.
+    #[doc(hidden)]
     pub fn integer_names(&self) -> Vec<&str> {
         let demanded = integer_globals(&self.0.module);
         let read = self.0.names.read.iter().filter(|global| demanded[global.index()]);

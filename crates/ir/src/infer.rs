@@ -13,6 +13,7 @@ use crate::tree::{Constant, GlobalId, Module, Node, NodeId, OperatorId, Variable
 
 /// What is known of a value before the program runs.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Type {
     /// A boolean.
     Bool,
@@ -31,6 +32,7 @@ pub enum Type {
     /// Anything.
     Dynamic,
     /// An expression with a mistake that has been reported.
+    #[doc(hidden)]
     Faulty,
 }
 
@@ -41,6 +43,7 @@ impl Type {
     }
 
     /// The type of a value that has one of two types.
+    #[doc(hidden)]
     pub fn join(&self, other: &Type) -> Type {
         match (self, other) {
             _ if self == other => self.clone(),
@@ -51,6 +54,7 @@ impl Type {
     }
 }
 
+#[doc(hidden)]
 impl From<Kind> for Type {
     fn from(kind: Kind) -> Self {
         match kind {
@@ -61,6 +65,7 @@ impl From<Kind> for Type {
     }
 }
 
+#[doc(hidden)]
 impl From<&Constant> for Type {
     fn from(constant: &Constant) -> Self {
         match constant {
@@ -92,11 +97,24 @@ impl fmt::Display for Type {
 
 /// A type rule's complaint.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Mismatch {
     /// The operand at fault, or `None` for the whole operation.
     pub operand: Option<usize>,
     /// What is wrong.
     pub message: String,
+}
+
+impl Mismatch {
+    /// A complaint about the whole operation.
+    pub fn new(message: impl Into<String>) -> Mismatch {
+        Mismatch { operand: None, message: message.into() }
+    }
+
+    /// A complaint about one operand, counted from 0.
+    pub fn at(operand: usize, message: impl Into<String>) -> Mismatch {
+        Mismatch { operand: Some(operand), message: message.into() }
+    }
 }
 
 /// The result of inference.

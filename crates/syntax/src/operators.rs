@@ -8,6 +8,7 @@ pub type Precedence = u16;
 
 /// How a chain of operators of one precedence groups.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Associativity {
     /// `(a op b) op c`
     Left,

@@ -42,10 +42,7 @@ fn verdict(result: Type, mismatches: impl Iterator<Item = Mismatch>) -> Checked 
 fn expect(operands: &[Type], wanted: &[Type], result: Type) -> Checked {
     let pairs = operands.iter().zip(wanted).enumerate();
     let faults = pairs.filter(|(_, (found, wanted))| !converts(found, wanted));
-    let mismatches = faults.map(|(position, (found, wanted))| Mismatch {
-        operand: Some(position),
-        message: format!("expected an operand of type {}, found {}", name(wanted), name(found)),
-    });
+    let mismatches = faults.map(|(position, (found, wanted))| Mismatch::at(position, format!("expected an operand of type {}, found {}", name(wanted), name(found))));
     verdict(result, mismatches)
 }
 
@@ -91,16 +88,13 @@ fn comparable(
     wanted: [&str; 2],
     partner: &Type,
 ) -> Checked {
-    let refused = (0..2).filter(|&side| !accepted[side]).map(|side| Mismatch {
-        operand: Some(side),
-        message: format!("expected {}, found {}", wanted[side], name(&operands[side])),
-    });
+    let refused = (0..2).filter(|&side| !accepted[side]).map(|side| Mismatch::at(side, format!("expected {}, found {}", wanted[side], name(&operands[side]))));
     verdict(Type::Bool, refused)?;
     if converts(&operands[0], partner) || converts(partner, &operands[0]) {
         return Ok(Type::Bool);
     }
     let message = format!("{} cannot be compared with {}", name(&operands[0]), name(&operands[1]));
-    Err(vec![Mismatch { operand: None, message }])
+    Err(vec![Mismatch::new(message)])
 }
 
 pub(super) fn collection(elements: &[Type]) -> Checked {
@@ -112,7 +106,7 @@ pub(super) fn collection(elements: &[Type]) -> Checked {
         if !converts(common, next) {
             let (first, second) = (name(common), name(next));
             let message = format!("the elements have no common type: {first} and {second}");
-            return Err(vec![Mismatch { operand: None, message }]);
+            return Err(vec![Mismatch::new(message)]);
         }
         common = next;
     }

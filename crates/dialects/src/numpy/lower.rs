@@ -78,7 +78,7 @@ fn registered(operation: Operation, name: &str) -> Operator {
         result_type(operation, types).ok_or_else(|| {
             let names: Vec<_> = types.iter().map(Type::to_string).collect();
             let message = mismatch(&checked, names.iter().map(String::as_str));
-            vec![Mismatch { operand: None, message }]
+            vec![Mismatch::new(message)]
         })
     });
     entry.lifted(move |lifter, vals| {

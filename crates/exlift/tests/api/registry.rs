@@ -86,7 +86,7 @@ fn a_type_rule_may_blame_the_whole_operation_or_panic() {
         Operator::infix("same", Precedence::like("=="), Left).type_rule(|types| match types {
             [Type::Bool, _] => panic!("no booleans"),
             [a, b] if a == b => Ok(Type::Bool),
-            _ => Err(vec![Mismatch { operand: None, message: "the types differ".into() }]),
+            _ => Err(vec![Mismatch::new("the types differ")]),
         });
     let engine = Engine::new().dynamic_operator(same, |a| Ok((a[0] == a[1]).into())).unwrap();
     assert_eq!(engine.eval("1 same 1", &[]).unwrap(), true.into());

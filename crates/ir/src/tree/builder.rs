@@ -13,6 +13,7 @@ use crate::registry::Operator;
 
 /// Whether an operand that cannot change the result is evaluated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Strategy {
     /// It is skipped.
     Lazy,
