@@ -87,7 +87,9 @@ impl Operator {
             let pairs = found.iter().zip(&wanted).enumerate();
             let faults = pairs.filter(|(_, (found, wanted))| !may_be(found, wanted));
             let mismatches: Vec<_> = faults
-                .map(|(position, (found, wanted))| Mismatch::at(position, format!("`{spelling}` takes {wanted} here, not {found}")))
+                .map(|(position, (found, wanted))| {
+                    Mismatch::at(position, format!("`{spelling}` takes {wanted} here, not {found}"))
+                })
                 .collect();
             if mismatches.is_empty() { Ok(result.clone()) } else { Err(mismatches) }
         })
@@ -185,9 +187,8 @@ impl Engine {
         if let Some(rule) = rule {
             let owner = spelling.clone();
             entry = entry.checked(move |types| {
-                contained(&owner, || rule(types)).unwrap_or_else(|panic| {
-                    Err(vec![Mismatch::new(panic.to_string())])
-                })
+                contained(&owner, || rule(types))
+                    .unwrap_or_else(|panic| Err(vec![Mismatch::new(panic.to_string())]))
             });
         }
         let host = HostOperator { form, binding: precedence.0, operator: Arc::new(entry) };

@@ -8,7 +8,7 @@ use exlift_ir::infer::{Inferred, infer};
 use exlift_ir::names::{Names, integer_globals};
 use exlift_ir::tree::{GlobalId, Node};
 use exlift_runtime::{Form, Module, Request, Settings};
-use exlift_syntax::{Diagnostic, Sources, Span, excerpt, nearest};
+use exlift_syntax::{Diagnostic, Sources, Span, excerpt, suggestion};
 
 use crate::{Engine, Error, Formula, Prepared, Result, Session, Signature, Type, Value};
 
@@ -224,10 +224,7 @@ impl Program {
         let known =
             bound.iter().map(|(name, _)| *name).chain(self.assigned_names()).chain(constants);
         let error = Diagnostic::error(span, format!("unknown name `{}`", excerpt(name)));
-        match nearest(name, known.filter(|&known| known != name)) {
-            Some(near) => error.with_help(format!("did you mean `{near}`?")),
-            None => error,
-        }
+        Diagnostic { help: suggestion(name, known), ..error }
     }
 }
 

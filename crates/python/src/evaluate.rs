@@ -7,7 +7,7 @@ use exlift_dialects::numpy::{self as dialect, Dtype, Numpy, Refusal};
 use exlift_ir::kernel::{Kernel, Kind, Op};
 use exlift_jit::{ColumnCode, Target};
 use exlift_runtime::{Form, Request, Settings};
-use exlift_syntax::{Diagnostic, Sources, excerpt, nearest};
+use exlift_syntax::{Diagnostic, Sources, excerpt, suggestion};
 use numpy::npyffi::{NPY_CASTING, NPY_ORDER};
 use numpy::{PyArrayDescrMethods, PyUntypedArrayMethods};
 use pyo3::intern;
@@ -130,8 +130,7 @@ impl Expression {
         }
         let ((name, span), known) = (&self.parsed.names[position], scopes.names());
         let mut fault = Diagnostic::error(*span, format!("unknown name `{}`", excerpt(name)));
-        let near = nearest(name, known.iter().map(String::as_str));
-        fault.help = near.map(|near| format!("did you mean `{near}`?"));
+        fault.help = suggestion(name, known.iter().map(String::as_str));
         Err(errors::at_place(py, "UnknownNameError", &[fault], &self.sources))
     }
 

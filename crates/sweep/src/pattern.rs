@@ -2,7 +2,7 @@
 
 use std::path::{Component, Path, PathBuf, is_separator};
 
-use exlift_syntax::{excerpt, nearest};
+use exlift_syntax::{excerpt, suggestion};
 
 use crate::{Cell, Error};
 
@@ -120,10 +120,8 @@ fn field(text: &str, names: &[&str]) -> Result<Part, Error> {
     };
     let shown = excerpt(text);
     let Some(position) = position(name) else {
-        let hint = match nearest(name, names.iter().copied()) {
-            Some(near) => format!("did you mean `{near}`?"),
-            None => format!("there are {}", excerpt(&names.join(", "))),
-        };
+        let hint = suggestion(name, names.iter().copied())
+            .unwrap_or_else(|| format!("there are {}", excerpt(&names.join(", "))));
         return Err(Error::usage(format!("--render: `{{{shown}}}` names no input; {hint}")));
     };
     let faulty = || {

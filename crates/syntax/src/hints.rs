@@ -4,8 +4,13 @@ use std::borrow::Cow;
 
 use crate::{Diagnostic, Span};
 
-/// The candidate that `name` is most likely a slip for, if any is close.
-pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+/// "did you mean ...?", if a candidate is close to `name`.
+pub fn suggestion<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<String> {
+    nearest(name, candidates).map(|near| format!("did you mean `{near}`?"))
+}
+
+/// The candidate that `name` is most likely a slip for.
+fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     const LONGEST: usize = 200;
     if name.len() > LONGEST {
         return None;

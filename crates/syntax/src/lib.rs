@@ -17,7 +17,7 @@ mod tree;
 pub use cursor::{Cursor, Token};
 pub use decode::{decode_as, decode_source, encoding_named};
 pub use diagnostic::{Diagnostic, Severity};
-pub use hints::{excerpt, nearest, pasted_character, unexpected_character};
+pub use hints::{excerpt, pasted_character, suggestion, unexpected_character};
 pub use operators::{Associativity, Form, Operator, OperatorTable, Precedence};
 pub use parser::{DEFAULT_NESTING_LIMIT, Failed, Parsed, Parser};
 pub use pratt::Grammar;

@@ -3,7 +3,7 @@
 use std::fmt::{self, Write};
 use std::sync::Arc;
 
-use exlift_syntax::{excerpt, nearest};
+use exlift_syntax::{excerpt, suggestion};
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
@@ -77,7 +77,7 @@ impl Variables {
                 Label::Text(name) => Some(&**name),
                 Label::Int(_) => None,
             });
-            let hint = nearest(name, names).map(|near| format!("; did you mean `{near}`?"));
+            let hint = suggestion(name, names).map(|help| format!("; {help}"));
             let (name, hint) = (excerpt(name), hint.unwrap_or_default());
             super::ModelError::new(format!("the model has no variable `{name}`{hint}"))
         })

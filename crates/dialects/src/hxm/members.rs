@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use exlift_ir::registry::arity_message;
 use exlift_runtime::{Cause, Error, Machine, Object, Operator, Result, Value, operator};
-use exlift_syntax::{excerpt, nearest};
+use exlift_syntax::{excerpt, suggestion};
 
 use super::class::{Class, Instance};
 use super::types::{self, Type, described};
@@ -119,8 +119,8 @@ pub(super) fn call(machine: &mut Machine, callee: &Value, arguments: &[Value]) -
 fn missing(this: &Value, what: &str, name: &str) -> Error {
     let error = Error::new(format!("{} has no {what} `{}`", described(this), excerpt(name)));
     let names = of(this).map(|members| members.names(this)).unwrap_or_default();
-    match nearest(name, names.iter().map(String::as_str)) {
-        Some(near) => error.with_help(format!("did you mean `{near}`?")),
+    match suggestion(name, names.iter().map(String::as_str)) {
+        Some(help) => error.with_help(help),
         None if this.is_nil() => {
             error.with_help("a name that was never set is nil, and a module needs its `use`")
         }

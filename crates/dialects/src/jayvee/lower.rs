@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use exlift_ir::tree::{Constant, NodeId};
 use exlift_runtime::{Builder, Module, Operator, Settings};
-use exlift_syntax::{self as syntax, Diagnostic, Sources, Span, Tree, excerpt, nearest};
+use exlift_syntax::{self as syntax, Diagnostic, Sources, Span, Tree, excerpt, suggestion};
 
 use super::syntax::{Kind, unquote};
 use super::{OPERATORS, logic, numeric, regex, undefined};
@@ -143,10 +143,10 @@ impl Lowering<'_> {
         let (written, functions) = (self.sources.text(name), &self.settings.functions);
         let Some(function) = functions.get(written, count).or(functions.named(written)) else {
             let error = Diagnostic::error(name, format!("unknown function `{}`", excerpt(written)));
-            return Err(error.with_help(match nearest(written, functions.names()) {
-                Some(meant) => format!("did you mean `{meant}`?"),
-                None => "Jayvee has only operators, as in `sqrt x` and `x pow 2`".into(),
-            }));
+            let help = suggestion(written, functions.names()).unwrap_or_else(|| {
+                "Jayvee has only operators, as in `sqrt x` and `x pow 2`".into()
+            });
+            return Err(error.with_help(help));
         };
         match function.arity_fault(count) {
             Some(fault) => Err(Diagnostic::error(name, fault)),

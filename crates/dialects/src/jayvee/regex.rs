@@ -28,8 +28,7 @@ impl Object for Regex {
 pub(super) fn literal(written: &str) -> Arc<Operator> {
     let regex = compile(&written[1..written.len() - 1])
         .map(|compiled| Regex { written: written.into(), compiled: Arc::new(compiled) });
-    let fault =
-        regex.as_ref().err().map(Mismatch::new);
+    let fault = regex.as_ref().err().map(Mismatch::new);
     let value =
         operator("regex", 0..=0, move |_, _| regex.clone().map(Value::object).map_err(Error::new));
     Arc::new(value.checked(move |_| fault.clone().map_or(Ok(REGEX), |fault| Err(vec![fault]))))

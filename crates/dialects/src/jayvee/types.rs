@@ -42,7 +42,12 @@ fn verdict(result: Type, mismatches: impl Iterator<Item = Mismatch>) -> Checked 
 fn expect(operands: &[Type], wanted: &[Type], result: Type) -> Checked {
     let pairs = operands.iter().zip(wanted).enumerate();
     let faults = pairs.filter(|(_, (found, wanted))| !converts(found, wanted));
-    let mismatches = faults.map(|(position, (found, wanted))| Mismatch::at(position, format!("expected an operand of type {}, found {}", name(wanted), name(found))));
+    let mismatches = faults.map(|(position, (found, wanted))| {
+        Mismatch::at(
+            position,
+            format!("expected an operand of type {}, found {}", name(wanted), name(found)),
+        )
+    });
     verdict(result, mismatches)
 }
 
@@ -88,7 +93,9 @@ fn comparable(
     wanted: [&str; 2],
     partner: &Type,
 ) -> Checked {
-    let refused = (0..2).filter(|&side| !accepted[side]).map(|side| Mismatch::at(side, format!("expected {}, found {}", wanted[side], name(&operands[side]))));
+    let refused = (0..2).filter(|&side| !accepted[side]).map(|side| {
+        Mismatch::at(side, format!("expected {}, found {}", wanted[side], name(&operands[side])))
+    });
     verdict(Type::Bool, refused)?;
     if converts(&operands[0], partner) || converts(partner, &operands[0]) {
         return Ok(Type::Bool);

@@ -6,7 +6,7 @@ use exlift_ir::kernel::{Input, Kernel};
 use exlift_ir::lift::Lifter;
 use exlift_ir::registry::arity_message;
 use exlift_runtime::{Operator, Request, Settings};
-use exlift_syntax::{Diagnostic, NodeId, Sources, Span, Tree, excerpt, nearest};
+use exlift_syntax::{Diagnostic, NodeId, Sources, Span, Tree, excerpt, suggestion};
 use rustc_hash::FxHashMap;
 
 use super::constant::Literal;
@@ -171,10 +171,7 @@ impl<'a> Resolver<'a> {
             _ => Diagnostic::error(place, format!("unknown function `{}`", excerpt(name))),
         };
         let known = FUNCTIONS.iter().map(|(name, _)| *name).chain(hosts.names());
-        Err(match nearest(name, known) {
-            Some(near) => error.with_help(format!("did you mean `{near}`?")),
-            None => error,
-        })
+        Err(Diagnostic { help: suggestion(name, known).or(error.help), ..error })
     }
 
     fn reduction(&mut self, id: NodeId, name: &'static str) -> Result<Step, Diagnostic> {

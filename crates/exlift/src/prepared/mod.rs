@@ -16,7 +16,7 @@ use exlift_ir::lift::Declined;
 use exlift_ir::tree::GlobalId;
 use exlift_jit::{ColumnCode, ScalarCode};
 use exlift_runtime::{Form, Unit};
-use exlift_syntax::{Diagnostic, excerpt, nearest};
+use exlift_syntax::{Diagnostic, excerpt, suggestion};
 
 pub(crate) use interpreter::Interpreter;
 pub use lifted::Lifted;
@@ -279,9 +279,9 @@ fn source(program: &Program, signature: &Signature, name: &str) -> Result<Source
     program.global(name).map(Source::Global).or_else(input).ok_or_else(|| {
         let known =
             program.assigned_names().into_iter().chain(signature.names.iter().map(|n| &**n));
-        let message = match nearest(name, known.chain(program.has_value().then_some(VALUE))) {
+        let message = match suggestion(name, known.chain(program.has_value().then_some(VALUE))) {
             _ if name == VALUE => "the formula has no value: it must end in an expression".into(),
-            Some(near) => format!("there is no output `{}`; did you mean `{near}`?", excerpt(name)),
+            Some(help) => format!("there is no output `{}`; {help}", excerpt(name)),
             None => format!("there is no output `{}`", excerpt(name)),
         };
         Error::new(ErrorKind::Source, message)

@@ -118,8 +118,8 @@ impl<'a> Uses<'a> {
         } else if self.read.contains(&name) || self.is_result(name) {
             None
         } else {
-            let near = exlift_syntax::nearest(name, self.read.iter().copied());
-            let hint = near.map(|near| format!("; did you mean `{near}`?")).unwrap_or_default();
+            let help = exlift_syntax::suggestion(name, self.read.iter().copied());
+            let hint = help.map(|help| format!("; {help}")).unwrap_or_default();
             Some(format!("`{name}` {how}, but the source never reads it{hint}"))
         }
     }

@@ -64,10 +64,10 @@ impl Wanted {
             let varied = sweep.vary.iter().map(|(name, _)| name.as_str());
             let known: Vec<&str> =
                 columns.chain(varied).chain(uses.results.iter().map(String::as_str)).collect();
-            let hint = match exlift_syntax::nearest(name, known.iter().copied()) {
-                Some(near) => format!("did you mean `{near}`?"),
-                None => format!("there are {}", exlift_syntax::excerpt(&known.join(", "))),
-            };
+            let hint =
+                exlift_syntax::suggestion(name, known.iter().copied()).unwrap_or_else(|| {
+                    format!("there are {}", exlift_syntax::excerpt(&known.join(", ")))
+                });
             Error::data(format!(
                 "{flag}: there is no input or output `{}`; {hint}",
                 exlift_syntax::excerpt(name)

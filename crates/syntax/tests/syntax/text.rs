@@ -1,4 +1,4 @@
-use exlift_syntax::{Diagnostic, Sources, Span, decode_source, nearest};
+use exlift_syntax::{Diagnostic, Sources, Span, decode_source, suggestion};
 
 #[test]
 fn a_diagnostic_shows_its_file_line_and_caret() {
@@ -48,10 +48,10 @@ fn any_span_can_be_rendered() {
 
 #[test]
 fn the_nearest_name_is_close() {
-    assert_eq!(nearest("sqtr", ["sin", "sqrt"]), Some("sqrt"));
-    assert_eq!(nearest("X", ["y", "x"]), Some("x"));
-    assert_eq!(nearest("z", ["x", "y"]), None);
-    assert_eq!(nearest("volume", ["sin", "vector"]), None);
+    assert_eq!(suggestion("sqtr", ["sin", "sqrt"]).unwrap(), "did you mean `sqrt`?");
+    assert_eq!(suggestion("X", ["y", "x"]).unwrap(), "did you mean `x`?");
+    assert_eq!(suggestion("z", ["x", "y"]), None);
+    assert_eq!(suggestion("volume", ["sin", "vector"]), None);
 }
 
 #[test]

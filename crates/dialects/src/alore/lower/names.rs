@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use exlift_ir::tree::{Constant, GlobalId, LocalId, NodeId};
 use exlift_runtime::{Form, Operator};
-use exlift_syntax::{Diagnostic, NodeId as Syntax, Span, excerpt, nearest};
+use exlift_syntax::{Diagnostic, NodeId as Syntax, Span, excerpt, suggestion};
 
 use super::Lowering;
 use crate::alore::library::{self, Export};
@@ -175,7 +175,7 @@ impl<'a> Lowering<'a> {
         error.help = match library::math_global(name.trim_start_matches("math::")) {
             Some(_) if !self.imports_math => Some("start the file with `import math`".into()),
             _ if !self.builder.shows_more() => None,
-            _ => nearest(name, candidates).map(|meant| format!("did you mean `{meant}`?")),
+            _ => suggestion(name, candidates),
         };
         self.builder.report(error)
     }

@@ -4,7 +4,7 @@ use std::ops::RangeInclusive;
 
 use exlift_ir::registry::arity_message;
 use exlift_runtime::{Cause, Error, Machine, Object, Result, Value};
-use exlift_syntax::nearest;
+use exlift_syntax::suggestion;
 
 use super::class::{Access, Instance, Member, with_class};
 use super::exception::{failure, type_error};
@@ -40,7 +40,7 @@ pub(in crate::alore) fn require(receiver: &Value, name: &str) -> Result<Member> 
         let message = format!("{} has no member `{name}`", type_name(receiver));
         let help = with_class(receiver, |class| {
             let public = class.members.keys().filter(|key| !key.contains('.'));
-            nearest(name, public.map(|key| &**key)).map(|meant| format!("did you mean `{meant}`?"))
+            suggestion(name, public.map(|key| &**key))
         });
         let mut error = failure("MemberError", message);
         error.help = help.flatten();

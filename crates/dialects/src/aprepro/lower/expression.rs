@@ -3,7 +3,7 @@
 use exlift_ir::infer::Type;
 use exlift_ir::tree::NodeId;
 use exlift_runtime::{Error, operator};
-use exlift_syntax::{Diagnostic, Span, excerpt, nearest};
+use exlift_syntax::{Diagnostic, Span, excerpt, suggestion};
 
 use super::Lowerer;
 use crate::aprepro::library::{self, spelled};
@@ -248,7 +248,7 @@ impl Lowerer<'_> {
             if matches!(&*name.to_ascii_lowercase(), "loop" | "include" | "ifdef" | "ifndef") {
                 return Some(MISSED_DIRECTIVE.into());
             }
-            nearest(&name, library::function_names()).map(|near| format!("did you mean `{near}`?"))
+            suggestion(&name, library::function_names())
         };
         if self.purpose.is_none() {
             return self

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use exlift_ir::tree::NodeId;
 use exlift_runtime::{Form, Operator, Value, operator};
-use exlift_syntax::{Diagnostic, NodeId as Syntax, Span, decode_source, excerpt, grow, nearest};
+use exlift_syntax::{Diagnostic, NodeId as Syntax, Span, decode_source, excerpt, grow, suggestion};
 use rustc_hash::FxHashSet;
 
 use super::File;
@@ -106,8 +106,8 @@ impl<'a> File<'a, '_> {
             self.program.may_write_files |= name == "io";
             return Some(Namespace::Library(library));
         }
-        let help = match nearest(&name, library::names()) {
-            Some(near) => format!("did you mean `{near}`?"),
+        let help = match suggestion(&name, library::names()) {
+            Some(help) => help,
             None if request.settings.files => {
                 format!("there is no file {}", candidates[0].display())
             }

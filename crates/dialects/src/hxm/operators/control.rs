@@ -3,7 +3,7 @@
 use exlift_ir::infer::Type;
 use exlift_ir::kernel::Kind;
 use exlift_runtime::{Cause, Error, Machine, Operator, Registry, Result, Value, operator};
-use exlift_syntax::{excerpt, nearest};
+use exlift_syntax::{excerpt, suggestion};
 
 use super::fold::{Gathered, is_function};
 use super::{GLOBALS, otherwise};
@@ -126,5 +126,5 @@ pub(in crate::hxm) fn unknown_function<'a>(
     let mut names: Vec<&str> = own.collect();
     names.extend(GLOBALS.names());
     names.sort_unstable();
-    (no_such_function(name), nearest(name, names).map(|near| format!("did you mean `{near}`?")))
+    (no_such_function(name), suggestion(name, names))
 }

@@ -5,7 +5,7 @@ mod sheet;
 use std::cell::{Cell as Counter, RefCell};
 
 use exlift_runtime::{Charge, Error, Machine, Map, Object, Result, Value};
-use exlift_syntax::{excerpt, nearest};
+use exlift_syntax::{excerpt, suggestion};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::sheet::{Cell, Format, Sheet};
@@ -172,10 +172,8 @@ fn set_option(format: &mut Format, name: &str, value: &Value) -> Result<()> {
         "skipEmptyLines" => format.skip_empty = flag()?,
         "columnNames" => return Err(wrong("a map of names")),
         _ => {
-            let help = nearest(name, OPTIONS).map_or_else(
-                || format!("the options are {}", OPTIONS.join(", ")),
-                |near| format!("did you mean `{near}`?"),
-            );
+            let help = suggestion(name, OPTIONS)
+                .unwrap_or_else(|| format!("the options are {}", OPTIONS.join(", ")));
             return Err(
                 Error::new(format!("`csv` has no option `{}`", excerpt(name))).with_help(help)
             );
