@@ -34,6 +34,7 @@ struct Forms {
     prepared: Prepared,
     kernel: OnceLock<Option<FloatKernel>>,
     scalar_tried: OnceLock<()>,
+    called: OnceLock<()>,
     column: OnceLock<Option<ColumnCode>>,
     gradient: OnceLock<Result<Prepared>>,
     heat: Heat,
@@ -52,6 +53,7 @@ impl Formula {
             scalar: OnceLock::new(),
             kernel: OnceLock::new(),
             scalar_tried: OnceLock::new(),
+            called: OnceLock::new(),
             column: OnceLock::new(),
             gradient: OnceLock::new(),
             heat: Heat::default(),
@@ -92,7 +94,11 @@ impl Formula {
                 return Ok(value);
             }
         }
-        self.0.prepared.interpreter().float(inputs.iter().copied())
+        let mut interpreter = match self.0.called.set(()) {
+            Ok(()) => self.0.prepared.interpreter_for_one_row(),
+            Err(()) => self.0.prepared.interpreter(),
+        };
+        interpreter.float(inputs.iter().copied())
     }
 
     /// Evaluates every row of the columns into `out`, on all cores where that pays.

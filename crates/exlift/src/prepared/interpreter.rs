@@ -1,7 +1,8 @@
 //! Runs rows on the interpreter.
 
 use exlift_ir::kernel::Kind;
-use exlift_runtime::{Cause, Machine, Value as Inner};
+use exlift_ir::tree::Node;
+use exlift_runtime::{Backend, Cause, Machine, Unit, Value as Inner};
 use smallvec::SmallVec;
 
 use super::{Plan, Prepared, Source, VALUE};
@@ -19,8 +20,28 @@ pub(crate) struct Interpreter<'a> {
 
 impl Prepared {
     pub(crate) fn interpreter(&self) -> Interpreter<'_> {
+        self.interpreter_of(self.unit())
+    }
+
+    /// For a row that may stay the only one. Without a loop or a call nothing in it can get hot,
+    /// which spares the search for parts to compile.
+    pub(crate) fn interpreter_for_one_row(&self) -> Interpreter<'_> {
+        let module = self.program().module();
+        let repeats = |id| {
+            matches!(
+                module.node(id),
+                Node::Repeat(_) | Node::Each { .. } | Node::Call(_) | Node::Lambda(_)
+            )
+        };
+        if self.backend().is_eager() || module.ids().any(repeats) {
+            return self.interpreter();
+        }
+        self.interpreter_of(&Unit::new(module, &[], Backend::Interp))
+    }
+
+    fn interpreter_of(&self, unit: &Unit) -> Interpreter<'_> {
         let settings = self.program().engine().settings.clone();
-        let mut machine = Machine::new(self.unit(), settings, self.0.text().clone());
+        let mut machine = Machine::new(unit, settings, self.0.text().clone());
         let filter = self.0.filter.as_ref().map(|filter| machine.load(filter.module()));
         let inputs = SmallVec::new();
         Interpreter { plan: &self.0, machine, filter, used: false, inputs, value: Inner::Nil }
