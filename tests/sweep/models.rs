@@ -64,6 +64,15 @@ fn indexed_decisions_come_from_axes_and_tables() {
 }
 
 #[test]
+fn a_column_that_bounds_a_decision_is_read_as_integers() {
+    let source = "x <- int(low, 9); order <- list(n); maximize x + count(order);";
+    assert_eq!(
+        sweep_table("low,n\n3,2\n4,5\n", source, "--select objective").success(),
+        "objective\n3\n4\n"
+    );
+}
+
+#[test]
 fn lists_come_as_text_or_from_a_solution() {
     let source = "order <- list(3); minimize weight * order[0] + order[1];";
     let rows =

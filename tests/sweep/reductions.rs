@@ -44,6 +44,7 @@ fn statistics_count_only_the_rows_that_are_kept() {
 
 #[test]
 fn the_best_rows_come_best_first() {
+    assert_eq!(sweep("-n", "--vary n=1..9 --top 1 --by n").success(), "n,value\n9,-9\n");
     let flags = "--vary n=1..9000 --select n";
     assert_eq!(
         sweep("abs(n - 5000.2)", &format!("{flags} --bottom 3")).success(),

@@ -28,9 +28,11 @@ pub struct Selection {
     pub ranked: Option<usize>,
 }
 
-/// The outputs to ask of the source. None means all.
+/// The outputs to ask of the source.
 pub struct Wanted {
     pub outputs: Vec<String>,
+    /// How many of them get a column. One more may repeat an input, to rank rows by it.
+    listed: usize,
     ranked: Option<String>,
 }
 
@@ -104,18 +106,19 @@ impl Wanted {
             .top
             .as_ref()
             .and_then(|top| top.by.clone().or_else(by_default).or(outputs.last().cloned()));
+        let mut listed = outputs.len();
         if let Some(name) = &ranked {
-            let output = output_of(name)
-                .or(is_input(name).then(|| name.clone()))
-                .ok_or_else(|| unknown("--by", name))?;
-            outputs.extend(
-                Some(output)
-                    .filter(|output| !outputs.contains(output))
-                    .into_iter()
-                    .collect::<Vec<_>>(),
-            );
+            match output_of(name) {
+                Some(output) if outputs.contains(&output) => {}
+                Some(output) => {
+                    outputs.push(output);
+                    listed += 1;
+                }
+                None if is_input(name) => outputs.push(name.clone()),
+                None => return Err(unknown("--by", name)),
+            }
         }
-        Ok(Wanted { outputs, ranked })
+        Ok(Wanted { outputs, listed, ranked })
     }
 
     /// Lays out the columns, given what the evaluator came to give.
@@ -142,11 +145,15 @@ impl Wanted {
         for name in &sweep.select {
             let input = coordinates.iter().find(|(input, _)| input == name).cloned();
             let column = || Some(coordinates[schema?.find(name).ok()??].clone());
-            let found = output(name).map(named).or(input).or_else(column);
+            let found = output(name)
+                .filter(|at| !(self.listed..self.outputs.len()).contains(at))
+                .map(named)
+                .or(input)
+                .or_else(column);
             shown.push(found.ok_or_else(|| no_derivative(name))?);
         }
         if sweep.select.is_empty() {
-            shown = all_columns(&coordinates, (0..self.outputs.len()).map(named));
+            shown = all_columns(&coordinates, (0..self.listed).map(named));
         }
         let is_derivative = |(_, pick): &(String, Pick)| matches!(pick, Pick::Output(at) if derivatives.contains(at));
         if !shown.iter().any(is_derivative) {

@@ -3,6 +3,7 @@
 use std::ops::RangeInclusive;
 
 use exlift_ir::kernel::Comparison;
+use exlift_ir::registry::Demand;
 use exlift_math::Function;
 use exlift_runtime::model::{
     Base, Coverage, Domain, Graph, ModelError, NodeId, Op, Reduction, Rounding, Session, Stage,
@@ -55,12 +56,18 @@ const FUNCTIONS: &[(&str, RangeInclusive<usize>)] = &[
 /// Adds the model's own global functions.
 pub(in crate::hxm) fn register(registry: &mut Registry) {
     for (name, arity) in FUNCTIONS {
-        registry.add(operator(name, arity.clone(), move |machine, arguments| match *name {
+        let function = operator(name, arity.clone(), move |machine, arguments| match *name {
             "scalar" | "piecewise" if !holds_nodes(arguments) => {
                 super::run::plain(machine, name, arguments)
             }
             _ => apply(machine, name, arguments),
-        }));
+        });
+        registry.add(match *name {
+            "int" | "list" | "set" | "interval" | "optionalInterval" => {
+                function.demanding(Demand::From(0))
+            }
+            _ => function,
+        });
     }
 }
 
