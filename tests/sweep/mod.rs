@@ -1,6 +1,7 @@
 //! `exlift sweep`.
 
 mod long_runs;
+mod manual;
 mod models;
 mod pictures;
 mod reductions;
