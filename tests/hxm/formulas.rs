@@ -53,7 +53,7 @@ fn names_mean_what_they_say() {
     assert!(fault("open(\"f\")", &[]).contains("unknown function `open`"));
     assert!(fault("sqtr(2)", &[]).contains("did you mean `sqrt`"));
     assert!(fault("gamma * 2", &[]).contains("`gamma`"));
-    for source in ["x<-1", "x<-1 ? 2 : 3", "1 && x<-1", "(x<-1)"] {
+    for source in ["x<-1", "x<-1 ? 2 : 3", "1 && x<-1", "(x<-1)", "r = 2 * x; r<-1 ? 0 : r"] {
         assert!(fault(source, &["x=0"]).contains("x < -1"), "{source}");
     }
 }

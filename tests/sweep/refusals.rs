@@ -74,3 +74,8 @@ fn a_name_that_is_varied_in_vain_gets_a_warning() {
 fn a_full_disk_is_an_error() {
     assert_mentions(&sweep("x", "--vary x=1..9999 -o /dev/full").failure(1), &["the disk is full"]);
 }
+
+#[test]
+fn a_link_does_not_replace_a_column() {
+    assert_mentions(&sweep_table("x\n1\n", "x<-1", "").failure(1), &["x < -1"]);
+}

@@ -214,7 +214,10 @@ fn columns(sweep: &Sweep, uses: &Uses, schema: &Schema) -> Result<Vec<Input>, Er
     let is_decision =
         |name: &&str| uses.is_model && uses.mentions(root(name)) && !uses.read.contains(name);
     let decisions = schema.columns().iter().map(|column| column.name.as_str()).filter(is_decision);
-    let names = uses.read.iter().copied().chain(decisions);
+    // Binding these brings out a mistake, such as `x<-1` for `x < -1`.
+    let suspects = uses.program.module().globals.iter().filter(|global| global.if_bound.is_some());
+    let suspects = suspects.map(|global| &*global.name).filter(|name| !uses.read.contains(name));
+    let names = uses.read.iter().copied().chain(decisions).chain(suspects);
     let mut bound = Vec::new();
     // A name that has a value anyway, such as `e`, yields only to a column spelled exactly so.
     for name in

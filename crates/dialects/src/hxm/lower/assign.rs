@@ -146,6 +146,14 @@ impl File<'_, '_> {
                     && self.local(name).is_none()
                     && !self.is_decision(value)
                 {
+                    if self.survey.stored.contains(name) && arrow.end == self.span(value).start {
+                        let message = format!(
+                            "`<-` would replace `{}` with a model expression",
+                            excerpt(name)
+                        );
+                        self.builder().report(suspect(arrow, message));
+                        return;
+                    }
                     let global = self.global(name);
                     let message = format!(
                         "`<-` would replace the input `{}` with a model expression",

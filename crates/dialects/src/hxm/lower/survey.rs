@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::hxm::operators::GLOBALS;
 use crate::hxm::operators::fold::is_function;
-use crate::hxm::syntax::Kind;
+use crate::hxm::syntax::{Assignment, Kind};
 
 /// What a file does with a name, from the weakest claim to the strongest.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -32,6 +32,8 @@ pub(super) struct Survey<'a> {
     pub(super) members: FxHashSet<&'a str>,
     /// The variables that it assigns a range.
     pub(super) ranges: FxHashSet<&'a str>,
+    /// The variables that it assigns with `=`.
+    pub(super) stored: FxHashSet<&'a str>,
 }
 
 /// The text at `span`, without the backticks of a name.
@@ -57,7 +59,8 @@ impl<'a> Survey<'a> {
                     declared_local = Some(assignment);
                     continue;
                 }
-                (Kind::Assign(_), &[target, value]) if declared_local != Some(node) => {
+                (Kind::Assign(how), &[target, value]) if declared_local != Some(node) => {
+                    survey.stored.extend(name(target).filter(|_| matches!(how, Assignment::Store)));
                     let is_data = name(target).is_none() || is_data(tree, value, name);
                     (
                         indexed_root(tree, target),
