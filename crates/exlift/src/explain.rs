@@ -33,7 +33,10 @@ impl Prepared {
         let place = |span: Span| {
             let first_line = sources.text(span).lines().next().unwrap_or_default();
             let at = sources.locate(span);
-            format!("{}:{} `{}`", at.line, at.column, excerpt(first_line))
+            match first_line {
+                "" => format!("{}:{}", at.line, at.column),
+                _ => format!("{}:{} `{}`", at.line, at.column, excerpt(first_line)),
+            }
         };
         let reason = |declined: &Declined| format!("{}: {}", place(declined.span), declined.reason);
         let (native_parts, interpreted) = match self.lifting() {
