@@ -70,6 +70,36 @@ fn rewrites_keep_nan_infinity_and_rounding() {
 }
 
 #[test]
+fn integer_inputs_neither_truncate_a_float_nor_trap() {
+    let signature = Signature::new().input("n", Type::Int).input("m", Type::Int);
+    for (source, n, m, expected) in [
+        ("n ^ -1.0", 8, 0, Value::Float(0.125)),
+        ("n / 16.0", 8, 0, Value::Float(0.5)),
+        ("n ^ m > 2.25e25 && n ^ m < 2.26e25", 7, 30, Value::Bool(true)),
+        ("n / m", i64::MIN, -1, Value::Float(-(i64::MIN as f64))),
+        ("n % m", i64::MIN, -1, Value::Int(0)),
+    ] {
+        for engine in engines() {
+            let prepared = engine.parse(source).unwrap().prepare(&signature).unwrap();
+            let mut outputs = Outputs::default();
+            prepared.eval_columns(&[[n][..].into(), [m][..].into()], 1, &mut outputs).unwrap();
+            assert_eq!(outputs.columns()[0].get(0), expected, "{source}");
+            assert_eq!(prepared.eval(&[Value::Int(n), Value::Int(m)]).unwrap()[0], expected);
+        }
+    }
+}
+
+#[test]
+fn a_nan_wins_a_reduction_from_any_position() {
+    for function in ["min", "max"] {
+        for position in 0..3 {
+            let source = format!("{function}[i in 0..2](i == {position} ? x : 2.0)");
+            assert!(value(&source, &["x"], &[f64::NAN]).is_nan(), "{source}");
+        }
+    }
+}
+
+#[test]
 fn functions_branches_and_short_loops_lift_whole() {
     let source = "function clamp(v, top) { if (v > top) return top; return v; }
         s = 0; for [i in 1..4] { if (i * x > 5) break; s += clamp(i * x, 3); } s";
