@@ -126,3 +126,25 @@ fn a_grid_gives_the_bytes_of_the_interpreter() {
             == sweep(source, &format!("{flags} --backend interp")).success()
     );
 }
+
+#[test]
+fn an_empty_cell_empties_what_it_reaches_and_drops_no_row_by_itself() {
+    let table = "x,y,tag\n,3,a\n,1,b\n";
+    for (source, flags, expected) in [
+        ("x * y", r#"--where tag=="a" --select y,value"#, "y,value\n3,\n"),
+        ("tag + x", "--where y>2 --select y,value", "y,value\n3,\n"),
+        ("round(x)", "--where y>2 --select y,value", "y,value\n3,\n"),
+        ("sqrt(-1 - x) + round(1 / (x - x))", "--where y>2 --select y,value", "y,value\n3,\n"),
+        ("tag + y", "--where x!=2 --select y,value", "y,value\n"),
+        ("tag + x", r#"--where value!="" --select y,value"#, "y,value\n"),
+        ("a = round(x); b = 2 * y;", "--select a,b", "a,b\n,6\n,2\n"),
+        (r#"x > 0 ? "large" : 0"#, "--select y,value", "y,value\n3,\n1,\n"),
+        (r#"y > 2 ? ("" + x).length() : x"#, "--select y,value", "y,value\n3,\n1,\n"),
+        ("x + y", "--grad --select y,dvalue/dy", "y,dvalue/dy\n3,\n1,\n"),
+    ] {
+        for backend in ["interp", "wide"] {
+            let rows = sweep_table(table, source, &format!("{flags} --backend {backend}"));
+            assert_eq!(rows.success(), expected, "{source} {flags} on {backend}");
+        }
+    }
+}

@@ -3,6 +3,7 @@
 use exlift_jit::ColumnCode;
 use smallvec::SmallVec;
 
+use super::gaps::Gaps;
 use super::lifted::kind_of;
 use super::{Cells, Column, Lifted, Outputs, Prepared};
 use crate::{Error, ErrorKind, Result, Type, Value};
@@ -49,55 +50,52 @@ impl Prepared {
             Some((lifted, code)) => run_native(lifted, code, columns, rows, outputs),
             None => (0..rows).collect(),
         };
-        let gaps = self.gaps(columns);
+        let (gaps, mut failed) = (Gaps::new(self, columns), Vec::new());
         if !left.is_empty() {
-            self.interpret_rows(columns, &left, &gaps, outputs)?;
+            failed = self.interpret_rows(columns, &left, &gaps, outputs)?;
         }
-        for (input, missing) in gaps {
-            let reach = lifted.map(|lifted| lifted.reach(input));
-            let reaches = |output: usize| reach.is_none_or(|reach| reach[output]);
-            let filtered = lifted.and_then(|lifted| lifted.kept).is_none_or(reaches);
-            for row in (0..rows).filter(|&row| missing[self.cell(input, row)]) {
-                let reached = outputs.columns.iter_mut().enumerate().filter(|(at, _)| reaches(*at));
-                reached.for_each(|(_, output)| output.set(row, Value::Nil));
-                if let Some(kept) = outputs.kept.as_mut().filter(|_| filtered) {
-                    kept[row] = false;
-                }
-            }
-        }
+        gaps.empty(columns, rows, &failed, outputs);
         Ok(())
     }
 
+    /// Gives the rows with a missing cell that failed, which is no fault of theirs.
     fn interpret_rows(
         &self,
         columns: &[Column],
         rows: &[usize],
-        gaps: &[(usize, &[bool])],
+        gaps: &Gaps,
         outputs: &mut Outputs,
-    ) -> Result<()> {
+    ) -> Result<Vec<usize>> {
         let mut interpreter = self.interpreter();
-        let (mut inputs, mut values) = (Vec::new(), Vec::new());
+        let (mut inputs, mut values, mut failed) = (Vec::new(), Vec::new(), Vec::new());
+        let mut run = |inputs: &[Value], values: &mut Vec<Value>| {
+            values.clear();
+            self.interpret(&mut interpreter, inputs, values).and_then(|()| interpreter.keeps())
+        };
         for &row in rows {
-            let has_gap = gaps.iter().any(|&(input, missing)| missing[self.cell(input, row)]);
-            // Without a kernel nothing tells which outputs a missing cell reaches.
-            if has_gap && self.lifted().is_none() {
+            let has_gap = gaps.are_in(row);
+            if has_gap && gaps.tracer().is_none() {
                 continue;
             }
             inputs.clear();
-            inputs.extend(
-                columns.iter().enumerate().map(|(at, column)| column.get(self.cell(at, row))),
-            );
-            values.clear();
-            let ran = self.interpret(&mut interpreter, &inputs, &mut values);
-            let kept = match ran.and_then(|()| interpreter.keeps()) {
+            inputs.extend(self.row(columns, row));
+            let mut ran = run(&inputs, &mut values);
+            if has_gap && ran.is_err() {
+                gaps.fill(row, &mut inputs);
+                ran = run(&inputs, &mut values);
+            }
+            let kept = match ran {
                 Ok(kept) => kept,
                 Err(error) if error.kind() == ErrorKind::Cancelled => return Err(error),
+                Err(_) if has_gap => {
+                    failed.push(row);
+                    continue;
+                }
                 Err(error) => {
-                    // What stands in a missing cell is no fault of the row.
-                    outputs.failures.extend((!has_gap).then(|| error.in_row(row)));
+                    outputs.failures.push(error.in_row(row));
                     values.clear();
                     values.resize(outputs.columns.len(), Value::Nil);
-                    !has_gap
+                    true
                 }
             };
             outputs
@@ -109,23 +107,16 @@ impl Prepared {
                 flags[row] = kept;
             }
         }
-        Ok(())
+        Ok(failed)
     }
 
-    /// The inputs that are read and have a missing cell, each with its mask.
-    fn gaps<'a>(&self, columns: &[Column<'a>]) -> Vec<(usize, &'a [bool])> {
-        let is_read = |input: usize| {
-            let in_filter = |filter: &crate::Program| filter.global(&self.input_names()[input]);
-            self.0.inputs[input].or_else(|| self.0.filter.as_ref().and_then(in_filter)).is_some()
-                || self.0.sources.contains(&super::Source::Input(input))
-        };
-        let masks =
-            columns.iter().enumerate().filter_map(|(at, column)| Some((at, column.missing?)));
-        masks.filter(|&(input, missing)| missing.contains(&true) && is_read(input)).collect()
+    /// The inputs of a row.
+    pub(super) fn row(&self, columns: &[Column], row: usize) -> impl Iterator<Item = Value> {
+        columns.iter().enumerate().map(move |(at, column)| column.get(self.cell(at, row)))
     }
 
     /// The position in an input's column of its cell for a row.
-    fn cell(&self, input: usize, row: usize) -> usize {
+    pub(super) fn cell(&self, input: usize, row: usize) -> usize {
         if self.0.signature.inputs[input].1 { 0 } else { row }
     }
 

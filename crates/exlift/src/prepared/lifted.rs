@@ -26,6 +26,8 @@ pub struct Lifted {
     pub kept: Option<usize>,
     /// The branches that hand their rows to the interpreter.
     pub(crate) declined: Vec<Declined>,
+    /// For each derivative, the output that it is of. They are the last of the evaluator's outputs.
+    derived_from: Vec<usize>,
     /// For each input, which outputs depend on it.
     reach: Vec<OnceLock<Vec<bool>>>,
 }
@@ -170,7 +172,16 @@ impl Lifted {
         });
         let kernel = builder.finish(&outputs);
         let reach = kernel.inputs().iter().map(|_| OnceLock::new()).collect();
-        Lifted { kernel, kinds, undecided, missing, kept, declined, reach }
+        Lifted {
+            kernel,
+            kinds,
+            undecided,
+            missing,
+            kept,
+            declined,
+            derived_from: Vec::new(),
+            reach,
+        }
     }
 
     /// Adds the derivatives, and gives the output and the input of each.
@@ -189,14 +200,23 @@ impl Lifted {
         let outputs = [&all[..self.kinds.len()], &all[self.kernel.outputs().len()..]].concat();
         let flags = [self.undecided, self.missing, self.kept].map(|flag| flag.map(|at| all[at]));
         let pairs = of.iter().flat_map(|&output| by.iter().map(move |&input| (output, input)));
-        Some((Lifted::new(&builder, outputs, flags, self.declined), pairs.collect()))
+        let mut lifted = Lifted::new(&builder, outputs, flags, self.declined);
+        lifted.derived_from = pairs.clone().map(|(output, _)| output).collect();
+        Some((lifted, pairs.collect()))
     }
 
-    /// For each of the kernel's outputs, whether it depends on an input.
+    /// For each of the kernel's outputs, whether it depends on an input. A derivative does if its
+    /// output does, since what has no value has no slope.
     pub fn reach(&self, input: usize) -> &[bool] {
         self.reach[input].get_or_init(|| {
             let without = self.kernel.ops_within(|other| other != input);
-            self.kernel.outputs().iter().map(|output| !without[output.index()]).collect()
+            let mut reach: Vec<_> =
+                self.kernel.outputs().iter().map(|output| !without[output.index()]).collect();
+            let first = self.kinds.len() - self.derived_from.len();
+            for (derivative, &output) in (first..).zip(&self.derived_from) {
+                reach[derivative] |= reach[output];
+            }
+            reach
         })
     }
 

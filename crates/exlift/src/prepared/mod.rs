@@ -1,6 +1,7 @@
 //! The general evaluator: typed inputs, several outputs, a row or whole columns at a time.
 
 mod columns;
+mod gaps;
 mod interpreter;
 mod lifted;
 mod rows;
@@ -47,6 +48,7 @@ pub struct Prepared(Arc<Plan>);
 struct Plan {
     program: Program,
     filter: Option<Program>,
+    filter_on_inputs: OnceLock<Option<Prepared>>,
     signature: Signature,
     /// The global of each input, if the program has one of that name.
     inputs: Vec<Option<GlobalId>>,
@@ -127,6 +129,7 @@ impl Prepared {
         let mut plan = Plan {
             program: program.clone(),
             filter: filter.transpose()?,
+            filter_on_inputs: OnceLock::new(),
             signature: signature.clone(),
             inputs: signature.names.iter().map(|name| program.global(name)).collect(),
             output_types: sources.iter().map(type_of).collect(),
