@@ -148,3 +148,13 @@ fn an_empty_cell_empties_what_it_reaches_and_drops_no_row_by_itself() {
         }
     }
 }
+
+#[test]
+fn a_filter_on_text_goes_with_derivatives_and_failures() {
+    let table = "tag,x,n\na,1.5,2\nb,2,0\n,3,1\na,4,0\n";
+    let flags = r#"--where tag=="a" --select x,dvalue/dx --grad"#;
+    assert_eq!(sweep_table(table, "x * x", flags).success(), "x,dvalue/dx\n1.5,3\n4,8\n");
+    assert_mentions(&sweep_table(table, "7 % n", r#"--where tag=="a""#).failure(1), &["row 4"]);
+    let flags = r#"--where tag=="b"&&1%n==0 --select r"#;
+    assert_mentions(&sweep_table(table, "r = x;", flags).failure(1), &["row 2"]);
+}

@@ -12,12 +12,14 @@ const LEAST_GRID: u64 = 1 << 14;
 
 pub struct Formula {
     prepared: Prepared,
+    /// A filter on inputs that is no part of `prepared`.
+    filter: Option<Prepared>,
     grid: Option<GridCode>,
 }
 
 impl Formula {
-    pub fn new(prepared: Prepared) -> Formula {
-        Formula { prepared, grid: None }
+    pub fn new(prepared: Prepared, filter: Option<Prepared>) -> Formula {
+        Formula { prepared, filter, grid: None }
     }
 }
 
@@ -27,12 +29,12 @@ impl Evaluator for Formula {
     }
 
     fn has_effects(&self) -> bool {
-        self.prepared.has_effects()
+        self.prepared.has_effects() || self.filter.as_ref().is_some_and(Prepared::has_effects)
     }
 
     fn use_grid(&mut self, design: &Design, points: u64) {
-        let (Some(lifted), Some(target), LEAST_GRID..) =
-            (self.prepared.lifted(), self.prepared.backend().target(), points)
+        let (Some(lifted), Some(target), LEAST_GRID.., None) =
+            (self.prepared.lifted(), self.prepared.backend().target(), points, &self.filter)
         else {
             return;
         };
@@ -46,6 +48,7 @@ impl Evaluator for Formula {
             scratch: GridScratch::default(),
             staged: Vec::new(),
             kept: Vec::new(),
+            failures: Vec::new(),
             is_staged: false,
         })
     }
@@ -58,8 +61,22 @@ struct FormulaWorker<'a> {
     /// The kernel's outputs, flags included, as the grid's code wrote them.
     staged: Vec<Column>,
     kept: Vec<bool>,
+    /// Those of a separate filter and of the source together.
+    failures: Vec<exlift::Error>,
     /// Whether the last results are in `staged`, not in `outputs`.
     is_staged: bool,
+}
+
+impl FormulaWorker<'_> {
+    fn run(
+        &mut self,
+        prepared: &Prepared,
+        inputs: &[Column],
+        rows: usize,
+        skip: Option<&[bool]>,
+    ) -> exlift::Result<()> {
+        Column::lend(inputs, skip, |inputs| prepared.eval_columns(inputs, rows, &mut self.outputs))
+    }
 }
 
 impl Worker for FormulaWorker<'_> {
@@ -70,8 +87,19 @@ impl Worker for FormulaWorker<'_> {
         skip: Option<&[bool]>,
     ) -> exlift::Result<()> {
         self.is_staged = false;
-        let prepared = &self.formula.prepared;
-        Column::lend(inputs, skip, |inputs| prepared.eval_columns(inputs, rows, &mut self.outputs))
+        let Formula { prepared, filter, .. } = self.formula;
+        let Some(filter) = filter else { return self.run(prepared, inputs, rows, skip) };
+        self.run(filter, inputs, rows, skip)?;
+        let holds = &self.outputs.columns()[0];
+        let is_true = |number: f64| number != 0.0 && !number.is_nan();
+        self.kept = (0..rows).map(|row| holds.get(row).as_float().is_some_and(is_true)).collect();
+        self.failures = self.outputs.failures().to_vec();
+        let dropped: Vec<_> = self.kept.iter().map(|kept| !kept).collect();
+        self.failures.iter().filter_map(exlift::Error::row).for_each(|row| self.kept[row] = true);
+        self.run(prepared, inputs, rows, Some(&dropped))?;
+        self.failures.extend_from_slice(self.outputs.failures());
+        self.failures.sort_by_key(exlift::Error::row);
+        Ok(())
     }
 
     fn evaluate_grid(&mut self, design: &Design, start: u64, rows: usize) -> bool {
@@ -108,12 +136,16 @@ impl Worker for FormulaWorker<'_> {
             };
         }
         let outputs = self.outputs.columns().iter();
+        let (kept, failures) = match self.formula.filter {
+            Some(_) => (Some(&self.kept[..]), &self.failures[..]),
+            None => (self.outputs.kept(), self.outputs.failures()),
+        };
         Results {
             columns: outputs
                 .map(|output| View { cells: output.cells(), missing: output.missing() })
                 .collect(),
-            kept: self.outputs.kept(),
-            failures: self.outputs.failures(),
+            kept,
+            failures,
         }
     }
 }

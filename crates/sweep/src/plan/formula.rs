@@ -28,20 +28,36 @@ pub fn compile(
     // A template that is only rendered need not also run for its variables.
     let is_needed = !computed.is_empty() || filter.is_some() && !is_guard;
     let evaluated = if is_needed { program.clone() } else { program.engine().parse("0")? };
-    let prepare = |inputs: &[Input]| {
+    let prepare_source = |inputs: &[Input], filter: Option<&String>| {
         let mut signature =
             computed.iter().fold(signature(sweep, inputs), |s, name| s.output(name));
-        if let Some(filter) = &sweep.filter {
+        if let Some(filter) = filter {
             signature = signature.filter(filter);
         }
         evaluated.prepare(&if sweep.gradient { signature.gradient() } else { signature })
     };
-    let prepared = with_fitting_types(inputs, sweep, prepare)
+    let prepare_guard = |inputs: &[Input]| {
+        let guard = filter.filter(|_| is_guard);
+        guard.map(|filter| filter.prepare(&signature(sweep, inputs).output("value"))).transpose()
+    };
+    let prepare = |inputs: &[Input]| {
+        // A filter on text runs apart, so that the source stays native and keeps its derivatives.
+        if is_needed
+            && let Ok(Some(apart)) = prepare_guard(inputs)
+            && apart.lifted().is_none()
+            && matches!(apart.output_types()[..], [Type::Bool | Type::Float])
+            && let Ok(source) = prepare_source(inputs, None)
+            && source.lifted().is_some()
+        {
+            return Ok((source, Some(apart)));
+        }
+        Ok((prepare_source(inputs, sweep.filter.as_ref())?, None))
+    };
+    let (prepared, apart) = with_fitting_types(inputs, sweep, prepare)
         .map_err(|error| uses.explain(error, sweep, inputs, schema))?;
     let can_fail = prepared.lifted().is_none_or(|lifted| lifted.undecided.is_some());
-    let guard = filter.filter(|_| is_guard && can_fail);
-    let guard = guard.map(|filter| filter.prepare(&signature(sweep, inputs).output("value")));
-    let evaluator = Box::new(Formula::new(prepared));
+    let guard = if can_fail && apart.is_none() { prepare_guard(inputs) } else { Ok(None) };
+    let evaluator = Box::new(Formula::new(prepared, apart));
     let (mut outputs, mut render) = (evaluator.outputs(), None);
     if let Some(pattern) = &sweep.render {
         outputs.splice(computed.len().., [(FILE.into(), Type::Text)]);
@@ -58,7 +74,7 @@ pub fn compile(
     }
     Ok(Compiled {
         selection: wanted.select(sweep, inputs, schema, outputs)?,
-        guard: guard.transpose()?,
+        guard: guard?,
         warnings: [uses.unread_varied(sweep), uses.unread_fixed(sweep)].concat(),
         evaluator,
         render,
