@@ -71,7 +71,7 @@ def write(target: str, inputs: list[bytes]) -> None:
 
 
 def main() -> None:
-    """Seeds every target that reads text; the other two generate their programs."""
+    """Seeds every target."""
     for cases in (ROOT / "tests" / "cases").glob("*.jsonl"):
         sources = [json.loads(line)["source"].encode() for line in cases.read_bytes().splitlines()]
         if cases.stem in CALLS:
@@ -81,6 +81,9 @@ def main() -> None:
     write("csv", [table.encode(encoding) for table in TABLES for encoding in ("utf-8", "utf-16")])
     write("solution", [solution.encode() for solution in SOLUTIONS])
     write("vary", [spec.encode() for spec in SPECS])
+    rng = random.Random(2)
+    for generator in ("formulas", "loops"):
+        write(generator, [rng.randbytes(300) for _ in range(200)])
 
 
 if __name__ == "__main__":

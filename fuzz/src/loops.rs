@@ -84,12 +84,12 @@ const ALORE: Language = (
 pub fn check(bytes: &[u8]) {
     let bytes = &mut Unstructured::new(bytes);
     let (dialect, frame, statements) = choose(&[HXM, HXM, ALORE], bytes);
+    // Both compile loops with Cranelift, which takes most of the time, so each input tries one.
+    let backend = choose(&[Backend::Cranelift, Backend::Wide], bytes);
     let source = expand(&[statements, expressions(dialect), COMMON], frame, 4, bytes);
     let Some(wanted) = outcome(dialect, &source, Backend::Interp) else { return };
-    for backend in [Backend::Cranelift, Backend::Wide] {
-        let got = outcome(dialect, &source, backend);
-        assert_eq!(got.as_ref(), Some(&wanted), "{dialect} on {backend:?}: {source}");
-    }
+    let got = outcome(dialect, &source, backend);
+    assert_eq!(got, Some(wanted), "{dialect} on {backend:?}: {source}");
 }
 
 /// What it prints and how it fails. Back ends count steps differently, so a limit gives `None`.
