@@ -88,7 +88,7 @@ impl<'s, T: Token> Cursor<'s, T> {
 
     /// The text under a span of this file.
     pub fn text_at(&self, span: Span) -> &'s str {
-        &self.text[(span.start - self.base) as usize..(span.end - self.base) as usize]
+        span.slice(self.text, self.base)
     }
 
     /// The text from the start of the current token to the end.

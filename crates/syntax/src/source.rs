@@ -23,6 +23,12 @@ impl Span {
     pub fn to(self, other: Span) -> Span {
         Span { start: self.start.min(other.start), end: self.end.max(other.end) }
     }
+
+    /// Its part of a file's text, which starts at the offset `base`.
+    #[inline]
+    pub fn slice(self, text: &str, base: u32) -> &str {
+        &text[(self.start - base) as usize..(self.end - base) as usize]
+    }
 }
 
 /// A place as people count it.

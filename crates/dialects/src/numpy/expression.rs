@@ -254,7 +254,7 @@ impl<'a> Resolver<'a> {
     }
 
     fn text_at(&self, span: Span) -> &'a str {
-        &self.text[(span.start - self.base) as usize..(span.end - self.base) as usize]
+        span.slice(self.text, self.base)
     }
 }
 

@@ -1,3 +1,4 @@
 //! What several dialects have in common.
 
 pub(crate) mod real_power;
+pub(crate) mod types;

@@ -123,6 +123,13 @@ impl<E> Builder<E> {
         LocalId::at(self.module.locals.len() - 1)
     }
 
+    /// A variable that no name refers to. Adds the step that gives it `value` to `steps`.
+    pub fn temporary(&mut self, value: NodeId, steps: &mut Vec<NodeId>) -> LocalId {
+        let (local, span) = (self.local("temporary"), self.module.span(value));
+        steps.push(self.push(Node::Declare(local, value), span));
+        local
+    }
+
     /// A new label.
     pub fn label(&mut self) -> Label {
         self.labels += 1;

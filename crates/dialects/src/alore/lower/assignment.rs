@@ -41,7 +41,8 @@ impl<'a> Lowering<'a> {
     ) -> NodeId {
         let (target, mut steps) = (self.target(target), Vec::new());
         let parts = self.parts(&target);
-        let held: Vec<_> = parts.into_iter().map(|part| self.hold(part, &mut steps)).collect();
+        let held: Vec<_> =
+            parts.into_iter().map(|part| self.builder.temporary(part, &mut steps)).collect();
         let again =
             |this: &mut Self| held.iter().map(|&part| this.builder.get(part, span)).collect();
         let parts: Vec<NodeId> = again(self);
@@ -71,12 +72,13 @@ impl<'a> Lowering<'a> {
     pub(super) fn global_variables(&mut self, id: Syntax) -> NodeId {
         let mut steps = Vec::new();
         for (name, value) in self.initial_values(id, &mut steps) {
-            let global = self.builder.global(self.text(name));
+            let global = self.builder.global(self.spelling(name));
             match value {
                 Some(value) => steps.push(self.builder.set(global, value, name)),
                 None => self.builder.global_mut(global).default = Some(Constant::Nil),
             }
-            if let Some(Global::Variable { ready, .. }) = self.globals.get_mut(self.text(name)) {
+            if let Some(Global::Variable { ready, .. }) = self.globals.get_mut(self.spelling(name))
+            {
                 *ready = true;
             }
         }
@@ -112,7 +114,7 @@ impl<'a> Lowering<'a> {
         }
         let mut item = |&item: &Syntax| {
             let value = self.expression(item);
-            let held = self.hold(value, steps);
+            let held = self.builder.temporary(value, steps);
             self.builder.get(held, span)
         };
         items.iter().map(&mut item).collect()
@@ -127,7 +129,7 @@ impl<'a> Lowering<'a> {
     ) -> Vec<NodeId> {
         let span = self.builder.module().span(whole);
         let tuple = self.builder.apply(&site::unpack(count), &[whole], span);
-        let held = self.hold(tuple, steps);
+        let held = self.builder.temporary(tuple, steps);
         let item = |position| {
             let tuple = self.builder.get(held, span);
             let index = self.builder.constant(Constant::Int(position), span);
@@ -183,7 +185,7 @@ impl<'a> Lowering<'a> {
         };
         match resolved {
             Some(Resolved::Local { id, writable: true }) => return Target::Variable(id.into()),
-            Some(Resolved::Member) if self.may_assign_member(self.text(span)) => {
+            Some(Resolved::Member) if self.may_assign_member(self.spelling(span)) => {
                 return Target::Member(self.access(id));
             }
             Some(Resolved::Global(name, global @ Global::Variable { constant: false, .. })) => {
@@ -195,8 +197,10 @@ impl<'a> Lowering<'a> {
             Some(Resolved::Free(_)) => _ = self.unknown("variable", span),
             Some(Resolved::Faulty) => {}
             _ => {
-                _ = self
-                    .refuse(span, format!("`{}` cannot be assigned to", excerpt(self.text(span))))
+                _ = self.refuse(
+                    span,
+                    format!("`{}` cannot be assigned to", excerpt(self.spelling(span))),
+                )
             }
         }
         Target::Faulty

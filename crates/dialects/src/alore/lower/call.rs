@@ -34,7 +34,7 @@ impl<'a> Lowering<'a> {
         let name = if let Kind::Member(name) | Kind::Super(name) = kind { name } else { span };
         let receiver = self.children(id).first().filter(|&&id| self.kind(id) != Kind::SelfValue);
         let inherited = matches!(kind, Kind::Super(_));
-        Access { name: self.text(name), receiver: receiver.copied(), inherited, span }
+        Access { name: self.spelling(name), receiver: receiver.copied(), inherited, span }
     }
 
     pub(super) fn receiver(&mut self, access: &Access) -> NodeId {
@@ -160,7 +160,8 @@ impl<'a> Lowering<'a> {
         };
         // As a branch, `Max(x, 0)` is lifted although its result is a Float in only some rows.
         let mut steps = Vec::new();
-        let held = [operands[0], operands[1]].map(|operand| self.hold(operand, &mut steps));
+        let held =
+            [operands[0], operands[1]].map(|operand| self.builder.temporary(operand, &mut steps));
         let [a, b, first, second] = [0, 1, 0, 1].map(|side| self.builder.get(held[side], span));
         let condition = self.apply(yields, &[a, b], span);
         steps.push(self.branch([condition, second, first], span));

@@ -67,7 +67,7 @@ impl Lowering<'_> {
         for &member in members {
             match (self.kind(member), self.children(member)) {
                 (Kind::Function { name, role, .. }, _) => {
-                    let name = self.text(name);
+                    let name = self.spelling(name);
                     has_create |= name == "create";
                     let part = match role {
                         Role::Callable => Part::Method,
@@ -82,7 +82,7 @@ impl Lowering<'_> {
                     let keys = self
                         .children(*names)
                         .iter()
-                        .map(|&name| class.key(self.text(self.span(name))));
+                        .map(|&name| class.key(self.spelling(self.span(name))));
                     blueprint.fields.extend(keys.map(|key| (key, !constant)));
                 }
                 _ => unreachable!("the parser gives only these members"),
@@ -108,7 +108,7 @@ impl Lowering<'_> {
                         (first_slot..).zip(this.initial_values(field, steps))
                     {
                         let value = value.unwrap_or_else(|| {
-                            let parameter = this.builder.local(this.text(span));
+                            let parameter = this.builder.local(this.spelling(span));
                             parameters.locals.push(parameter);
                             this.builder.get(parameter, span)
                         });

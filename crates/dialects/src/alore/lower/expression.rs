@@ -95,7 +95,7 @@ impl Lowering<'_> {
     }
 
     fn integer(&mut self, id: Syntax) -> NodeId {
-        let (span, digits) = (self.span(id), self.text(self.span(id)));
+        let (span, digits) = (self.span(id), self.spelling(self.span(id)));
         if let Ok(small) = digits.parse() {
             return self.builder.constant(Constant::Int(small), span);
         }

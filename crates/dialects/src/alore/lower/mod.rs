@@ -11,7 +11,7 @@ mod statement;
 
 use std::rc::Rc;
 
-use exlift_ir::tree::{Label, LocalId, Node, NodeId};
+use exlift_ir::tree::{Label, LocalId, NodeId};
 use exlift_runtime::{Builder, Form, Module, Request};
 use exlift_syntax::{Diagnostic, NodeId as Syntax, Sources, Span, Tree};
 use rustc_hash::FxHashMap;
@@ -96,16 +96,17 @@ impl<'a> Lowering<'a> {
             match (self.kind(item), self.children(item)) {
                 (Kind::Import | Kind::Class { .. }, _) => {}
                 (Kind::Function { name, .. }, &[parameters, _]) => {
-                    let function = self.function(self.text(name), item, None);
+                    let function = self.function(self.spelling(name), item, None);
                     steps.push(self.define(name, function));
-                    if self.text(name) == "Main" {
+                    if self.spelling(name) == "Main" {
                         main = Some(self.children(parameters).len());
                     }
                 }
                 (Kind::Variables { constant: true, .. }, &[names]) => {
                     for &name in self.children(names) {
                         let name = self.span(name);
-                        let symbol = self.builder.apply(&site::symbol(self.text(name)), &[], name);
+                        let symbol =
+                            self.builder.apply(&site::symbol(self.spelling(name)), &[], name);
                         steps.push(self.define(name, symbol));
                     }
                 }
@@ -120,7 +121,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn define(&mut self, name: Span, value: NodeId) -> NodeId {
-        let global = self.builder.global(self.text(name));
+        let global = self.builder.global(self.spelling(name));
         self.builder.set(global, value, name)
     }
 
@@ -144,7 +145,7 @@ impl<'a> Lowering<'a> {
     }
 
     /// The name that stands at `span`.
-    fn text(&self, span: Span) -> &'a str {
+    fn spelling(&self, span: Span) -> &'a str {
         self.sources.text(span).trim_matches('`')
     }
 
@@ -158,12 +159,5 @@ impl<'a> Lowering<'a> {
 
     fn branch(&mut self, parts: [NodeId; 3], span: Span) -> NodeId {
         self.builder.branch(operators::named("condition", 1), parts, span)
-    }
-
-    /// Adds a step that keeps `value` in a variable without a name.
-    fn hold(&mut self, value: NodeId, steps: &mut Vec<NodeId>) -> LocalId {
-        let (local, span) = (self.builder.local("held"), self.builder.module().span(value));
-        steps.push(self.builder.push(Node::Declare(local, value), span));
-        local
     }
 }

@@ -82,7 +82,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn import(&mut self, module: Span) {
-        match self.text(module) {
+        match self.spelling(module) {
             "std" => {}
             "math" => self.imports_math = true,
             other => {
@@ -94,7 +94,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn declare_global(&mut self, span: Span, global: Global) {
-        let name = self.text(span);
+        let name = self.spelling(span);
         if self.globals.insert(name, global).is_some() {
             self.refuse(span, format!("`{}` is defined twice", excerpt(name)));
         }
@@ -106,7 +106,7 @@ impl<'a> Lowering<'a> {
 
     /// Makes a local visible until the end of the enclosing [`Lowering::scoped`].
     pub(super) fn bind(&mut self, span: Span, id: LocalId, writable: bool) {
-        let name = self.text(span);
+        let name = self.spelling(span);
         if self.locals.contains_key(name) {
             self.refuse(span, format!("there is already a local variable `{}`", excerpt(name)));
             return;
@@ -116,7 +116,7 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn declare_local(&mut self, span: Span, writable: bool) -> LocalId {
-        let id = self.builder.local(self.text(span));
+        let id = self.builder.local(self.spelling(span));
         self.bind(span, id, writable);
         id
     }
@@ -131,7 +131,7 @@ impl<'a> Lowering<'a> {
     pub(super) fn resolve(&mut self, id: Syntax) -> Resolved<'a> {
         let span = self.span(id);
         let parts: Vec<&str> =
-            self.children(id).iter().map(|&part| self.text(self.span(part))).collect();
+            self.children(id).iter().map(|&part| self.spelling(self.span(part))).collect();
         let found = match parts[..] {
             [] => return self.resolve_plain(span),
             [name] => self.globals.get(name).map(|&global| Resolved::Global(name, global)),
@@ -146,7 +146,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn resolve_plain(&mut self, span: Span) -> Resolved<'a> {
-        let name = self.text(span);
+        let name = self.spelling(span);
         if let Some(&Local { id, writable }) = self.locals.get(name) {
             return Resolved::Local { id, writable };
         }
@@ -166,7 +166,7 @@ impl<'a> Lowering<'a> {
     }
 
     pub(super) fn unknown(&mut self, what: &str, span: Span) -> NodeId {
-        let name = self.text(span);
+        let name = self.spelling(span);
         let own = self.locals.keys().chain(self.globals.keys()).copied();
         let others = self.request.settings.functions.names();
         let candidates =
@@ -208,7 +208,7 @@ impl<'a> Lowering<'a> {
             return self.builder.constant(constant, span);
         }
         // A formula's input may have a standard name, such as `E`.
-        let id = self.builder.global(self.text(span));
+        let id = self.builder.global(self.spelling(span));
         self.builder.global_mut(id).default = Some(constant);
         self.builder.get(id, span)
     }

@@ -96,7 +96,7 @@ impl Lowering<'_> {
         else {
             return None;
         };
-        let name = self.text(span);
+        let name = self.spelling(span);
         if let Some(known) = self.outlines.get(name) {
             return Some(known.clone());
         }
@@ -156,7 +156,7 @@ impl Lowering<'_> {
         };
         found.filter(|found| found.is_interface == interface).or_else(|| {
             let wanted = if interface { "an interface" } else { "a class" };
-            self.refuse(span, format!("`{}` is not {wanted}", excerpt(self.text(span))));
+            self.refuse(span, format!("`{}` is not {wanted}", excerpt(self.spelling(span))));
             None
         })
     }
@@ -188,7 +188,7 @@ impl Lowering<'_> {
                 _ => unreachable!("the parser gives only these members"),
             };
             for span in names {
-                let name = self.text(span);
+                let name = self.spelling(span);
                 let inherited = parent.public.get(name).copied().filter(|_| !private);
                 let fault = match inherited {
                     _ if own.insert(name, is_field).is_some() => {
@@ -216,7 +216,7 @@ impl Lowering<'_> {
             }
         }
         for (span, private) in setters {
-            let name = self.text(span);
+            let name = self.spelling(span);
             let shapes = if private { &mut outline.private } else { &mut outline.public };
             let fault = match shapes.insert(name.into(), Shape::Writable) {
                 _ if own.insert(name, true) == Some(true) => Some("is defined twice in this class"),
@@ -232,7 +232,7 @@ impl Lowering<'_> {
 
     fn refuse_member(&mut self, span: Span, fault: Option<&str>) {
         if let Some(fault) = fault {
-            self.refuse(span, format!("`{}` {fault}", excerpt(self.text(span))));
+            self.refuse(span, format!("`{}` {fault}", excerpt(self.spelling(span))));
         }
     }
 }

@@ -127,7 +127,7 @@ impl Lowering<'_> {
 
     fn switch(&mut self, subject: Syntax, cases: &[Syntax], span: Span) -> NodeId {
         let (subject, mut steps) = (self.expression(subject), Vec::new());
-        let subject = self.hold(subject, &mut steps);
+        let subject = self.builder.temporary(subject, &mut steps);
         steps.push(self.conditional(cases, span, |this, values| {
             let mut arms = Vec::new();
             for &value in this.children(values) {
@@ -188,7 +188,7 @@ impl Lowering<'_> {
         let (body, caught, mut steps) = (self.block(body), self.builder.local("error"), Vec::new());
         let error = self.builder.get(caught, span);
         let exception = self.apply("except", &[error], span);
-        let exception = self.hold(exception, &mut steps);
+        let exception = self.builder.temporary(exception, &mut steps);
         let mut arms = Vec::new();
         for &clause in clauses {
             let (Kind::Except(name), &[class, body]) = (self.kind(clause), self.children(clause))

@@ -14,6 +14,7 @@ use crate::alore::objects::member::send;
 use crate::alore::objects::number::{Number, check_size, integer};
 use crate::alore::objects::sequence::{Sequence, array, repetitions};
 use crate::shared::real_power;
+use crate::shared::types::widest;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(in crate::alore) enum Arithmetic {
@@ -53,10 +54,8 @@ impl Arithmetic {
     pub(super) fn result_type(self, operands: &[Type]) -> Type {
         match operands {
             [Type::Text, _] => Type::Text,
-            _ if !operands.iter().all(Type::is_numeric) => Type::Dynamic,
-            _ if self == Div || operands.contains(&Type::Float) => Type::Float,
-            _ if operands.contains(&Type::Number) => Type::Number,
-            _ => Type::Int,
+            _ if self == Div && operands.iter().all(Type::is_numeric) => Type::Float,
+            _ => widest(operands),
         }
     }
 

@@ -121,7 +121,7 @@ impl Lowerer<'_> {
             _ => (Kind::Switch, "switch"),
         };
         if blocks.counts[kind as usize] == 0 {
-            let message = format!("`{}` has no `{opener}` before it", excerpt(self.spelling(span)));
+            let message = format!("`{}` has no `{opener}` before it", excerpt(self.text_at(span)));
             return blocks.steps.push(self.fault(Diagnostic::error(span, message), false));
         }
         while blocks.open.last().is_some_and(|block| block.head.kind() != kind) {

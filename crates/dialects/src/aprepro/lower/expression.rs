@@ -57,11 +57,11 @@ impl Lowerer<'_> {
                 _ => self.operation(kind, &operands, span),
             };
             if let (Kind::Call(name), &[argument]) = (kind, tree.children(id))
-                && library::changes_its_argument(self.spelling(name))
+                && library::changes_its_argument(self.text_at(name))
                 && *tree.kind(argument) == Kind::Name
                 && self.purpose.is_some()
             {
-                let variable = self.variable(self.spelling(tree.span(argument)));
+                let variable = self.variable(self.text_at(tree.span(argument)));
                 node = self.builder.set(variable, node, span);
             }
             lowered.push(Operand { node, shape: self.shape(kind, &operands) });
@@ -86,7 +86,7 @@ impl Lowerer<'_> {
             }
             Kind::Arithmetic(Arithmetic::Multiply) | Kind::Choice => operands.iter().all(is_number),
             Kind::Arithmetic(Arithmetic::Divide) | Kind::Negate => is_number(&operands[0]),
-            Kind::Call(name) => library::function(self.spelling(name))
+            Kind::Call(name) => library::function(self.text_at(name))
                 .is_some_and(|function| function.gives == Type::Float),
             _ => true,
         };
@@ -122,7 +122,7 @@ impl Lowerer<'_> {
         let spelling = match kind {
             Kind::Number(number) => return self.float(number, span),
             Kind::Text => {
-                let quoted = self.spelling(span);
+                let quoted = self.text_at(span);
                 return self.builder.text(&quoted[1..quoted.len() - 1], span);
             }
             Kind::Name => return self.read(span),
@@ -162,7 +162,7 @@ impl Lowerer<'_> {
     }
 
     fn read(&mut self, span: Span) -> NodeId {
-        let name = self.spelling(span);
+        let name = self.text_at(span);
         let variable = self.variable(name);
         let value = self.builder.get(variable, span);
         let is_defined = self.defined.all.contains(&variable)
@@ -177,11 +177,11 @@ impl Lowerer<'_> {
     }
 
     fn assign(&mut self, name: Span, value: NodeId, shape: Shape, span: Span) -> NodeId {
-        let variable = self.variable(self.spelling(name));
+        let variable = self.variable(self.text_at(name));
         let value = match shape {
             _ if self.guards_assignments() => {
                 let old = self.builder.get(variable, name);
-                self.once(variables::assign(self.spelling(name)), &[value, old], span)
+                self.once(variables::assign(self.text_at(name)), &[value, old], span)
             }
             Shape::Unknown => self.apply("copy", &[value], span),
             _ => value,
@@ -197,17 +197,17 @@ impl Lowerer<'_> {
         operand: NodeId,
         span: Span,
     ) -> NodeId {
-        let variable = self.variable(self.spelling(name));
+        let variable = self.variable(self.text_at(name));
         let operands = [operand, self.old_value(variable, name)];
         let value = match self.guards_assignments() {
-            true => self.once(variables::update(self.spelling(name), arithmetic), &operands, span),
+            true => self.once(variables::update(self.text_at(name), arithmetic), &operands, span),
             false => self.builder.apply(library::update(arithmetic), &operands, span),
         };
         self.store(variable, value, span)
     }
 
     fn increment(&mut self, name: Span, by: f64, postfix: bool, span: Span) -> NodeId {
-        let variable = self.variable(self.spelling(name));
+        let variable = self.variable(self.text_at(name));
         let old = postfix.then(|| self.old_value(variable, name));
         let by = self.float(by, span);
         let new = self.update(name, Arithmetic::Add, by, span);
@@ -215,7 +215,7 @@ impl Lowerer<'_> {
     }
 
     fn call(&mut self, name: Span, arguments: &[NodeId], span: Span) -> NodeId {
-        let (spelling, hosts) = (self.spelling(name), &self.settings.functions);
+        let (spelling, hosts) = (self.text_at(name), &self.settings.functions);
         let function = library::function(spelling);
         let own = function.map(|function| &function.operator);
         let Some(callee) = hosts.get(spelling, arguments.len()).or(own).or(hosts.named(spelling))
@@ -242,7 +242,7 @@ impl Lowerer<'_> {
     }
 
     fn unknown_function(&mut self, span: Span) -> NodeId {
-        let name = self.spelling(span).to_owned();
+        let name = self.text_at(span).to_owned();
         let message = format!("unknown function '{}'", excerpt(&name));
         let help = move || {
             if matches!(&*name.to_ascii_lowercase(), "loop" | "include" | "ifdef" | "ifndef") {

@@ -136,8 +136,8 @@ impl<'s> Lowerer<'s> {
         self.template(Scanner::new(self.text, self.base, syntax))
     }
 
-    fn spelling(&self, span: Span) -> &'s str {
-        &self.text[(span.start - self.base) as usize..(span.end - self.base) as usize]
+    fn text_at(&self, span: Span) -> &'s str {
+        span.slice(self.text, self.base)
     }
 
     fn variable(&mut self, name: &str) -> GlobalId {

@@ -216,7 +216,7 @@ impl File<'_, '_> {
             return Held::Written(node);
         }
         let value = self.expression(node);
-        Held::Local(self.temporary(value, steps))
+        Held::Local(self.builder().temporary(value, steps))
     }
 
     fn held(&mut self, held: Held, span: Span) -> NodeId {
@@ -268,13 +268,13 @@ impl File<'_, '_> {
             }
         };
         let value = match computed {
-            Some(computed) => Held::Local(self.temporary(computed, steps)),
+            Some(computed) => Held::Local(self.builder().temporary(computed, steps)),
             // Making the container may change what a global name means.
             None if *self.kind(value) == Kind::Name
                 && self.local(self.name(value)).is_none_or(|local| Some(local) == root.1) =>
             {
                 let value = self.expression(value);
-                Held::Local(self.temporary(value, steps))
+                Held::Local(self.builder().temporary(value, steps))
             }
             None => self.hold(value, steps),
         };

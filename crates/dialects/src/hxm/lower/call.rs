@@ -137,7 +137,7 @@ impl File<'_, '_> {
             return self.apply(invoker, &operands, span);
         }
         let mut steps = Vec::new();
-        let owner = self.temporary(owner, &mut steps);
+        let owner = self.builder().temporary(owner, &mut steps);
         let finder = instance::method(self.program.symbol(method), arguments.len());
         steps.push(self.call_found(finder, owner, arguments, span));
         self.builder().block(&steps, span)
@@ -171,9 +171,9 @@ impl File<'_, '_> {
                 _ => self.callee(callee),
             };
         let mut steps = Vec::new();
-        let function = self.temporary(function, &mut steps);
+        let function = self.builder().temporary(function, &mut steps);
         let list = self.apply(&control::GATHER, &[], span);
-        let list = self.temporary(list, &mut steps);
+        let list = self.builder().temporary(list, &mut steps);
         steps.push(self.for_each_argument(
             &iterations,
             arguments,
@@ -202,7 +202,7 @@ impl File<'_, '_> {
         ]
         .map(|start| {
             let start = self.constant(start, span);
-            self.temporary(start, &mut steps)
+            self.builder().temporary(start, &mut steps)
         });
         let step = |file: &mut Self, term, span| {
             let so_far = file.builder().get(result, span);
@@ -214,7 +214,7 @@ impl File<'_, '_> {
                 return step(file, term, span);
             }
             let mut steps = Vec::new();
-            let term = file.temporary(term, &mut steps);
+            let term = file.builder().temporary(term, &mut steps);
             let [condition, later, first] =
                 [started, term, term].map(|local| file.builder().get(local, span));
             let (later, yes) = (step(file, later, span), file.constant(Constant::Bool(true), span));

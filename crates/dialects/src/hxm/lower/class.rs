@@ -151,7 +151,7 @@ impl<'a> File<'a, '_> {
     ) -> NodeId {
         let (mut steps, class) = (Vec::new(), self.expression(class));
         let this = self.apply(&instance::ALLOCATE, &[class], span);
-        let this = self.temporary(this, &mut steps);
+        let this = self.builder().temporary(this, &mut steps);
         let finder = instance::constructor(self.program.symbol(CONSTRUCTOR), arguments.len());
         steps.extend([
             self.call_found(finder, this, arguments, span),

@@ -152,8 +152,10 @@ impl File<'_, '_> {
         let mut parts = [0, 1, 2].map(|position| self.expression(parts[position]));
         if strategy == Strategy::Exhaustive {
             parts = parts.map(|part| {
-                let (held, span) =
-                    (self.temporary(part, &mut steps), self.builder().module().span(part));
+                let (held, span) = (
+                    self.builder().temporary(part, &mut steps),
+                    self.builder().module().span(part),
+                );
                 self.builder().get(held, span)
             });
         }

@@ -11,7 +11,7 @@ mod survey;
 
 use std::sync::Arc;
 
-use exlift_ir::tree::{Constant, LocalId, Node, NodeId};
+use exlift_ir::tree::{Constant, Node, NodeId};
 use exlift_runtime::{Builder, Module, Operator, Request};
 use exlift_syntax::{Diagnostic, NodeId as Syntax, Sources, Span, Tree};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -200,14 +200,6 @@ impl<'a> File<'a, '_> {
     fn name_as_text(&mut self, node: Syntax) -> NodeId {
         let (name, span) = (self.name(node), self.span(node));
         self.builder().text(name, span)
-    }
-
-    /// A variable that no name refers to, which `steps` gives the value.
-    fn temporary(&mut self, value: NodeId, steps: &mut Vec<NodeId>) -> LocalId {
-        let (local, span) =
-            (self.builder().local("temporary"), self.builder().module().span(value));
-        steps.push(self.builder().push(Node::Declare(local, value), span));
-        local
     }
 
     fn error(&mut self, span: Span, message: impl Into<String>) -> NodeId {

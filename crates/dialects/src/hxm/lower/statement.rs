@@ -203,7 +203,7 @@ impl File<'_, '_> {
         let (mut steps, place) = (Vec::new(), self.span(resource));
         let resource = self.statement(resource);
         let entered = self.apply(&control::ENTER, &[resource], place);
-        let held = self.temporary(entered, &mut steps);
+        let held = self.builder().temporary(entered, &mut steps);
         let (body, resource) = (self.body(body), self.builder().get(held, place));
         let cleanup = self.apply(&control::EXIT, &[resource], place);
         steps.push(self.builder().push(Node::Finally { body, cleanup }, span));

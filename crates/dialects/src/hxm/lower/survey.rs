@@ -38,7 +38,7 @@ pub(super) struct Survey<'a> {
 
 /// The text at `span`, without the backticks of a name.
 pub(super) fn spelling(text: &str, base: u32, span: Span) -> &str {
-    let text = &text[(span.start - base) as usize..(span.end - base) as usize];
+    let text = span.slice(text, base);
     text.strip_prefix('`').and_then(|name| name.strip_suffix('`')).unwrap_or(text)
 }
 

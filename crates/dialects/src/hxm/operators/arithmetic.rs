@@ -6,9 +6,10 @@ use exlift_ir::lift::Lifter;
 use exlift_ir::registry::{Demand, Primitive};
 use exlift_runtime::{Error, Machine, Operator, Registry, Result, Value, operator};
 
-use super::{giving, otherwise, widest};
+use super::{giving, otherwise};
 use crate::hxm::library::datetime;
 use crate::hxm::text;
+use crate::shared::types::widest;
 
 pub(super) fn register(registry: &mut Registry) {
     let sum_type = |operands: &[Type]| {

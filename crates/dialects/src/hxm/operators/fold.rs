@@ -15,8 +15,9 @@ use exlift_runtime::{Charge, Error, Machine, Object, Operator, Registry, Result,
 
 use super::arithmetic::{add, lift_binary, multiply, numeric};
 use super::logic::{as_truth, lift_truth};
-use super::{giving, mismatch, otherwise, widest};
+use super::{giving, mismatch, otherwise};
 use crate::hxm::model;
+use crate::shared::types::widest;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Fold {

@@ -8,8 +8,9 @@ use exlift_math::{Function, whole_power};
 use exlift_runtime::{Error, Operator, Registry, Value, operator};
 
 use super::arithmetic::{lift_binary, lift_negative, subtract};
-use super::{giving, otherwise, widest};
+use super::{giving, otherwise};
 use crate::hxm::text::write_float;
+use crate::shared::types::widest;
 
 /// Powers up to this size with a constant exponent are multiplied out.
 pub(in crate::hxm) const LARGEST_WHOLE_POWER: f64 = 16.0;

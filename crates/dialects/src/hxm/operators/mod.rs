@@ -91,16 +91,6 @@ fn mismatch(shown: &str, operands: &[Value]) -> Error {
     }
 }
 
-/// The type of a result that is an int if all operands are, and else a float.
-fn widest(operands: &[Type]) -> Type {
-    match () {
-        _ if !operands.iter().all(Type::is_numeric) => Type::Dynamic,
-        _ if operands.contains(&Type::Float) => Type::Float,
-        _ if operands.contains(&Type::Number) => Type::Number,
-        _ => Type::Int,
-    }
-}
-
 /// The rule for a result of one type. An operand that is no number may be a model expression.
 fn giving(result: Type) -> impl Fn(&[Type]) -> Type + Send + Sync {
     move |operands| if operands.contains(&Type::Dynamic) { Type::Dynamic } else { result.clone() }
