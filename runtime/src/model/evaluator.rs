@@ -5,7 +5,7 @@ use super::gradient::{Adjoints, Reverse};
 use super::interpret::Interpreter;
 use super::plan::{Plan, WORTH_COMPILING};
 use super::state::State;
-use super::{Assignment, Datum, Domain, Graph, Host, Lifted, Lifting, NodeId, Op, Type};
+use super::{Change, Datum, Domain, Graph, Host, Lifted, Lifting, NodeId, Op, Type};
 
 /// Values for the decisions of one graph, and all that follows from them.
 ///
@@ -39,7 +39,7 @@ impl Evaluator {
 
     /// Changes a decision or a parameter. On an error nothing has changed.
     #[inline]
-    pub fn set(&mut self, graph: &Graph, id: NodeId, assignment: &Assignment) -> Result<()> {
+    pub fn set(&mut self, graph: &Graph, id: NodeId, assignment: &Change) -> Result<()> {
         if self.state.words.len() < graph.size() {
             self.state.grow(graph);
         }

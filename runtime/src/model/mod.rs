@@ -40,5 +40,5 @@ pub use object::{Collection, Datum, Object};
 pub use plan::{Lifted, Lifting};
 pub use session::{ExternalFunction, Optimizer, Parts, Session, Stage};
 pub use solution::{Json, assign, read_solution};
-pub use state::Assignment;
+pub use state::Change;
 pub use variables::{Label, Variable, Variables};

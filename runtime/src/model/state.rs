@@ -24,7 +24,7 @@ pub(super) struct Splice {
 /// A new value for a decision, or a change to a list or a set.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub enum Assignment<'a> {
+pub enum Change<'a> {
     /// An integer, or a boolean as 0 or 1.
     Int(i64),
     /// A double. A whole one also fits an integer decision.
@@ -114,7 +114,7 @@ impl State {
 
     /// Checks an assignment, and changes nothing.
     #[inline]
-    pub fn check(&self, graph: &Graph, id: NodeId, assignment: &Assignment) -> Result<Edit> {
+    pub fn check(&self, graph: &Graph, id: NodeId, assignment: &Change) -> Result<Edit> {
         let domain = match (graph.domain(id), graph.op(id)) {
             (Some(domain), _) => domain,
             (None, Op::Parameter) if graph.ty(id) == Type::INT => Domain::Int(i64::MIN, i64::MAX),
@@ -124,9 +124,9 @@ impl State {
             }
         };
         match *assignment {
-            Assignment::Int(value) => domain.admit_int(value).map(Edit::Word),
-            Assignment::Float(value) => domain.admit_float(value).map(Edit::Word),
-            Assignment::Interval(span) => domain.admit_interval(span).map(Edit::Object),
+            Change::Int(value) => domain.admit_int(value).map(Edit::Word),
+            Change::Float(value) => domain.admit_float(value).map(Edit::Word),
+            Change::Interval(span) => domain.admit_interval(span).map(Edit::Object),
             _ => match domain.ty().is_collection().then(|| self.object(id)) {
                 Some(Object::Collection(collection)) => check_edit(domain, collection, assignment),
                 _ => refuse!("{domain} is not a list or a set"),
@@ -146,27 +146,27 @@ impl State {
     }
 }
 
-fn check_edit(domain: Domain, collection: &Collection, assignment: &Assignment) -> Result<Edit> {
+fn check_edit(domain: Domain, collection: &Collection, assignment: &Change) -> Result<Edit> {
     let (items, ordered) = (collection.items(), domain.ty() == Type::LIST);
     let (start, removed, inserted) = match *assignment {
-        Assignment::Elements(elements) => {
+        Change::Elements(elements) => {
             let mut elements = elements.to_vec();
             if !ordered {
                 elements.sort_unstable();
             }
             (0, items.len(), elements)
         }
-        Assignment::Add(item) if ordered => (items.len(), 0, vec![item]),
-        Assignment::Add(item) => (items.partition_point(|&other| other < item), 0, vec![item]),
-        Assignment::Remove(item) => match collection.position(item) {
+        Change::Add(item) if ordered => (items.len(), 0, vec![item]),
+        Change::Add(item) => (items.partition_point(|&other| other < item), 0, vec![item]),
+        Change::Remove(item) => match collection.position(item) {
             Some(position) => (position, 1, Vec::new()),
             None => refuse!("the {} does not hold {item}", domain.name()),
         },
         _ if !ordered => refuse!("a set has no positions"),
-        Assignment::Splice(ref positions, elements) => {
+        Change::Splice(ref positions, elements) => {
             (positions.start, positions.len(), elements.to_vec())
         }
-        Assignment::Reverse(ref positions) if let Some(stretch) = items.get(positions.clone()) => {
+        Change::Reverse(ref positions) if let Some(stretch) = items.get(positions.clone()) => {
             let inserted = stretch.iter().rev().copied().collect();
             return Ok(Edit::Splice(Splice {
                 start: positions.start,
@@ -174,7 +174,7 @@ fn check_edit(domain: Domain, collection: &Collection, assignment: &Assignment) 
                 inserted,
             }));
         }
-        Assignment::Swap(a, b) if a.max(b) < items.len() => return Ok(Edit::Swap(a, b)),
+        Change::Swap(a, b) if a.max(b) < items.len() => return Ok(Edit::Swap(a, b)),
         _ => refuse!("the positions are outside a list of {}", items.len()),
     };
     domain.admit_splice(collection, (start, removed), &inserted)?;

@@ -3,7 +3,7 @@
 use exlift_ir::kernel::Comparison;
 use exlift_math::Function;
 use exlift_runtime::model::{
-    Assignment, Coverage, Datum, Domain, Graph, ModelError, NodeId, Op, Reduction, Rounding, Type,
+    Change, Coverage, Datum, Domain, Graph, ModelError, NodeId, Op, Reduction, Rounding, Type,
 };
 use fastrand::Rng;
 
@@ -202,26 +202,26 @@ fn arithmetic(graph: &mut Graph, rng: &mut Rng, operands: [NodeId; 4]) -> Built 
 }
 
 /// A random change to a decision of a domain, which may be refused. `elements` is its storage.
-pub fn assignment<'a>(rng: &mut Rng, domain: Domain, elements: &'a mut Vec<i64>) -> Assignment<'a> {
+pub fn assignment<'a>(rng: &mut Rng, domain: Domain, elements: &'a mut Vec<i64>) -> Change<'a> {
     let (a, b) = (rng.usize(..SIZE), rng.usize(..SIZE));
     let stretch = a.min(b)..a.max(b);
     *elements = (0..SIZE as i64).collect();
     rng.shuffle(elements);
     match (domain, rng.u32(..8)) {
-        (Domain::Bool, _) => Assignment::Int(rng.i64(0..=1)),
-        (Domain::Int(low, high), _) => Assignment::Int(rng.i64(low..=high)),
-        (Domain::Float(..), 0) => Assignment::Float(f64::from(rng.i32(-4..=4)) / 2.0),
-        (Domain::Float(low, high), _) => Assignment::Float(low + rng.f64() * (high - low)),
+        (Domain::Bool, _) => Change::Int(rng.i64(0..=1)),
+        (Domain::Int(low, high), _) => Change::Int(rng.i64(low..=high)),
+        (Domain::Float(..), 0) => Change::Float(f64::from(rng.i32(-4..=4)) / 2.0),
+        (Domain::Float(low, high), _) => Change::Float(low + rng.f64() * (high - low)),
         (Domain::OptionalInterval(..), choice) => {
-            Assignment::Interval((choice > 0).then_some((stretch.start as i64, stretch.end as i64)))
+            Change::Interval((choice > 0).then_some((stretch.start as i64, stretch.end as i64)))
         }
-        (_, 0) => Assignment::Add(a as i64),
-        (_, 1) => Assignment::Remove(a as i64),
-        (_, 2) => Assignment::Swap(a, b),
-        (_, 3 | 4) => Assignment::Reverse(stretch),
-        (_, 5) => Assignment::Splice(a..a + 1, &elements[..1]),
-        (_, 6) => Assignment::Elements(&elements[..a]),
-        _ => Assignment::Elements(elements),
+        (_, 0) => Change::Add(a as i64),
+        (_, 1) => Change::Remove(a as i64),
+        (_, 2) => Change::Swap(a, b),
+        (_, 3 | 4) => Change::Reverse(stretch),
+        (_, 5) => Change::Splice(a..a + 1, &elements[..1]),
+        (_, 6) => Change::Elements(&elements[..a]),
+        _ => Change::Elements(elements),
     }
 }
 

@@ -1,7 +1,7 @@
 //! Gradients agree with finite differences.
 
 use exlift_runtime::model::{
-    Assignment, Domain, Evaluator, Graph, Lifting, NoHost, Op, Reduction, Type,
+    Change, Domain, Evaluator, Graph, Lifting, NoHost, Op, Reduction, Type,
 };
 use fastrand::Rng;
 
@@ -31,7 +31,7 @@ fn gradients_agree_with_finite_differences() {
         let values_at = |evaluator: &mut Evaluator, moved: usize, shift: f64| -> Vec<f64> {
             for &(ordinal, id, x) in &floats {
                 let x = if ordinal == moved { x + shift } else { x };
-                evaluator.set(&graph, id, &Assignment::Float(x)).unwrap();
+                evaluator.set(&graph, id, &Change::Float(x)).unwrap();
             }
             outputs
                 .iter()
@@ -85,7 +85,7 @@ fn a_factor_of_zero_hides_an_infinite_slope_in_a_repeated_pattern() {
     let total = graph.reduce(Reduction::Sum, &terms).unwrap();
     let (mut evaluator, mut derivatives, mut expected) =
         (Evaluator::default(), [1.0; 40], [0.0; 40]);
-    evaluator.set(&graph, graph.decisions()[2], &Assignment::Int(1)).unwrap();
+    evaluator.set(&graph, graph.decisions()[2], &Change::Int(1)).unwrap();
     evaluator.gradient(&graph, total, &mut NoHost, &mut derivatives).unwrap();
     expected[3] = 0.25;
     assert_eq!(derivatives, expected);

@@ -48,7 +48,7 @@ impl Program {
         };
         // A program may catch the error of using a parameter as a plain number, or ask for its type.
         let expected = outline(&mut self.model(&[bindings, parameters].concat())?);
-        let model = self.with_parameters(self.quiet_session(bindings)?, parameters);
+        let model = Program::with_parameters(self.quiet_session(bindings)?, parameters);
         Ok(model.and_then(|mut model| {
             (expected.is_some() && outline(&mut model) == expected).then_some(model)
         }))
@@ -60,7 +60,7 @@ impl Program {
         Ok(session)
     }
 
-    fn with_parameters(&self, mut session: Session, parameters: &[(&str, Value)]) -> Option<Model> {
+    fn with_parameters(mut session: Session, parameters: &[(&str, Value)]) -> Option<Model> {
         let machine = session.machine();
         let optimizer = model::Session::current(machine).ok()?;
         let mut nodes = Vec::new();

@@ -14,7 +14,7 @@ use exlift_runtime::model::{
     read_solution,
 };
 
-pub use exlift_runtime::model::Assignment as Change;
+pub use exlift_runtime::model::Change;
 pub use incremental::Incremental;
 pub use report::{Format, Violation};
 

@@ -15,7 +15,7 @@ use smallvec::SmallVec;
 use super::error::Result;
 use super::interpret::{Fold, Interpreter};
 use super::state::{Edit, Splice, State};
-use super::{Assignment, Datum, Evaluator, Graph, Host, NodeId, Object, Op};
+use super::{Change, Datum, Evaluator, Graph, Host, NodeId, Object, Op};
 use terms::Terms;
 use users::Users;
 
@@ -107,7 +107,7 @@ impl Incremental {
 
     /// Changes a decision or a parameter as part of the current move. On an error nothing has changed.
     #[inline]
-    pub fn set(&mut self, graph: &Graph, id: NodeId, assignment: &Assignment) -> Result<()> {
+    pub fn set(&mut self, graph: &Graph, id: NodeId, assignment: &Change) -> Result<()> {
         let edit = self.state.check(graph, id, assignment)?;
         self.moved.push((id, self.state.word(id)));
         let inverse = match &edit {
@@ -126,7 +126,7 @@ impl Incremental {
                 let resized = removed != inserted.len();
                 let longest = items.len().max(items.len() - removed + inserted.len());
                 touch.positions.push(start..if resized { longest } else { start + removed });
-                touch.members |= !matches!(assignment, Assignment::Reverse(_));
+                touch.members |= !matches!(assignment, Change::Reverse(_));
                 touch.resized |= resized;
                 let old = items[start..start + removed].to_vec();
                 Edit::Splice(Splice { start, removed: inserted.len(), inserted: old })

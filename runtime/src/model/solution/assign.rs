@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Json;
 use crate::model::error::{Result, refuse};
 use crate::model::{
-    Assignment, Evaluator, Graph, Label, ModelError, NoHost, NodeId, Op, Type, Variable, Variables,
+    Change, Evaluator, Graph, Label, ModelError, NoHost, NodeId, Op, Type, Variable, Variables,
 };
 
 /// Sets the decisions that some names or paths, such as `x` or `x[3]`, lead to.
@@ -103,16 +103,16 @@ impl Reader<'_> {
         };
         let elements: Vec<i64>;
         let assignment = match (value, domain.ty()) {
-            (&Json::Int(value), _) => Assignment::Int(value),
-            (&Json::Float(value), _) => Assignment::Float(value),
-            (Json::Null, Type::INTERVAL) => Assignment::Interval(None),
+            (&Json::Int(value), _) => Change::Int(value),
+            (&Json::Float(value), _) => Change::Float(value),
+            (Json::Null, Type::INTERVAL) => Change::Interval(None),
             (Json::Array(bounds), Type::INTERVAL) if let [start, end] = &bounds[..] => {
-                Assignment::Interval(Some((start.whole()?, end.whole()?)))
+                Change::Interval(Some((start.whole()?, end.whole()?)))
             }
             (_, Type::INTERVAL) => refuse!("{domain} takes [start, end] or null, not {value}"),
             (Json::Array(items), Type::LIST | Type::SET) => {
                 elements = items.iter().map(Json::whole).collect::<Result<_>>()?;
-                Assignment::Elements(&elements)
+                Change::Elements(&elements)
             }
             (_, Type::LIST | Type::SET) => {
                 refuse!("{domain} takes an array of integers, not {value}")

@@ -4,7 +4,7 @@ use exlift_syntax::excerpt;
 use rustc_hash::FxHashMap;
 
 use crate::model::error::{Result, refuse};
-use crate::model::{Assignment, Domain, Evaluator, Graph, ModelError, Variables};
+use crate::model::{Change, Domain, Evaluator, Graph, ModelError, Variables};
 
 /// How far HiGHS lets a value stray from a bound, a whole number or a constraint by default.
 pub(super) const TOLERANCE: f64 = 1e-6;
@@ -35,8 +35,7 @@ pub(super) fn read(
         let value =
             value.parse().map_err(|_| at_line(format!("`{}` is not a number", excerpt(value))))?;
         let value = graph.domain(id).map_or(value, |domain| snap(value, domain));
-        into.set(graph, id, &Assignment::Float(value))
-            .map_err(|error| at_line(error.to_string()))?;
+        into.set(graph, id, &Change::Float(value)).map_err(|error| at_line(error.to_string()))?;
     }
     Ok(())
 }

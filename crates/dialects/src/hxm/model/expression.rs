@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use exlift_runtime::model::{Assignment, Datum, NodeId, Op, Optimizer, Session, Stage, Type};
+use exlift_runtime::model::{Change, Datum, NodeId, Op, Optimizer, Session, Stage, Type};
 use exlift_runtime::{Error, Machine, Result, Value};
 
 use super::external::Context;
@@ -40,7 +40,7 @@ pub(super) fn prepare(machine: &mut Machine, optimizer: &Rc<Optimizer>) -> Resul
 }
 
 /// Changes a decision.
-pub(super) fn write(optimizer: &Optimizer, id: NodeId, assignment: &Assignment) -> Result<()> {
+pub(super) fn write(optimizer: &Optimizer, id: NodeId, assignment: &Change) -> Result<()> {
     let problem = match optimizer.stage.get() {
         Stage::Modeling => "a value cannot be set until the model is closed",
         Stage::Paused => "a value cannot be set in a callback",
@@ -54,15 +54,15 @@ pub(super) fn write(optimizer: &Optimizer, id: NodeId, assignment: &Assignment) 
 
 fn assign(machine: &mut Machine, optimizer: &Optimizer, id: NodeId, value: &Value) -> Result<()> {
     let elements: Vec<Value> = match *value {
-        Value::Float(number) => return write(optimizer, id, &Assignment::Float(number)),
+        Value::Float(number) => return write(optimizer, id, &Change::Float(number)),
         _ if let Some(number) = value.as_int() => {
-            return write(optimizer, id, &Assignment::Int(number));
+            return write(optimizer, id, &Change::Int(number));
         }
         Value::Nil if optimizer.parts()?.graph.ty(id) == Type::INTERVAL => {
-            return write(optimizer, id, &Assignment::Interval(None));
+            return write(optimizer, id, &Change::Interval(None));
         }
         Value::Range(ref range) if optimizer.parts()?.graph.ty(id) == Type::INTERVAL => {
-            return write(optimizer, id, &Assignment::Interval(Some((range.start, range.end))));
+            return write(optimizer, id, &Change::Interval(Some((range.start, range.end))));
         }
         Value::Range(ref range) => {
             let size = optimizer.parts()?.graph.domain_size(id).unwrap_or(0);
@@ -71,7 +71,7 @@ fn assign(machine: &mut Machine, optimizer: &Optimizer, id: NodeId, value: &Valu
         Value::Map(ref map) => map.entries().into_iter().map(|entry| entry.1).collect(),
         _ => match value.downcast::<View>().map(|view| view.datum(machine)).transpose()? {
             Some(Datum::Object(Type::INTERVAL, interval)) => {
-                return write(optimizer, id, &Assignment::Interval(super::view::bounds(&interval)));
+                return write(optimizer, id, &Change::Interval(super::view::bounds(&interval)));
             }
             Some(datum) => datum.elements().map(View::of).collect(),
             None => {
@@ -85,7 +85,7 @@ fn assign(machine: &mut Machine, optimizer: &Optimizer, id: NodeId, value: &Valu
     };
     let elements: Result<Vec<i64>> =
         elements.iter().map(|element| integer(element, "an element")).collect();
-    write(optimizer, id, &Assignment::Elements(&elements?))
+    write(optimizer, id, &Change::Elements(&elements?))
 }
 
 /// A node's operands as the program gave them: without widening, or a lambda's placeholders.

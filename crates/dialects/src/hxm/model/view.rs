@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use exlift_runtime::model::{self, Assignment, Datum, NodeId, Optimizer, Type};
+use exlift_runtime::model::{self, Change, Datum, NodeId, Optimizer, Type};
 use exlift_runtime::{Error, Machine, Object, Result, Value};
 
 use super::expression::{read, write};
@@ -36,7 +36,7 @@ impl View {
         }
     }
 
-    fn change(&self, assignment: &Assignment) -> Result<Option<Value>> {
+    fn change(&self, assignment: &Change) -> Result<Option<Value>> {
         match self {
             View::Live(optimizer, id) => {
                 write(optimizer, *id, assignment).map(|()| Some(Value::Nil))
@@ -112,9 +112,9 @@ impl Members for View {
     ) -> Result<Option<Value>> {
         match (name, arguments) {
             ("add", [element]) => {
-                return self.change(&Assignment::Add(integer(element, "an element")?));
+                return self.change(&Change::Add(integer(element, "an element")?));
             }
-            ("clear", []) => return self.change(&Assignment::Elements(&[])),
+            ("clear", []) => return self.change(&Change::Elements(&[])),
             ("toString", []) => return Ok(self.text(machine, this)?.map(Value::from)),
             _ => {}
         }
