@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-pub struct Outcome {
+pub(crate) struct Outcome {
     pub status: i32,
     pub stdout: String,
     pub stderr: String,
@@ -13,38 +13,38 @@ pub struct Outcome {
 impl Outcome {
     /// The standard output of a run that must have succeeded.
     #[track_caller]
-    pub fn success(self) -> String {
+    pub(crate) fn success(self) -> String {
         assert_eq!(self.status, 0, "{}", self.stderr);
         self.stdout
     }
 
     /// The standard error of a run that must have ended with `status`.
     #[track_caller]
-    pub fn failure(self, status: i32) -> String {
+    pub(crate) fn failure(self, status: i32) -> String {
         assert_eq!(self.status, status, "{}{}", self.stdout, self.stderr);
         self.stderr
     }
 }
 
 /// The repository's root.
-pub fn root() -> PathBuf {
+pub(crate) fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../..")
 }
 
-pub fn command() -> Command {
+pub(crate) fn command() -> Command {
     Command::new(env!("CARGO_BIN_EXE_exlift"))
 }
 
 /// Runs the command from the repository's root.
-pub fn exlift(arguments: &[&str]) -> Outcome {
+pub(crate) fn exlift(arguments: &[&str]) -> Outcome {
     exlift_with_input(arguments, "")
 }
 
-pub fn exlift_with_input(arguments: &[&str], input: &str) -> Outcome {
+pub(crate) fn exlift_with_input(arguments: &[&str], input: &str) -> Outcome {
     outcome(command().current_dir(root()).args(arguments), input)
 }
 
-pub fn outcome(command: &mut Command, input: &str) -> Outcome {
+pub(crate) fn outcome(command: &mut Command, input: &str) -> Outcome {
     let piped = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
     let mut child = piped.spawn().unwrap();
     let mut stdin = child.stdin.take().unwrap();

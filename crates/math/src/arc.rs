@@ -38,26 +38,26 @@ impl<L: Lane> Arcsine<L> {
 }
 
 #[inline(always)]
-pub fn asin<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn asin<L: Lane>(x: Real<L>) -> Inlined<L> {
     Arcsine::new(x).total().or(x.sign()).everywhere()
 }
 
 #[inline(always)]
-pub fn acos<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn acos<L: Lane>(x: Real<L>) -> Inlined<L> {
     let Arcsine { right_angles, factor, angle } = Arcsine::new(x);
     let right_angles = 1.0 - right_angles.xor(x.sign());
     Arcsine { right_angles, factor: -factor.xor(x.sign()), angle }.total().everywhere()
 }
 
 #[inline(always)]
-pub fn atan<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn atan<L: Lane>(x: Real<L>) -> Inlined<L> {
     let size = x.abs().at_most(1e100);
     let offset = x.constant(-2.0).when(size.above(1.0), 0.0);
     folded_arctangent(size.at_most(1.0), size.at_least(1.0), offset).or(x.sign()).everywhere()
 }
 
 #[inline(always)]
-pub fn atan2<L: Lane>(y: Real<L>, x: Real<L>) -> Inlined<L> {
+pub(crate) fn atan2<L: Lane>(y: Real<L>, x: Real<L>) -> Inlined<L> {
     let (rise, run) = (y.abs(), x.abs());
     // A NaN in either argument ends up in one of these.
     let (small, large) = (rise.at_most(run), run.at_least(rise));

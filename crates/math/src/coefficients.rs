@@ -2,54 +2,54 @@
 #![allow(clippy::approx_constant)]
 
 /// Where erf changes from one approximation to the other.
-pub const ERF_SWITCH: f64 = 0.78125;
+pub(crate) const ERF_SWITCH: f64 = 0.78125;
 
 /// `log(2)` as a sum.
-pub const LN_2: [f64; 2] = [
+pub(crate) const LN_2: [f64; 2] = [
     0.6931471805599453,
     2.3190468138462996e-17,
 ];
 
 /// `log2(e)` as a sum.
-pub const LOG2_E: [f64; 2] = [
+pub(crate) const LOG2_E: [f64; 2] = [
     1.4426950408889634,
     2.0355273740931033e-17,
 ];
 
 /// `log10(e)` as a sum.
-pub const LOG10_E: [f64; 2] = [
+pub(crate) const LOG10_E: [f64; 2] = [
     0.4342944819032518,
     1.098319650216765e-17,
 ];
 
 /// `log10(2)` as a sum.
-pub const LOG10_2: [f64; 2] = [
+pub(crate) const LOG10_2: [f64; 2] = [
     0.3010299956639812,
     -2.8037281277851704e-18,
 ];
 
 /// `erfc(ERF_SWITCH)` as a sum.
-pub const ERFC_AT_SWITCH: [f64; 2] = [
+pub(crate) const ERFC_AT_SWITCH: [f64; 2] = [
     0.26922270758915273,
     2.5853941140453372e-17,
 ];
 
 /// `pi/2` as a sum.
-pub const HALF_PI: [f64; 3] = [
+pub(crate) const HALF_PI: [f64; 3] = [
     1.5707963267948966,
     6.123233995736766e-17,
     -1.4973849048591698e-33,
 ];
 
 /// `pi/2` as a sum whose middle part has 31 bits, so that its multiples are exact.
-pub const SPLIT_HALF_PI: [f64; 3] = [
+pub(crate) const SPLIT_HALF_PI: [f64; 3] = [
     1.5707963267948966,
     6.12323399409214e-17,
     1.6446256936324258e-26,
 ];
 
 /// `exp(r) = 1 + r + r^2 P(r)`, to 2^-57.9.
-pub const EXP: [f64; 10] = [
+pub(crate) const EXP: [f64; 10] = [
     0.5000000000000011,
     0.16666666666666427,
     0.04166666666652665,
@@ -63,7 +63,7 @@ pub const EXP: [f64; 10] = [
 ];
 
 /// `exp2(r) = 1 + r log(2) + r^2 P(r)`, to 2^-57.9.
-pub const EXP2: [f64; 10] = [
+pub(crate) const EXP2: [f64; 10] = [
     0.24022650695910122,
     0.05550410866482073,
     0.009618129107597018,
@@ -77,7 +77,7 @@ pub const EXP2: [f64; 10] = [
 ];
 
 /// `expm1(r) = r + r^2/2 + r^3 P(r)`, to 2^-61.5.
-pub const EXPM1: [f64; 10] = [
+pub(crate) const EXPM1: [f64; 10] = [
     0.16666666666666677,
     0.041666666666666616,
     0.008333333333321445,
@@ -91,7 +91,7 @@ pub const EXPM1: [f64; 10] = [
 ];
 
 /// `sinh(r) = r + r^3 P(r^2)`, to 2^-64.8.
-pub const SINH: [f64; 6] = [
+pub(crate) const SINH: [f64; 6] = [
     0.16666666666666666,
     0.00833333333333422,
     0.00019841269838303152,
@@ -101,7 +101,7 @@ pub const SINH: [f64; 6] = [
 ];
 
 /// `cosh(r) = 1 + r^2 P(r^2)`, to 2^-70.0.
-pub const COSH: [f64; 6] = [
+pub(crate) const COSH: [f64; 6] = [
     0.5,
     0.041666666666666685,
     0.0013888888888873296,
@@ -111,7 +111,7 @@ pub const COSH: [f64; 6] = [
 ];
 
 /// `r coth(r) = 1 + r^2 P(r^2)`, to 2^-65.8.
-pub const COTH: [f64; 6] = [
+pub(crate) const COTH: [f64; 6] = [
     0.3333333333333333,
     -0.02222222222221534,
     0.002116402115477075,
@@ -121,7 +121,7 @@ pub const COTH: [f64; 6] = [
 ];
 
 /// `2 atanh(s) = 2s + s^3 P(s^2)`, to 2^-59.5.
-pub const LOG: [f64; 7] = [
+pub(crate) const LOG: [f64; 7] = [
     0.6666666666666735,
     0.3999999999940881,
     0.2857142874389189,
@@ -132,7 +132,7 @@ pub const LOG: [f64; 7] = [
 ];
 
 /// `2 atanh(s) = 2s + s^3 P(s^2)`, to 2^-54.0.
-pub const LOG_FOR_POW: [f64; 8] = [
+pub(crate) const LOG_FOR_POW: [f64; 8] = [
     0.6666666666666666,
     0.4000000000000532,
     0.28571428569172114,
@@ -144,7 +144,7 @@ pub const LOG_FOR_POW: [f64; 8] = [
 ];
 
 /// `sin(r) = r + r^3 P(r^2)`, to 2^-57.9.
-pub const SIN: [f64; 6] = [
+pub(crate) const SIN: [f64; 6] = [
     -0.1666666666666663,
     0.00833333333332189,
     -0.00019841269829420794,
@@ -154,7 +154,7 @@ pub const SIN: [f64; 6] = [
 ];
 
 /// `cos(r) = 1 - r^2/2 + r^4 P(r^2)`, to 2^-63.9.
-pub const COS: [f64; 6] = [
+pub(crate) const COS: [f64; 6] = [
     0.041666666666666595,
     -0.0013888888888873322,
     2.4801587288979328e-05,
@@ -164,7 +164,7 @@ pub const COS: [f64; 6] = [
 ];
 
 /// `r cot(r) = 1 - r^2 * (1.0 / 3.0) + r^4 P(r^2)`, to 2^-63.1.
-pub const COT: [f64; 9] = [
+pub(crate) const COT: [f64; 9] = [
     -0.02222222222222379,
     -0.002116402116358204,
     -0.00021164021223755219,
@@ -177,7 +177,7 @@ pub const COT: [f64; 9] = [
 ];
 
 /// `asin(r) = r + r^3 P(r^2)`, to 2^-55.9.
-pub const ASIN: [f64; 12] = [
+pub(crate) const ASIN: [f64; 12] = [
     0.16666666666665408,
     0.07500000000337059,
     0.044642856828323974,
@@ -193,7 +193,7 @@ pub const ASIN: [f64; 12] = [
 ];
 
 /// `atan(r) = r + r^3 P(r^2)`, to 2^-57.8.
-pub const ATAN: [f64; 12] = [
+pub(crate) const ATAN: [f64; 12] = [
     -0.3333333333333298,
     0.19999999999903112,
     -0.14285714276386102,
@@ -209,7 +209,7 @@ pub const ATAN: [f64; 12] = [
 ];
 
 /// `erf(x) = x + x P(x^2)`, to 2^-56.3.
-pub const ERF: [f64; 12] = [
+pub(crate) const ERF: [f64; 12] = [
     0.1283791670955126,
     -0.37612638903183926,
     0.11283791670962345,
@@ -225,7 +225,7 @@ pub const ERF: [f64; 12] = [
 ];
 
 /// `erfc(s + u) = erfc(s) exp(u P(u)), where s is ERF_SWITCH`, to 2^-57.1.
-pub const ERFC: [f64; 18] = [
+pub(crate) const ERFC: [f64; 18] = [
     -2.2765178296116955,
     -0.8127371598862287,
     -0.05133387619153309,

@@ -7,7 +7,7 @@ use crate::sum::Sum;
 use crate::{Inlined, Lane};
 
 #[inline(always)]
-pub fn erf<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn erf<L: Lane>(x: Real<L>) -> Inlined<L> {
     // The result rounds to 1 from 5.93 on.
     let size = x.abs().at_most(6.0);
     let near = size.fma((size * size).careful_polynomial(&ERF), size);

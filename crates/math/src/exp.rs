@@ -9,7 +9,7 @@ use crate::{Inlined, Lane};
 const LIMIT: f64 = 750.0;
 
 /// `x = k log(2) + rest`.
-pub struct Reduced<L> {
+pub(crate) struct Reduced<L> {
     /// Holds `k` plus the bias in its low bits.
     pub exponent: Real<L>,
     pub rest: Sum<L>,
@@ -17,7 +17,7 @@ pub struct Reduced<L> {
 
 impl<L: Lane> Reduced<L> {
     #[inline(always)]
-    pub fn new(x: Real<L>, bias: f64) -> Self {
+    pub(crate) fn new(x: Real<L>, bias: f64) -> Self {
         Self::around(x, x, bias)
     }
 
@@ -31,7 +31,7 @@ impl<L: Lane> Reduced<L> {
 }
 
 #[inline(always)]
-pub fn exp<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn exp<L: Lane>(x: Real<L>) -> Inlined<L> {
     scaled_exp(x, 0.0).everywhere()
 }
 
@@ -39,21 +39,21 @@ pub fn exp<L: Lane>(x: Real<L>) -> Inlined<L> {
 ///
 /// Results that underflow are common, in the tail of any bell curve, so they take no cold path.
 #[inline(always)]
-pub fn scaled_exp<L: Lane>(x: Real<L>, power: f64) -> Real<L> {
+pub(crate) fn scaled_exp<L: Lane>(x: Real<L>, power: f64) -> Real<L> {
     let reduced = Reduced::new(x.at_least(-LIMIT).at_most(LIMIT), 2.0 * EXPONENT_BIAS + power);
     scale_in_halves(exp_near_zero(reduced.rest), reduced.exponent)
 }
 
 /// `exp(x)` where that is a normal number.
 #[inline(always)]
-pub fn moderate_exp<L: Lane>(x: Sum<L>) -> Real<L> {
+pub(crate) fn moderate_exp<L: Lane>(x: Sum<L>) -> Real<L> {
     let Reduced { exponent, rest } = Reduced::around(x.round(), x.high, EXPONENT_BIAS);
     exp_near_zero(Sum { low: rest.low + x.low, ..rest }) * exponent.low_bits_as_exponent()
 }
 
 /// `exp(x)` for a sum of any size, whose low part is a mere rounding error.
 #[inline(always)]
-pub fn unbounded_exp(x: Sum<f64>) -> f64 {
+pub(crate) fn unbounded_exp(x: Sum<f64>) -> f64 {
     if x.high.0.abs() > LIMIT {
         return scaled_exp(x.high, 0.0).0;
     }
@@ -62,7 +62,7 @@ pub fn unbounded_exp(x: Sum<f64>) -> f64 {
 }
 
 #[inline(always)]
-pub fn exp2<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn exp2<L: Lane>(x: Real<L>) -> Inlined<L> {
     const SHIFT: f64 = ROUNDER + 2.0 * EXPONENT_BIAS;
     let x = x.at_least(-1100.0).at_most(1100.0);
     let exponent = x + SHIFT;
@@ -72,7 +72,7 @@ pub fn exp2<L: Lane>(x: Real<L>) -> Inlined<L> {
 }
 
 #[inline(always)]
-pub fn expm1<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn expm1<L: Lane>(x: Real<L>) -> Inlined<L> {
     let Reduced { exponent, rest } = Reduced::new(x.at_least(-40.0), EXPONENT_BIAS);
     let r = rest.high;
     let series = Sum::plus_product(r, r * 0.5, r).with_small(r * r * r, r.polynomial(&EXPM1));

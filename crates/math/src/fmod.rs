@@ -5,7 +5,7 @@ use crate::{Inlined, Lane};
 
 /// Exact: each step's result is a float, as long as the quotient can be rounded by an addition.
 #[inline(always)]
-pub fn fmod<L: Lane>(x: Real<L>, y: Real<L>) -> Inlined<L> {
+pub(crate) fn fmod<L: Lane>(x: Real<L>, y: Real<L>) -> Inlined<L> {
     let (dividend, divisor) = (x.abs(), y.abs());
     let quotient = dividend / divisor;
     let nearest = (ROUNDER - (quotient + ROUNDER)).fma(divisor, dividend);

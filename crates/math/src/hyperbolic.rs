@@ -10,13 +10,13 @@ use crate::{Inlined, Lane};
 const LARGE: f64 = 700.0;
 
 #[inline(always)]
-pub fn sinh<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn sinh<L: Lane>(x: Real<L>) -> Inlined<L> {
     let value = half_sum_of_exponentials(x.abs(), -0.25).or(x.sign());
     value.unless(x.abs().above(LARGE), |x, _| half_exp(x).copysign(x))
 }
 
 #[inline(always)]
-pub fn cosh<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn cosh<L: Lane>(x: Real<L>) -> Inlined<L> {
     half_sum_of_exponentials(x.abs(), 0.25).unless(x.abs().above(LARGE), |x, _| half_exp(x))
 }
 
@@ -43,7 +43,7 @@ fn half_sum_of_exponentials<L: Lane>(x: Real<L>, quarter: f64) -> Real<L> {
 
 /// With `x = k log(2)/2 + r`, the tanh of the first term is `(2^k - 1) / (2^k + 1)`.
 #[inline(always)]
-pub fn tanh<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn tanh<L: Lane>(x: Real<L>) -> Inlined<L> {
     const SHIFT: f64 = ROUNDER + EXPONENT_BIAS;
     // The result rounds to 1 from 19.1 on.
     let size = x.abs().at_most(19.25);

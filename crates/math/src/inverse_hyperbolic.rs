@@ -8,7 +8,7 @@ use crate::{Inlined, Lane};
 
 /// `t = |x| + sqrt(x^2 + 1) - 1`
 #[inline(always)]
-pub fn asinh<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn asinh<L: Lane>(x: Real<L>) -> Inlined<L> {
     let (size, square) = (x.abs(), Sum::product(x, x));
     let radicand = Sum::ordered(square.high.at_least(1.0), square.high.at_most(1.0));
     let root = radicand.high.sqrt();
@@ -22,7 +22,7 @@ pub fn asinh<L: Lane>(x: Real<L>) -> Inlined<L> {
 
 /// `t = x - 1 + sqrt(x^2 - 1)`
 #[inline(always)]
-pub fn acosh<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn acosh<L: Lane>(x: Real<L>) -> Inlined<L> {
     let square = Sum::product(x, x);
     let radicand = x.fma(x, -1.0);
     let root = radicand.sqrt();
@@ -36,7 +36,7 @@ pub fn acosh<L: Lane>(x: Real<L>) -> Inlined<L> {
 
 /// Half the logarithm, with `t = 2|x| / (1 - |x|)`.
 #[inline(always)]
-pub fn atanh<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn atanh<L: Lane>(x: Real<L>) -> Inlined<L> {
     let size = x.abs();
     let (twice, divisor) = (size + size, Sum::ordered(x.constant(1.0), -size));
     let high = twice / divisor.high;

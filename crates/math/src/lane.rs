@@ -146,7 +146,7 @@ type Fallback = fn(f64, f64) -> f64;
 ///
 /// Otherwise each fused multiply-add is a library call, with the same result.
 #[inline(always)]
-pub fn with_fma(work: impl FnOnce() -> f64) -> f64 {
+pub(crate) fn with_fma(work: impl FnOnce() -> f64) -> f64 {
     #[cfg(target_arch = "x86_64")]
     if let Some(level) = fearless_simd::Level::new().as_avx2() {
         return fearless_simd::Simd::vectorize(level, work);

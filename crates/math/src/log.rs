@@ -8,7 +8,7 @@ use crate::sum::Sum;
 use crate::{Inlined, Lane};
 
 /// `x = 2^k m`, with `m` within a factor of `sqrt(2)` of 1.
-pub struct Scaled<L: Lane> {
+pub(crate) struct Scaled<L: Lane> {
     pub k: Real<L>,
     pub m: Real<L>,
     /// Holds unless `x` is positive, finite and normal, with a little room at each end.
@@ -17,7 +17,7 @@ pub struct Scaled<L: Lane> {
 
 impl<L: Lane> Scaled<L> {
     #[inline(always)]
-    pub fn new(x: Real<L>) -> Self {
+    pub(crate) fn new(x: Real<L>) -> Self {
         // This addition carries into the exponent field just when the fraction reaches sqrt(2).
         let carried = x.add_bits(f64::from_bits(1f64.to_bits() - FRAC_1_SQRT_2.to_bits()));
         let k = carried.shift_right(FRACTION_BITS).or(ROUNDER) - (ROUNDER + EXPONENT_BIAS);
@@ -28,21 +28,21 @@ impl<L: Lane> Scaled<L> {
 
 /// `log(1 + f) = 2 atanh(s)`, for `f = m - 1`.
 #[derive(Clone, Copy)]
-pub struct Series<L> {
+pub(crate) struct Series<L> {
     f: Real<L>,
     s: Real<L>,
 }
 
 impl<L: Lane> Series<L> {
     #[inline(always)]
-    pub fn of(m: Real<L>) -> Self {
+    pub(crate) fn of(m: Real<L>) -> Self {
         let f = m - 1.0;
         Series { f, s: f / (m + 1.0) }
     }
 
     /// `k log(2)` plus the series.
     #[inline(always)]
-    pub fn plus_powers_of_two(self, k: Real<L>, coefficients: &[f64]) -> Sum<L> {
+    pub(crate) fn plus_powers_of_two(self, k: Real<L>, coefficients: &[f64]) -> Sum<L> {
         let leading = Sum::multiple_plus(k, LN_2, self.s + self.s);
         Sum { low: self.add_rest(leading.low, coefficients), ..leading }
     }
@@ -66,20 +66,20 @@ impl<L: Lane> Series<L> {
 }
 
 #[inline(always)]
-pub fn log<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn log<L: Lane>(x: Real<L>) -> Inlined<L> {
     let Scaled { k, m, rare } = Scaled::new(x);
     Series::of(m).plus_powers_of_two(k, &LOG).round().unless(rare, |x, _| libm::log(x))
 }
 
 #[inline(always)]
-pub fn log1p<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn log1p<L: Lane>(x: Real<L>) -> Inlined<L> {
     let (value, rare) = log_of_one_plus(x, None);
     value.or(x.sign()).unless(rare, |x, _| libm::log1p(x))
 }
 
 /// `log(1 + x + error)`, where `error` is a mere rounding error of `x`, and where that is rare.
 #[inline(always)]
-pub fn log_of_one_plus<L: Lane>(x: Real<L>, error: Option<Real<L>>) -> (Real<L>, L::Mask) {
+pub(crate) fn log_of_one_plus<L: Lane>(x: Real<L>, error: Option<Real<L>>) -> (Real<L>, L::Mask) {
     let sum = x + 1.0;
     let Scaled { k, m, rare } = Scaled::new(sum);
     // `m` has lost low bits of `x`, so take `f` from `x` itself.
@@ -94,13 +94,13 @@ pub fn log_of_one_plus<L: Lane>(x: Real<L>, error: Option<Real<L>>) -> (Real<L>,
 }
 
 #[inline(always)]
-pub fn log2<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn log2<L: Lane>(x: Real<L>) -> Inlined<L> {
     let Scaled { k, m, rare } = Scaled::new(x);
     Series::of(m).scaled_onto(k, LOG2_E).round().unless(rare, |x, _| libm::log2(x))
 }
 
 #[inline(always)]
-pub fn log10<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn log10<L: Lane>(x: Real<L>) -> Inlined<L> {
     let Scaled { k, m, rare } = Scaled::new(x);
     let whole = Sum::product(k, LOG10_2[0]).with_small(k, LOG10_2[1]);
     let total = Series::of(m).scaled_onto(whole.high, LOG10_E);
@@ -109,7 +109,7 @@ pub fn log10<L: Lane>(x: Real<L>) -> Inlined<L> {
 
 /// The logarithm of a positive finite number to about 68 bits, by Taylor's series of `atanh`.
 #[inline(always)]
-pub fn long_log(x: f64) -> Sum<f64> {
+pub(crate) fn long_log(x: f64) -> Sum<f64> {
     let (x, shift) = match x {
         ..1e-300 => (x * f64::from(1 << 30) * f64::from(1 << 30), -60.0),
         _ => (x, 0.0),

@@ -24,7 +24,7 @@ pub fn whole_power<T: Copy>(base: T, exponent: u32, mut multiply: impl FnMut(T, 
 
 /// `exp(y log(x))`, with the logarithm held as a sum.
 #[inline(always)]
-pub fn pow<L: Lane>(x: Real<L>, y: Real<L>) -> Inlined<L> {
+pub(crate) fn pow<L: Lane>(x: Real<L>, y: Real<L>) -> Inlined<L> {
     let Scaled { k, m, rare } = Scaled::new(x);
     let log = Series::of(m).plus_powers_of_two(k, &LOG_FOR_POW);
     let product = Sum::product(y, log.high).with_small(y, log.low);
@@ -50,7 +50,7 @@ fn rare_pow(x: f64, y: f64) -> f64 {
 
 /// Refines `x^(-1/3)`, which needs no division, and ends with a Newton step on the root itself.
 #[inline(always)]
-pub fn cbrt<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn cbrt<L: Lane>(x: Real<L>) -> Inlined<L> {
     const DROPPED_BITS: u8 = 16;
     const GUESS_FOR_ZERO: f64 = (0x553E_F000_0000_0000_u64 >> DROPPED_BITS) as f64;
     let size = x.abs();
@@ -73,7 +73,7 @@ pub fn cbrt<L: Lane>(x: Real<L>) -> Inlined<L> {
 }
 
 #[inline(always)]
-pub fn hypot<L: Lane>(x: Real<L>, y: Real<L>) -> Inlined<L> {
+pub(crate) fn hypot<L: Lane>(x: Real<L>, y: Real<L>) -> Inlined<L> {
     let (a, b) = (Sum::product(x, x), Sum::product(y, y));
     let squares = Sum::ordered(a.high.at_least(b.high), b.high.at_most(a.high));
     let root = squares.high.sqrt();

@@ -5,11 +5,11 @@ use std::ops;
 use crate::{BitOp, Inlined, Lane};
 
 /// Adding this to a small float rounds it to a whole number, which the sum's low bits then hold.
-pub const ROUNDER: f64 = (3u64 << 51) as f64;
+pub(crate) const ROUNDER: f64 = (3u64 << 51) as f64;
 /// What the exponent field of 1.0 holds.
-pub const EXPONENT_BIAS: f64 = 1023.0;
+pub(crate) const EXPONENT_BIAS: f64 = 1023.0;
 /// The position of the exponent field.
-pub const FRACTION_BITS: u8 = 52;
+pub(crate) const FRACTION_BITS: u8 = 52;
 
 /// A lane with operators.
 #[derive(Clone, Copy)]

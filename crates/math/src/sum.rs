@@ -5,54 +5,54 @@ use crate::real::{Operand, Real};
 
 /// `high + low`, where `low` is at most a few hundredths of `high`.
 #[derive(Clone, Copy)]
-pub struct Sum<L> {
+pub(crate) struct Sum<L> {
     pub high: Real<L>,
     pub low: Real<L>,
 }
 
 impl<L: Lane> Sum<L> {
     #[inline(always)]
-    pub fn exact(value: Real<L>) -> Self {
+    pub(crate) fn exact(value: Real<L>) -> Self {
         Sum { high: value, low: value.constant(0.0) }
     }
 
     /// `a * b`, exactly.
     #[inline(always)]
-    pub fn product(a: Real<L>, b: impl Operand<L>) -> Self {
+    pub(crate) fn product(a: Real<L>, b: impl Operand<L>) -> Self {
         let high = a * b;
         Sum { high, low: a.fma(b, -high) }
     }
 
     /// `large + small`, exactly.
     #[inline(always)]
-    pub fn ordered(large: Real<L>, small: Real<L>) -> Self {
+    pub(crate) fn ordered(large: Real<L>, small: Real<L>) -> Self {
         let high = large + small;
         Sum { high, low: (large - high) + small }
     }
 
     /// `base + a * b`, where `base` is zero or the larger term.
     #[inline(always)]
-    pub fn plus_product(base: Real<L>, a: Real<L>, b: impl Operand<L>) -> Self {
+    pub(crate) fn plus_product(base: Real<L>, a: Real<L>, b: impl Operand<L>) -> Self {
         let high = a.fma(b, base);
         Sum { high, low: a.fma(b, base - high) }
     }
 
     /// `count * unit + small`, where `count` is whole and `small` is at most about half a unit.
     #[inline(always)]
-    pub fn multiple_plus(count: Real<L>, unit: [f64; 2], small: Real<L>) -> Self {
+    pub(crate) fn multiple_plus(count: Real<L>, unit: [f64; 2], small: Real<L>) -> Self {
         let high = count.fma(unit[0], small);
         Sum { high, low: count.fma(unit[1], count.fma(unit[0], -high) + small) }
     }
 
     /// Adds `a * b` to the low part.
     #[inline(always)]
-    pub fn with_small(self, a: Real<L>, b: impl Operand<L>) -> Self {
+    pub(crate) fn with_small(self, a: Real<L>, b: impl Operand<L>) -> Self {
         Sum { high: self.high, low: a.fma(b, self.low) }
     }
 
     /// The product, if both low parts are mere rounding errors.
     #[inline(always)]
-    pub fn times(self, other: Self) -> Self {
+    pub(crate) fn times(self, other: Self) -> Self {
         Sum::product(self.high, other.high)
             .with_small(self.high, other.low)
             .with_small(self.low, other.high)
@@ -60,20 +60,20 @@ impl<L: Lane> Sum<L> {
 
     /// The sum, where `self` is zero or the larger term.
     #[inline(always)]
-    pub fn plus(self, smaller: Self) -> Self {
+    pub(crate) fn plus(self, smaller: Self) -> Self {
         let Sum { high, low } = Sum::ordered(self.high, smaller.high);
         Sum { high, low: low + (self.low + smaller.low) }
     }
 
     /// The nearest float.
     #[inline(always)]
-    pub fn round(self) -> Real<L> {
+    pub(crate) fn round(self) -> Real<L> {
         self.high + self.low
     }
 
     /// The quotient, to little more than half a unit in the last place, with one division.
     #[inline(always)]
-    pub fn divided_by(self, divisor: Self) -> Real<L> {
+    pub(crate) fn divided_by(self, divisor: Self) -> Real<L> {
         let reciprocal = 1.0 / divisor.round();
         let estimate = self.round() * reciprocal;
         let remainder =

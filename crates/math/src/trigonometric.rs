@@ -107,19 +107,19 @@ fn quadrant<L: Lane>(x: Real<L>) -> (Real<L>, Real<L>) {
 }
 
 #[inline(always)]
-pub fn sin<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn sin<L: Lane>(x: Real<L>) -> Inlined<L> {
     let fallback = |x, _| of_large_angle(Function::Sin, x);
     Reduced::new(x).sine_and_cosine().0.unless(x.abs().above(LARGE), fallback)
 }
 
 #[inline(always)]
-pub fn cos<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn cos<L: Lane>(x: Real<L>) -> Inlined<L> {
     let fallback = |x, _| of_large_angle(Function::Cos, x);
     Reduced::new(x).sine_and_cosine().1.unless(x.abs().above(LARGE), fallback)
 }
 
 #[inline(always)]
-pub fn tan<L: Lane>(x: Real<L>) -> Inlined<L> {
+pub(crate) fn tan<L: Lane>(x: Real<L>) -> Inlined<L> {
     let fallback = |x, _| of_large_angle(Function::Tan, x);
     Reduced::new(x.abs()).tangent().xor(x.sign()).unless(x.abs().above(LARGE), fallback)
 }

@@ -9,7 +9,7 @@ use crate::{Cell, Error};
 /// No file name is longer.
 const WIDEST: usize = 255;
 
-pub struct Pattern {
+pub(crate) struct Pattern {
     parts: Vec<Part>,
 }
 
@@ -51,7 +51,7 @@ impl Format {
 
 impl Pattern {
     /// Parses a pattern whose fields are among `names`. The first of equal names counts.
-    pub fn parse(text: &str, names: &[&str]) -> Result<Pattern, Error> {
+    pub(crate) fn parse(text: &str, names: &[&str]) -> Result<Pattern, Error> {
         let (mut parts, mut rest) = (Vec::new(), text);
         while let Some(first) = rest.chars().next() {
             let length = if rest.starts_with("{{") || rest.starts_with("}}") {
@@ -75,7 +75,7 @@ impl Pattern {
     }
 
     /// The path of a point, given the value of each name. No value may change its folder.
-    pub fn path(&self, value_of: impl Fn(usize) -> Cell) -> Result<String, String> {
+    pub(crate) fn path(&self, value_of: impl Fn(usize) -> Cell) -> Result<String, String> {
         let (mut path, mut has_value) = (String::new(), false);
         let check_name = |path: &str, has_value| match path.rsplit(is_separator).next() {
             Some(name @ ("" | "." | "..")) if has_value => {
@@ -131,7 +131,7 @@ fn field(text: &str, names: &[&str]) -> Result<Part, Error> {
 }
 
 /// The one spelling of a path, so far as that can be told without the file system.
-pub fn plain(path: &str) -> PathBuf {
+pub(crate) fn plain(path: &str) -> PathBuf {
     let mut plain = PathBuf::new();
     for component in Path::new(path).components() {
         match component {

@@ -6,14 +6,14 @@ use serde::de::DeserializeOwned;
 const MARK: &str = "exlift sweep state";
 const VERSION: &str = "1";
 
-pub fn to_bytes(state: &impl Serialize) -> Vec<u8> {
+pub(crate) fn to_bytes(state: &impl Serialize) -> Vec<u8> {
     let body = rmp_serde::to_vec(state).expect("plain data can be written to memory");
     [format!("{MARK}, version {VERSION}, {:08x}\n", crc32fast::hash(&body)).into_bytes(), body]
         .concat()
 }
 
 /// The error completes a sentence that starts with what the bytes should have been.
-pub fn from_bytes<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
+pub(crate) fn from_bytes<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
     let end = bytes.iter().take(100).position(|&byte| byte == b'\n').unwrap_or(0);
     let (line, body) =
         (String::from_utf8_lossy(&bytes[..end]), bytes.get(end + 1..).unwrap_or(&[]));

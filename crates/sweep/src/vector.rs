@@ -14,7 +14,7 @@ const LINE_BYTES: usize = 64;
 
 /// Words that start on a cache line, so that no vector straddles two.
 #[derive(Clone, Debug, Default)]
-pub struct Words {
+pub(crate) struct Words {
     storage: Vec<u64>,
     start: usize,
     len: usize,
@@ -22,7 +22,7 @@ pub struct Words {
 
 impl Words {
     /// Makes it `len` words long, to be overwritten.
-    pub fn resized(&mut self, len: usize) -> &mut [u64] {
+    pub(crate) fn resized(&mut self, len: usize) -> &mut [u64] {
         if self.storage.len() < len + LINE_BYTES / 8 {
             self.storage = vec![0; len + LINE_BYTES / 8];
         }

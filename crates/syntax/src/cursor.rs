@@ -115,7 +115,7 @@ impl<'s, T: Token> Cursor<'s, T> {
     }
 
     /// Whether `spelling` starts at the current token and ends where a token ends.
-    pub fn at_spelling(&mut self, spelling: &str) -> bool {
+    pub(crate) fn at_spelling(&mut self, spelling: &str) -> bool {
         if !self.rest().starts_with(spelling) {
             return false;
         }
@@ -151,7 +151,7 @@ impl<'s, T: Token> Cursor<'s, T> {
     }
 
     /// Skips the rest of the text.
-    pub fn skip_to_end(&mut self) {
+    pub(crate) fn skip_to_end(&mut self) {
         self.restart_at(self.base + self.text.len() as u32);
     }
 

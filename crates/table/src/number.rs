@@ -15,7 +15,7 @@ pub(crate) enum Mark {
 impl Mark {
     /// Whether a number as programs write it means here what it means there.
     #[inline]
-    pub fn reads_points(self) -> bool {
+    pub(crate) fn reads_points(self) -> bool {
         matches!(self, Self::Known(Decimal::Point) | Self::LikelyPoint)
     }
 }

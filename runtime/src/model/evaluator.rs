@@ -39,11 +39,11 @@ impl Evaluator {
 
     /// Changes a decision or a parameter. On an error nothing has changed.
     #[inline]
-    pub fn set(&mut self, graph: &Graph, id: NodeId, assignment: &Change) -> Result<()> {
+    pub fn set(&mut self, graph: &Graph, id: NodeId, change: &Change) -> Result<()> {
         if self.state.words.len() < graph.size() {
             self.state.grow(graph);
         }
-        let edit = self.state.check(graph, id, assignment)?;
+        let edit = self.state.check(graph, id, change)?;
         self.state.apply(id, edit);
         self.current = None;
         Ok(())

@@ -35,12 +35,12 @@ pub(super) struct Reverse<'a> {
 }
 
 impl Reverse<'_> {
-    pub fn values(&mut self) -> (&State, &mut [f64]) {
+    pub(super) fn values(&mut self) -> (&State, &mut [f64]) {
         (self.interpreter.state, &mut self.adjoints.numbers)
     }
 
     /// Hands on the adjoints of some nodes, the last node first.
-    pub fn run(&mut self, nodes: &[NodeId]) -> Result<()> {
+    pub(super) fn run(&mut self, nodes: &[NodeId]) -> Result<()> {
         let graph = self.interpreter.graph;
         for &id in nodes.iter().rev().filter(|&&id| graph.node(id).has(Node::ACTIVE)) {
             if graph.ty(id).is_number() {
@@ -56,7 +56,7 @@ impl Reverse<'_> {
     }
 
     /// Hands an adjoint through a tree, whose inner values may never have been stored.
-    pub fn tree(&mut self, trees: &Trees, root: NodeId, adjoint: f64) -> Result<()> {
+    pub(super) fn tree(&mut self, trees: &Trees, root: NodeId, adjoint: f64) -> Result<()> {
         let mut nodes = Vec::new();
         trees.list(self.interpreter.graph, root, &mut nodes);
         nodes.iter().try_for_each(|&id| self.interpreter.run(id))?;

@@ -175,7 +175,7 @@ impl Graph {
     }
 
     /// Where a constraint was declared.
-    pub fn constraint_span(&self, constraint: Constraint) -> Span {
+    pub(crate) fn constraint_span(&self, constraint: Constraint) -> Span {
         self.spans[constraint.site as usize]
     }
 

@@ -57,7 +57,7 @@ impl Type {
     /// A list.
     pub const LIST: Type = Type::of(Base::List);
     /// A set.
-    pub const SET: Type = Type::of(Base::Set);
+    pub(crate) const SET: Type = Type::of(Base::Set);
     /// An interval.
     pub const INTERVAL: Type = Type::of(Base::Interval);
     /// A range.
@@ -268,7 +268,7 @@ pub enum Op {
 impl Op {
     /// Whether the node has no operands, and is never computed.
     #[inline(always)]
-    pub fn is_leaf(self) -> bool {
+    pub(crate) fn is_leaf(self) -> bool {
         matches!(
             self,
             Op::Constant | Op::Decision | Op::Parameter | Op::Placeholder(_) | Op::External
@@ -341,15 +341,15 @@ pub(super) struct Node {
 }
 
 impl Node {
-    pub const POOLED: u8 = 3;
+    pub(super) const POOLED: u8 = 3;
     /// The node reads a decision or a parameter, other than through a placeholder.
-    pub const VARIES: u8 = 1;
+    pub(super) const VARIES: u8 = 1;
     /// The derivative by some float decision may differ from zero.
-    pub const ACTIVE: u8 = 2;
+    pub(super) const ACTIVE: u8 = 2;
     /// Numbers in and a number out, by an operation that kernels have.
-    pub const ARITHMETIC: u8 = 4;
+    pub(super) const ARITHMETIC: u8 = 4;
 
-    pub fn leaf(op: Op, ty: Type, data: u64) -> Node {
+    pub(super) fn leaf(op: Op, ty: Type, data: u64) -> Node {
         let mut flags = if matches!(op, Op::Decision | Op::Parameter) { Node::VARIES } else { 0 };
         if ty.base == Base::Float && matches!(op, Op::Decision | Op::Placeholder(_)) {
             flags |= Node::ACTIVE;
@@ -359,18 +359,18 @@ impl Node {
     }
 
     /// A leaf's own data.
-    pub fn data(&self) -> u64 {
+    pub(super) fn data(&self) -> u64 {
         u64::from(self.slots[0].0) | u64::from(self.slots[1].0) << 32
     }
 
     #[inline(always)]
-    pub fn has(&self, flag: u8) -> bool {
+    pub(super) fn has(&self, flag: u8) -> bool {
         self.flags & flag != 0
     }
 
     /// Whether a full evaluation computes this node once, outside any lambda.
     #[inline(always)]
-    pub fn is_computed(&self) -> bool {
+    pub(super) fn is_computed(&self) -> bool {
         self.scope == 0 && !self.op.is_leaf()
     }
 }

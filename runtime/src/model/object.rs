@@ -113,7 +113,7 @@ impl Object {
     }
 
     /// An array of whole numbers as one of doubles.
-    pub fn to_floats(&self) -> Object {
+    pub(crate) fn to_floats(&self) -> Object {
         match self {
             Object::Numbers(words) => {
                 Object::Numbers(Arc::new(words.iter().copied().map(to_float).collect()))

@@ -45,7 +45,7 @@ pub enum Change<'a> {
     Swap(usize, usize),
 }
 
-/// An assignment that has been checked against its domain.
+/// A change that has been checked against its domain.
 #[derive(Clone, Debug)]
 pub(super) enum Edit {
     Word(u64),
@@ -56,7 +56,7 @@ pub(super) enum Edit {
 
 impl State {
     /// Gives the nodes made since the last call their first values.
-    pub fn grow(&mut self, graph: &Graph) {
+    pub(super) fn grow(&mut self, graph: &Graph) {
         let known = self.words.len();
         if known == 0 {
             self.words.reserve_exact(graph.size());
@@ -76,27 +76,27 @@ impl State {
     }
 
     #[inline(always)]
-    pub fn word(&self, id: NodeId) -> u64 {
+    pub(super) fn word(&self, id: NodeId) -> u64 {
         self.words[id.index()]
     }
 
     #[inline(always)]
-    pub fn float(&self, id: NodeId) -> f64 {
+    pub(super) fn float(&self, id: NodeId) -> f64 {
         f64::from_bits(self.word(id))
     }
 
     #[inline(always)]
-    pub fn object(&self, id: NodeId) -> &Object {
+    pub(super) fn object(&self, id: NodeId) -> &Object {
         &self.objects[self.word(id) as usize]
     }
 
     #[inline]
-    pub fn object_mut(&mut self, id: NodeId) -> &mut Object {
+    pub(super) fn object_mut(&mut self, id: NodeId) -> &mut Object {
         let slot = self.word(id) as usize;
         &mut self.objects[slot]
     }
 
-    pub fn datum(&self, graph: &Graph, id: NodeId) -> Datum {
+    pub(super) fn datum(&self, graph: &Graph, id: NodeId) -> Datum {
         let ty = graph.ty(id);
         match ty.is_number() {
             true => Datum::from_word(ty.base, self.word(id)),
@@ -105,16 +105,16 @@ impl State {
     }
 
     /// The value of a list or set decision.
-    pub fn collection_mut(&mut self, id: NodeId) -> &mut Collection {
+    pub(super) fn collection_mut(&mut self, id: NodeId) -> &mut Collection {
         match self.object_mut(id) {
             Object::Collection(collection) => Arc::make_mut(collection),
             _ => unreachable!("an edit of elements is checked to be a collection's"),
         }
     }
 
-    /// Checks an assignment, and changes nothing.
+    /// Checks a change, and changes nothing.
     #[inline]
-    pub fn check(&self, graph: &Graph, id: NodeId, assignment: &Change) -> Result<Edit> {
+    pub(super) fn check(&self, graph: &Graph, id: NodeId, change: &Change) -> Result<Edit> {
         let domain = match (graph.domain(id), graph.op(id)) {
             (Some(domain), _) => domain,
             (None, Op::Parameter) if graph.ty(id) == Type::INT => Domain::Int(i64::MIN, i64::MAX),
@@ -123,18 +123,18 @@ impl State {
                 refuse!("only a decision can be set, and this is a `{}` expression", op.name())
             }
         };
-        match *assignment {
+        match *change {
             Change::Int(value) => domain.admit_int(value).map(Edit::Word),
             Change::Float(value) => domain.admit_float(value).map(Edit::Word),
             Change::Interval(span) => domain.admit_interval(span).map(Edit::Object),
             _ => match domain.ty().is_collection().then(|| self.object(id)) {
-                Some(Object::Collection(collection)) => check_edit(domain, collection, assignment),
+                Some(Object::Collection(collection)) => check_edit(domain, collection, change),
                 _ => refuse!("{domain} is not a list or a set"),
             },
         }
     }
 
-    pub fn apply(&mut self, id: NodeId, edit: Edit) {
+    pub(super) fn apply(&mut self, id: NodeId, edit: Edit) {
         match edit {
             Edit::Word(word) => self.words[id.index()] = word,
             Edit::Object(object) => *self.object_mut(id) = object,
@@ -146,9 +146,9 @@ impl State {
     }
 }
 
-fn check_edit(domain: Domain, collection: &Collection, assignment: &Change) -> Result<Edit> {
+fn check_edit(domain: Domain, collection: &Collection, change: &Change) -> Result<Edit> {
     let (items, ordered) = (collection.items(), domain.ty() == Type::LIST);
-    let (start, removed, inserted) = match *assignment {
+    let (start, removed, inserted) = match *change {
         Change::Elements(elements) => {
             let mut elements = elements.to_vec();
             if !ordered {

@@ -55,7 +55,7 @@ impl Variable {
     }
 
     /// The same for a key written as text, which may stand for an integer.
-    pub fn entry_named(&self, graph: &Graph, key: &str) -> Option<(Label, Variable)> {
+    pub(crate) fn entry_named(&self, graph: &Graph, key: &str) -> Option<(Label, Variable)> {
         let labels = [Some(Label::Text(key.into())), key.parse().ok().map(Label::Int)];
         labels
             .into_iter()

@@ -8,7 +8,7 @@ use exlift_runtime::model::{
 use fastrand::Rng;
 
 /// The size of every collection's domain, and the number of times that a pattern is repeated.
-pub const SIZE: usize = 10;
+pub(crate) const SIZE: usize = 10;
 
 const REDUCTIONS: [Reduction; 8] = {
     use Reduction::{And, Max, Min, Or, Product, Sum, Xor};
@@ -32,7 +32,7 @@ struct Generator {
 }
 
 /// A model with every kind of decision and of operator.
-pub fn model(seed: u64) -> Graph {
+pub(crate) fn model(seed: u64) -> Graph {
     let mut this = Generator {
         graph: Graph::default(),
         rng: Rng::with_seed(seed),
@@ -202,7 +202,11 @@ fn arithmetic(graph: &mut Graph, rng: &mut Rng, operands: [NodeId; 4]) -> Built 
 }
 
 /// A random change to a decision of a domain, which may be refused. `elements` is its storage.
-pub fn assignment<'a>(rng: &mut Rng, domain: Domain, elements: &'a mut Vec<i64>) -> Change<'a> {
+pub(crate) fn assignment<'a>(
+    rng: &mut Rng,
+    domain: Domain,
+    elements: &'a mut Vec<i64>,
+) -> Change<'a> {
     let (a, b) = (rng.usize(..SIZE), rng.usize(..SIZE));
     let stretch = a.min(b)..a.max(b);
     *elements = (0..SIZE as i64).collect();
@@ -226,7 +230,7 @@ pub fn assignment<'a>(rng: &mut Rng, domain: Domain, elements: &'a mut Vec<i64>)
 }
 
 /// A value as text in which all NaNs are equal and the two zeros are not.
-pub fn bits(datum: &Datum) -> String {
+pub(crate) fn bits(datum: &Datum) -> String {
     match datum {
         Datum::Object(ty, _) if ty.is_array() => datum.elements().map(|x| bits(&x) + ",").collect(),
         Datum::Object(ty, _) if ty.is_collection() => {

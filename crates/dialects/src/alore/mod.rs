@@ -14,7 +14,7 @@ use self::objects::map::Map;
 use self::objects::sequence::{self, Sequence};
 
 /// The `alore` dialect.
-pub struct Alore;
+pub(crate) struct Alore;
 
 impl Dialect for Alore {
     fn name(&self) -> &'static str {

@@ -18,7 +18,7 @@ use exlift_runtime::{Dialect, Machine, Module, Request, Result, Value};
 use exlift_syntax::{Diagnostic, Sources};
 
 /// The `hxm` dialect.
-pub struct Hxm;
+pub(crate) struct Hxm;
 
 impl Dialect for Hxm {
     fn name(&self) -> &'static str {

@@ -19,7 +19,7 @@ use exlift_runtime::{Dialect, Machine, Module, Registry, Request, Result, Value}
 use exlift_syntax::{Diagnostic, Sources};
 
 /// The `jayvee` dialect.
-pub struct Jayvee;
+pub(crate) struct Jayvee;
 
 /// The operators by spelling and arity.
 static OPERATORS: LazyLock<Registry> = LazyLock::new(|| {

@@ -4,7 +4,7 @@ use exlift::{Backend, Column, Engine, Outputs, Signature, Strategy, Type, Value}
 use fastrand::Rng;
 
 /// The forms of a dialect's expressions; `_` stands for a number and `@` for a condition.
-pub struct Grammar {
+pub(crate) struct Grammar {
     pub dialect: &'static str,
     pub leaves: &'static [&'static str],
     pub forms: &'static [&'static str],
@@ -165,7 +165,7 @@ fn check(engine: &Engine, source: &str, rows: usize, rng: &mut Rng) -> Option<bo
 }
 
 /// Checks generated formulas at every length from 0 to 33, under both strategies.
-pub fn check_grammar(grammar: &Grammar, formulas: usize) {
+pub(crate) fn check_grammar(grammar: &Grammar, formulas: usize) {
     let (mut rng, mut lifted) = (Rng::with_seed(2), 0);
     for case in 0..formulas {
         let strategy = if rng.bool() { Strategy::Lazy } else { Strategy::Exhaustive };

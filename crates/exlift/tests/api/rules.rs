@@ -6,7 +6,11 @@
 use exlift::{Backend, Engine, Result, Value};
 
 /// What the command would print, and the notices beside it.
-pub fn run(engine: &Engine, source: &str, bindings: &[(&str, Value)]) -> Result<(String, String)> {
+pub(crate) fn run(
+    engine: &Engine,
+    source: &str,
+    bindings: &[(&str, Value)],
+) -> Result<(String, String)> {
     let mut session = engine.parse_script("<test>", source)?.start(bindings)?;
     let notices = Notices::default();
     session.notices_to(notices.clone());

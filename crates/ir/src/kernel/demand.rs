@@ -24,7 +24,7 @@ pub(super) struct Demand {
 }
 
 impl Demand {
-    pub fn of(kernel: &Kernel) -> Demand {
+    pub(super) fn of(kernel: &Kernel) -> Demand {
         let mut demand = Demand { clauses: Vec::new(), innermost: vec![None; kernel.ops.len()] };
         kernel.outputs.iter().for_each(|&output| demand.require(output, 0));
         for (index, op) in kernel.ops.iter().enumerate().rev() {
@@ -56,7 +56,7 @@ impl Demand {
     }
 
     /// The conditions of the operation at `index`, each with the value that it must have.
-    pub fn conditions(&self, index: usize) -> impl Iterator<Item = (Val, bool)> {
+    pub(super) fn conditions(&self, index: usize) -> impl Iterator<Item = (Val, bool)> {
         self.chain(self.innermost[index].unwrap_or(0))
             .map(|clause| (clause.condition, clause.holds))
     }

@@ -16,22 +16,22 @@ pub(super) struct Term<'a> {
 }
 
 impl<'a> Term<'a> {
-    pub fn always(value: Traced<'a>) -> Self {
+    pub(super) fn always(value: Traced<'a>) -> Self {
         Term { value, present: value.push(Op::Const(Kind::Bool, 1)) }
     }
 
-    pub fn times(self, other: Self) -> Self {
+    pub(super) fn times(self, other: Self) -> Self {
         Term { value: self.value * other.value, present: self.present & other.present }
     }
 
-    pub fn plus(self, other: Self) -> Self {
+    pub(super) fn plus(self, other: Self) -> Self {
         if self.present.val == other.present.val {
             return Term { value: self.value + other.value, ..self };
         }
         Term { value: self.or_zero() + other.or_zero(), present: self.present | other.present }
     }
 
-    pub fn or_zero(self) -> Traced<'a> {
+    pub(super) fn or_zero(self) -> Traced<'a> {
         Traced::select(self.present, self.value, self.value.constant(0.0))
     }
 }

@@ -16,24 +16,24 @@ pub(super) struct Traced<'a> {
 
 impl Traced<'_> {
     /// The result of an operation in the same builder.
-    pub fn push(self, op: Op) -> Self {
+    pub(super) fn push(self, op: Op) -> Self {
         Traced { val: self.builder.borrow_mut().push(op), ..self }
     }
 
-    pub fn unary(self, op: Unary) -> Self {
+    pub(super) fn unary(self, op: Unary) -> Self {
         self.push(Op::Unary(op, self.val))
     }
 
-    pub fn binary(self, op: Binary, other: Self) -> Self {
+    pub(super) fn binary(self, op: Binary, other: Self) -> Self {
         self.push(Op::Binary(op, self.val, other.val))
     }
 
-    pub fn compare(self, comparison: Comparison, other: Self) -> Self {
+    pub(super) fn compare(self, comparison: Comparison, other: Self) -> Self {
         self.binary(Binary::Compare(comparison), other)
     }
 
     /// Applies a function of one argument.
-    pub fn apply(self, function: Function) -> Self {
+    pub(super) fn apply(self, function: Function) -> Self {
         self.push(Op::Math(function, self.val, self.val))
     }
 

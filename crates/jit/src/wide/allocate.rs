@@ -42,7 +42,7 @@ pub(super) struct Allocator<'a> {
 }
 
 impl<'a> Allocator<'a> {
-    pub fn new(
+    pub(super) fn new(
         assembler: &'a mut Assembler,
         frame: &'a mut Frame,
         width: Width,
@@ -79,20 +79,20 @@ impl<'a> Allocator<'a> {
     }
 
     /// The register that holds a value, if one does.
-    pub fn register_of(&self, value: Value) -> Option<Register> {
+    pub(super) fn register_of(&self, value: Value) -> Option<Register> {
         let number = self.values[value as usize].register?;
         Some(self.width.register(self.block.class(value), number.into()))
     }
 
     /// Whether this step may overwrite the register of its operand at `position`.
-    pub fn is_expendable(&self, position: usize) -> bool {
+    pub(super) fn is_expendable(&self, position: usize) -> bool {
         self.register_of(self.operands()[position]).is_some()
             && self.later_uses[self.now as usize][position] == NEVER
     }
 
     /// Loads those of this step's constants that are read again soon, while registers are free.
     /// A CPU has fewer ports for loads than for arithmetic.
-    pub fn share_constants(&mut self) {
+    pub(super) fn share_constants(&mut self) {
         for (&value, later) in self.operands().iter().zip(self.later_uses[self.now as usize]) {
             if later - self.now <= SOON
                 && self.block.source(value) != Source::Step
@@ -104,7 +104,7 @@ impl<'a> Allocator<'a> {
     }
 
     /// An operand of this step, from wherever it is.
-    pub fn anywhere(&mut self, value: Value) -> Operand {
+    pub(super) fn anywhere(&mut self, value: Value) -> Operand {
         match self.register_of(value) {
             Some(register) => register.into(),
             None => self.home(value).into(),
@@ -112,7 +112,7 @@ impl<'a> Allocator<'a> {
     }
 
     /// An operand of this step, in a register.
-    pub fn in_register(&mut self, value: Value) -> Register {
+    pub(super) fn in_register(&mut self, value: Value) -> Register {
         if let Some(register) = self.register_of(value) {
             return register;
         }
@@ -125,14 +125,14 @@ impl<'a> Allocator<'a> {
     }
 
     /// The register for the result of an instruction that reads all its operands before it writes.
-    pub fn define(&mut self, result: Value) -> Register {
+    pub(super) fn define(&mut self, result: Value) -> Register {
         self.pass_operands();
         let number = self.take_register(self.block.class(result));
         self.hold(result, number)
     }
 
     /// The register for a result that starts out as a copy of the operand at `position`.
-    pub fn define_over(&mut self, result: Value, position: usize) -> Register {
+    pub(super) fn define_over(&mut self, result: Value, position: usize) -> Register {
         let source = self.operands()[position];
         let number = match self.values[source as usize].register {
             Some(number) if self.is_expendable(position) => number.into(),
@@ -147,7 +147,7 @@ impl<'a> Allocator<'a> {
     }
 
     /// Ends a step. Only now may the slots of its operands be written again.
-    pub fn advance(&mut self) {
+    pub(super) fn advance(&mut self) {
         self.pass_operands();
         for &value in self.operands() {
             let whereabouts = &mut self.values[value as usize];
@@ -160,7 +160,7 @@ impl<'a> Allocator<'a> {
 
     /// Runs `call`, which may overwrite every register, between saving and restoring those in use.
     /// It may run only sometimes, so it leaves every value where it was.
-    pub fn preserving(&mut self, result: Value, call: impl FnOnce(&mut Self)) {
+    pub(super) fn preserving(&mut self, result: Value, call: impl FnOnce(&mut Self)) {
         let mut saved = Vec::new();
         for value in self.residents(Class::Vector).chain(self.residents(Class::Mask)) {
             let Some(register) = self.register_of(value).filter(|_| value != result) else {
@@ -184,7 +184,7 @@ impl<'a> Allocator<'a> {
     }
 
     /// Stores a whole register in a slot of the frame.
-    pub fn store(&mut self, slot: u32, register: Register) {
+    pub(super) fn store(&mut self, slot: u32, register: Register) {
         let code =
             if register.is_k() { Code::VEX_Kmovb_m8_kr } else { self.width.pick(STORE_REGISTER) };
         emit!(self.assembler, code, self.frame.slot(slot), register);

@@ -112,7 +112,7 @@ pub(super) struct Image {
 }
 
 impl Assembler {
-    pub fn new(width: Width) -> Assembler {
+    pub(super) fn new(width: Width) -> Assembler {
         let lane_offsets = (0..8u64).flat_map(|lane| (8 * lane).to_le_bytes());
         Assembler {
             width,
@@ -129,12 +129,12 @@ impl Assembler {
     }
 
     /// Makes room for so many more instructions.
-    pub fn reserve(&mut self, count: usize) {
+    pub(super) fn reserve(&mut self, count: usize) {
         self.section().reserve(count);
     }
 
     #[inline]
-    pub fn push(&mut self, code: Code, operands: &[Operand]) {
+    pub(super) fn push(&mut self, code: Code, operands: &[Operand]) {
         let mut instruction = Instruction::default();
         instruction.set_code(code);
         for (position, &operand) in (0..).zip(operands) {
@@ -158,34 +158,34 @@ impl Assembler {
     }
 
     /// Limits the last instruction to the lanes of an AVX-512 mask; `zeroing` clears the others.
-    pub fn mask_last(&mut self, mask: Register, zeroing: bool) {
+    pub(super) fn mask_last(&mut self, mask: Register, zeroing: bool) {
         if let Some(Item::Instruction(instruction)) = self.section().last_mut() {
             instruction.set_op_mask(mask);
             instruction.set_zeroing_masking(zeroing);
         }
     }
 
-    pub fn label(&mut self) -> Label {
+    pub(super) fn label(&mut self) -> Label {
         self.labels += 1;
         Label(self.labels - 1)
     }
 
-    pub fn bind(&mut self, label: Label) {
+    pub(super) fn bind(&mut self, label: Label) {
         self.section().push(Item::Label(label));
     }
 
     /// `code` is a jump with a 32-bit distance.
-    pub fn jump(&mut self, code: Code, label: Label) {
+    pub(super) fn jump(&mut self, code: Code, label: Label) {
         self.section().push(Item::Jump(code, label));
     }
 
     /// Pads to a cache line, with bytes that must not be reached.
-    pub fn align(&mut self) {
+    pub(super) fn align(&mut self) {
         self.section().push(Item::Align);
     }
 
     /// Jumps on `condition` to cold code, which lasts until [`Self::leave_cold`].
-    pub fn enter_cold(&mut self, condition: Code) {
+    pub(super) fn enter_cold(&mut self, condition: Code) {
         let cold = self.label();
         self.jump(condition, cold);
         self.current = Section::Cold;
@@ -194,7 +194,7 @@ impl Assembler {
 
     /// Ends the cold code with a jump to a label, which the caller binds in the hot code.
     #[must_use]
-    pub fn leave_cold(&mut self) -> Label {
+    pub(super) fn leave_cold(&mut self) -> Label {
         let resume = self.label();
         self.jump(Code::Jmp_rel32_64, resume);
         self.current = Section::Hot;
@@ -202,14 +202,14 @@ impl Assembler {
     }
 
     /// Puts what `write` appends before all other code: a frame's size is known only at the end.
-    pub fn prepend(&mut self, write: impl FnOnce(&mut Assembler)) {
+    pub(super) fn prepend(&mut self, write: impl FnOnce(&mut Assembler)) {
         self.current = Section::Prologue;
         write(self);
         self.current = Section::Hot;
     }
 
     /// A word in every lane, as a last operand. AVX-512 broadcasts it while it loads it.
-    pub fn constant(&mut self, word: u64) -> MemoryOperand {
+    pub(super) fn constant(&mut self, word: u64) -> MemoryOperand {
         let is_broadcast = self.width == Width::Avx512;
         let offset = *self.constants.entry(word).or_insert_with(|| {
             let offset = self.pool.len() as u32;
@@ -222,11 +222,11 @@ impl Assembler {
     }
 
     /// The words 0, 8, 16 and so on.
-    pub fn lane_offsets(&self) -> MemoryOperand {
+    pub(super) fn lane_offsets(&self) -> MemoryOperand {
         in_pool(0)
     }
 
-    pub fn finish(self) -> Result<Image, Error> {
+    pub(super) fn finish(self) -> Result<Image, Error> {
         const BREAKPOINT: u8 = 0xcc;
         let mut bytes = self.pool;
         bytes.resize(bytes.len().next_multiple_of(CACHE_LINE), 0);

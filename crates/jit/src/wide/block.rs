@@ -91,16 +91,16 @@ pub(super) struct Step {
 }
 
 impl Step {
-    pub fn new(action: Action, result: Option<Value>, values: &[Value]) -> Step {
+    pub(super) fn new(action: Action, result: Option<Value>, values: &[Value]) -> Step {
         let operands = std::array::from_fn(|index| values.get(index).copied().unwrap_or(0));
         Step { action, result, operands, count: values.len() as u8 }
     }
 
-    pub fn operands(&self) -> &[Value] {
+    pub(super) fn operands(&self) -> &[Value] {
         &self.operands[..self.count.into()]
     }
 
-    pub fn operands_mut(&mut self) -> &mut [Value] {
+    pub(super) fn operands_mut(&mut self) -> &mut [Value] {
         &mut self.operands[..self.count.into()]
     }
 }
@@ -114,21 +114,21 @@ pub(super) struct Block {
 }
 
 impl Block {
-    pub fn add_value(&mut self, class: Class, source: Source) -> Value {
+    pub(super) fn add_value(&mut self, class: Class, source: Source) -> Value {
         self.values.push((class, source));
         self.values.len() as Value - 1
     }
 
-    pub fn class(&self, value: Value) -> Class {
+    pub(super) fn class(&self, value: Value) -> Class {
         self.values[value as usize].0
     }
 
-    pub fn source(&self, value: Value) -> Source {
+    pub(super) fn source(&self, value: Value) -> Source {
         self.values[value as usize].1
     }
 
     /// Drops the steps whose results nothing reads, such as a negation that was folded in.
-    pub fn remove_dead_steps(&mut self) {
+    pub(super) fn remove_dead_steps(&mut self) {
         let mut is_read = vec![false; self.values.len()];
         let is_needed =
             |step: &Step, is_read: &[bool]| step.result.is_none_or(|value| is_read[value as usize]);

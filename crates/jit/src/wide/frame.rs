@@ -53,7 +53,7 @@ pub(super) struct Frame {
 }
 
 impl Frame {
-    pub fn new(kernel: &Kernel, width: Width, uniforms: u32) -> Frame {
+    pub(super) fn new(kernel: &Kernel, width: Width, uniforms: u32) -> Frame {
         let arguments = kernel.ops().iter().map(|op| match op {
             Op::Call(_, arguments) => arguments.len() as u32,
             _ => 0,
@@ -67,20 +67,20 @@ impl Frame {
         at(Register::RSP, (position as usize * self.width.bytes()) as i32)
     }
 
-    pub fn word(&mut self, word: Word) -> MemoryOperand {
+    pub(super) fn word(&mut self, word: Word) -> MemoryOperand {
         self.is_used = true;
         at(Register::RSP, 8 * word as i32)
     }
 
-    pub fn staged(&mut self, position: u32) -> MemoryOperand {
+    pub(super) fn staged(&mut self, position: u32) -> MemoryOperand {
         self.vector(2 + position)
     }
 
-    pub fn slot(&mut self, slot: u32) -> MemoryOperand {
+    pub(super) fn slot(&mut self, slot: u32) -> MemoryOperand {
         self.vector(2 + self.staged + slot)
     }
 
-    pub fn bytes(&self) -> usize {
+    pub(super) fn bytes(&self) -> usize {
         (2 + self.staged + self.slots) as usize * self.width.bytes()
     }
 }

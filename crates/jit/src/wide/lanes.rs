@@ -39,12 +39,12 @@ unsafe extern "C" fn call_lanes(
 }
 
 impl Writer<'_> {
-    pub fn stage(&mut self, position: u32, value: Register) {
+    pub(super) fn stage(&mut self, position: u32, value: Register) {
         let staged = self.values.frame.staged(position);
         emit!(self.values.assembler, self.pick(STORE_ROWS), staged, value);
     }
 
-    pub fn patch(&mut self, callee: u32, operands: &[Value], result: Value) {
+    pub(super) fn patch(&mut self, callee: u32, operands: &[Value], result: Value) {
         let [rare, x, y] = [1, 2, 3].map(|position| self.values.in_register(operands[position]));
         let usual = self.values.define_over(result, 0);
         emit!(self.values.assembler, self.pick(MASK_BITS), EDX, rare);
@@ -59,7 +59,13 @@ impl Writer<'_> {
         self.values.assembler.bind(resume);
     }
 
-    pub fn call(&mut self, callee: u32, arguments: u32, lanes: Option<&Value>, result: Value) {
+    pub(super) fn call(
+        &mut self,
+        callee: u32,
+        arguments: u32,
+        lanes: Option<&Value>,
+        result: Value,
+    ) {
         match lanes.map(|&lanes| self.values.in_register(lanes)) {
             Some(lanes) => emit!(self.values.assembler, self.pick(MASK_BITS), EDX, lanes),
             Option::None => emit!(self.values.assembler, Mov_r32_imm32, EDX, 1u32),
@@ -97,7 +103,7 @@ impl Writer<'_> {
         });
     }
 
-    pub fn lanewise(&mut self, op: Lanewise, operands: &[Value], result: Value) {
+    pub(super) fn lanewise(&mut self, op: Lanewise, operands: &[Value], result: Value) {
         for (position, &operand) in (0..).zip(operands) {
             let register = self.values.in_register(operand);
             self.stage(position, register);

@@ -28,7 +28,7 @@ pub(super) struct Uniforms {
 }
 
 impl Uniforms {
-    pub fn of(kernel: &Kernel) -> Uniforms {
+    pub(super) fn of(kernel: &Kernel) -> Uniforms {
         let is_uniform = kernel.uniform_ops();
         let (mut kept, mut count) = (vec![None; is_uniform.len()], 0);
         let mut keep = |val: &Val| {
@@ -48,7 +48,7 @@ impl Uniforms {
     }
 
     /// Whether the loop itself calls a function for every row.
-    pub fn loop_calls(&self, kernel: &Kernel) -> bool {
+    pub(super) fn loop_calls(&self, kernel: &Kernel) -> bool {
         let ops = kernel.ops().iter().zip(&self.is_uniform);
         has_call(ops.filter(|(_, uniform)| !**uniform).map(|(op, _)| op))
     }

@@ -17,23 +17,23 @@ pub(super) struct Selector {
 }
 
 impl Selector {
-    pub fn new(width: Width, capacity: usize) -> Selector {
+    pub(super) fn new(width: Width, capacity: usize) -> Selector {
         let (steps, values) = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
         let block = Block { steps, values, callees: Vec::new() };
         Selector { width, block, constants: FxHashMap::default() }
     }
 
-    pub fn step(&mut self, action: Action, class: Class, operands: &[Value]) -> Value {
+    pub(super) fn step(&mut self, action: Action, class: Class, operands: &[Value]) -> Value {
         let result = self.block.add_value(class, Source::Step);
         self.block.steps.push(Step::new(action, Some(result), operands));
         result
     }
 
-    pub fn effect(&mut self, action: Action, operands: &[Value]) {
+    pub(super) fn effect(&mut self, action: Action, operands: &[Value]) {
         self.block.steps.push(Step::new(action, None, operands));
     }
 
-    pub fn constant(&mut self, word: u64) -> Value {
+    pub(super) fn constant(&mut self, word: u64) -> Value {
         let add = || self.block.add_value(Class::Vector, Source::Constant(word));
         *self.constants.entry(word).or_insert_with(add)
     }
@@ -61,7 +61,7 @@ impl Selector {
         self.step(Action::Lanewise(op), Class::Vector, operands)
     }
 
-    pub fn unary(&mut self, op: Unary, a: Value) -> Value {
+    pub(super) fn unary(&mut self, op: Unary, a: Value) -> Value {
         // Bit 3 of a rounding mode keeps the inexact flag down.
         match (op, self.width) {
             (Unary::Neg, _) => self.with_constant(XOR, a, SIGN),
@@ -95,7 +95,7 @@ impl Selector {
         self.vector(ADD, Commutes, high, low)
     }
 
-    pub fn shift(&mut self, shift: Shift, a: Value, places: u8) -> Value {
+    pub(super) fn shift(&mut self, shift: Shift, a: Value, places: u8) -> Value {
         let codes = match shift {
             Shift::Left => SHIFT_LEFT,
             Shift::Right => SHIFT_RIGHT,
@@ -110,7 +110,7 @@ impl Selector {
         self.step(self.plain(codes, Some(places), Register), Class::Vector, &[a])
     }
 
-    pub fn on_floats(&mut self, op: Binary, a: Value, b: Value) -> Value {
+    pub(super) fn on_floats(&mut self, op: Binary, a: Value, b: Value) -> Value {
         match op {
             Binary::Add => self.vector(ADD, Commutes, a, b),
             Binary::Sub => self.vector(SUB, Memory, a, b),
@@ -123,7 +123,13 @@ impl Selector {
         }
     }
 
-    pub fn compare_floats(&mut self, op: Comparison, negated: bool, a: Value, b: Value) -> Value {
+    pub(super) fn compare_floats(
+        &mut self,
+        op: Comparison,
+        negated: bool,
+        a: Value,
+        b: Value,
+    ) -> Value {
         let (direct, mirrored) = match op {
             Comparison::Eq => (0, 0),
             Comparison::Ne => (4, 4),
@@ -141,7 +147,7 @@ impl Selector {
         self.step(action, self.width.mask_class(), &operands)
     }
 
-    pub fn on_ints(&mut self, op: Binary, a: Value, b: Value) -> Value {
+    pub(super) fn on_ints(&mut self, op: Binary, a: Value, b: Value) -> Value {
         match (op, self.width) {
             (Binary::Add, _) => self.vector(INT_ADD, Commutes, a, b),
             (Binary::Sub, _) => self.vector(INT_SUB, Memory, a, b),
@@ -174,7 +180,7 @@ impl Selector {
         self.vector(INT_ADD, Commutes, high, low)
     }
 
-    pub fn compare_ints(&mut self, op: Comparison, a: Value, b: Value) -> Value {
+    pub(super) fn compare_ints(&mut self, op: Comparison, a: Value, b: Value) -> Value {
         let (codes, operands) = match op {
             Comparison::Eq | Comparison::Ne => (INT_EQUAL, [a, b]),
             Comparison::Gt | Comparison::Le => (INT_GREATER, [a, b]),
@@ -187,7 +193,7 @@ impl Selector {
         }
     }
 
-    pub fn on_masks(&mut self, op: Binary, a: Value, b: Value) -> Value {
+    pub(super) fn on_masks(&mut self, op: Binary, a: Value, b: Value) -> Value {
         let codes = match op {
             Binary::And => MASK_AND,
             Binary::Or => MASK_OR,
@@ -203,7 +209,7 @@ impl Selector {
         self.step(self.plain(codes, None, last), class, &[a, b])
     }
 
-    pub fn select(&mut self, mask: Value, a: Value, b: Value) -> Value {
+    pub(super) fn select(&mut self, mask: Value, a: Value, b: Value) -> Value {
         if self.block.class(a) == Class::Mask {
             let taken = self.mask_logic(MASK_AND, Commutes, mask, a);
             let other = self.mask_logic(MASK_AND_NOT, Memory, mask, b);

@@ -39,7 +39,7 @@ pub(super) struct Writer<'a> {
 }
 
 impl Writer<'_> {
-    pub fn write(mut self) {
+    pub(super) fn write(mut self) {
         for step in &self.values.block.steps {
             if matches!(self.access, Access::Fast { .. }) {
                 self.values.share_constants();
@@ -52,7 +52,7 @@ impl Writer<'_> {
         }
     }
 
-    pub fn pick(&self, codes: Codes) -> Code {
+    pub(super) fn pick(&self, codes: Codes) -> Code {
         self.values.width.pick(codes)
     }
 
@@ -118,7 +118,7 @@ impl Writer<'_> {
     }
 
     /// Defines `result` by one load.
-    pub fn read(&mut self, codes: Codes, memory: MemoryOperand, result: Value) {
+    pub(super) fn read(&mut self, codes: Codes, memory: MemoryOperand, result: Value) {
         let target = self.values.define(result);
         emit!(self.values.assembler, self.pick(codes), target, memory);
     }

@@ -8,7 +8,7 @@ use fastrand::Rng;
 use crate::random;
 
 /// The host with each emitter, and with each CPU feature switched off.
-pub fn targets() -> Vec<Target> {
+pub(crate) fn targets() -> Vec<Target> {
     let wide = Target::host().with_emitter(Emitter::Wide);
     let mut targets = vec![wide, wide.with_emitter(Emitter::Cranelift)];
     if wide.has(Feature::Avx512) {
@@ -20,13 +20,13 @@ pub fn targets() -> Vec<Target> {
 }
 
 /// Columns of awkward values, and what the kernel must make of each row.
-pub struct Table {
+pub(crate) struct Table {
     pub columns: Vec<Vec<u64>>,
     pub rows: Vec<(Vec<u64>, Vec<u64>)>,
 }
 
 impl Table {
-    pub fn new(rng: &mut Rng, kernel: &Kernel, rows: usize) -> Table {
+    pub(crate) fn new(rng: &mut Rng, kernel: &Kernel, rows: usize) -> Table {
         let columns = kernel.inputs().iter().map(|input| {
             let length = if input.uniform { 1 } else { rows };
             (0..length).map(|_| random::word(rng, input.kind)).collect()
@@ -34,7 +34,7 @@ impl Table {
         Table::of(kernel, columns.collect(), rows)
     }
 
-    pub fn of(kernel: &Kernel, columns: Vec<Vec<u64>>, rows: usize) -> Table {
+    pub(crate) fn of(kernel: &Kernel, columns: Vec<Vec<u64>>, rows: usize) -> Table {
         let rows = (0..rows).map(|row| {
             let inputs: Vec<u64> = columns.iter().map(|words| words[row % words.len()]).collect();
             let outputs = kernel.eval(&inputs);
@@ -54,7 +54,7 @@ impl Table {
         );
     }
 
-    pub fn check_scalar(&self, kernel: &Kernel, target: Target) {
+    pub(crate) fn check_scalar(&self, kernel: &Kernel, target: Target) {
         let code = ScalarCode::compile(kernel, target).unwrap();
         for (row, (inputs, outputs)) in self.rows.iter().enumerate() {
             let mut words = vec![7; outputs.len() + 1];
@@ -66,7 +66,7 @@ impl Table {
         }
     }
 
-    pub fn check_float(&self, kernel: &Kernel, target: Target) {
+    pub(crate) fn check_float(&self, kernel: &Kernel, target: Target) {
         let code = FloatCode::compile(kernel, target).unwrap();
         for (row, (inputs, _)) in self.rows.iter().enumerate() {
             let floats: Vec<f64> = inputs.iter().copied().map(f64::from_bits).collect();
@@ -74,7 +74,7 @@ impl Table {
         }
     }
 
-    pub fn check_columns(
+    pub(crate) fn check_columns(
         &self,
         kernel: &Kernel,
         target: Target,
@@ -97,7 +97,7 @@ impl Table {
 }
 
 /// How many kernels to try; the variable `EXLIFT_TEST_SCALE` multiplies it for a longer hunt.
-pub fn seeds(count: u64) -> std::ops::Range<u64> {
+pub(crate) fn seeds(count: u64) -> std::ops::Range<u64> {
     0..count * std::env::var("EXLIFT_TEST_SCALE").map_or(1, |scale| scale.parse().unwrap())
 }
 

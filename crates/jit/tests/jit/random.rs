@@ -11,7 +11,7 @@ use fastrand::Rng;
 const KINDS: [Kind; 3] = [Kind::Float, Kind::Int, Kind::Bool];
 
 /// A word of the given kind, often one at an edge.
-pub fn word(rng: &mut Rng, kind: Kind) -> u64 {
+pub(crate) fn word(rng: &mut Rng, kind: Kind) -> u64 {
     const TWO_63: f64 = -(i64::MIN as f64);
     let floats = [0.0, 0.5, 1.0, 2.5, 5e-324, 1e-310, 710.0, 1e22, TWO_63, f64::MAX, f64::INFINITY];
     let ints = [0, 1, -1, 2, i64::MIN, i64::MAX, 1 << 32, (1 << 53) + 1, -(1 << 53) - 3];
@@ -33,7 +33,7 @@ fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
 }
 
 /// A kernel of about `steps` operations; with `floats_only`, one of floats in and one float out.
-pub fn kernel(rng: &mut Rng, steps: usize, floats_only: bool) -> Kernel {
+pub(crate) fn kernel(rng: &mut Rng, steps: usize, floats_only: bool) -> Kernel {
     let mut growth = Growth { rng, builder: Builder::default(), values: Default::default() };
     for _ in 0..growth.rng.usize(1..14) {
         let kind = if floats_only { Kind::Float } else { pick(growth.rng, &KINDS) };
@@ -60,7 +60,7 @@ pub fn kernel(rng: &mut Rng, steps: usize, floats_only: bool) -> Kernel {
 }
 
 /// The kernel of `inputs` floats that `body` describes.
-pub fn of_floats(inputs: usize, body: impl FnOnce(&mut Builder, &[Val]) -> Val) -> Kernel {
+pub(crate) fn of_floats(inputs: usize, body: impl FnOnce(&mut Builder, &[Val]) -> Val) -> Kernel {
     let mut builder = Builder::default();
     let input = Input { kind: Kind::Float, uniform: false };
     let inputs: Vec<Val> = (0..inputs).map(|_| builder.input(input)).collect();
@@ -69,7 +69,12 @@ pub fn of_floats(inputs: usize, body: impl FnOnce(&mut Builder, &[Val]) -> Val) 
 }
 
 /// Nested conditionals over functions that have rare inputs. Some parts are shared through `known`.
-pub fn branches(rng: &mut Rng, builder: &mut Builder, known: &mut Vec<Val>, depth: u32) -> Val {
+pub(crate) fn branches(
+    rng: &mut Rng,
+    builder: &mut Builder,
+    known: &mut Vec<Val>,
+    depth: u32,
+) -> Val {
     if depth == 0 || rng.u8(..5) == 0 {
         let val = pick(rng, known);
         known.push(builder.math(pick(rng, &[Function::Log, Function::Sin]), &[val]));

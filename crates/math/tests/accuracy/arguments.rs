@@ -5,11 +5,11 @@ use std::f64::consts::{FRAC_PI_2, LN_2, SQRT_2};
 use exlift_math::Function;
 use fastrand::Rng;
 
-pub struct Arguments(pub Rng);
+pub(crate) struct Arguments(pub Rng);
 
 impl Arguments {
     /// Finite arguments for which the function has a real value.
-    pub fn draw(&mut self, function: Function) -> (f64, f64) {
+    pub(crate) fn draw(&mut self, function: Function) -> (f64, f64) {
         use Function::*;
         let x = match (function, self.0.u32(0..6)) {
             (Pow, _) => return self.power(),

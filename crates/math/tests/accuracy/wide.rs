@@ -4,7 +4,7 @@ use std::ops::{Add, Div, Mul, Neg, Sub};
 
 /// An unevaluated sum; the second part is within half a unit in the last place of the first.
 #[derive(Clone, Copy, Debug)]
-pub struct Wide(pub f64, pub f64);
+pub(crate) struct Wide(pub f64, pub f64);
 
 impl From<f64> for Wide {
     fn from(value: f64) -> Wide {
@@ -13,7 +13,7 @@ impl From<f64> for Wide {
 }
 
 impl Wide {
-    pub const ONE: Wide = Wide(1.0, 0.0);
+    pub(crate) const ONE: Wide = Wide(1.0, 0.0);
 
     fn sum(a: f64, b: f64) -> Wide {
         let high = a + b;
@@ -22,11 +22,11 @@ impl Wide {
     }
 
     /// Multiplies by a power of two.
-    pub fn scale(self, power: i32) -> Wide {
+    pub(crate) fn scale(self, power: i32) -> Wide {
         Wide(libm::scalbn(self.0, power), libm::scalbn(self.1, power))
     }
 
-    pub fn sqrt(self) -> Wide {
+    pub(crate) fn sqrt(self) -> Wide {
         let root = Wide::from(self.0.sqrt());
         if root.0 == 0.0 { root } else { (root + self / root) * 0.5 }
     }

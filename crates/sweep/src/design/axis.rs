@@ -39,7 +39,7 @@ pub enum Axis {
 
 impl Axis {
     /// The axis of these values. Numbers of several types all become floats.
-    pub fn of_cells(mut cells: Vec<Cell>) -> Result<Axis, String> {
+    pub(crate) fn of_cells(mut cells: Vec<Cell>) -> Result<Axis, String> {
         let first = cells.first().ok_or("the axis is empty")?.kind();
         if cells.contains(&Cell::Missing) {
             return Err("the list has an empty entry".into());
@@ -118,7 +118,7 @@ impl Axis {
     }
 
     /// Writes the values from position `first` on. Text gives NaN.
-    pub fn fill_floats(&self, first: u64, out: &mut [f64]) {
+    pub(crate) fn fill_floats(&self, first: u64, out: &mut [f64]) {
         match *self {
             Axis::Ints { start, step, .. } => {
                 for (value, position) in out.iter_mut().zip(first as i64..) {
@@ -152,7 +152,7 @@ impl Axis {
     }
 
     /// Writes the values from position `first` on. What is not a whole number gives 0.
-    pub fn fill_ints(&self, first: u64, out: &mut [i64]) {
+    pub(crate) fn fill_ints(&self, first: u64, out: &mut [i64]) {
         if let Axis::Ints { start, step, .. } = *self {
             let mut next = start.wrapping_add(step.wrapping_mul(first as i64));
             return vectorised!(for value in out {

@@ -17,7 +17,7 @@ pub use spec::{Spec, parse_count};
 use crate::Error;
 
 /// The most points of a sweep, which keeps every index exact in a signed 64-bit column.
-pub const MAX_POINTS: u64 = i64::MAX as u64;
+pub(crate) const MAX_POINTS: u64 = i64::MAX as u64;
 
 /// How the distributions of a design are sampled.
 #[derive(Clone, Copy, Debug, Default)]
@@ -211,7 +211,7 @@ impl Design {
 }
 
 /// The size of a product of two sets of points.
-pub fn multiply_points(a: u64, b: u64) -> Result<u64, Error> {
+pub(crate) fn multiply_points(a: u64, b: u64) -> Result<u64, Error> {
     a.checked_mul(b).filter(|&points| points <= MAX_POINTS).ok_or_else(|| {
         Error::usage(format!("too many points: the count overflows the limit of {MAX_POINTS}"))
     })

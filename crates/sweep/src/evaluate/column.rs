@@ -10,7 +10,7 @@ use crate::vector::{Words, vectorised};
 
 /// A column that a thread fills again and again.
 #[derive(Clone, Debug)]
-pub struct Column {
+pub(crate) struct Column {
     pub declared: Type,
     /// The cells of a float, integer or boolean column.
     pub words: Words,
@@ -21,16 +21,16 @@ pub struct Column {
 }
 
 impl Column {
-    pub fn new(declared: Type) -> Column {
+    pub(crate) fn new(declared: Type) -> Column {
         Column { declared, words: Words::default(), values: Vec::new(), missing: Vec::new() }
     }
 
     /// Makes it `rows` words long, to be overwritten.
-    pub fn resized<T: bytemuck::Pod>(&mut self, rows: usize) -> &mut [T] {
+    pub(crate) fn resized<T: bytemuck::Pod>(&mut self, rows: usize) -> &mut [T] {
         bytemuck::cast_slice_mut(self.words.resized(rows))
     }
 
-    pub fn view(&self) -> View<'_> {
+    pub(crate) fn view(&self) -> View<'_> {
         let cells = match self.declared {
             Type::Float => OutputCells::Floats(bytemuck::cast_slice(&self.words)),
             Type::Int => OutputCells::Ints(bytemuck::cast_slice(&self.words)),
@@ -41,7 +41,7 @@ impl Column {
     }
 
     /// Lends columns to the engine. The rows marked in `skip` count as missing.
-    pub fn lend<R>(
+    pub(crate) fn lend<R>(
         columns: &[Column],
         skip: Option<&[bool]>,
         to: impl FnOnce(&[exlift::Column]) -> R,
@@ -74,13 +74,13 @@ impl Column {
 
 /// A column of inputs or results.
 #[derive(Clone, Copy)]
-pub struct View<'a> {
+pub(crate) struct View<'a> {
     pub cells: OutputCells<'a>,
     pub missing: Option<&'a [bool]>,
 }
 
 impl<'a> View<'a> {
-    pub fn value(&self, row: usize) -> Value {
+    pub(crate) fn value(&self, row: usize) -> Value {
         match self.cells {
             _ if self.missing.is_some_and(|missing| missing[row]) => Value::Nil,
             OutputCells::Floats(cells) => cells[row].into(),
@@ -90,12 +90,12 @@ impl<'a> View<'a> {
         }
     }
 
-    pub fn cell(&self, row: usize) -> Cell {
+    pub(crate) fn cell(&self, row: usize) -> Cell {
         self.value(row).into()
     }
 
     /// The cells as floats, with NaN where there is no number or the row is not kept.
-    pub fn numbers<'b>(&self, kept: Option<&[bool]>, buffer: &'b mut Vec<f64>) -> &'b [f64]
+    pub(crate) fn numbers<'b>(&self, kept: Option<&[bool]>, buffer: &'b mut Vec<f64>) -> &'b [f64]
     where
         'a: 'b,
     {
@@ -119,7 +119,7 @@ impl<'a> View<'a> {
     }
 
     /// How many kept cells hold something other than a number.
-    pub fn texts(&self, kept: Option<&[bool]>) -> u64 {
+    pub(crate) fn texts(&self, kept: Option<&[bool]>) -> u64 {
         let is_text = |&(row, value): &(usize, &Value)| {
             *value != Value::Nil && number(value).is_none() && kept.is_none_or(|kept| kept[row])
         };
@@ -127,7 +127,7 @@ impl<'a> View<'a> {
     }
 
     /// Readies the column for the table writer, with booleans as 1 and 0 if `as_digits`.
-    pub fn written(self, as_digits: bool) -> Written<'a> {
+    pub(crate) fn written(self, as_digits: bool) -> Written<'a> {
         let cell = |value: &'a Value| match value {
             Value::Nil => TableCell::Missing,
             Value::Bool(value) if as_digits => TableCell::Int((*value).into()),
@@ -158,14 +158,14 @@ fn number(value: &Value) -> Option<f64> {
 }
 
 /// A column with the copies that the table writer needs.
-pub struct Written<'a> {
+pub(crate) struct Written<'a> {
     view: View<'a>,
     bools: Option<Vec<bool>>,
     mixed: Vec<TableCell<'a>>,
 }
 
 impl Written<'_> {
-    pub fn column(&self) -> NewColumn<'_> {
+    pub(crate) fn column(&self) -> NewColumn<'_> {
         let values = match (&self.bools, self.view.cells) {
             (Some(bools), _) => Values::Bool(bools),
             (_, OutputCells::Floats(cells)) => Values::Float(cells),

@@ -10,7 +10,7 @@ use crate::vector::vectorised;
 /// Below this many points, planning a grid takes longer than it saves.
 const LEAST_GRID: u64 = 1 << 14;
 
-pub struct Formula {
+pub(crate) struct Formula {
     prepared: Prepared,
     /// A filter on inputs that is no part of `prepared`.
     filter: Option<Prepared>,
@@ -18,7 +18,7 @@ pub struct Formula {
 }
 
 impl Formula {
-    pub fn new(prepared: Prepared, filter: Option<Prepared>) -> Formula {
+    pub(crate) fn new(prepared: Prepared, filter: Option<Prepared>) -> Formula {
         Formula { prepared, filter, grid: None }
     }
 }

@@ -2,17 +2,17 @@
 
 mod column;
 mod formula;
-pub mod model;
+pub(crate) mod model;
 
-pub use column::{Column, View};
-pub use formula::Formula;
+pub(crate) use column::{Column, View};
+pub(crate) use formula::Formula;
 
 use exlift::Type;
 
 use crate::design::Design;
 
 /// A source that is ready for any thread.
-pub trait Evaluator: Send + Sync {
+pub(crate) trait Evaluator: Send + Sync {
     /// The name and type of each output.
     fn outputs(&self) -> Vec<(String, Type)>;
 
@@ -27,7 +27,7 @@ pub trait Evaluator: Send + Sync {
 }
 
 /// One thread's use of an [`Evaluator`].
-pub trait Worker {
+pub(crate) trait Worker {
     /// Evaluates rows of inputs. Those marked in `skip` are not wanted, and do not fail.
     fn evaluate(
         &mut self,
@@ -46,7 +46,7 @@ pub trait Worker {
 }
 
 /// The outputs of some rows.
-pub struct Results<'a> {
+pub(crate) struct Results<'a> {
     pub columns: Vec<View<'a>>,
     /// For each row, whether the filter holds.
     pub kept: Option<&'a [bool]>,

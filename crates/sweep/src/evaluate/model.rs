@@ -6,7 +6,7 @@ use super::{Column, Evaluator, Results, View, Worker};
 
 /// What an input is to a model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
+pub(crate) enum Role {
     /// One of its decisions.
     Decision,
     /// A global that only feeds a number into it.
@@ -19,7 +19,7 @@ pub enum Role {
 
 /// One thing to read from a model at each point.
 #[derive(Clone, Debug)]
-pub enum Reading {
+pub(crate) enum Reading {
     Objective(usize),
     Feasible,
     /// A global, or an expression at a path such as `load[2]`.
@@ -32,7 +32,7 @@ pub enum Reading {
 }
 
 /// How to build a model.
-pub struct Recipe {
+pub(crate) struct Recipe {
     pub program: Program,
     pub fixed: Vec<(String, Value)>,
     /// The text of a solution file, for the decisions that are not varied.
@@ -44,20 +44,20 @@ pub struct Recipe {
 
 impl Recipe {
     /// Builds the model with the globals of a row.
-    pub fn plain(&self, row: &[Value]) -> exlift::Result<Model> {
+    pub(crate) fn plain(&self, row: &[Value]) -> exlift::Result<Model> {
         let globals =
             [self.bindings(Role::Shape, row), self.bindings(Role::Parameter, row)].concat();
         self.start(self.program.model(&self.with_fixed(globals))?)
     }
 
     /// Builds the model that a row shapes, with its parameters left open, if they allow that.
-    pub fn parametric(&self, row: &[Value]) -> Option<Model> {
+    pub(crate) fn parametric(&self, row: &[Value]) -> Option<Model> {
         let parameters = self.bindings(Role::Parameter, &self.first_row());
         let bindings = self.with_fixed(self.bindings(Role::Shape, row));
         self.start(self.program.parametric_model(&bindings, &parameters).ok()??).ok()
     }
 
-    pub fn first_row(&self) -> Vec<Value> {
+    pub(crate) fn first_row(&self) -> Vec<Value> {
         self.inputs.iter().map(|(_, _, first)| first.clone()).collect()
     }
 
@@ -87,7 +87,7 @@ impl Recipe {
 }
 
 /// The decision of this name or path, if there is one.
-pub fn decision(model: &Model, name: &str) -> Option<Expr> {
+pub(crate) fn decision(model: &Model, name: &str) -> Option<Expr> {
     model.expr(name).ok().filter(|&expr| model.is_decision(expr))
 }
 
@@ -108,7 +108,7 @@ fn set(model: &mut Model, name: &str, target: Expr, value: &Value) -> exlift::Re
 
 impl Reading {
     /// The expression that it reads, unless it reads something else.
-    pub fn expr(&self, model: &Model) -> Option<Expr> {
+    pub(crate) fn expr(&self, model: &Model) -> Option<Expr> {
         match self {
             Reading::Objective(position) => model.objectives().get(*position).copied(),
             Reading::Global(path) => model.expr(path).ok(),
@@ -117,7 +117,7 @@ impl Reading {
     }
 }
 
-pub struct ModelEvaluator {
+pub(crate) struct ModelEvaluator {
     pub recipe: Recipe,
     /// The outputs, and then what only the filter reads.
     pub readings: Vec<Reading>,

@@ -18,22 +18,22 @@ const SMALL_TABLE: u64 = 1 << 16;
 
 /// What one input of a part is given.
 #[derive(Clone, Copy)]
-pub enum Feed {
+pub(super) enum Feed {
     Input { variable: usize, kind: Kind, uniform: bool },
     Stage { stage: usize, value: usize, uniform: bool },
 }
 
 impl Feed {
-    pub fn is_uniform(self) -> bool {
+    pub(super) fn is_uniform(self) -> bool {
         let (Feed::Input { uniform, .. } | Feed::Stage { uniform, .. }) = self;
         uniform
     }
 }
 
 /// A kernel, with the feed of each of its inputs.
-pub type Part = (Kernel, Vec<Feed>);
+pub(super) type Part = (Kernel, Vec<Feed>);
 
-pub struct Split {
+pub(super) struct Split {
     /// Each stage's shape, whether it is tabled once, and its code.
     pub stages: Vec<(Shape, bool, Part)>,
     pub last: Part,
@@ -44,7 +44,7 @@ pub struct Split {
 type Set = u64;
 
 /// The grid of a set of factors, whose points are the entries of a stage.
-pub struct Shape {
+pub(super) struct Shape {
     pub size: u64,
     /// The design's factors as they move from entry to entry; those outside the set stand still.
     pub factors: Vec<Factor>,
@@ -71,13 +71,13 @@ impl Shape {
     }
 
     /// The entry that serves the point where the design's factors have these positions.
-    pub fn entry(&self, positions: &[u64]) -> u64 {
+    pub(super) fn entry(&self, positions: &[u64]) -> u64 {
         let moving = self.factors.iter().zip(positions).filter(|(factor, _)| factor.len > 1);
         moving.map(|(factor, position)| factor.stride * position).sum()
     }
 }
 
-pub fn split(kernel: &Kernel, design: &Design) -> Option<Split> {
+pub(super) fn split(kernel: &Kernel, design: &Design) -> Option<Split> {
     let moving: Vec<u64> =
         design.factors().iter().rev().map(|factor| factor.len).filter(|&len| len > 1).collect();
     if moving.len() < 2 {

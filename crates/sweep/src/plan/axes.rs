@@ -7,7 +7,7 @@ use super::inputs::Uses;
 use crate::design::{Axis, Design, Elementary, Spec};
 use crate::{Cell, Error, Sweep, Vary};
 
-pub fn design(sweep: &Sweep, uses: &Uses) -> Result<Design, Error> {
+pub(super) fn design(sweep: &Sweep, uses: &Uses) -> Result<Design, Error> {
     // Specs are spelled the same way in every dialect.
     let engine = Engine::new();
     let fixed: Vec<(&str, Value)> =
@@ -59,6 +59,6 @@ pub fn design(sweep: &Sweep, uses: &Uses) -> Result<Design, Error> {
 }
 
 /// The type that the caller gave a name.
-pub fn declared_kind(sweep: &Sweep, name: &str) -> Option<Kind> {
+pub(super) fn declared_kind(sweep: &Sweep, name: &str) -> Option<Kind> {
     sweep.types.iter().rfind(|(typed, _)| typed == name).map(|&(_, kind)| kind)
 }

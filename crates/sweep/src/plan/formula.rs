@@ -9,7 +9,7 @@ use crate::Error;
 use crate::evaluate::{Evaluator, Formula};
 use crate::run::{FILE, Render};
 
-pub fn compile(
+pub(crate) fn compile(
     context: &Context,
     uses: &mut Uses,
     inputs: &mut Vec<Input>,

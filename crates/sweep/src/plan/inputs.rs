@@ -10,7 +10,7 @@ use crate::{Error, Sweep, Vary};
 
 /// A name whose value changes from point to point.
 #[derive(Clone, Debug)]
-pub struct Input {
+pub(crate) struct Input {
     pub name: String,
     pub declared: Type,
     pub origin: Origin,
@@ -18,7 +18,7 @@ pub struct Input {
 
 /// Where an input's values come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Origin {
+pub(crate) enum Origin {
     /// The table's column at this position.
     Column(usize),
     /// The design's variable at this position.
@@ -26,7 +26,7 @@ pub enum Origin {
 }
 
 /// How the source and the filter use names.
-pub struct Uses<'a> {
+pub(super) struct Uses<'a> {
     /// The names that they read, in order.
     read: Vec<&'a str>,
     /// Those of them that must be bound.
@@ -39,7 +39,7 @@ pub struct Uses<'a> {
 }
 
 impl<'a> Uses<'a> {
-    pub fn new(program: &'a Program, filter: Option<&'a Program>) -> Uses<'a> {
+    pub(super) fn new(program: &'a Program, filter: Option<&'a Program>) -> Uses<'a> {
         let mut results = program.assigned_names();
         results.retain(|&name| name != "value" || !program.has_value());
         results.extend(program.has_value().then_some("value"));
@@ -63,27 +63,27 @@ impl<'a> Uses<'a> {
     }
 
     /// Where the source cannot change what is bound, an input is no result although it is assigned.
-    pub fn settle_results(&mut self, inputs: &[Input]) {
+    pub(super) fn settle_results(&mut self, inputs: &[Input]) {
         if self.program.module().keeps_bindings {
             self.results.retain(|name| !inputs.iter().any(|input| input.name == *name));
         }
     }
 
-    pub fn is_result(&self, name: &str) -> bool {
+    pub(super) fn is_result(&self, name: &str) -> bool {
         self.results.iter().any(|result| result == name)
     }
 
-    pub fn needs_integer(&self, name: &str) -> bool {
+    pub(super) fn needs_integer(&self, name: &str) -> bool {
         self.integers.contains(name)
     }
 
     /// Whether the source has a global of this name.
-    pub fn mentions(&self, name: &str) -> bool {
+    pub(super) fn mentions(&self, name: &str) -> bool {
         self.program.module().globals.iter().any(|global| &*global.name == name && !global.hidden)
     }
 
     /// Whether a filter can be decided before the source runs.
-    pub fn is_on_inputs(&self, filter: &Program) -> bool {
+    pub(super) fn is_on_inputs(&self, filter: &Program) -> bool {
         let is_from_source = |name: &str| {
             let declared =
                 self.program.module().globals.iter().find(|global| &*global.name == name);
@@ -95,12 +95,12 @@ impl<'a> Uses<'a> {
     }
 
     /// A warning for each varied name that has no effect.
-    pub fn unread_varied(&self, sweep: &Sweep) -> Vec<String> {
+    pub(super) fn unread_varied(&self, sweep: &Sweep) -> Vec<String> {
         sweep.vary.iter().filter_map(|(name, _)| self.unread(name, "is varied")).collect()
     }
 
     /// A warning for each fixed name that has no effect.
-    pub fn unread_fixed(&self, sweep: &Sweep) -> Vec<String> {
+    pub(super) fn unread_fixed(&self, sweep: &Sweep) -> Vec<String> {
         let is_used = |name: &str| {
             let is_in = |vary: &Vary| matches!(vary, Vary::Spec(text) if text.contains(name));
             sweep.vary.iter().any(|(_, vary)| is_in(vary))
@@ -125,7 +125,7 @@ impl<'a> Uses<'a> {
     }
 
     /// Adds to a mistake in the source what the table has to say about the names that nothing binds.
-    pub fn explain(
+    pub(super) fn explain(
         &self,
         error: exlift::Error,
         sweep: &Sweep,
@@ -149,7 +149,7 @@ impl<'a> Uses<'a> {
 }
 
 /// The global at which a path such as `x[3]` starts.
-pub fn root(path: &str) -> &str {
+pub(super) fn root(path: &str) -> &str {
     path.split('[').next().unwrap_or(path)
 }
 
@@ -162,7 +162,7 @@ fn is_varied(sweep: &Sweep, name: &str) -> bool {
 }
 
 /// The inputs: the columns that are read, in the table's order, and then all varied names.
-pub fn bind(
+pub(super) fn bind(
     sweep: &Sweep,
     uses: &Uses,
     design: &Design,
@@ -257,7 +257,7 @@ fn type_of(kind: Kind) -> Type {
 
 /// Prepares the source. A column that looks like text, in a place that takes only numbers, is read
 /// as numbers, so that the error names the cell that is at fault.
-pub fn with_fitting_types<T>(
+pub(super) fn with_fitting_types<T>(
     inputs: &mut Vec<Input>,
     sweep: &Sweep,
     prepare: impl Fn(&[Input]) -> exlift::Result<T>,

@@ -14,9 +14,9 @@ use std::sync::Arc;
 use exlift::{Cancellation, Engine, Prepared, Program, Signature, Type};
 use exlift_table::{Chunk, Schema};
 
-pub use inputs::{Input, Origin};
-pub use outputs::{Pick, Selection};
-pub use table::{HEAD, OpenTable};
+pub(crate) use inputs::{Input, Origin};
+pub(crate) use outputs::{Pick, Selection};
+pub(crate) use table::{HEAD, OpenTable};
 
 use crate::design::{Design, Sampler, Spec, multiply_points};
 use crate::evaluate::Evaluator;

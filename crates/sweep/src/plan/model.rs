@@ -14,7 +14,7 @@ const FEASIBLE: &str = "feasible";
 /// How many ways of dividing the globals into shapes and parameters are tried. Each costs two builds.
 const TRIALS: usize = 4;
 
-pub fn compile(
+pub(super) fn compile(
     context: &Context,
     uses: &mut Uses,
     first_row: Vec<Value>,

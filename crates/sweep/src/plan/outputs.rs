@@ -9,13 +9,13 @@ use crate::{Error, Sweep};
 
 /// Where a column's cells come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Pick {
+pub(crate) enum Pick {
     Table(usize),
     Input(usize),
     Output(usize),
 }
 
-pub struct Selection {
+pub(crate) struct Selection {
     /// All that the evaluator gives.
     pub outputs: Vec<(String, Type)>,
     /// The columns of a row.
@@ -29,7 +29,7 @@ pub struct Selection {
 }
 
 /// The outputs to ask of the source.
-pub struct Wanted {
+pub(super) struct Wanted {
     pub outputs: Vec<String>,
     /// How many of them get a column. One more may repeat an input, to rank rows by it.
     listed: usize,
@@ -37,7 +37,7 @@ pub struct Wanted {
 }
 
 impl Wanted {
-    pub fn new(
+    pub(super) fn new(
         sweep: &Sweep,
         uses: &Uses,
         inputs: &[Input],
@@ -122,7 +122,7 @@ impl Wanted {
     }
 
     /// Lays out the columns, given what the evaluator came to give.
-    pub fn select(
+    pub(super) fn select(
         self,
         sweep: &Sweep,
         inputs: &[Input],

@@ -10,9 +10,9 @@ use exlift_table::{Chunk, RawChunk, ReadOptions, Reader, Schema};
 use crate::{Error, OnError, Sweep, Table};
 
 /// How many points are looked at before a run, to learn what only running can tell.
-pub const HEAD: usize = 32;
+pub(crate) const HEAD: usize = 32;
 
-pub struct OpenTable {
+pub(crate) struct OpenTable {
     pub schema: Arc<Schema>,
     /// Taken by the run.
     pub reader: Mutex<Option<Reader>>,
@@ -35,7 +35,7 @@ impl Sweep {
 }
 
 impl OpenTable {
-    pub fn new(table: Table, sweep: &Sweep) -> Result<OpenTable, Error> {
+    pub(crate) fn new(table: Table, sweep: &Sweep) -> Result<OpenTable, Error> {
         let options = sweep.read_options();
         let passes = [sweep.shard.is_some(), sweep.render.is_some()];
         let (mut reader, [counter, preview], stamp) = match table {

@@ -7,16 +7,16 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::ruler::Ruler;
 
-pub const FONT: &str = "sans-serif";
-pub const INK: RGBColor = RGBColor(40, 40, 40);
+pub(super) const FONT: &str = "sans-serif";
+pub(super) const INK: RGBColor = RGBColor(40, 40, 40);
 const GRID: RGBColor = RGBColor(228, 228, 228);
 const TICK_SIZE: f64 = 15.0;
 const LABEL_SIZE: f64 = 17.0;
 
 /// A place in the frame: (0, 0) is its lower left corner and (1, 1) its upper right.
-pub type Place = (f64, f64);
+pub(super) type Place = (f64, f64);
 
-pub struct Canvas<B: DrawingBackend> {
+pub(super) struct Canvas<B: DrawingBackend> {
     area: DrawingArea<B, Shift>,
     zoom: f64,
     /// The frame's lower left corner and its size, in points from the panel's upper left.
@@ -26,17 +26,17 @@ pub struct Canvas<B: DrawingBackend> {
 }
 
 impl<B: DrawingBackend> Canvas<B> {
-    pub fn new(area: DrawingArea<B, Shift>, zoom: f64) -> Self {
+    pub(super) fn new(area: DrawingArea<B, Shift>, zoom: f64) -> Self {
         Canvas { area, zoom, corner: (0.0, 0.0), extent: (1.0, 1.0), problem: None }
     }
 
     /// Reports the first thing that could not be drawn.
-    pub fn finish(self) -> Result<(), String> {
+    pub(super) fn finish(self) -> Result<(), String> {
         self.problem.map_or(Ok(()), Err)
     }
 
     /// Draws the title and the rulers; `key` is that of a colour bar on the right.
-    pub fn frame(&mut self, title: &str, x: &Ruler, y: &Ruler, key: Option<&Ruler>) {
+    pub(super) fn frame(&mut self, title: &str, x: &Ruler, y: &Ruler, key: Option<&Ruler>) {
         let (width, height) = self.area.dim_in_pixel();
         let left = 40.0 + ticks_width(y);
         let right = key.map_or(32.0, |key| 76.0 + ticks_width(key));
@@ -60,7 +60,7 @@ impl<B: DrawingBackend> Canvas<B> {
     }
 
     /// Draws the colour bar that `frame` left room for.
-    pub fn colour_bar(&mut self, key: &Ruler, colour: impl Fn(f64) -> RGBColor) {
+    pub(super) fn colour_bar(&mut self, key: &Ruler, colour: impl Fn(f64) -> RGBColor) {
         const STEPS: u32 = 96;
         for step in 0..STEPS {
             let [from, to] = [step, step + 1].map(|step| f64::from(step) / f64::from(STEPS));
@@ -76,7 +76,7 @@ impl<B: DrawingBackend> Canvas<B> {
     }
 
     /// Names colours in a row above the frame.
-    pub fn legend(&mut self, entries: &[(&str, RGBColor)]) {
+    pub(super) fn legend(&mut self, entries: &[(&str, RGBColor)]) {
         let mut left = 0.0;
         for &(name, colour) in entries {
             let corners = [(left, -19.0), (left + 12.0, -7.0)].map(|by| self.pixel((0.0, 1.0), by));
@@ -88,11 +88,11 @@ impl<B: DrawingBackend> Canvas<B> {
     }
 
     /// Writes a remark in the middle of the frame.
-    pub fn remark(&mut self, text: &str) {
+    pub(super) fn remark(&mut self, text: &str) {
         self.text(text, self.pixel((0.5, 0.5), (0.0, 0.0)), LABEL_SIZE, HPos::Center, false);
     }
 
-    pub fn line(&mut self, places: &[Place], colour: RGBColor, width: f64) {
+    pub(super) fn line(&mut self, places: &[Place], colour: RGBColor, width: f64) {
         let mut pixels: Vec<_> =
             places.iter().map(|&place| self.pixel(place, (0.0, 0.0))).collect();
         pixels.dedup();
@@ -107,13 +107,13 @@ impl<B: DrawingBackend> Canvas<B> {
         }
     }
 
-    pub fn dot(&mut self, place: Place, colour: RGBColor) {
+    pub(super) fn dot(&mut self, place: Place, colour: RGBColor) {
         let radius = (3.0 * self.zoom) as u32;
         self.draw(&Circle::new(self.pixel(place, (0.0, 0.0)), radius, colour.filled()));
     }
 
     /// Fills the rectangle between two opposite corners.
-    pub fn fill(&mut self, a: Place, b: Place, colour: RGBColor) {
+    pub(super) fn fill(&mut self, a: Place, b: Place, colour: RGBColor) {
         let corners = [(a.0.min(b.0), a.1.max(b.1)), (a.0.max(b.0), a.1.min(b.1))];
         let corners = corners.map(|place| self.pixel(place, (0.0, 0.0)));
         self.draw(&Rectangle::new(corners, colour.filled()));

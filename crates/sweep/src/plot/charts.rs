@@ -17,7 +17,7 @@ const NO_VALUES: &str = "no finite value";
 /// The most inputs that get bars; those of least total index are left out.
 const MAX_BARS: usize = 16;
 
-pub fn line<B: DrawingBackend>(
+pub(super) fn line<B: DrawingBackend>(
     canvas: &mut Canvas<B>,
     output: &str,
     x: &PlotAxis,
@@ -71,7 +71,7 @@ fn edge(axis: &PlotAxis, bin: u64) -> f64 {
     axis.bins.first_position(bin) as f64 / axis.bins.factor.len as f64
 }
 
-pub fn heat_map<B: DrawingBackend>(
+pub(super) fn heat_map<B: DrawingBackend>(
     canvas: &mut Canvas<B>,
     output: &str,
     x: &PlotAxis,
@@ -116,7 +116,7 @@ fn shade(share: f64) -> RGBColor {
     RGBColor(r, g, b)
 }
 
-pub fn histogram<B: DrawingBackend>(canvas: &mut Canvas<B>, output: &str, tally: &Tally) {
+pub(super) fn histogram<B: DrawingBackend>(canvas: &mut Canvas<B>, output: &str, tally: &Tally) {
     let moments = tally.moments();
     let title = format!("{output} at {} points", moments.count);
     let known = tally.sketch.as_ref().zip(tally.least.as_ref().zip(tally.greatest.as_ref()));
@@ -166,7 +166,7 @@ pub fn histogram<B: DrawingBackend>(canvas: &mut Canvas<B>, output: &str, tally:
     canvas.legend(&[(shown, BLUE), (&format!("mean {}", rounded(moments.mean, 5)), ORANGE)]);
 }
 
-pub fn indices<B: DrawingBackend>(
+pub(super) fn indices<B: DrawingBackend>(
     canvas: &mut Canvas<B>,
     output: &str,
     inputs: &[String],

@@ -16,7 +16,7 @@ use crate::reduce::{Bins, Envelope, Indices, Tally};
 use canvas::Canvas;
 
 /// The most panels of one picture.
-pub const MAX_PANELS: usize = 12;
+pub(crate) const MAX_PANELS: usize = 12;
 
 /// The kind of file that a picture is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,7 +40,7 @@ impl ImageFormat {
 
 /// A varied name, as an axis of a chart.
 #[derive(Clone, Debug)]
-pub struct PlotAxis {
+pub(crate) struct PlotAxis {
     /// The name.
     pub name: String,
     /// Its values.
@@ -50,7 +50,7 @@ pub struct PlotAxis {
 }
 
 /// What a panel shows.
-pub enum Chart<'a> {
+pub(crate) enum Chart<'a> {
     /// An output along one axis.
     Line(&'a PlotAxis, &'a Envelope),
     /// An output over two axes, the first across.
@@ -62,7 +62,7 @@ pub enum Chart<'a> {
 }
 
 /// Draws the charts of the named outputs, and gives the file's bytes.
-pub fn draw(panels: &[(&str, Chart)], format: ImageFormat) -> Result<Vec<u8>, Error> {
+pub(crate) fn draw(panels: &[(&str, Chart)], format: ImageFormat) -> Result<Vec<u8>, Error> {
     let failed = |problem: String| Error::data(format!("cannot draw the plot: {problem}"));
     plotters::style::register_font(canvas::FONT, FontStyle::Normal, dejavu::sans::regular())
         .map_err(|_| failed("the embedded font is unreadable".into()))?;

@@ -5,7 +5,7 @@ use crate::Cell;
 use crate::design::Axis;
 
 /// A labelled side of a chart. Places along it run from 0 to 1.
-pub struct Ruler {
+pub(super) struct Ruler {
     pub label: String,
     pub ticks: Vec<(f64, String)>,
     start: f64,
@@ -14,23 +14,23 @@ pub struct Ruler {
 
 impl Ruler {
     /// Runs evenly from `start` to `end`.
-    pub fn linear(label: &str, start: f64, end: f64) -> Ruler {
+    pub(super) fn linear(label: &str, start: f64, end: f64) -> Ruler {
         Ruler::stepped(label, start, end, 0.0, number)
     }
 
     /// Covers `low` to `high` with a margin.
-    pub fn around(label: &str, low: f64, high: f64) -> Ruler {
+    pub(super) fn around(label: &str, low: f64, high: f64) -> Ruler {
         let margin = high / 25.0 - low / 25.0;
         Ruler::linear(label, (low - margin).max(f64::MIN), (high + margin).min(f64::MAX))
     }
 
     /// Runs evenly from `start` to `end`, with labels at whole numbers only.
-    pub fn whole(label: &str, start: f64, end: f64) -> Ruler {
+    pub(super) fn whole(label: &str, start: f64, end: f64) -> Ruler {
         Ruler::stepped(label, start, end, 1.0, number)
     }
 
     /// Has one slot for each name, with slot `i` at value `i`.
-    pub fn slots(label: &str, names: &[String]) -> Ruler {
+    pub(super) fn slots(label: &str, names: &[String]) -> Ruler {
         let mut ruler = Ruler::linear(label, -0.5, names.len() as f64 - 0.5);
         let widest = names.iter().map(|name| name.chars().count().min(16)).max().unwrap_or(0);
         let every = (names.len() * (widest + 1)).div_ceil(64).max(1);
@@ -40,7 +40,7 @@ impl Ruler {
     }
 
     /// Gives every position of an axis an even slot, in order.
-    pub fn of_axis(PlotAxis { name, axis, .. }: &PlotAxis) -> Ruler {
+    pub(super) fn of_axis(PlotAxis { name, axis, .. }: &PlotAxis) -> Ruler {
         let ends = |start: f64, step: f64| {
             (start - step / 2.0, start + step * (axis.count() as f64 - 0.5))
         };
@@ -73,7 +73,7 @@ impl Ruler {
     }
 
     /// The place of a value.
-    pub fn place(&self, value: f64) -> f64 {
+    pub(super) fn place(&self, value: f64) -> f64 {
         (value / 2.0 - self.start / 2.0) / (self.end / 2.0 - self.start / 2.0)
     }
 
@@ -104,7 +104,7 @@ impl Ruler {
 }
 
 /// The least of 1, 2 and 5 times a power of ten that reaches `size`.
-pub fn round_step(size: f64) -> f64 {
+pub(super) fn round_step(size: f64) -> f64 {
     let power = 10f64.powf(size.log10().floor());
     [1.0, 2.0, 5.0].into_iter().find(|factor| factor * power >= size).unwrap_or(10.0) * power
 }

@@ -21,7 +21,7 @@ impl Bins {
     }
 
     /// The first position of a bin.
-    pub fn first_position(self, bin: u64) -> u64 {
+    pub(crate) fn first_position(self, bin: u64) -> u64 {
         (u128::from(bin) * u128::from(self.factor.len)).div_ceil(self.count.into()) as u64
     }
 
@@ -59,7 +59,7 @@ impl Envelope {
     }
 
     /// Takes in other points.
-    pub fn merge(&mut self, other: &Envelope) {
+    pub(crate) fn merge(&mut self, other: &Envelope) {
         other.cells.iter().for_each(|(&cell, &range)| self.widen(cell, range));
     }
 
@@ -69,7 +69,7 @@ impl Envelope {
     }
 
     /// The range of all cells.
-    pub fn whole_range(&self) -> Option<(f64, f64)> {
+    pub(crate) fn whole_range(&self) -> Option<(f64, f64)> {
         self.cells.values().copied().reduce(union)
     }
 

@@ -36,7 +36,7 @@ impl Origin {
     }
 
     /// Writes `values` relative to this origin.
-    pub fn relate(self, values: &[f64], out: &mut Vec<f64>) {
+    pub(crate) fn relate(self, values: &[f64], out: &mut Vec<f64>) {
         let scale = 1.0 / self.unit;
         out.clear();
         out.extend(values.iter().map(|value| (value - self.centre) * scale));

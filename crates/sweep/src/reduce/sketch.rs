@@ -49,7 +49,7 @@ impl Sketch {
     }
 
     /// Adds another sketch's counts.
-    pub fn merge(&mut self, other: &Sketch) {
+    pub(crate) fn merge(&mut self, other: &Sketch) {
         self.coarsen(other.dropped_bits.saturating_sub(self.dropped_bits));
         let bits = self.dropped_bits - other.dropped_bits;
         for (key, count) in &other.counts {
@@ -87,7 +87,13 @@ impl Sketch {
 
     /// The counts in `bins` bins of one `width` from `start` on, taking a bucket's values to be even
     /// across it.
-    pub fn histogram(&self, start: f64, width: f64, bins: usize, range: (f64, f64)) -> Vec<f64> {
+    pub(crate) fn histogram(
+        &self,
+        start: f64,
+        width: f64,
+        bins: usize,
+        range: (f64, f64),
+    ) -> Vec<f64> {
         let mut counts = vec![0.0; bins];
         for Bucket { low, high, count } in self.buckets(range.0, range.1) {
             let [from, to] = [low, high].map(|value| (value - start) / width);
@@ -110,7 +116,7 @@ impl Sketch {
     }
 
     /// The least and greatest finite value, to within a bucket.
-    pub fn finite_range(&self, least: f64, greatest: f64) -> Option<(f64, f64)> {
+    pub(crate) fn finite_range(&self, least: f64, greatest: f64) -> Option<(f64, f64)> {
         let mut buckets = self.buckets(least, greatest);
         buckets.retain(|bucket| bucket.low.is_finite() && bucket.high.is_finite());
         Some((buckets.first()?.low, buckets.last()?.high))

@@ -19,7 +19,7 @@ const MOST_SHARE: u32 = 50;
 /// The sweep's identity, its results so far, and the lengths of its partial file and journal.
 type Saved = (Vec<(String, String)>, Partial, Option<(u64, u64)>);
 
-pub struct Checkpoint {
+pub(super) struct Checkpoint {
     pub path: PathBuf,
     identity: Vec<(String, String)>,
     /// How the names of other sweeps' checkpoints end, where its name is made from the sweep.
@@ -34,7 +34,7 @@ pub struct Checkpoint {
 impl Checkpoint {
     /// The checkpoint of a run: at `path`, else beside its rows, else in the current folder. The
     /// error says why the run can have none.
-    pub fn new(
+    pub(super) fn new(
         plan: &Plan,
         rows: Option<&Destination>,
         path: Option<PathBuf>,
@@ -79,7 +79,7 @@ impl Checkpoint {
     }
 
     /// What an earlier run left, if it left anything.
-    pub fn load(&mut self) -> Result<Option<(Partial, Option<Position>)>, Error> {
+    pub(super) fn load(&mut self) -> Result<Option<(Partial, Option<Position>)>, Error> {
         let refusal = |path: &Path, problem: &str| {
             Error::data(format!(
                 "cannot resume: the checkpoint {} {problem}; to start afresh, leave out --resume",
@@ -106,12 +106,16 @@ impl Checkpoint {
         Ok(Some((partial, at.map(|(bytes, journal)| Position { bytes, journal }))))
     }
 
-    pub fn is_due(&self, partial: &Partial) -> bool {
+    pub(super) fn is_due(&self, partial: &Partial) -> bool {
         partial.points() > self.points && Instant::now() >= self.due
     }
 
     /// Stores the state. Only a failure to write the rows is an error: a run need not be resumable.
-    pub fn save(&mut self, partial: &Partial, writer: Option<&mut Writer>) -> Result<(), Error> {
+    pub(super) fn save(
+        &mut self,
+        partial: &Partial,
+        writer: Option<&mut Writer>,
+    ) -> Result<(), Error> {
         let began = Instant::now();
         let at = writer.map(Writer::checkpoint).transpose()?;
         if at != Some(None) {
@@ -124,7 +128,7 @@ impl Checkpoint {
         Ok(())
     }
 
-    pub fn remove(&mut self) {
+    pub(super) fn remove(&mut self) {
         // Most runs have written none.
         let _ = std::fs::remove_file(&self.path);
         self.is_saved = false;

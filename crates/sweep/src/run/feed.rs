@@ -9,7 +9,7 @@ use crate::design::multiply_points;
 use crate::reduce::BLOCK;
 
 /// Consecutive points for one worker.
-pub struct Piece {
+pub(super) struct Piece {
     pub start: u64,
     pub len: u64,
     pub rows: Option<PieceRows>,
@@ -18,14 +18,14 @@ pub struct Piece {
 }
 
 /// The table's rows that a piece lies in.
-pub enum PieceRows {
+pub(super) enum PieceRows {
     /// Left for the worker to split.
     Own(RawChunk),
     /// Rows that other pieces lie in too.
     Shared(Arc<Chunk>),
 }
 
-pub struct Feed {
+pub(super) struct Feed {
     pub next: u64,
     end: u64,
     /// The points of each of the table's rows.
@@ -36,17 +36,17 @@ pub struct Feed {
 }
 
 impl Feed {
-    pub fn new(end: u64, per_row: u64, reader: Option<Reader>) -> Feed {
+    pub(super) fn new(end: u64, per_row: u64, reader: Option<Reader>) -> Feed {
         Feed { next: 0, end, per_row, reader, rows_read: 0, shared: None }
     }
 
     /// The same, for a reader that has passed these first rows.
-    pub fn after(self, head: Option<Arc<Chunk>>) -> Feed {
+    pub(super) fn after(self, head: Option<Arc<Chunk>>) -> Feed {
         Feed { rows_read: head.as_ref().map_or(0, |head| head.rows() as u64), shared: head, ..self }
     }
 
     /// The next piece, of about `wanted` points.
-    pub fn piece(&mut self, wanted: u64) -> Result<Option<Piece>, Error> {
+    pub(super) fn piece(&mut self, wanted: u64) -> Result<Option<Piece>, Error> {
         let start = self.next;
         let mut len = wanted.min(self.end.saturating_sub(start));
         if len == 0 {

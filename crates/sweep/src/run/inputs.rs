@@ -12,14 +12,14 @@ use crate::plan::{Input, Origin, Pick};
 use crate::{Cell, Error, Plan};
 
 /// The table's rows that a piece lies in, with the columns that are inputs parsed.
-pub struct Points<'a> {
+pub(super) struct Points<'a> {
     pub plan: &'a Plan,
     pub chunk: Option<Arc<Chunk>>,
     parsed: Vec<Column>,
 }
 
 impl<'a> Points<'a> {
-    pub fn new(plan: &'a Plan, rows: Option<PieceRows>) -> Result<Points<'a>, Error> {
+    pub(super) fn new(plan: &'a Plan, rows: Option<PieceRows>) -> Result<Points<'a>, Error> {
         let chunk = match rows {
             None => return Ok(Points { plan, chunk: None, parsed: Vec::new() }),
             Some(PieceRows::Own(raw)) => Arc::new(raw.split()?),
@@ -35,27 +35,27 @@ impl<'a> Points<'a> {
     }
 
     /// The chunk's row of a point.
-    pub fn row(&self, point: u64) -> usize {
+    pub(super) fn row(&self, point: u64) -> usize {
         (point / self.plan.design.points()
             - self.chunk.as_ref().map_or(0, |chunk| chunk.first_row())) as usize
     }
 
     /// Writes the chunk's row of each point from `start` on.
-    pub fn fill_rows(&self, start: u64, out: &mut [u32]) {
+    pub(super) fn fill_rows(&self, start: u64, out: &mut [u32]) {
         self.spread_rows(start, out, |row, run| {
             run.iter_mut().zip(row as u32..).for_each(|(cell, row)| *cell = row)
         });
     }
 
     /// Writes every input at the `len` points from `start` on.
-    pub fn fill(&self, start: u64, len: usize, columns: &mut [Column]) {
+    pub(super) fn fill(&self, start: u64, len: usize, columns: &mut [Column]) {
         for (input, column) in columns.iter_mut().enumerate() {
             self.fill_one(input, start, len, column);
         }
     }
 
     /// The cell of an input or of a table's column at a point.
-    pub fn cell(&self, pick: Pick, point: u64) -> Cell {
+    pub(super) fn cell(&self, pick: Pick, point: u64) -> Cell {
         let inputs = &self.plan.inputs;
         let input = match pick {
             Pick::Input(input) => input,
@@ -76,7 +76,7 @@ impl<'a> Points<'a> {
     }
 
     /// Where a point is, for a message.
-    pub fn place(&self, point: u64) -> String {
+    pub(super) fn place(&self, point: u64) -> String {
         match &self.chunk {
             Some(chunk) => chunk.place(self.row(point)),
             None => format!("row {}", point + 1),
@@ -84,7 +84,7 @@ impl<'a> Points<'a> {
     }
 
     /// For each column that is read as text although it has numbers, the cell that made it so.
-    pub fn doubtful_texts(&self) -> impl Iterator<Item = exlift_table::Error> {
+    pub(super) fn doubtful_texts(&self) -> impl Iterator<Item = exlift_table::Error> {
         self.plan.inputs.iter().filter(|input| input.declared == Type::Text).filter_map(|input| {
             let (Origin::Column(column), Some(chunk)) = (input.origin, &self.chunk) else {
                 return None;
@@ -136,7 +136,7 @@ impl<'a> Points<'a> {
 }
 
 /// The inputs at a sweep's first point, given its table's first rows.
-pub fn first_row(
+pub(crate) fn first_row(
     design: &Design,
     inputs: &[Input],
     head: Option<Arc<Chunk>>,

@@ -15,9 +15,10 @@ use std::sync::PoisonError;
 
 use exlift_table::{Batches, Writer};
 
-pub use inputs::first_row;
-pub use partial::{Gathered, Partial};
-pub use render::{FILE, Render};
+pub(crate) use inputs::first_row;
+pub(crate) use partial::Gathered;
+pub use partial::Partial;
+pub(crate) use render::{FILE, Render};
 pub use rows::Destination;
 
 use crate::{Error, Plan};

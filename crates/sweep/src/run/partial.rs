@@ -24,7 +24,7 @@ pub struct Partial {
 
 /// The reductions of one output.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Gathered {
+pub(crate) struct Gathered {
     /// How many of its values are not numbers.
     pub texts: u64,
     pub tally: Option<Tally>,

@@ -21,13 +21,13 @@ use crate::reduce::BLOCK;
 use crate::{Cell, Error, OnError, Plan, Sweep, Table};
 
 /// The output that holds each point's path.
-pub const FILE: &str = "file";
+pub(crate) const FILE: &str = "file";
 /// Every path is held in memory, to find two that are the same.
 const MOST_FILES: usize = 10_000_000;
 const MOST_WARNINGS: usize = 20;
 
 /// What all threads need to render.
-pub struct Render {
+pub(crate) struct Render {
     template: Program,
     pattern: Pattern,
     /// What each name of the pattern stands for.
@@ -49,13 +49,13 @@ enum Field {
 
 impl Render {
     /// The files that a sweep reads. Ask before its table is opened.
-    pub fn sources(sweep: &Sweep) -> Vec<PathBuf> {
+    pub(crate) fn sources(sweep: &Sweep) -> Vec<PathBuf> {
         let table = if let Some(Table::Path(path)) = &sweep.table { Some(&**path) } else { None };
         let paths = [sweep.file.as_deref().map(Path::new), table].into_iter().flatten();
         paths.filter_map(|path| path.canonicalize().ok()).collect()
     }
 
-    pub fn new(
+    pub(crate) fn new(
         pattern: &str,
         template: Program,
         sweep: &Sweep,
@@ -90,7 +90,7 @@ impl Render {
     }
 
     /// What the template has warned of, each once.
-    pub fn warnings(&self) -> Vec<String> {
+    pub(crate) fn warnings(&self) -> Vec<String> {
         std::mem::take(&mut self.warnings.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
@@ -118,7 +118,7 @@ impl Render {
 }
 
 /// One thread's part in rendering.
-pub struct Renderer<'a> {
+pub(super) struct Renderer<'a> {
     render: &'a Render,
     files: Column,
     failures: Vec<exlift::Error>,
@@ -126,12 +126,12 @@ pub struct Renderer<'a> {
 }
 
 impl<'a> Renderer<'a> {
-    pub fn new(render: &'a Render) -> Renderer<'a> {
+    pub(super) fn new(render: &'a Render) -> Renderer<'a> {
         Renderer { render, files: Column::new(Type::Text), failures: Vec::new(), run: None }
     }
 
     /// Finds the path of each point of a block that is kept and has not failed.
-    pub fn locate(
+    pub(super) fn locate(
         &mut self,
         points: &Points,
         start: u64,
@@ -152,7 +152,7 @@ impl<'a> Renderer<'a> {
     }
 
     /// Writes the files that [`Renderer::locate`] has found. A point that fails gets none.
-    pub fn write(&mut self, plan: &Plan, inputs: &[Column]) -> Result<(), Error> {
+    pub(super) fn write(&mut self, plan: &Plan, inputs: &[Column]) -> Result<(), Error> {
         for (row, file) in self.files.values.iter_mut().enumerate() {
             let Value::Text(path) = file else { continue };
             if plan.stop.is_cancelled()
@@ -177,7 +177,7 @@ impl<'a> Renderer<'a> {
     }
 
     /// The evaluator's results with the paths, and with the failures of rendering.
-    pub fn results<'r>(&'r mut self, mut results: Results<'r>) -> Results<'r> {
+    pub(super) fn results<'r>(&'r mut self, mut results: Results<'r>) -> Results<'r> {
         self.failures.sort_by_key(exlift::Error::row);
         results.columns.truncate(self.render.outputs);
         results.columns.push(self.files.view());

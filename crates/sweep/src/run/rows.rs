@@ -57,13 +57,13 @@ impl Destination {
 }
 
 /// Encodes blocks of points, on any thread.
-pub struct RowEncoder {
+pub(super) struct RowEncoder {
     pub encoder: Arc<Encoder>,
     pub bools_as_digits: bool,
 }
 
 impl RowEncoder {
-    pub fn encode(
+    pub(super) fn encode(
         &self,
         points: &Points,
         start: u64,

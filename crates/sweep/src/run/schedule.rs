@@ -20,7 +20,7 @@ const STACK_BYTES: usize = 16 << 20;
 /// `next` is told how many points a piece should have, going by the time that the last one took.
 /// `take` gets `None` when nothing has come for a while, and returns whether to go on. A worker should
 /// give up once `stop` is set; its result is then unused. The error is that of the earliest piece.
-pub fn in_order<Piece, Done: Send, Worker: FnMut(Piece) -> Result<Done, Error>>(
+pub(super) fn in_order<Piece, Done: Send, Worker: FnMut(Piece) -> Result<Done, Error>>(
     threads: usize,
     stop: &Cancellation,
     next: impl FnMut(u64) -> Result<Option<Piece>, Error> + Send,

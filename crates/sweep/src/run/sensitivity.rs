@@ -14,7 +14,7 @@ const PILOT: u64 = 64;
 
 /// One thread's buffers for pairs of points.
 #[derive(Default)]
-pub struct Pairs {
+pub(super) struct Pairs {
     /// The drawn inputs of the points B.
     others: Vec<Column>,
     /// For each measured output: its values at A, at B and at each mixed point.
@@ -43,7 +43,7 @@ impl Plan {
 
 impl Thread<'_> {
     /// Runs the `len` samples that start where `partial` ends.
-    pub fn run_pairs(
+    pub(super) fn run_pairs(
         &mut self,
         points: &Points,
         len: usize,

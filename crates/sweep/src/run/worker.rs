@@ -18,14 +18,14 @@ use crate::{Cell, Error, OnError, Plan};
 const INPUTS_SHOWN: usize = 30;
 
 /// What a piece came to.
-pub struct Done {
+pub(super) struct Done {
     pub partial: Partial,
     pub rows: Vec<Encoded>,
     pub share_read: Option<f64>,
 }
 
 /// One thread's buffers.
-pub struct Thread<'a> {
+pub(super) struct Thread<'a> {
     pub plan: &'a Plan,
     pub evaluator: Box<dyn Worker + 'a>,
     pub inputs: Vec<Column>,
@@ -38,7 +38,7 @@ pub struct Thread<'a> {
 }
 
 impl<'a> Thread<'a> {
-    pub fn new(plan: &'a Plan) -> Thread<'a> {
+    pub(super) fn new(plan: &'a Plan) -> Thread<'a> {
         Thread {
             plan,
             evaluator: plan.evaluator.worker(),
@@ -52,7 +52,7 @@ impl<'a> Thread<'a> {
     }
 
     /// Runs a piece. `origins` are those of the measured outputs, for sensitivity.
-    pub fn run(
+    pub(super) fn run(
         &mut self,
         piece: Piece,
         encoder: Option<&RowEncoder>,
@@ -91,7 +91,7 @@ impl<'a> Thread<'a> {
     }
 
     /// Evaluates `len` points. The inputs are filled if that needs them, or `with_inputs` asks.
-    pub fn evaluate(
+    pub(super) fn evaluate(
         &mut self,
         points: &Points,
         start: u64,
@@ -123,7 +123,7 @@ impl<'a> Thread<'a> {
 }
 
 /// Counts the rows that failed, or stops at the first. The block starts where `partial` ends.
-pub fn count_failures(
+pub(super) fn count_failures(
     results: &Results,
     points: &Points,
     inputs: &[Column],
@@ -155,7 +155,7 @@ pub fn count_failures(
 }
 
 /// Reduces the block of `len` points that starts where `partial` ends.
-pub fn gather(
+pub(super) fn gather(
     results: &Results,
     points: &Points,
     len: usize,

@@ -27,7 +27,7 @@ pub(super) struct Input {
 }
 
 impl Input {
-    pub fn open(path: &Path) -> Result<Self> {
+    pub(super) fn open(path: &Path) -> Result<Self> {
         let name = path.display().to_string();
         let file = File::open(path).map_err(|cause| Error::reading(&name, cause))?;
         let Some(metadata) = file.metadata().ok().filter(|metadata| metadata.is_file()) else {
@@ -38,7 +38,7 @@ impl Input {
         Ok(Self { path: Some(path.to_owned()), progress: Some(progress), ..input })
     }
 
-    pub fn new(name: &str, bytes: Box<dyn Read + Send>) -> Result<Self> {
+    pub(super) fn new(name: &str, bytes: Box<dyn Read + Send>) -> Result<Self> {
         let failed = |cause| Error::reading(name, cause);
         let (mut magic, mut bytes) = peek(bytes, 8).map_err(failed)?;
         let compressed = magic.starts_with(b"\x1f\x8b");
@@ -66,7 +66,7 @@ impl Input {
     }
 
     /// A file to seek in, for the formats whose index is at the end. A pipe is copied to disk first.
-    pub fn into_file(mut self) -> io::Result<Counted> {
+    pub(super) fn into_file(mut self) -> io::Result<Counted> {
         if let (Some(path), Some(progress), false) = (&self.path, self.progress, self.compressed) {
             return Ok(Counted(File::open(path)?, progress));
         }
@@ -95,7 +95,7 @@ pub(super) struct Progress {
 }
 
 impl Progress {
-    pub fn fraction(&self) -> f64 {
+    pub(super) fn fraction(&self) -> f64 {
         (self.read.load(Ordering::Relaxed) as f64 / self.size.max(1) as f64).min(1.0)
     }
 }

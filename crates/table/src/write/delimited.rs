@@ -27,7 +27,7 @@ enum Plan<'a> {
 }
 
 impl Delimited {
-    pub fn header(self, layout: &Layout) -> Result<Vec<u8>> {
+    pub(super) fn header(self, layout: &Layout) -> Result<Vec<u8>> {
         let mut out = Vec::new();
         for field in &layout.fields {
             match field {
@@ -45,7 +45,7 @@ impl Delimited {
         Ok(out)
     }
 
-    pub fn encode(self, rows: &Rows<'_>, sources: &[Source<'_>]) -> Vec<u8> {
+    pub(super) fn encode(self, rows: &Rows<'_>, sources: &[Source<'_>]) -> Vec<u8> {
         const NUMBER_BYTES: usize = 22;
         let mut plans: Vec<_> = sources.iter().map(|source| self.plan(source)).collect();
         plans.dedup_by(|next, run| match (next, run) {

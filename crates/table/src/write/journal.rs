@@ -26,14 +26,14 @@ pub(super) struct Journal {
 }
 
 impl Journal {
-    pub fn add(&mut self, entry: Entry, bytes: &[u8]) {
+    pub(super) fn add(&mut self, entry: Entry, bytes: &[u8]) {
         self.unsaved.push(entry as u8);
         self.unsaved.extend_from_slice(&(bytes.len() as u64).to_le_bytes());
         self.unsaved.extend_from_slice(bytes);
     }
 
     /// Writes the new entries, and gives the journal's length.
-    pub fn save(&mut self, path: &Path) -> io::Result<u64> {
+    pub(super) fn save(&mut self, path: &Path) -> io::Result<u64> {
         let file = match &mut self.file {
             Some(file) => file,
             none => {
@@ -49,7 +49,7 @@ impl Journal {
     }
 
     /// Hands each entry of the first `length` bytes to `replay`.
-    pub fn reopen(
+    pub(super) fn reopen(
         path: &Path,
         length: u64,
         mut replay: impl FnMut(Entry, Vec<u8>) -> io::Result<()>,

@@ -12,7 +12,7 @@ pub(super) struct JsonLines {
 }
 
 impl JsonLines {
-    pub fn new(names: &[String]) -> Self {
+    pub(super) fn new(names: &[String]) -> Self {
         let key = |(index, name): (usize, &String)| {
             let mut key = vec![if index == 0 { b'{' } else { b',' }];
             print::json_string(&mut key, name.as_bytes());
@@ -22,7 +22,7 @@ impl JsonLines {
         Self { keys: names.iter().enumerate().map(key).collect() }
     }
 
-    pub fn encode(&self, rows: &Rows<'_>, sources: &[Source<'_>]) -> Vec<u8> {
+    pub(super) fn encode(&self, rows: &Rows<'_>, sources: &[Source<'_>]) -> Vec<u8> {
         let printers: Vec<_> = sources.iter().map(|source| point_printer(rows, source)).collect();
         let mut out = Vec::new();
         for point in rows.points() {

@@ -37,14 +37,14 @@ fn properties() -> WriterProperties {
 }
 
 impl ParquetFile {
-    pub fn new(sink: Sink, schema: SchemaRef) -> Result<Self> {
+    pub(super) fn new(sink: Sink, schema: SchemaRef) -> Result<Self> {
         Ok(Self(
             ArrowWriter::try_new(sink, schema, Some(properties()))?.into_serialized_writer()?.0,
         ))
     }
 
     /// Writes batches as one row group, and gives the bytes for [`ParquetFile::replay`].
-    pub fn write(&mut self, group: &[RecordBatch], threads: usize) -> Result<Vec<u8>> {
+    pub(super) fn write(&mut self, group: &[RecordBatch], threads: usize) -> Result<Vec<u8>> {
         let files = encode_columns(group, threads)?;
         let (mut footers, mut writer) = (Vec::new(), self.0.next_row_group()?);
         for file in files {
@@ -59,7 +59,7 @@ impl ParquetFile {
     }
 
     /// Accounts for a row group that the file already holds.
-    pub fn replay(&mut self, mut footers: &[u8]) -> Result<()> {
+    pub(super) fn replay(&mut self, mut footers: &[u8]) -> Result<()> {
         let mut writer = self.0.next_row_group()?;
         while !footers.is_empty() {
             let footer = last_footer(footers)?;

@@ -122,11 +122,11 @@ fn lock(file: &File) -> io::Result<File> {
 }
 
 impl Partial {
-    pub fn journal_path(&self) -> PathBuf {
+    pub(super) fn journal_path(&self) -> PathBuf {
         with_suffix(self.place.clone(), ".exlift-journal")
     }
 
-    pub fn commit(mut self) -> io::Result<()> {
+    pub(super) fn commit(mut self) -> io::Result<()> {
         fs::rename(&self.path, &self.place)?;
         self.keep = true;
         // Most runs have no journal.
@@ -154,7 +154,7 @@ pub(super) struct Sink {
 }
 
 impl Sink {
-    pub fn new(out: Box<dyn Write + Send>, present: u64) -> Self {
+    pub(super) fn new(out: Box<dyn Write + Send>, present: u64) -> Self {
         Self { out, present, position: 0 }
     }
 }

@@ -44,7 +44,12 @@ enum TypedFile {
 }
 
 impl TypedWriter {
-    pub fn new(sink: Sink, format: Format, schema: SchemaRef, threads: usize) -> io::Result<Self> {
+    pub(super) fn new(
+        sink: Sink,
+        format: Format,
+        schema: SchemaRef,
+        threads: usize,
+    ) -> io::Result<Self> {
         let file = if format == Format::Parquet {
             TypedFile::Parquet(Box::new(
                 ParquetFile::new(sink, schema.clone()).map_err(Cause::into_io)?,
@@ -68,7 +73,7 @@ impl TypedWriter {
     }
 
     /// Brings a new writer to the state that an earlier one had at a checkpoint.
-    pub fn replay(&mut self, partial: &Partial, at: Position) -> io::Result<()> {
+    pub(super) fn replay(&mut self, partial: &Partial, at: Position) -> io::Result<()> {
         let mut waiting = Vec::new();
         self.journal = Journal::reopen(&partial.journal_path(), at.journal, |entry, bytes| {
             match (entry, &mut self.file) {
@@ -98,7 +103,7 @@ impl TypedWriter {
         Ok(())
     }
 
-    pub fn write(&mut self, batch: RecordBatch) -> io::Result<()> {
+    pub(super) fn write(&mut self, batch: RecordBatch) -> io::Result<()> {
         self.add(batch);
         let group_rows = (GROUP_CELLS / self.schema.fields().len()).clamp(1 << 10, GROUP_ROWS);
         while self.pooled_rows >= group_rows || self.pooled_bytes > GROUP_BYTES {
@@ -150,7 +155,7 @@ impl TypedWriter {
         Ok(())
     }
 
-    pub fn checkpoint(&mut self, partial: &Partial) -> io::Result<Position> {
+    pub(super) fn checkpoint(&mut self, partial: &Partial) -> io::Result<Position> {
         if self.journalled_rows < self.pooled_rows {
             let rows = join(&self.schema, &self.split_pool(self.journalled_rows).1)?;
             self.journal.add(Entry::Rows, &stream(&rows).map_err(Cause::into_io)?);
@@ -169,7 +174,7 @@ impl TypedWriter {
         }
     }
 
-    pub fn finish(mut self) -> io::Result<()> {
+    pub(super) fn finish(mut self) -> io::Result<()> {
         if self.pooled_rows > 0 {
             self.write_group(self.pooled_rows)?;
         }

@@ -8,22 +8,22 @@ use exlift_table::{
     WriteOptions, Writer,
 };
 
-pub fn reader(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> Result<Reader> {
+pub(crate) fn reader(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> Result<Reader> {
     Reader::from_read("t.csv", Box::new(Cursor::new(bytes.as_ref().to_vec())), options)
 }
 
-pub fn plain_reader(bytes: impl AsRef<[u8]>) -> Reader {
+pub(crate) fn plain_reader(bytes: impl AsRef<[u8]>) -> Reader {
     reader(bytes, &ReadOptions::default()).unwrap()
 }
 
-pub fn layout(reader: &Reader) -> Layout {
+pub(crate) fn layout(reader: &Reader) -> Layout {
     let inputs = (0..reader.schema().columns().len()).map(Field::Input);
     let fields = inputs.chain([Field::New("twice".into(), Kind::Float)]).collect();
     Layout { fields, input: Some(reader.schema().clone()) }
 }
 
 /// Moves up to `rows` rows, and says whether there were any.
-pub fn step(reader: &mut Reader, writer: &mut Writer, rows: usize) -> Result<bool> {
+pub(crate) fn step(reader: &mut Reader, writer: &mut Writer, rows: usize) -> Result<bool> {
     let x = reader.schema().require("x")?;
     let Some(raw) = reader.next_chunk(rows)? else {
         return Ok(false);
@@ -43,44 +43,44 @@ pub fn step(reader: &mut Reader, writer: &mut Writer, rows: usize) -> Result<boo
     Ok(true)
 }
 
-pub fn run(reader: &mut Reader, mut writer: Writer, rows: usize) -> Result<()> {
+pub(crate) fn run(reader: &mut Reader, mut writer: Writer, rows: usize) -> Result<()> {
     while step(reader, &mut writer, rows)? {}
     writer.finish().map(drop)
 }
 
-pub fn convert(reader: &mut Reader, format: Format, rows: usize) -> Result<Vec<u8>> {
+pub(crate) fn convert(reader: &mut Reader, format: Format, rows: usize) -> Result<Vec<u8>> {
     let out = Shared::default();
     let writer = Writer::stream("out", Box::new(out.clone()), &layout(reader), &as_format(format))?;
     run(reader, writer, rows).map(|()| out.bytes())
 }
 
-pub fn as_format(format: Format) -> WriteOptions {
+pub(crate) fn as_format(format: Format) -> WriteOptions {
     WriteOptions { format: Some(format), ..WriteOptions::default() }
 }
 
-pub fn csv_with(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> Result<String> {
+pub(crate) fn csv_with(bytes: impl AsRef<[u8]>, options: &ReadOptions) -> Result<String> {
     convert(&mut reader(bytes, options)?, Format::Csv, 1000)
         .map(|out| String::from_utf8(out).unwrap())
 }
 
 #[track_caller]
-pub fn csv(bytes: impl AsRef<[u8]>) -> String {
+pub(crate) fn csv(bytes: impl AsRef<[u8]>) -> String {
     csv_with(bytes, &ReadOptions::default()).unwrap()
 }
 
 /// The last cell of each row.
 #[track_caller]
-pub fn doubled(bytes: impl AsRef<[u8]>) -> Vec<String> {
+pub(crate) fn doubled(bytes: impl AsRef<[u8]>) -> Vec<String> {
     csv(bytes).lines().skip(1).map(|line| line.rsplit(',').next().unwrap().to_owned()).collect()
 }
 
 #[track_caller]
-pub fn assert_refused(bytes: impl AsRef<[u8]>, words: &[&str]) {
+pub(crate) fn assert_refused(bytes: impl AsRef<[u8]>, words: &[&str]) {
     assert_names(&csv_with(bytes, &ReadOptions::default()).unwrap_err().to_string(), words);
 }
 
 #[track_caller]
-pub fn assert_names(message: &str, words: &[&str]) {
+pub(crate) fn assert_names(message: &str, words: &[&str]) {
     for word in words {
         assert!(message.contains(word), "no {word:?} in {message:?}");
     }
@@ -88,10 +88,10 @@ pub fn assert_names(message: &str, words: &[&str]) {
 
 /// A stream whose bytes can be seen after its writer is gone.
 #[derive(Clone, Default)]
-pub struct Shared(Arc<Mutex<Vec<u8>>>);
+pub(crate) struct Shared(Arc<Mutex<Vec<u8>>>);
 
 impl Shared {
-    pub fn bytes(&self) -> Vec<u8> {
+    pub(crate) fn bytes(&self) -> Vec<u8> {
         self.0.lock().unwrap().clone()
     }
 }

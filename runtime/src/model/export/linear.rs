@@ -262,7 +262,7 @@ fn opposite(relation: Comparison) -> Comparison {
 
 impl Row {
     /// The bound on the terms. Solvers read 1e30 as infinite.
-    pub fn right_side(&self) -> f64 {
+    pub(super) fn right_side(&self) -> f64 {
         (-self.form.constant).clamp(-1e30, 1e30)
     }
 }

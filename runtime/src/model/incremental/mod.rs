@@ -107,8 +107,8 @@ impl Incremental {
 
     /// Changes a decision or a parameter as part of the current move. On an error nothing has changed.
     #[inline]
-    pub fn set(&mut self, graph: &Graph, id: NodeId, assignment: &Change) -> Result<()> {
-        let edit = self.state.check(graph, id, assignment)?;
+    pub fn set(&mut self, graph: &Graph, id: NodeId, change: &Change) -> Result<()> {
+        let edit = self.state.check(graph, id, change)?;
         self.moved.push((id, self.state.word(id)));
         let inverse = match &edit {
             &Edit::Word(word) => {
@@ -126,7 +126,7 @@ impl Incremental {
                 let resized = removed != inserted.len();
                 let longest = items.len().max(items.len() - removed + inserted.len());
                 touch.positions.push(start..if resized { longest } else { start + removed });
-                touch.members |= !matches!(assignment, Change::Reverse(_));
+                touch.members |= !matches!(change, Change::Reverse(_));
                 touch.resized |= resized;
                 let old = items[start..start + removed].to_vec();
                 Edit::Splice(Splice { start, removed: inserted.len(), inserted: old })

@@ -22,12 +22,12 @@ pub(super) struct Terms {
 }
 
 impl Terms {
-    pub fn new(words: Vec<u64>) -> Terms {
+    pub(super) fn new(words: Vec<u64>) -> Terms {
         Terms { words, readers: Vec::new() }
     }
 
     /// Adds the elements whose terms read some positions of `source`; false if that is not known.
-    pub fn affected(
+    pub(super) fn affected(
         &mut self,
         interpreter: &mut Interpreter,
         (id, fold): (NodeId, &Fold),

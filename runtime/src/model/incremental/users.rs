@@ -18,7 +18,7 @@ pub(super) struct Users {
 }
 
 impl Users {
-    pub fn new(graph: &Graph) -> Users {
+    pub(super) fn new(graph: &Graph) -> Users {
         let (mut cells, mut fixed_reads) = (Vec::new(), Vec::new());
         let mut starts = vec![0u32; graph.size() + 2];
         for id in graph.ids() {
@@ -44,12 +44,12 @@ impl Users {
     }
 
     #[inline]
-    pub fn of(&self, id: NodeId) -> &[NodeId] {
+    pub(super) fn of(&self, id: NodeId) -> &[NodeId] {
         &self.users[self.starts[id.index()] as usize..self.starts[id.index() + 1] as usize]
     }
 
     /// The positions at which an array holds a node.
-    pub fn positions(&self, element: NodeId, array: NodeId) -> impl Iterator<Item = usize> {
+    pub(super) fn positions(&self, element: NodeId, array: NodeId) -> impl Iterator<Item = usize> {
         let first = self.cells.partition_point(|cell| (cell.0, cell.1) < (element, array));
         let cells = self.cells[first..].iter();
         cells
@@ -58,7 +58,11 @@ impl Users {
     }
 
     /// The nodes that read a list at a constant position among some.
-    pub fn reading(&self, list: NodeId, positions: &Range<usize>) -> impl Iterator<Item = NodeId> {
+    pub(super) fn reading(
+        &self,
+        list: NodeId,
+        positions: &Range<usize>,
+    ) -> impl Iterator<Item = NodeId> {
         let before = |at| self.fixed_reads.partition_point(|read| (read.0, read.1) < (list, at));
         self.fixed_reads[before(positions.start)..before(positions.end)].iter().map(|read| read.2)
     }

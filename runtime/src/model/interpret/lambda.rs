@@ -24,7 +24,7 @@ pub(in crate::model) struct Fold<'a> {
 
 impl<'a> Fold<'a> {
     /// Reads a fold's parts; `None` if its domain is undefined.
-    pub fn read(graph: &'a Graph, state: &State, id: NodeId) -> Result<Option<Self>> {
+    pub(crate) fn read(graph: &'a Graph, state: &State, id: NodeId) -> Result<Option<Self>> {
         let operands = graph.operands(id);
         let elements = state.object(operands[0]).clone();
         let Some(count) = elements.count() else { return Ok(None) };
@@ -42,7 +42,7 @@ impl<'a> Fold<'a> {
 
     /// Gives the placeholder the element at a position.
     #[inline(always)]
-    pub fn bind(&self, state: &mut State, position: usize) {
+    pub(crate) fn bind(&self, state: &mut State, position: usize) {
         match self.elements.word(position) {
             Some(word) => state.words[self.element.index()] = word,
             None => *state.object_mut(self.element) = self.elements.rows()[position].clone(),
@@ -53,7 +53,7 @@ impl<'a> Fold<'a> {
 impl Interpreter<'_> {
     /// Computes the body for the element at a position, and gives its word.
     #[inline]
-    pub fn term(&mut self, fold: &Fold, position: usize) -> Result<u64> {
+    pub(crate) fn term(&mut self, fold: &Fold, position: usize) -> Result<u64> {
         if position.is_multiple_of(ELEMENTS_PER_POLL) {
             self.host.poll()?;
         }
@@ -65,7 +65,7 @@ impl Interpreter<'_> {
     }
 
     /// Computes a body that is a number for every element.
-    pub fn terms(&mut self, fold: &Fold) -> Result<Vec<u64>> {
+    pub(crate) fn terms(&mut self, fold: &Fold) -> Result<Vec<u64>> {
         let mut terms: Vec<u64> = Vec::with_capacity(fold.count);
         for position in 0..fold.count {
             if let Some((previous, first)) = fold.previous {

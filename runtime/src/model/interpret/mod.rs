@@ -51,7 +51,7 @@ pub(super) struct Interpreter<'a> {
 impl Interpreter<'_> {
     /// Computes a node and stores its value.
     #[inline(always)]
-    pub fn run(&mut self, id: NodeId) -> Result<()> {
+    pub(super) fn run(&mut self, id: NodeId) -> Result<()> {
         if self.graph.ty(id).is_number() {
             self.state.words[id.index()] = self.number(id)?;
         } else {
@@ -62,7 +62,7 @@ impl Interpreter<'_> {
 
     /// Computes a node that is a number.
     #[inline(always)]
-    pub fn number(&mut self, id: NodeId) -> Result<u64> {
+    pub(super) fn number(&mut self, id: NodeId) -> Result<u64> {
         let (node, operands) = (self.graph.node(id), self.graph.operands(id));
         let state = &*self.state;
         let word = |position: usize| state.word(operands[position]);
@@ -108,7 +108,7 @@ impl Interpreter<'_> {
     }
 
     /// Computes a node that is not a number.
-    pub fn object(&mut self, id: NodeId) -> Result<Object> {
+    pub(super) fn object(&mut self, id: NodeId) -> Result<Object> {
         let (graph, state) = (self.graph, &*self.state);
         let (node, operands) = (graph.node(id), graph.operands(id));
         let objects = || operands.iter().map(|&operand| state.object(operand));

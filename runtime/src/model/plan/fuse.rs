@@ -29,7 +29,7 @@ pub(super) fn is_fusable(graph: &Graph, id: NodeId) -> bool {
 }
 
 impl Trees {
-    pub fn new(graph: &Graph) -> Self {
+    pub(crate) fn new(graph: &Graph) -> Self {
         let in_tree = |id| graph.node(id).scope == 0 && is_fusable(graph, id);
         let mut users = vec![0u8; graph.size()];
         graph.roots().for_each(|root| users[root.index()] = u8::MAX);
@@ -66,7 +66,7 @@ impl Trees {
     }
 
     /// Hides the terms of a long sum, if nothing else reads any of them.
-    pub fn absorb(&mut self, terms: &[NodeId]) -> bool {
+    pub(crate) fn absorb(&mut self, terms: &[NodeId]) -> bool {
         let unshared = terms.iter().all(|term| self.users[term.index()] == OUTSIDE);
         if unshared {
             terms.iter().for_each(|term| self.inner[term.index()] = true);
@@ -75,12 +75,12 @@ impl Trees {
     }
 
     #[inline(always)]
-    pub fn is_inner(&self, id: NodeId) -> bool {
+    pub(crate) fn is_inner(&self, id: NodeId) -> bool {
         self.inner.get(id.index()) == Some(&true)
     }
 
     /// Visits a tree's leaves and nodes, operands first. The flag is true for a leaf.
-    pub fn walk(&self, graph: &Graph, root: NodeId, visit: &mut impl FnMut(NodeId, bool)) {
+    pub(crate) fn walk(&self, graph: &Graph, root: NodeId, visit: &mut impl FnMut(NodeId, bool)) {
         for &operand in graph.operands(root) {
             match self.is_inner(operand) {
                 true => self.walk(graph, operand, visit),
@@ -91,7 +91,7 @@ impl Trees {
     }
 
     /// Adds a tree's nodes to a list, operands first and each once.
-    pub fn list(&self, graph: &Graph, root: NodeId, nodes: &mut Vec<NodeId>) {
+    pub(crate) fn list(&self, graph: &Graph, root: NodeId, nodes: &mut Vec<NodeId>) {
         let start = nodes.len();
         self.walk(graph, root, &mut |id, is_leaf| {
             if !is_leaf && !nodes[start..].contains(&id) {
@@ -101,7 +101,7 @@ impl Trees {
     }
 
     /// Computes a node of a tree from the tree's leaves.
-    pub fn compute(&self, graph: &Graph, state: &State, id: NodeId) -> u64 {
+    pub(crate) fn compute(&self, graph: &Graph, state: &State, id: NodeId) -> u64 {
         let word = |&operand: &NodeId| match self.is_inner(operand) {
             true => self.compute(graph, state, operand),
             false => state.word(operand),

@@ -48,7 +48,7 @@ pub(super) struct Group {
 
 impl Group {
     /// Makes the index tables, and the kernel that reads them.
-    pub fn new(graph: &Graph, trees: &Trees, roots: Box<[NodeId]>) -> (Group, Pattern) {
+    pub(super) fn new(graph: &Graph, trees: &Trees, roots: Box<[NodeId]>) -> (Group, Pattern) {
         let mut tables: Vec<Vec<NodeId>> = Vec::new();
         for &root in &roots {
             let mut position = 0;
@@ -100,12 +100,12 @@ impl Group {
         )
     }
 
-    pub fn rows(&self) -> usize {
+    pub(super) fn rows(&self) -> usize {
         self.roots.len()
     }
 
     /// Computes every root, or their total.
-    pub fn forward(
+    pub(super) fn forward(
         &self,
         (graph, trees): (&Graph, &Trees),
         pattern: &mut Pattern,
@@ -148,7 +148,7 @@ impl Group {
     ///
     /// A row whose kernel gives NaN, as zero times an infinite slope does, is left for the
     /// interpreter: those roots come back with their adjoints.
-    pub fn reverse(
+    pub(super) fn reverse(
         &self,
         pattern: &mut Pattern,
         lifting: Lifting,
@@ -245,14 +245,14 @@ pub(in crate::model) fn chain(adjoint: f64, partial: f64) -> f64 {
 
 impl Pattern {
     /// Equal for patterns that can share their code.
-    pub fn key(&self) -> impl std::hash::Hash + Eq + use<> {
+    pub(super) fn key(&self) -> impl std::hash::Hash + Eq + use<> {
         let uniform: Vec<bool> = self.kernel.inputs().iter().map(|input| input.uniform).collect();
         let kinds: Vec<_> = self.kernel.inputs().iter().map(|input| input.kind).collect();
         let (ops, outputs) = (self.kernel.ops().to_vec(), self.kernel.outputs().to_vec());
         (uniform, kinds, ops, outputs, self.active.clone())
     }
 
-    pub fn is_native(&self) -> bool {
+    pub(super) fn is_native(&self) -> bool {
         self.values.is_hot()
     }
 }

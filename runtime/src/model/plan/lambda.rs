@@ -52,7 +52,7 @@ struct Program {
 
 impl ColumnFold {
     /// The fold at a node, if it is one whose body can be lifted.
-    pub fn new(graph: &Graph, id: NodeId) -> Option<Self> {
+    pub(super) fn new(graph: &Graph, id: NodeId) -> Option<Self> {
         let (Op::Fold(_) | Op::Map, &[_, element, body]) = (graph.op(id), graph.operands(id))
         else {
             return None;
@@ -70,7 +70,7 @@ impl ColumnFold {
         liftable.then(|| ColumnFold { id, program: Tiered::default() })
     }
 
-    pub fn forward(
+    pub(super) fn forward(
         &mut self,
         interpreter: &mut Interpreter,
         lifting: Lifting,
@@ -106,7 +106,7 @@ impl ColumnFold {
         Ok(())
     }
 
-    pub fn is_native(&self) -> bool {
+    pub(super) fn is_native(&self) -> bool {
         self.program.is_hot()
     }
 }

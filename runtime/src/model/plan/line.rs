@@ -20,7 +20,7 @@ pub(super) struct Line {
 
 impl Line {
     /// Computes and stores every node.
-    pub fn forward(
+    pub(super) fn forward(
         &mut self,
         interpreter: &mut Interpreter,
         lifting: Lifting,
@@ -44,7 +44,7 @@ impl Line {
         Ok(())
     }
 
-    pub fn is_native(&self) -> bool {
+    pub(super) fn is_native(&self) -> bool {
         self.code.is_hot()
     }
 }

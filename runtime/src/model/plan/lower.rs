@@ -17,7 +17,7 @@ pub(super) struct Stretch {
 
 impl Stretch {
     /// Lowers `nodes`, which are in order, to a kernel that gives `outputs`.
-    pub fn new(
+    pub(super) fn new(
         graph: &Graph,
         nodes: &[NodeId],
         outputs: &[NodeId],

@@ -81,7 +81,7 @@ impl Scratch {
 }
 
 impl Plan {
-    pub fn new(graph: &Graph) -> Plan {
+    pub(super) fn new(graph: &Graph) -> Plan {
         let trees = Trees::new(graph);
         let order = schedule(graph, &trees);
         let (steps, patterns, scratch) = Default::default();
@@ -141,7 +141,11 @@ impl Plan {
     }
 
     /// Computes every node that is not inside a tree.
-    pub fn forward(&mut self, interpreter: &mut Interpreter, lifting: Lifting) -> Result<()> {
+    pub(super) fn forward(
+        &mut self,
+        interpreter: &mut Interpreter,
+        lifting: Lifting,
+    ) -> Result<()> {
         let Plan { trees, patterns, scratch, .. } = self;
         let for_lines = match lifting {
             Lifting::Always(target) if self.lines > MOST_LINES_AT_ONCE => Lifting::WhenHot(target),
@@ -162,7 +166,7 @@ impl Plan {
     }
 
     /// Carries adjoints from every node down to the decisions.
-    pub fn reverse(&mut self, reverse: &mut Reverse, lifting: Lifting) -> Result<()> {
+    pub(super) fn reverse(&mut self, reverse: &mut Reverse, lifting: Lifting) -> Result<()> {
         for step in self.steps.iter().rev() {
             match step {
                 Step::Group(group, pattern) => {
@@ -180,7 +184,7 @@ impl Plan {
         Ok(())
     }
 
-    pub fn lifted(&self) -> Lifted {
+    pub(super) fn lifted(&self) -> Lifted {
         let patterns = self.patterns.iter().filter(|pattern| pattern.is_native()).count();
         let mut lifted = Lifted { patterns, ..Lifted::default() };
         for step in &self.steps {

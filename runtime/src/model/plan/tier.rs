@@ -50,7 +50,7 @@ impl<T> Clone for Tiered<T> {
 
 impl<T> Tiered<T> {
     /// The code for a job of `work` nodes, if it has been, or is now worth being, compiled.
-    pub fn get(
+    pub(super) fn get(
         &mut self,
         lifting: Lifting,
         work: usize,
@@ -71,7 +71,7 @@ impl<T> Tiered<T> {
         }
     }
 
-    pub fn is_hot(&self) -> bool {
+    pub(super) fn is_hot(&self) -> bool {
         matches!(self, Tiered::Hot(_))
     }
 }

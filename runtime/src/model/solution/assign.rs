@@ -102,7 +102,7 @@ impl Reader<'_> {
             };
         };
         let elements: Vec<i64>;
-        let assignment = match (value, domain.ty()) {
+        let change = match (value, domain.ty()) {
             (&Json::Int(value), _) => Change::Int(value),
             (&Json::Float(value), _) => Change::Float(value),
             (Json::Null, Type::INTERVAL) => Change::Interval(None),
@@ -120,7 +120,7 @@ impl Reader<'_> {
             _ => refuse!("{domain} takes a number, not {value}"),
         };
         let earlier = (!self.given.insert(id)).then(|| self.into.value(graph, id, &mut NoHost));
-        self.into.set(graph, id, &assignment)?;
+        self.into.set(graph, id, &change)?;
         if earlier.is_some_and(|earlier| earlier != self.into.value(graph, id, &mut NoHost)) {
             refuse!("this decision was already given another value");
         }

@@ -18,13 +18,16 @@ pub(super) struct Build<'a> {
 impl Build<'_> {
     /// Adds to the current optimizer's model.
     #[inline]
-    pub fn current(machine: &mut Machine) -> Result<Build<'_>> {
+    pub(super) fn current(machine: &mut Machine) -> Result<Build<'_>> {
         Ok(Build { optimizer: Session::current(machine)?, machine })
     }
 
     /// Changes the graph, giving new nodes the place of the operation under way.
     #[inline]
-    pub fn graph<T, E>(&mut self, change: impl FnOnce(&mut Graph) -> Result<T, E>) -> Result<T>
+    pub(super) fn graph<T, E>(
+        &mut self,
+        change: impl FnOnce(&mut Graph) -> Result<T, E>,
+    ) -> Result<T>
     where
         Error: From<E>,
     {
@@ -37,7 +40,7 @@ impl Build<'_> {
 
     /// A value as a node: a number is a constant, and a map is an array.
     #[inline]
-    pub fn node(&mut self, value: &Value) -> Result<NodeId> {
+    pub(super) fn node(&mut self, value: &Value) -> Result<NodeId> {
         match value {
             Value::Node(node) => self.optimizer.id(*node, &self.optimizer.parts()?.graph),
             Value::Bool(value) => self.graph(|graph| graph.int((*value).into())),
@@ -57,7 +60,7 @@ impl Build<'_> {
         }
     }
 
-    pub fn nodes(&mut self, values: &[Value]) -> Result<Vec<NodeId>> {
+    pub(super) fn nodes(&mut self, values: &[Value]) -> Result<Vec<NodeId>> {
         values.iter().map(|value| self.node(value)).collect()
     }
 

@@ -40,13 +40,13 @@ pub(super) fn prepare(machine: &mut Machine, optimizer: &Rc<Optimizer>) -> Resul
 }
 
 /// Changes a decision.
-pub(super) fn write(optimizer: &Optimizer, id: NodeId, assignment: &Change) -> Result<()> {
+pub(super) fn write(optimizer: &Optimizer, id: NodeId, change: &Change) -> Result<()> {
     let problem = match optimizer.stage.get() {
         Stage::Modeling => "a value cannot be set until the model is closed",
         Stage::Paused => "a value cannot be set in a callback",
         Stage::Free | Stage::Closed => {
             let parts = &mut *optimizer.parts()?;
-            return Ok(parts.evaluator.set(&parts.graph, id, assignment)?);
+            return Ok(parts.evaluator.set(&parts.graph, id, change)?);
         }
     };
     Err(Error::new(problem))

@@ -19,7 +19,7 @@ pub(super) enum View {
 
 impl View {
     /// A value of a model as one of the program. An undefined one is NaN.
-    pub fn of(datum: Datum) -> Value {
+    pub(super) fn of(datum: Datum) -> Value {
         match datum {
             Datum::Undefined => Value::Float(f64::NAN),
             Datum::Int(value) => Value::Int(value),
@@ -29,18 +29,16 @@ impl View {
         }
     }
 
-    pub fn datum(&self, machine: &mut Machine) -> Result<Datum> {
+    pub(super) fn datum(&self, machine: &mut Machine) -> Result<Datum> {
         match self {
             View::Live(optimizer, id) => read(machine, optimizer, *id),
             View::Fixed(datum) => Ok(datum.clone()),
         }
     }
 
-    fn change(&self, assignment: &Change) -> Result<Option<Value>> {
+    fn change(&self, change: &Change) -> Result<Option<Value>> {
         match self {
-            View::Live(optimizer, id) => {
-                write(optimizer, *id, assignment).map(|()| Some(Value::Nil))
-            }
+            View::Live(optimizer, id) => write(optimizer, *id, change).map(|()| Some(Value::Nil)),
             View::Fixed(_) => Err(Error::new("this value is read-only")),
         }
     }
@@ -177,7 +175,7 @@ pub(super) struct Listing {
 }
 
 impl Listing {
-    pub fn value(kind: &'static str, values: impl IntoIterator<Item = Value>) -> Value {
+    pub(super) fn value(kind: &'static str, values: impl IntoIterator<Item = Value>) -> Value {
         Value::object(Listing { kind, values: values.into_iter().collect() })
     }
 

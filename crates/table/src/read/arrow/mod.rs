@@ -34,7 +34,7 @@ pub(super) struct ArrowReader {
 }
 
 impl ArrowReader {
-    pub fn new(name: &str, batches: Box<dyn RecordBatchReader + Send>) -> Self {
+    pub(super) fn new(name: &str, batches: Box<dyn RecordBatchReader + Send>) -> Self {
         let schema = batches.schema();
         Self { batches: Some(batches), ..Self::empty(name, schema) }
     }
@@ -51,7 +51,7 @@ impl ArrowReader {
         }
     }
 
-    pub fn open(input: Input) -> Result<Self> {
+    pub(super) fn open(input: Input) -> Result<Self> {
         let name = &input.name.clone();
         guarded(name, || match input.content {
             Content::Parquet => {
@@ -74,7 +74,7 @@ impl ArrowReader {
         })
     }
 
-    pub fn schema(&self, options: &ReadOptions) -> Result<Schema> {
+    pub(super) fn schema(&self, options: &ReadOptions) -> Result<Schema> {
         let column = |field| {
             let field = Arc::unwrap_or_clone(plain::plain_field(field));
             let kind = kind_of(field.data_type());
@@ -94,12 +94,12 @@ impl ArrowReader {
         Schema::new(&self.name, self.schema.fields().iter().map(column).collect(), options)
     }
 
-    pub fn known_rows(&self) -> Option<u64> {
+    pub(super) fn known_rows(&self) -> Option<u64> {
         self.known_rows
     }
 
     /// Skips as many of `rows` as can be skipped without reading them.
-    pub fn jump(&mut self, rows: u64) -> u64 {
+    pub(super) fn jump(&mut self, rows: u64) -> u64 {
         let left =
             self.known_rows.filter(|_| self.unopened.is_some()).map_or(0, |all| all - self.offset);
         self.offset += rows.min(left);
@@ -107,7 +107,7 @@ impl ArrowReader {
     }
 
     /// Batches that hold the next `rows` rows, or fewer at the end.
-    pub fn take(&mut self, mut rows: usize) -> Result<Vec<RecordBatch>> {
+    pub(super) fn take(&mut self, mut rows: usize) -> Result<Vec<RecordBatch>> {
         guarded(&self.name, || {
             if let Some(builder) = self.unopened.take() {
                 let mut builder = builder.with_batch_size(rows.clamp(1 << 10, 1 << 16));

@@ -26,7 +26,7 @@ pub(crate) struct BadRow {
 }
 
 impl Grid {
-    pub fn new(raw: Records, width: usize) -> Result<Self, BadRow> {
+    pub(crate) fn new(raw: Records, width: usize) -> Result<Self, BadRow> {
         let Records { bytes, mut records, delimiter, has_quotes, repaired } = raw;
         let mut text = String::from_utf8(bytes).or_else(|invalid| {
             repaired.store(true, Ordering::Relaxed);
@@ -39,29 +39,29 @@ impl Grid {
         Ok(Self { text, spans, width, records, delimiter, is_bare })
     }
 
-    pub fn rows(&self) -> usize {
+    pub(crate) fn rows(&self) -> usize {
         self.records.len()
     }
 
     #[inline(always)]
-    pub fn cell(&self, row: usize, column: usize) -> &str {
+    pub(crate) fn cell(&self, row: usize, column: usize) -> &str {
         let (start, end) = self.spans[row * self.width + column];
         &self.text[start as usize..end as usize]
     }
 
     /// Neighbouring cells with what stands between them.
     #[inline]
-    pub fn cells(&self, row: usize, first: usize, last: usize) -> &[u8] {
+    pub(crate) fn cells(&self, row: usize, first: usize, last: usize) -> &[u8] {
         let spans = &self.spans[row * self.width..];
         &self.text.as_bytes()[spans[first].0 as usize..spans[last].1 as usize]
     }
 
-    pub fn line(&self, row: usize) -> u64 {
+    pub(crate) fn line(&self, row: usize) -> u64 {
         self.records[row].line
     }
 
     /// Whether [`Grid::cells`] can be copied to an output with this delimiter.
-    pub fn is_plain_for(&self, delimiter: u8) -> bool {
+    pub(crate) fn is_plain_for(&self, delimiter: u8) -> bool {
         self.is_bare && self.delimiter == delimiter
     }
 }

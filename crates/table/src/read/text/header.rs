@@ -69,7 +69,7 @@ impl Line {
     }
 
     /// Whether it holds only dashes, as a row of units does for columns that have none.
-    pub fn is_dashes(&self) -> bool {
+    pub(super) fn is_dashes(&self) -> bool {
         self.cells.iter().all(|cell| cell.bytes().all(|byte| byte == b'-'))
     }
 
@@ -97,7 +97,11 @@ pub(super) struct Sample<'a> {
 
 impl Reading {
     /// The reading that fits the sample best.
-    pub fn best(sample: &Sample<'_>, delimiter: Option<u8>, options: &ReadOptions) -> Result<Self> {
+    pub(super) fn best(
+        sample: &Sample<'_>,
+        delimiter: Option<u8>,
+        options: &ReadOptions,
+    ) -> Result<Self> {
         let read = |delimiter| Self::new(sample, delimiter, options.header_row.is_none());
         if let Some(delimiter) = delimiter {
             return Ok(read(delimiter));
@@ -165,12 +169,12 @@ impl Reading {
     }
 
     /// The number of columns, without the empty ones that a delimiter at the end of each line makes.
-    pub fn width(&self) -> usize {
+    pub(super) fn width(&self) -> usize {
         let widest = self.lines.iter().map(Line::extent).max().unwrap_or(0);
         self.lines.first().map_or(0, |header| widest.min(header.cells.len()))
     }
 
-    pub fn starts_with_numbers(&self) -> bool {
+    pub(super) fn starts_with_numbers(&self) -> bool {
         self.lines.first().is_some_and(|line| line.numbers > 0 && line.words == 0)
     }
 }

@@ -39,7 +39,7 @@ pub(super) struct TextReader {
 }
 
 impl TextReader {
-    pub fn open(input: Input, options: &ReadOptions) -> Result<(Self, Schema)> {
+    pub(super) fn open(input: Input, options: &ReadOptions) -> Result<(Self, Schema)> {
         let (name, path) = (input.name.clone(), input.path.clone());
         let mut reader = Self::at_first_row(input, options)?;
         let mut surveys = vec![Survey::default(); reader.names.len()];
@@ -169,7 +169,7 @@ impl TextReader {
         surveys.iter().zip(&self.names).map(column).collect()
     }
 
-    pub fn take(&mut self, rows: usize) -> Result<Records> {
+    pub(super) fn take(&mut self, rows: usize) -> Result<Records> {
         let taken = self.scanner.take(rows)?;
         if let Some(last) = taken.records.last() {
             let mut cells = taken.bytes[last.range.clone()].split(|&byte| byte == taken.delimiter);
@@ -182,11 +182,11 @@ impl TextReader {
         Ok(taken)
     }
 
-    pub fn row_bytes(&self) -> usize {
+    pub(super) fn row_bytes(&self) -> usize {
         self.row_bytes
     }
 
-    pub fn notes(&self) -> Vec<String> {
+    pub(super) fn notes(&self) -> Vec<String> {
         let mut notes = Vec::new();
         if let Some(line) = self.header_below_title {
             notes.push(format!(

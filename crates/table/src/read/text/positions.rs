@@ -13,7 +13,7 @@ pub(super) struct Positions<'a, F> {
 
 impl<'a, F: Fn(u8) -> bool> Positions<'a, F> {
     #[inline]
-    pub fn new(bytes: &'a [u8], wanted: F) -> Self {
+    pub(super) fn new(bytes: &'a [u8], wanted: F) -> Self {
         Self { bytes, mask: mask(bytes, &wanted), wanted, block: 0 }
     }
 }

@@ -29,7 +29,7 @@ pub(crate) struct Records {
 }
 
 impl Records {
-    pub fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.records.len()
     }
 }
@@ -50,7 +50,7 @@ pub(super) struct Scanner {
 }
 
 impl Scanner {
-    pub fn new(name: &str, source: Box<dyn Read + Send>) -> Self {
+    pub(super) fn new(name: &str, source: Box<dyn Read + Send>) -> Self {
         Self {
             name: name.to_owned(),
             source,
@@ -66,12 +66,12 @@ impl Scanner {
     }
 
     /// What has been read but not yet taken.
-    pub fn pending(&self) -> &[u8] {
+    pub(super) fn pending(&self) -> &[u8] {
         &self.buffer[self.start..]
     }
 
     /// Reads `count` more bytes, or up to the end.
-    pub fn fill(&mut self, count: usize) -> Result<()> {
+    pub(super) fn fill(&mut self, count: usize) -> Result<()> {
         if !self.ended {
             self.buffer.reserve(count);
             let read = self.source.by_ref().take(count as u64).read_to_end(&mut self.buffer);
@@ -81,7 +81,7 @@ impl Scanner {
     }
 
     /// Passes over everything before a line, whatever quotes it holds.
-    pub fn skip_to_line(&mut self, line: u64) -> Result<()> {
+    pub(super) fn skip_to_line(&mut self, line: u64) -> Result<()> {
         while self.line < line {
             let pending = self.pending();
             match memchr::memchr2(b'\n', b'\r', pending) {
@@ -104,7 +104,7 @@ impl Scanner {
     }
 
     /// The next `rows` records that are not empty, or fewer at the end.
-    pub fn take(&mut self, rows: usize) -> Result<Records> {
+    pub(super) fn take(&mut self, rows: usize) -> Result<Records> {
         let mut records = Vec::with_capacity(rows.min(1 << 16));
         let (mut at, mut has_quotes, mut empty_rows) = (0, false, 0);
         while records.len() < rows {

@@ -22,7 +22,7 @@ pub(super) struct Survey {
 }
 
 impl Survey {
-    pub fn add(&mut self, cell: &str) {
+    pub(super) fn add(&mut self, cell: &str) {
         let digits = cell.strip_prefix(['-', '+']).unwrap_or(cell).as_bytes();
         if !digits.is_empty() && digits.iter().all(u8::is_ascii_digit) {
             self.numbers += 1;
@@ -64,16 +64,16 @@ impl Survey {
         self.numbers + self.dressed >= self.words + self.truths
     }
 
-    pub fn has_decimal_commas(&self) -> bool {
+    pub(super) fn has_decimal_commas(&self) -> bool {
         self.is_numeric() && self.commas > self.points
     }
 
-    pub fn is_blank(&self) -> bool {
+    pub(super) fn is_blank(&self) -> bool {
         self.numbers + self.dressed + self.words + self.truths == 0
     }
 
     /// Whether only a later cell can tell what this column's commas mean.
-    pub fn is_in_doubt(&self) -> bool {
+    pub(super) fn is_in_doubt(&self) -> bool {
         self.is_numeric() && self.doubtful_commas > 0 && self.points + self.commas == 0
     }
 
@@ -92,7 +92,7 @@ impl Survey {
         }
     }
 
-    pub fn column(
+    pub(super) fn column(
         &self,
         name: String,
         given: Option<Decimal>,
