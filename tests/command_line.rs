@@ -7,6 +7,7 @@ use crate::support::{command, exlift, exlift_with_input, outcome};
 #[test]
 fn eval_prints_the_value() {
     assert_eq!(exlift(&["eval", "sqrt(x^2 + y^2)", "x=3", "y=4"]).success(), "5\n");
+    assert_eq!(exlift(&["eval", "y = 2 * x", "x=3"]).success(), "y = 6\n");
     assert_eq!(exlift(&["eval", "-5^2"]).success(), "-25\n");
     assert_eq!(exlift(&["eval", "-h*2", "h=4", "--backend", "wide"]).success(), "-8\n");
     assert_eq!(exlift(&["eval", "gamma + end", "gamma=1", "end=2"]).success(), "3\n");

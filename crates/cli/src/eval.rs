@@ -5,7 +5,7 @@ use clap::Args;
 use crate::bindings::bindings;
 use crate::run::finish;
 use crate::source::Source;
-use crate::{Options, Result};
+use crate::{Options, Result, print};
 
 /// Print the value of an expression
 #[derive(Args)]
@@ -28,6 +28,16 @@ impl Eval {
             (Source::expression(&self.expression, options)?, bindings(&self.words)?);
         let program = source.formula()?;
         let mut session = program.start(&bindings)?;
-        finish(&mut session, program.has_value(), options)
+        finish(&mut session, program.has_value(), options)?;
+        // Statements that neither give nor print anything can only have been meant for what they assign.
+        if !program.has_value() && !options.json && !session.machine().has_written() {
+            for name in program.assigned_names() {
+                let value = session.machine().global(name).unwrap_or_default();
+                let text =
+                    session.machine().text_of(&value).unwrap_or_else(|_| value.type_name().into());
+                print(&format!("{name} = {text}\n"))?;
+            }
+        }
+        Ok(())
     }
 }

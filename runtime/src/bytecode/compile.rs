@@ -104,6 +104,7 @@ fn function(
         arity: parameters.arity(),
         simple: parameters.optional == 0 && parameters.rest.is_none() && parameters.count.is_none(),
         frame_size: locals.len(),
+        variables: locals.len(),
         instructions: Vec::with_capacity(16),
         sites: Vec::with_capacity(16),
         handlers: Vec::new(),

@@ -98,7 +98,8 @@ impl Compiler<'_, '_> {
         span: Span,
     ) {
         let value = self.temporaries(3);
-        let result = value.plus(2);
+        // A variable must keep its value while the second arm runs after the first.
+        let result = to.filter(|&to| self.code.is_temporary(to)).unwrap_or(value.plus(2));
         self.node(condition, Some(value));
         let choose = Instruction::Choose { value, target: 0 };
         let to_otherwise = self.emit_with(choose, test, self.module.span(condition));
@@ -108,6 +109,7 @@ impl Compiler<'_, '_> {
         self.land(to_otherwise);
         self.node(otherwise, Some(result));
         let after_otherwise = self.emit(Instruction::JumpIfBool { value, target: 0 }, span);
+        self.copy(Some(value.plus(2)), result, span);
         self.emit_with(Instruction::Apply { to: result, first: value, count: 3 }, combine, span);
         self.land(after_then);
         self.land(after_otherwise);

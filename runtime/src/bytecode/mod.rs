@@ -67,6 +67,8 @@ pub(crate) struct Code {
     /// Whether a call with all its arguments needs nothing set up but them.
     pub(crate) simple: bool,
     pub(crate) frame_size: usize,
+    /// How many slots of the frame are variables.
+    variables: usize,
     pub(crate) instructions: Vec<Instruction>,
     /// One for each instruction.
     pub(crate) sites: Vec<Site>,
@@ -86,6 +88,11 @@ pub(crate) struct Code {
 impl Code {
     pub(crate) fn function(&self) -> &Function {
         &self.module.functions[self.id.index()]
+    }
+
+    /// Whether a slot is a temporary, whose value is read only once.
+    pub(crate) fn is_temporary(&self, slot: Slot) -> bool {
+        slot.frame_index() >= Some(self.variables)
     }
 
     /// The operator of the instruction at `position`, which must have one.

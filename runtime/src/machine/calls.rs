@@ -4,11 +4,9 @@ use std::rc::Rc;
 
 use exlift_ir::registry::arity_message;
 use exlift_syntax::grow;
-use smallvec::SmallVec;
 
 use super::Machine;
-use crate::bytecode::{Code, Instruction, Slot};
-use crate::native::Hot;
+use crate::bytecode::Slot;
 use crate::{Cause, Closure, Error, Operator, Result, Value};
 
 /// How many calls an error's stack shows.
@@ -63,94 +61,6 @@ impl Machine {
         result
     }
 
-    fn execute(&mut self, floor: usize) -> Result<Value> {
-        loop {
-            match self.dispatch(floor) {
-                Ok(value) => return Ok(value),
-                Err(error) => self.unwind(error, floor)?,
-            }
-        }
-    }
-
-    /// Runs until the frame above `floor` returns.
-    fn dispatch(&mut self, floor: usize) -> Result<Value> {
-        loop {
-            let depth = self.frames.len() - 1;
-            let closure = self.frames[depth].closure.clone();
-            let (code, mut position) = (&*closure.code, self.frames[depth].position);
-            loop {
-                let base = self.frames[depth].base;
-                position = super::fast::run(code, &mut self.stack, base, position, &mut self.fuel);
-                self.frames[depth].position = position + 1;
-                match code.instructions[position] {
-                    Instruction::Call { to, callee, first, count } => {
-                        if let Value::Function(callee) = &self.stack[callee.at(base)] {
-                            let (callee, first, count) =
-                                (callee.clone(), first.at(base), count as usize);
-                            let Some(value) = self.call_natively(&callee, first, count)? else {
-                                self.enter(callee, first, count)?;
-                                break;
-                            };
-                            self.stack[to.at(base)].put(value);
-                            position += 1;
-                            continue;
-                        }
-                        self.span = code.sites[position].span;
-                        self.call_other(to, callee, first, count as usize)?;
-                        position += 1;
-                    }
-                    Instruction::Return { value } => {
-                        let value = self.stack[value.at(base)].clone();
-                        self.leave();
-                        if depth == floor {
-                            return Ok(value);
-                        }
-                        let caller = &self.frames[depth - 1];
-                        if let Instruction::Call { to, .. } =
-                            caller.closure.code.instructions[caller.position - 1]
-                        {
-                            self.stack[to.at(caller.base)].put(value);
-                        }
-                        break;
-                    }
-                    Instruction::Again { hot, .. } | Instruction::Next { hot, .. } => {
-                        let hot = &code.loops[hot as usize];
-                        if self.is_due(hot, code) && hot.run_loop(code, self)? {
-                            break;
-                        }
-                        position = self.loop_step(code, position)?;
-                    }
-                    _ => position = self.slow_step(code, position)?,
-                }
-            }
-        }
-    }
-
-    /// Whether native code should be tried for a loop or a function that is about to take a step.
-    #[inline(always)]
-    fn is_due(&self, hot: &Hot, code: &Code) -> bool {
-        if self.fuel == 0 {
-            hot.sample(code.backend);
-        }
-        hot.is_ready()
-    }
-
-    #[inline(always)]
-    fn call_natively(
-        &mut self,
-        callee: &Closure,
-        base: usize,
-        count: usize,
-    ) -> Result<Option<Value>> {
-        let code = &*callee.code;
-        let plain = || code.simple && code.arity.contains(&count) && callee.captures.is_empty();
-        if !self.is_due(&code.whole, code) || !plain() {
-            return Ok(None);
-        }
-        let value = code.whole.call(code, self, base)?;
-        value.map(|value| self.step().map(|()| value)).transpose()
-    }
-
     /// Makes the running frame go on at `position`.
     pub(crate) fn go_to(&mut self, position: usize) {
         if let Some(frame) = self.frames.last_mut() {
@@ -158,22 +68,17 @@ impl Machine {
         }
     }
 
-    /// Makes a frame for a call that native code had begun.
+    /// Makes a frame over arguments that are in place.
+    #[inline(always)]
     pub(crate) fn push_frame(&mut self, closure: Rc<Closure>, base: usize) {
         self.make_room(base + closure.code.frame_size);
-        self.frames.push(Frame { closure, position: 0, base });
+        // Unlike `push`, this writes the fields straight into the list.
+        self.frames.extend(std::iter::once_with(|| Frame { closure, position: 0, base }));
     }
 
     /// How many more calls may be under way.
     pub(crate) fn calls_left(&self) -> usize {
         self.settings.limits.depth.saturating_sub(self.frames.len() + self.nesting)
-    }
-
-    fn call_other(&mut self, to: Slot, callee: Slot, first: Slot, count: usize) -> Result<()> {
-        let (callee, arguments) = (self.slot(callee).clone(), self.take_run(first, count));
-        let value = self.call(&callee, &arguments)?;
-        self.slot(to).put(value);
-        self.reserve(0)
     }
 
     /// The base of the running frame.
@@ -188,15 +93,25 @@ impl Machine {
         &mut self.stack[index]
     }
 
-    /// Takes the values out of consecutive slots.
-    pub(super) fn take_run(&mut self, first: Slot, count: usize) -> SmallVec<[Value; 4]> {
-        let first = first.at(self.base());
-        self.stack[first..first + count].iter_mut().map(std::mem::take).collect()
+    /// Takes the values out of consecutive slots, and hands them to `take`.
+    #[inline(always)]
+    pub(super) fn with_run(
+        &mut self,
+        first: Slot,
+        count: usize,
+        take: impl FnOnce(&mut Self, &[Value]) -> Result<Value>,
+    ) -> Result<Value> {
+        let (first, mut values) = (first.at(self.base()), std::mem::take(&mut self.operands));
+        values.extend(self.stack[first..first + count].iter_mut().map(std::mem::take));
+        let result = take(self, &values);
+        values.clear();
+        self.operands = values;
+        result
     }
 
     /// Pushes a frame over the `count` arguments at `base`.
-    #[inline(always)]
-    fn enter(&mut self, closure: Rc<Closure>, base: usize, count: usize) -> Result<()> {
+    #[inline(never)]
+    pub(super) fn enter(&mut self, closure: Rc<Closure>, base: usize, count: usize) -> Result<()> {
         let code = &*closure.code;
         if !code.arity.contains(&count) {
             let message = arity_message(closure.name(), &code.arity, count);
@@ -211,7 +126,7 @@ impl Machine {
         for (position, shared) in closure.captures.iter().enumerate() {
             self.stack[base + given + position].put(Value::Shared(shared.clone()));
         }
-        self.frames.push(Frame { closure, position: 0, base });
+        self.push_frame(closure, base);
         Ok(())
     }
 
@@ -251,7 +166,7 @@ impl Machine {
 
     /// Pops a frame. What it held is let go at once, so that a stream in it closes.
     #[inline(always)]
-    fn leave(&mut self) {
+    pub(super) fn leave(&mut self) {
         if let Some(Frame { closure, base, .. }) = self.frames.pop() {
             let slots = self.stack[base..base + closure.code.frame_size].iter_mut();
             slots.filter(|slot| !slot.is_scalar()).for_each(|slot| *slot = Value::Nil);
@@ -260,7 +175,7 @@ impl Machine {
 
     /// Finds a handler in the frames above `floor`, or pops them all.
     #[cold]
-    fn unwind(&mut self, mut error: Error, floor: usize) -> Result<()> {
+    pub(super) fn unwind(&mut self, mut error: Error, floor: usize) -> Result<()> {
         while let Some(frame) = self.frames[floor..].last_mut() {
             let closure = frame.closure.clone();
             let position = frame.position - 1;

@@ -149,7 +149,7 @@ pub(super) fn run(
 }
 
 #[inline(always)]
-fn copy(stack: &mut [Value], to: usize, from: usize) {
+pub(super) fn copy(stack: &mut [Value], to: usize, from: usize) {
     // Copying by kind avoids a wide load of a value that was just stored in two halves.
     match stack[from] {
         Value::Int(value) => stack[to].put(Value::Int(value)),
@@ -184,7 +184,7 @@ fn compare(comparison: Comparison, a: &Value, b: &Value) -> Option<bool> {
 fn index(map: &Value, key: &Value) -> Value {
     match (map, key) {
         (Value::Map(map), Value::Int(key)) => map.get_int(*key),
-        (Value::Map(map), Value::Text(key)) => map.get_str(key),
+        (Value::Map(map), Value::Text(_)) => map.get(key),
         _ => Value::Nil,
     }
 }

@@ -31,6 +31,7 @@ fn check_shape(map: &Map, shape: i64) -> Result<()> {
 
 impl Machine {
     /// Runs a loop's instruction, and gives the position of the next.
+    #[inline(never)]
     pub(super) fn loop_step(&mut self, code: &Code, position: usize) -> Result<usize> {
         let (state, item, key, target) = match code.instructions[position] {
             Instruction::Again { target, .. } => return self.step().map(|()| target as usize),

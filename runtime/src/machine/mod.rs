@@ -1,6 +1,7 @@
 //! The interpreter: the state of one run, and what operators may ask of it.
 
 mod calls;
+mod dispatch;
 mod fast;
 mod globals;
 mod heap;
@@ -55,6 +56,9 @@ pub struct Machine {
     /// Levels of recursion that have no frame.
     nesting: usize,
     span: Span,
+    has_written: bool,
+    /// An empty list whose allocation serves the next operator with many operands.
+    operands: Vec<Value>,
     pub(crate) fuel: u32,
     /// The steps that may follow once the fuel is spent.
     steps_left: u64,
@@ -88,6 +92,8 @@ impl Machine {
             frames: Vec::new(),
             nesting: 0,
             span: Span::default(),
+            has_written: false,
+            operands: Vec::new(),
             fuel: 0,
             steps_left: 0,
             containers: heap::Containers::default(),
@@ -152,6 +158,7 @@ impl Machine {
 
     /// Prints.
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        self.has_written = true;
         self.output.extend_from_slice(bytes);
         match self.sink {
             Some(_) if self.flushes_each_write || self.output.len() >= OUTPUT_BUFFER => {
@@ -160,6 +167,11 @@ impl Machine {
             Some(_) => Ok(()),
             None => self.reserve(self.output.len()),
         }
+    }
+
+    /// Whether the program has printed.
+    pub fn has_written(&self) -> bool {
+        self.has_written
     }
 
     /// Hands all output to the sink.

@@ -2,13 +2,19 @@
 
 use std::rc::{Rc, Weak};
 
+use exlift_ir::tree::OperatorId;
+use exlift_syntax::Span;
+
 use super::{Container, Machine};
 use crate::bytecode::{Code, Instruction, Slot};
 use crate::value::Shared;
 use crate::{Closure, Error, Result, Value};
 
+const SHORT_TEXT: usize = 256;
+
 impl Machine {
     /// Runs the instruction at `position`, and gives the position of the next.
+    #[inline(never)]
     pub(super) fn slow_step(&mut self, code: &Code, position: usize) -> Result<usize> {
         use Instruction::*;
         let jump_if = |jumps, target: u32| Ok(if jumps { target as usize } else { position + 1 });
@@ -35,8 +41,9 @@ impl Machine {
             }
             Apply { to, count: 0, .. } => (to, self.operate_on(code, position, [])?),
             Apply { to, first, count } => {
-                let operands = self.take_run(first, count as usize);
-                (to, self.operate(code, position, &operands)?)
+                let operate =
+                    |machine: &mut Self, all: &[Value]| machine.operate(code, position, all);
+                (to, self.with_run(first, count as usize, operate)?)
             }
             Branch { a, b, target, .. } => {
                 return jump_if(!truth(self.operate_on(code, position, [a, b])?)?, target);
@@ -91,7 +98,7 @@ impl Machine {
         Ok(position + 1)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn operate_on<const N: usize>(
         &mut self,
         code: &Code,
@@ -101,13 +108,13 @@ impl Machine {
         let base = self.base();
         let mut values = [const { Value::Nil }; N];
         for (value, slot) in values.iter_mut().zip(operands) {
-            // Floats are by far the commonest, and spare the general clone.
-            value.put(match self.stack[slot.at(base)] {
-                Value::Float(number) => Value::Float(number),
-                ref other => other.clone(),
-            });
+            value.put(self.stack[slot.at(base)].clone());
         }
-        self.operate(code, position, &values)
+        let result = self.operate(code, position, &values);
+        if values.iter().all(Value::is_scalar) {
+            std::mem::forget(values);
+        }
+        result
     }
 
     /// Evaluates the operator of the instruction at `position`, and the step fused with it.
@@ -119,9 +126,24 @@ impl Machine {
         if !value.is_scalar() {
             self.reserve(0)?;
         }
-        let Some((then, span)) = site.then else { return Ok(value) };
+        match site.then {
+            Some(then) if !matches!(value, Value::Bool(_)) => {
+                self.follow_up(code, position, then, value)
+            }
+            _ => Ok(value),
+        }
+    }
+
+    #[inline(never)]
+    fn follow_up(
+        &mut self,
+        code: &Code,
+        position: usize,
+        (then, span): (OperatorId, Span),
+        value: Value,
+    ) -> Result<Value> {
         let needed = match code.instructions[position] {
-            Instruction::Branch { .. } => !matches!(value, Value::Bool(_)),
+            Instruction::Branch { .. } => true,
             Instruction::BeginRange { .. } => !matches!(value, Value::Range(_) | Value::Map(_)),
             _ => matches!(value, Value::Node(_)),
         };
@@ -132,27 +154,34 @@ impl Machine {
         (code.module.operator(then).eval)(self, &[value]).map_err(|error| error.at(span))
     }
 
-    /// `text + x`, in place where the text is also the target, so that building one takes linear time.
+    /// `text + x`, in place where nothing else needs the old text, so that building one takes linear time.
     fn concatenate(&mut self, code: &Code, position: usize, [to, a, b]: [Slot; 3]) -> Result<()> {
+        let is_spent = to == a || code.is_temporary(a);
         let tail = match self.slot(b).clone() {
             tail @ Value::Text(_) => tail,
-            other if to == a => self.operate(code, position, &[Value::from(""), other])?,
+            // A short text is copied sooner than the operand is made a text of its own.
+            other
+                if is_spent
+                    && self.slot(a).as_str().is_some_and(|head| head.len() > SHORT_TEXT) =>
+            {
+                self.operate(code, position, &[Value::from(""), other])?
+            }
             _ => {
                 *self.slot(to) = self.operate_on(code, position, [a, b])?;
                 return Ok(());
             }
         };
-        let (Value::Text(tail), base) = (tail, self.base()) else {
+        let head = self.slot(a).clone();
+        let (Value::Text(mut head), Value::Text(tail)) = (head, tail) else {
             return Err(Error::new("adding to a string gave no string"));
         };
-        let length = self.stack[a.at(base)].as_str().map_or(0, str::len);
-        self.reserve(tail.len() + if to == a { 0 } else { length })?;
-        let head = &mut self.stack[a.at(base)];
-        let mut joined = if to == a { std::mem::take(head) } else { head.clone() };
-        if let Value::Text(text) = &mut joined {
-            text.append(&tail);
+        self.reserve(tail.len() + if is_spent { 0 } else { head.len() })?;
+        if is_spent {
+            *self.slot(a) = Value::Nil;
         }
-        self.stack[to.at(base)].put(joined);
+        *self.slot(to) = Value::Nil;
+        head.append(&tail);
+        self.slot(to).put(head.into());
         Ok(())
     }
 

@@ -15,6 +15,10 @@ use crate::bytecode::{Instruction, Slot};
 /// How deeply calls are compiled in line.
 const DEEPEST_INLINING: usize = 8;
 
+/// A short recursive function holds copies of itself, each level of which spares half the calls.
+const LEVELS_OF_ITSELF_INLINED: usize = 2;
+const SHORT_FUNCTION: usize = 32;
+
 /// Where an instruction leads.
 enum Next {
     /// To this position, in the same block unless other paths meet there.
@@ -193,12 +197,16 @@ impl Translator<'_> {
         let code = self.functions[function].clone();
         (code.simple && code.arity.contains(&count)).then_some(())?;
         let is_entry = std::ptr::eq(&*code, self.entry.code);
-        if is_entry && self.entry.is_call {
-            return self.recurse(to, first, count);
-        }
         let calls = &self.point.calls;
-        let is_open = calls.iter().any(|call| Arc::ptr_eq(&self.functions[call.function], &code));
-        (!is_entry && !is_open && calls.len() < DEEPEST_INLINING).then_some(())?;
+        if is_entry && self.entry.is_call {
+            if calls.len() >= LEVELS_OF_ITSELF_INLINED || code.instructions.len() > SHORT_FUNCTION {
+                return self.recurse(to, first, count);
+            }
+        } else {
+            let is_open =
+                calls.iter().any(|call| Arc::ptr_eq(&self.functions[call.function], &code));
+            (!is_entry && !is_open && calls.len() < DEEPEST_INLINING).then_some(())?;
+        }
         Flow::of(&code)?;
         self.count_step()?;
         let offset = self.place(first).slot.frame_index()?;

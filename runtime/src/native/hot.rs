@@ -63,6 +63,11 @@ impl Hot {
         }
     }
 
+    /// Whether it is a loop that holds this instruction.
+    pub(crate) fn contains(&self, position: usize) -> bool {
+        self.instructions.contains(&position)
+    }
+
     /// Runs the loop natively from its last instruction. Tells whether the frames have moved on.
     pub(crate) fn run_loop(&self, code: &Code, machine: &mut Machine) -> Result<bool> {
         let (range, base) = (self.instructions.clone(), machine.base());

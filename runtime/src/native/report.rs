@@ -103,13 +103,16 @@ fn obstacle(code: &Code, range: &Range<usize>) -> Option<Declined> {
 }
 
 fn reason(code: &Code, position: usize) -> Option<String> {
-    use Instruction::{Begin, CleanUp, Closure, NextPair, Share};
+    use Instruction::{Begin, Branch, CleanUp, Closure, NextPair, Share};
     match code.instructions[position] {
         Closure { .. } | Share { .. } => Some("it makes a closure".into()),
         NextPair { .. } | Begin { keyed: true, .. } => Some("it loops over keys".into()),
         CleanUp { .. } => Some("it has a clean-up step".into()),
         instruction => {
-            let (_, operands) = instruction.operation()?;
+            let operands = match instruction {
+                Branch { a, b, .. } => smallvec::smallvec![a, b],
+                _ => instruction.operation()?.1,
+            };
             let operator = code.operator(position);
             let is_text = |slot: &crate::bytecode::Slot| {
                 slot.frame_index().is_none() && code.texts.contains(slot)

@@ -1,8 +1,6 @@
 //! Values: sixteen bytes each, counted references to anything larger.
 
 mod closure;
-mod dense;
-mod key;
 mod map;
 pub(crate) mod memory;
 mod object;
@@ -25,7 +23,7 @@ pub use text::Text;
 use crate::Operator;
 
 /// A value of any dialect.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub enum Value {
     /// No value.
     #[default]
@@ -162,6 +160,34 @@ impl Value {
             std::mem::forget(std::mem::replace(self, value));
         } else {
             *self = value;
+        }
+    }
+}
+
+impl Clone for Value {
+    /// The common cases come first and apart, so that a caller's match on the copy folds into them.
+    #[inline(always)]
+    fn clone(&self) -> Value {
+        #[inline(never)]
+        fn rare(value: &Value) -> Value {
+            match value {
+                Value::Bool(value) => Value::Bool(*value),
+                Value::Node(node) => Value::Node(*node),
+                Value::Range(range) => Value::Range(range.clone()),
+                Value::Function(closure) => Value::Function(closure.clone()),
+                Value::Builtin(operator) => Value::Builtin(operator.clone()),
+                Value::Object(handle) => Value::Object(handle.clone()),
+                Value::Shared(shared) => Value::Shared(shared.clone()),
+                Value::Nil => Value::Nil,
+                Value::Int(_) | Value::Float(_) | Value::Text(_) | Value::Map(_) => value.clone(),
+            }
+        }
+        match self {
+            Value::Int(value) => Value::Int(*value),
+            Value::Float(value) => Value::Float(*value),
+            Value::Text(text) => Value::Text(text.clone()),
+            Value::Map(map) => Value::Map(map.clone()),
+            other => rare(other),
         }
     }
 }

@@ -1,8 +1,11 @@
 //! Texts.
 
 use std::cell::Cell;
+use std::hash::BuildHasher;
 use std::ops::Deref;
 use std::rc::Rc;
+
+use rustc_hash::FxBuildHasher;
 
 use super::Charge;
 
@@ -13,6 +16,8 @@ pub struct Text(Rc<Contents>);
 struct Contents {
     string: String,
     ascii: Cell<Option<bool>>,
+    /// Zero until it is asked for.
+    hash: Cell<u64>,
     charge: Charge,
 }
 
@@ -30,10 +35,19 @@ impl Text {
         ascii
     }
 
+    #[inline]
+    pub(super) fn hash(&self) -> u64 {
+        if self.0.hash.get() == 0 {
+            self.0.hash.set(hash_text(self));
+        }
+        self.0.hash.get()
+    }
+
     /// Appends, in place unless the text is shared.
     pub fn append(&mut self, tail: &str) {
         match Rc::get_mut(&mut self.0) {
-            Some(Contents { string, ascii, charge }) => {
+            Some(Contents { string, ascii, hash, charge }) => {
+                hash.set(0);
                 string.push_str(tail);
                 ascii.set(ascii.get().map(|ascii| ascii && tail.is_ascii()));
                 charge.set(size_of::<Contents>() + string.capacity());
@@ -41,6 +55,10 @@ impl Text {
             None => *self = [self.as_str(), tail].concat().into(),
         }
     }
+}
+
+pub(super) fn hash_text(text: &str) -> u64 {
+    FxBuildHasher.hash_one(text)
 }
 
 impl Deref for Text {
@@ -56,7 +74,7 @@ impl From<String> for Text {
     #[inline]
     fn from(string: String) -> Text {
         let charge = Charge::new(size_of::<Contents>() + string.capacity());
-        Text(Rc::new(Contents { string, ascii: Cell::new(None), charge }))
+        Text(Rc::new(Contents { string, ascii: Cell::new(None), hash: Cell::new(0), charge }))
     }
 }
 

@@ -8,6 +8,7 @@ mod grammars;
 mod hot_code;
 mod jayvee;
 mod limits;
+mod maps;
 mod models;
 mod registry;
 mod rules;

@@ -1,15 +1,16 @@
 //! Maps: an array for a run of integer keys, and a hash table for the rest.
 
+mod dense;
+mod key;
 mod loan;
+mod sparse;
 
 use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
-use indexmap::IndexMap;
-use rustc_hash::FxBuildHasher;
-
-use super::dense::Dense;
-use super::key::{Key, KeyRef};
+use self::dense::Dense;
+use self::key::Key;
+use self::sparse::Sparse;
 use super::{Charge, Value};
 use crate::Machine;
 use crate::machine::Container;
@@ -25,7 +26,10 @@ struct Entries {
     /// The key of the first dense element.
     first: i64,
     dense: Dense,
-    sparse: Option<Box<Sparse>>,
+    /// Holds no key that the dense part spans.
+    sparse: Sparse,
+    /// The number of sparse integer keys at which to see next whether they would make an array.
+    review_at: usize,
     len: usize,
     /// Counts the changes to the set of keys.
     shape: u32,
@@ -35,19 +39,6 @@ struct Entries {
     /// How much room to give native code for appending: it follows recent appends.
     appends: usize,
     charge: Charge,
-}
-
-/// Holds no key that the dense part spans.
-#[derive(Default)]
-struct Sparse {
-    /// Nil marks a removed entry, since closing the gap would take linear time.
-    table: IndexMap<Key, Value, FxBuildHasher>,
-    removed: usize,
-    int_keys: usize,
-    /// The largest integer key, where it is known.
-    largest: Option<i64>,
-    /// The number of integer keys at which to see next whether they would make an array.
-    review_at: usize,
 }
 
 impl Map {
@@ -82,7 +73,7 @@ impl Map {
     pub fn get(&self, key: &Value) -> Value {
         match key.as_int() {
             Some(key) => self.get_int(key),
-            None => self.0.borrow().get_sparse(key.into()),
+            None => self.0.borrow().sparse.get(Key::of(key)),
         }
     }
 
@@ -92,13 +83,13 @@ impl Map {
         let entries = self.0.borrow();
         match entries.dense.get(entries.position(key)) {
             Some(value) => value,
-            None => entries.get_sparse(KeyRef::Int(key)),
+            None => entries.get_sparse(key),
         }
     }
 
     /// The value under a text key, or nil.
     pub fn get_str(&self, key: &str) -> Value {
-        self.0.borrow().get_sparse(KeyRef::Text(key))
+        self.0.borrow().sparse.get(Key::text(key))
     }
 
     /// Stores a value under a key other than nil. Storing nil removes the key.
@@ -123,12 +114,9 @@ impl Map {
         let entries = self.0.borrow();
         let dense = (0..entries.dense.len()).filter_map(|position| entries.dense_entry(position));
         let mut all: Vec<_> = dense.filter(|(_, value)| !value.is_nil()).collect();
-        if let Some(sparse) = &entries.sparse {
-            let present = sparse.table.iter().filter(|(_, value)| !value.is_nil());
-            all.extend(present.map(|(key, value)| (key.0.clone(), value.clone())));
-            if sparse.int_keys > 0 {
-                all.sort_by_key(|(key, _)| key.as_int().map_or((1, 0), |key| (0, key)));
-            }
+        all.extend(entries.sparse.iter().map(|(key, value)| (key.clone(), value.clone())));
+        if entries.sparse.int_keys() > 0 {
+            all.sort_by_key(|(key, _)| key.as_int().map_or((1, 0), |key| (0, key)));
         }
         all
     }
@@ -177,7 +165,7 @@ impl Entries {
     }
 
     fn is_dense(&self) -> bool {
-        self.sparse.as_ref().is_none_or(|sparse| sparse.table.len() == sparse.removed)
+        self.sparse.len() == 0
     }
 
     #[inline]
@@ -186,8 +174,9 @@ impl Entries {
         Some((Value::Int(self.first + position as i64), value))
     }
 
-    fn get_sparse(&self, key: KeyRef) -> Value {
-        self.sparse.as_ref().and_then(|sparse| sparse.table.get(&key)).cloned().unwrap_or_default()
+    #[inline(never)]
+    fn get_sparse(&self, key: i64) -> Value {
+        self.sparse.get(Key::int(key))
     }
 
     /// Gives the old value.
@@ -200,7 +189,7 @@ impl Entries {
                 self.dense.replace(self.position(key), value)
             }
             Some(key) => self.set_int(key, value),
-            None => self.set_sparse(key, value),
+            None => self.sparse.set(key, value),
         };
         if present == old.is_nil() {
             self.len = if present { self.len + 1 } else { self.len - 1 };
@@ -221,8 +210,8 @@ impl Entries {
                 .unwrap_or_else(|| self.dense.replace(position, value));
         }
         let extends = len == 0 || (position == len && key != i64::MIN);
-        if !extends || value.is_nil() || !self.get_sparse(KeyRef::Int(key)).is_nil() {
-            let old = self.set_sparse(&Value::Int(key), value);
+        if !extends || value.is_nil() || !self.get_sparse(key).is_nil() {
+            let old = self.sparse.set(&Value::Int(key), value);
             // A mere overwrite must move nothing, since a loop may be walking the map.
             if old.is_nil() {
                 self.review();
@@ -237,23 +226,17 @@ impl Entries {
         Value::Nil
     }
 
-    fn set_sparse(&mut self, key: &Value, value: Value) -> Value {
-        if value.is_nil() && self.get_sparse(key.into()).is_nil() {
-            return Value::Nil;
-        }
-        self.sparse.get_or_insert_default().set(key, value)
-    }
-
     /// Moves the integer keys into the array if they would fill at least half of it.
     fn review(&mut self) {
-        let Some(sparse) = self.sparse.as_mut().filter(|s| s.int_keys >= s.review_at.max(4)) else {
+        let int_keys = self.sparse.int_keys();
+        if int_keys < self.review_at.max(4) {
             return;
-        };
-        let count = sparse.int_keys + self.dense.len();
-        sparse.review_at = sparse.int_keys + count / 2 + sparse.table.len() / 4;
+        }
+        let count = int_keys + self.dense.len();
+        self.review_at = int_keys + count / 2 + self.sparse.len() / 4;
         let last = self.first.wrapping_add(self.dense.len() as i64).wrapping_sub(1);
         let ends = [self.first, last].into_iter().filter(|_| self.dense.len() > 0);
-        let (least, most) = (sparse.live_int_keys().chain(ends))
+        let (least, most) = (self.sparse.iter().filter_map(|(key, _)| key.as_int()).chain(ends))
             .fold((i64::MAX, i64::MIN), |(least, most), key| (least.min(key), most.max(key)));
         if most.abs_diff(least) >= 2 * count as u64 {
             return;
@@ -262,65 +245,18 @@ impl Entries {
         for (position, value) in self.dense.values().drain(..).enumerate() {
             values[self.first.abs_diff(least) as usize + position] = value;
         }
-        sparse.table.retain(|key, value| match key.0.as_int() {
-            _ if value.is_nil() => false,
-            Some(key) => {
-                values[key.abs_diff(least) as usize] = std::mem::take(value);
-                false
-            }
-            None => true,
-        });
-        (sparse.int_keys, sparse.removed, sparse.largest) = (0, 0, None);
-        sparse.review_at = values.len() / 2;
+        self.sparse.remove_int_keys(|key, value| values[key.abs_diff(least) as usize] = value);
+        self.review_at = values.len() / 2;
         (self.first, self.dense) = (least, Dense::Values(values));
     }
 
     fn largest_key(&mut self) -> Option<i64> {
         let dense = self.dense.len().checked_sub(1).map(|last| self.first + last as i64);
-        let sparse = self.sparse.as_mut().filter(|sparse| sparse.int_keys > 0).and_then(|sparse| {
-            sparse.largest = sparse.largest.or_else(|| sparse.live_int_keys().max());
-            sparse.largest
-        });
-        dense.max(sparse)
+        dense.max(self.sparse.largest_key())
     }
 
     fn account(&mut self) {
-        const PER_ENTRY: usize = size_of::<(Key, Value)>() + 2 * size_of::<usize>();
-        let sparse = self.sparse.as_ref().map_or(0, |sparse| sparse.table.capacity() * PER_ENTRY);
-        self.charge.set(size_of::<Entries>() + self.dense.bytes() + sparse);
-    }
-}
-
-impl Sparse {
-    fn live_int_keys(&self) -> impl Iterator<Item = i64> {
-        self.table.iter().filter(|(_, value)| !value.is_nil()).filter_map(|(key, _)| key.0.as_int())
-    }
-
-    fn set(&mut self, key: &Value, value: Value) -> Value {
-        let present = !value.is_nil();
-        let old = match self.table.get_mut(&KeyRef::from(key)) {
-            Some(slot) => {
-                self.removed = self.removed + usize::from(!present) - usize::from(slot.is_nil());
-                std::mem::replace(slot, value)
-            }
-            None => self.table.insert(Key(key.clone()), value).unwrap_or_default(),
-        };
-        match key.as_int() {
-            Some(key) if present && old.is_nil() => {
-                self.int_keys += 1;
-                self.largest = self.largest.map(|largest| largest.max(key));
-            }
-            Some(key) if !present => {
-                self.int_keys -= 1;
-                self.largest = self.largest.filter(|&largest| largest != key);
-            }
-            _ => {}
-        }
-        if self.removed > self.table.len() / 2 {
-            self.table.retain(|_, value| !value.is_nil());
-            self.removed = 0;
-        }
-        old
+        self.charge.set(size_of::<Entries>() + self.dense.bytes() + self.sparse.bytes());
     }
 }
 
@@ -333,8 +269,11 @@ impl Container for RefCell<Entries> {
 impl Drop for Entries {
     fn drop(&mut self) {
         // Maps may nest to any depth.
-        if self.len > 0 && (self.sparse.is_some() || matches!(self.dense, Dense::Values(_))) {
-            let parts = (std::mem::take(&mut self.dense), self.sparse.take());
+        let nests = |value: &Value| matches!(value, Value::Map(_));
+        if self.sparse.iter().any(|(key, value)| nests(key) || nests(value))
+            || matches!(&self.dense, Dense::Values(values) if values.iter().any(nests))
+        {
+            let parts = (std::mem::take(&mut self.dense), std::mem::take(&mut self.sparse));
             exlift_syntax::grow(|| drop(parts));
         }
     }

@@ -2,10 +2,10 @@
 
 use exlift_ir::kernel::Kind;
 
-use super::Value;
+use crate::Value;
 
 /// Elements by position. Numbers of one kind are bare words, which native code can read.
-pub(crate) enum Dense {
+pub(super) enum Dense {
     Words(Kind, Vec<u64>),
     /// Nil marks a hole.
     Values(Vec<Value>),
@@ -19,7 +19,7 @@ impl Default for Dense {
 
 impl Dense {
     #[inline]
-    pub(crate) fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         match self {
             Dense::Words(_, words) => words.len(),
             Dense::Values(values) => values.len(),

@@ -1,0 +1,46 @@
+//! Maps keep their entries through every change of their storage.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+
+use exlift::{Engine, Value};
+use fastrand::Rng;
+
+#[test]
+fn a_map_agrees_with_a_plain_one_after_any_stores() {
+    let mut rng = Rng::with_seed(9);
+    for _ in 0..200 {
+        let (mut source, mut wanted) = ("m = {};".to_owned(), BTreeMap::new());
+        let (span, centre) = (rng.i64(1..40), [0, 0, 1000, i64::MAX, i64::MIN + 1][rng.usize(..5)]);
+        for step in 0..rng.i64(1..120) {
+            let key = centre.saturating_add(rng.i64(-span..span)).max(i64::MIN + 1);
+            let next =
+                wanted.last_key_value().map_or(Some(0), |(last, _): (&i64, _)| last.checked_add(1));
+            let (statement, key, value) = match (rng.u8(..8), next) {
+                (0 | 1, _) => (format!("m[{key}] = nil;"), key, Value::Nil),
+                (2, Some(next)) => (format!("m.add({step});"), next, step.into()),
+                (3, _) => (
+                    format!("m[{key}] = 0.5; m[\"k{step}\"] = 1; m[\"k{step}\"] = nil;"),
+                    key,
+                    0.5.into(),
+                ),
+                _ => (format!("m[{key}] = {step};"), key, step.into()),
+            };
+            source += &statement;
+            wanted.insert(key, value);
+            wanted.retain(|_, value| *value != Value::Nil);
+        }
+        write!(source, "all = {{m.count()}}; for [k, v in m] {{ all.add(k); all.add(m[k]); }} all")
+            .unwrap();
+        let entries = wanted.iter().flat_map(|(&key, value)| [key.into(), value.clone()]);
+        let wanted = std::iter::once(Value::Int(wanted.len() as i64)).chain(entries).collect();
+        assert_eq!(Engine::new().eval(&source, &[]).unwrap(), Value::List(wanted), "{source}");
+    }
+}
+
+#[test]
+fn appending_to_a_text_leaves_its_other_names_alone() {
+    let source = r#"s = ""; for [i in 0...300] s += "x"; t = s; m = {}; m[s] = 1;
+        s += 1; s += "" + 2; s = s + s; s.length() + " " + t.length() + " " + m[t] + " " + m[s]"#;
+    assert_eq!(Engine::new().eval(source, &[]).unwrap(), "604 300 1 nil".into());
+}

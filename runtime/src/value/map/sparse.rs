@@ -1,0 +1,130 @@
+//! The part of a map whose keys are not a run of integers.
+
+use hashbrown::HashTable;
+
+use super::key::Key;
+use crate::Value;
+
+/// Up to this many entries are searched in a row, which spares a record the cost of an index.
+const SEARCHED_IN_A_ROW: usize = 8;
+
+struct Entry {
+    hash: u64,
+    key: Value,
+    /// Nil marks a removed entry, since closing the gap would take linear time.
+    value: Value,
+}
+
+/// Entries in the order in which they came.
+#[derive(Default)]
+pub(super) struct Sparse {
+    entries: Vec<Entry>,
+    index: HashTable<usize>,
+    removed: usize,
+    int_keys: usize,
+    /// The largest integer key, where it is known.
+    largest: Option<i64>,
+}
+
+impl Sparse {
+    pub(super) fn len(&self) -> usize {
+        self.entries.len() - self.removed
+    }
+
+    pub(super) fn int_keys(&self) -> usize {
+        self.int_keys
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        self.entries.capacity() * size_of::<Entry>() + self.index.capacity() * size_of::<usize>()
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = (&Value, &Value)> {
+        let present = self.entries.iter().filter(|entry| !entry.value.is_nil());
+        present.map(|entry| (&entry.key, &entry.value))
+    }
+
+    /// The value, or nil.
+    #[inline(always)]
+    pub(super) fn get(&self, key: Key) -> Value {
+        self.find(key).map_or(Value::Nil, |position| self.entries[position].value.clone())
+    }
+
+    /// Stores a value, or removes the key for nil. Gives the old value.
+    #[inline]
+    pub(super) fn set(&mut self, key: &Value, value: Value) -> Value {
+        let (wanted, present) = (Key::of(key), !value.is_nil());
+        let old = match self.find(wanted) {
+            Some(position) => {
+                let old = std::mem::replace(&mut self.entries[position].value, value);
+                self.removed = self.removed + usize::from(!present) - usize::from(old.is_nil());
+                old
+            }
+            None if present => {
+                self.entries.push(Entry { hash: wanted.hash, key: key.clone(), value });
+                self.index_new_entries();
+                Value::Nil
+            }
+            None => Value::Nil,
+        };
+        match key.as_int() {
+            Some(key) if present && old.is_nil() => {
+                self.int_keys += 1;
+                self.largest = self.largest.map(|largest| largest.max(key));
+            }
+            Some(key) if !present && !old.is_nil() => {
+                self.int_keys -= 1;
+                self.largest = self.largest.filter(|&largest| largest != key);
+            }
+            _ => {}
+        }
+        if self.removed > self.entries.len() / 2 {
+            self.compact();
+        }
+        old
+    }
+
+    pub(super) fn largest_key(&mut self) -> Option<i64> {
+        if self.largest.is_none() && self.int_keys > 0 {
+            self.largest = self.iter().filter_map(|(key, _)| key.as_int()).max();
+        }
+        self.largest
+    }
+
+    /// Hands every entry with an integer key over.
+    pub(super) fn remove_int_keys(&mut self, mut take: impl FnMut(i64, Value)) {
+        for entry in self.entries.iter_mut().filter(|entry| !entry.value.is_nil()) {
+            entry
+                .key
+                .as_int()
+                .into_iter()
+                .for_each(|key| take(key, std::mem::take(&mut entry.value)));
+        }
+        (self.int_keys, self.largest) = (0, None);
+        self.compact();
+    }
+
+    #[inline(always)]
+    fn find(&self, key: Key) -> Option<usize> {
+        let is_it = |entry: &Entry| entry.hash == key.hash && key.matches(&entry.key);
+        if self.entries.len() <= SEARCHED_IN_A_ROW {
+            return self.entries.iter().position(is_it);
+        }
+        self.index.find(key.hash, |&position| is_it(&self.entries[position])).copied()
+    }
+
+    fn index_new_entries(&mut self) {
+        let Sparse { entries, index, .. } = self;
+        if entries.len() > SEARCHED_IN_A_ROW {
+            for position in index.len()..entries.len() {
+                index.insert_unique(entries[position].hash, position, |&at| entries[at].hash);
+            }
+        }
+    }
+
+    fn compact(&mut self) {
+        self.entries.retain(|entry| !entry.value.is_nil());
+        (self.removed, self.index) = (0, HashTable::new());
+        self.index_new_entries();
+    }
+}
