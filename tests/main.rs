@@ -4,6 +4,7 @@ mod aprepro;
 mod command_line;
 mod conformance;
 mod hxm;
+mod manual;
 mod model_command;
 mod models;
 mod support;
