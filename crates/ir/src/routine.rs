@@ -38,6 +38,8 @@ pub enum Step {
     Unless { condition: Register, otherwise: BlockId },
     /// Reads an element.
     Load { to: Register, array: Register, key: Register, otherwise: BlockId },
+    /// As `Load`, from an array that no step changes, so that equal reads can be shared.
+    LoadUnchanging { to: Register, array: Register, key: Register, otherwise: BlockId },
     /// Overwrites an element, or appends one if the array has room.
     Store { array: Register, key: Register, value: Register, otherwise: BlockId },
     /// Reads a [`Field`].

@@ -11,7 +11,10 @@ use crate::{Error, Target, clif};
 /// A run of words that a routine may read, overwrite and lengthen.
 #[repr(C, align(64))]
 pub struct Array<'a> {
+    /// At least one word can always be read here.
     pub(crate) words: *mut u64,
+    /// The length at the start, which unlike the present one can be kept in a register.
+    pub(crate) least_length: usize,
     /// Never above `capacity`: emitted code appends only below that.
     pub(crate) length: usize,
     pub(crate) capacity: usize,
@@ -24,7 +27,10 @@ impl<'a> Array<'a> {
     /// The first `length` of `words`, keyed from `first`. The rest is room to append.
     pub fn new(words: &'a mut [u64], length: usize, first: i64, tag: i64) -> Array<'a> {
         let (capacity, length) = (words.len(), length.min(words.len()));
-        Array { words: words.as_mut_ptr(), length, capacity, first, tag, borrowed: PhantomData }
+        // With no capacity, nothing is ever written through the pointer.
+        let words =
+            if capacity == 0 { std::ptr::from_ref(&0_u64).cast_mut() } else { words.as_mut_ptr() };
+        Array { words, least_length: length, length, capacity, first, tag, borrowed: PhantomData }
     }
 
     /// How many elements it has now.

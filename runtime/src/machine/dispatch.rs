@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use super::{Machine, fast};
+use super::Machine;
+use super::fast::{self, Stop};
 use crate::bytecode::{Code, Instruction, Slot};
 use crate::{Closure, Result, Value};
 
@@ -26,10 +27,11 @@ impl Machine {
             // This loop ends when another frame is on top.
             loop {
                 let base = self.frames[depth].base;
-                position = fast::run(code, &mut self.stack, base, position, &mut self.fuel);
+                let stop;
+                (position, stop) = fast::run(code, &mut self.stack, base, position, &mut self.fuel);
                 self.frames[depth].position = position + 1;
-                position = match code.instructions[position] {
-                    Instruction::Call { to, callee, first, count } => {
+                position = match stop {
+                    Stop::Call { to, callee, first, count } => {
                         if let Value::Function(callee) = &self.stack[callee.at(base)]
                             && self.is_plain_call(callee, count as usize)
                         {
@@ -44,12 +46,12 @@ impl Machine {
                         self.slot(to).put(value);
                         position + 1
                     }
-                    Instruction::Return { value } if depth == floor => {
+                    Stop::Return { value } if depth == floor => {
                         let value = self.stack[value.at(base)].clone();
                         self.leave();
                         return Ok(value);
                     }
-                    Instruction::Return { value } => {
+                    Stop::Return { value } => {
                         let caller = &self.frames[depth - 1];
                         if let Instruction::Call { to, .. } =
                             caller.closure.code.instructions[caller.position - 1]
@@ -59,7 +61,7 @@ impl Machine {
                         self.leave();
                         break;
                     }
-                    Instruction::Again { hot, .. } | Instruction::Next { hot, .. } => {
+                    Stop::Loop { hot } => {
                         if self.fuel == 0 {
                             sample_loops(code, position);
                         }
@@ -69,7 +71,9 @@ impl Machine {
                         }
                         self.loop_step(code, position)?
                     }
-                    _ => self.slow_step(code, position)?,
+                    Stop::Apply1 { to, a } => self.apply_into(to, code, position, [a])?,
+                    Stop::Apply2 { to, a, b } => self.apply_into(to, code, position, [a, b])?,
+                    Stop::Other => self.slow_step(code, position)?,
                 };
             }
         }

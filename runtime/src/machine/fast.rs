@@ -3,7 +3,18 @@
 use exlift_ir::kernel::Comparison;
 
 use crate::Value;
-use crate::bytecode::{Code, Instruction};
+use crate::bytecode::{Code, Instruction, Slot};
+
+/// Why the inner loop stopped. The common reasons carry their operands, since looking at the
+/// instruction again would cost a second indirect jump.
+pub(super) enum Stop {
+    Call { to: Slot, callee: Slot, first: Slot, count: u32 },
+    Return { value: Slot },
+    Apply1 { to: Slot, a: Slot },
+    Apply2 { to: Slot, a: Slot, b: Slot },
+    Loop { hot: u32 },
+    Other,
+}
 
 /// Runs from `position`, and gives the position of the first instruction that needs the machine.
 #[inline(always)]
@@ -13,7 +24,7 @@ pub(super) fn run(
     base: usize,
     mut position: usize,
     fuel: &mut u32,
-) -> usize {
+) -> (usize, Stop) {
     let instructions = &code.instructions[..];
 
     macro_rules! at {
@@ -26,11 +37,11 @@ pub(super) fn run(
             match (&at!($a), &at!($b)) {
                 (&Value::Int(a), &Value::Int(b)) => match a.$checked(b) {
                     Some(result) => at!($to).put(Value::Int(result)),
-                    None => return position,
+                    None => return (position, Stop::Other),
                 },
                 (a, b) => match floats(a, b) {
                     Some((a, b)) => at!($to).put(Value::Float(a $operator b)),
-                    None => return position,
+                    None => return (position, Stop::Other),
                 },
             }
         };
@@ -52,67 +63,77 @@ pub(super) fn run(
             Instruction::Mul { to, a, b } => arithmetic!(to, a, b, checked_mul, *),
             Instruction::Div { to, a, b } => match floats(&at!(a), &at!(b)).map(|(a, b)| a / b) {
                 Some(quotient) if quotient.is_finite() => at!(to).put(Value::Float(quotient)),
-                _ => return position,
+                _ => return (position, Stop::Other),
             },
             Instruction::Rem { to, a, b } => match (&at!(a), &at!(b)) {
                 (&Value::Int(a @ 0..), &Value::Int(b @ 1..)) => at!(to).put(Value::Int(a % b)),
-                _ => return position,
+                _ => return (position, Stop::Other),
             },
             Instruction::Compare { comparison, to, a, b } => {
-                let Some(holds) = compare(comparison, &at!(a), &at!(b)) else { return position };
+                let Some(holds) = compare(comparison, &at!(a), &at!(b)) else {
+                    return (position, Stop::Other);
+                };
                 at!(to).put(Value::Bool(holds));
+                if let Some(&Instruction::Choose { value, target }) = instructions.get(position + 1)
+                    && value == to
+                {
+                    jump_if!(!holds, target);
+                    position += 1;
+                }
             }
             Instruction::Logic { either, to, a, b } => {
                 let (&Value::Bool(a), &Value::Bool(b)) = (&at!(a), &at!(b)) else {
-                    return position;
+                    return (position, Stop::Other);
                 };
                 at!(to).put(Value::Bool(if either { a || b } else { a && b }));
             }
             Instruction::Index { to, a, b } => match index(&at!(a), &at!(b)) {
-                Value::Nil => return position,
+                Value::Nil => return (position, Stop::Apply2 { to, a, b }),
                 entry => at!(to).put(entry),
             },
             Instruction::Child { to, a, b } => match index(&at!(a), &at!(b)) {
                 entry @ Value::Map(_) => at!(to).put(entry),
-                _ => return position,
+                _ => return (position, Stop::Other),
             },
             Instruction::Store { to, map, key, value } => match (&at!(map), &at!(key), &at!(value))
             {
-                (_, _, Value::Nil | Value::Node(_)) => return position,
+                (_, _, Value::Nil | Value::Node(_)) => return (position, Stop::Other),
                 (Value::Map(map), key @ (Value::Int(_) | Value::Text(_)), stored) => {
                     map.set(key, stored.clone());
                     copy(stack, to.at(base), value.at(base));
                 }
-                _ => return position,
+                _ => return (position, Stop::Other),
             },
             Instruction::Plain { to, from } => match at!(from) {
-                Value::Node(_) => return position,
+                Value::Node(_) => return (position, Stop::Other),
                 _ => copy(stack, to.at(base), from.at(base)),
             },
             Instruction::Container { to, from } => match at!(from) {
                 Value::Map(_) if to == from => {}
                 Value::Map(_) => copy(stack, to.at(base), from.at(base)),
-                _ => return position,
+                _ => return (position, Stop::Other),
             },
             Instruction::Jump { target } => jump_if!(true, target),
             Instruction::Branch { comparison, a, b, target } => {
-                let Some(holds) = compare(comparison, &at!(a), &at!(b)) else { return position };
+                let Some(holds) = compare(comparison, &at!(a), &at!(b)) else {
+                    return (position, Stop::Other);
+                };
                 jump_if!(!holds, target);
             }
             Instruction::Test { value, target } | Instruction::Choose { value, target } => {
-                let Value::Bool(holds) = at!(value) else { return position };
+                let Value::Bool(holds) = at!(value) else { return (position, Stop::Other) };
                 jump_if!(!holds, target);
             }
             Instruction::JumpIfBool { value, target } => {
                 jump_if!(matches!(at!(value), Value::Bool(_)), target);
             }
             Instruction::Skip { on: Some(on), value, target } => {
-                let Value::Bool(value) = at!(value) else { return position };
+                let Value::Bool(value) = at!(value) else { return (position, Stop::Other) };
                 jump_if!(value == on, target);
             }
             Instruction::Again { target, hot } => {
                 if *fuel == 0 || code.loops[hot as usize].is_ready() {
-                    return position;
+                    return (position, Stop::Loop { hot });
                 }
                 *fuel -= 1;
                 jump_if!(true, target);
@@ -121,11 +142,11 @@ pub(super) fn run(
                 let state = state.at(base);
                 let [Value::Nil, Value::Int(next), Value::Int(end)] = &mut stack[state..state + 3]
                 else {
-                    return position;
+                    return (position, Stop::Loop { hot });
                 };
                 if *next < *end {
                     if *fuel == 0 || code.loops[hot as usize].is_ready() {
-                        return position;
+                        return (position, Stop::Loop { hot });
                     }
                     *fuel -= 1;
                     *next += 1;
@@ -141,8 +162,14 @@ pub(super) fn run(
                 };
                 at!(to).put(value);
             }
+            Instruction::Call { to, callee, first, count } => {
+                return (position, Stop::Call { to, callee, first, count });
+            }
+            Instruction::Return { value } => return (position, Stop::Return { value }),
+            Instruction::Apply1 { to, a } => return (position, Stop::Apply1 { to, a }),
+            Instruction::Apply2 { to, a, b } => return (position, Stop::Apply2 { to, a, b }),
             Instruction::Native { region, .. } if code.regions[region as usize].is_hopeless() => {}
-            _ => return position,
+            _ => return (position, Stop::Other),
         }
         position += 1;
     }
@@ -173,10 +200,24 @@ fn floats(a: &Value, b: &Value) -> Option<(f64, f64)> {
 
 #[inline(always)]
 fn compare(comparison: Comparison, a: &Value, b: &Value) -> Option<bool> {
-    match (a, b) {
-        (Value::Int(a), Value::Int(b)) => Some(comparison.holds(a, b)),
-        _ => floats(a, b).map(|(a, b)| comparison.holds(a, b)),
-    }
+    const LESS: u8 = 1;
+    const EQUAL: u8 = 2;
+    const GREATER: u8 = 4;
+    const UNORDERED: u8 = 8;
+    // A table of outcomes takes the place of a jump on the comparison.
+    let accepted = match comparison {
+        Comparison::Eq => EQUAL,
+        Comparison::Ne => LESS | GREATER | UNORDERED,
+        Comparison::Lt => LESS,
+        Comparison::Le => LESS | EQUAL,
+        Comparison::Gt => GREATER,
+        Comparison::Ge => GREATER | EQUAL,
+    };
+    let ordering = match (a, b) {
+        (Value::Int(a), Value::Int(b)) => Some(a.cmp(b)),
+        _ => floats(a, b).map(|(a, b)| a.partial_cmp(&b))?,
+    };
+    Some(accepted & ordering.map_or(UNORDERED, |ordering| LESS << (ordering as i8 + 1)) != 0)
 }
 
 /// The entry, or nil where the operator must decide.

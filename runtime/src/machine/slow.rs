@@ -32,9 +32,9 @@ impl Machine {
             | Logic { to, a, b, .. }
             | Index { to, a, b }
             | Child { to, a, b }
-            | Apply2 { to, a, b } => (to, self.operate_on(code, position, [a, b])?),
+            | Apply2 { to, a, b } => return self.apply_into(to, code, position, [a, b]),
             Plain { to, from: a } | Container { to, from: a } | Apply1 { to, a } => {
-                (to, self.operate_on(code, position, [a])?)
+                return self.apply_into(to, code, position, [a]);
             }
             Store { to, map, key, value } => {
                 (to, self.operate_on(code, position, [map, key, value])?)
@@ -98,6 +98,20 @@ impl Machine {
         Ok(position + 1)
     }
 
+    /// Stores the result of the instruction's operator, and gives the position of the next.
+    #[inline(never)]
+    pub(super) fn apply_into<const N: usize>(
+        &mut self,
+        to: Slot,
+        code: &Code,
+        position: usize,
+        operands: [Slot; N],
+    ) -> Result<usize> {
+        let value = self.operate_on(code, position, operands)?;
+        self.slot(to).put(value);
+        Ok(position + 1)
+    }
+
     #[inline(always)]
     pub(super) fn operate_on<const N: usize>(
         &mut self,
@@ -127,8 +141,11 @@ impl Machine {
             self.reserve(0)?;
         }
         match site.then {
-            Some(then) if !matches!(value, Value::Bool(_)) => {
-                self.follow_up(code, position, then, value)
+            Some(then)
+                if !matches!(value, Value::Bool(_))
+                    && is_needed(&code.instructions[position], &value) =>
+            {
+                self.follow_up(code, then, value)
             }
             _ => Ok(value),
         }
@@ -138,18 +155,9 @@ impl Machine {
     fn follow_up(
         &mut self,
         code: &Code,
-        position: usize,
         (then, span): (OperatorId, Span),
         value: Value,
     ) -> Result<Value> {
-        let needed = match code.instructions[position] {
-            Instruction::Branch { .. } => true,
-            Instruction::BeginRange { .. } => !matches!(value, Value::Range(_) | Value::Map(_)),
-            _ => matches!(value, Value::Node(_)),
-        };
-        if !needed {
-            return Ok(value);
-        }
         self.span = span;
         (code.module.operator(then).eval)(self, &[value]).map_err(|error| error.at(span))
     }
@@ -205,6 +213,16 @@ impl Machine {
         let shared = Shared::new(value);
         self.track(Rc::downgrade(&shared) as Weak<dyn Container>);
         shared
+    }
+}
+
+/// Whether the step that is fused with an instruction has anything to do on its result.
+#[inline(always)]
+fn is_needed(instruction: &Instruction, result: &Value) -> bool {
+    match instruction {
+        Instruction::Branch { .. } => true,
+        Instruction::BeginRange { .. } => !matches!(result, Value::Range(_) | Value::Map(_)),
+        _ => matches!(result, Value::Node(_)),
     }
 }
 

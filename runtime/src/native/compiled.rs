@@ -206,7 +206,7 @@ impl Interface {
                     gathered.words.push(value.as_word().filter(|w| w.0 == kind)?.1)
                 }
                 (Shape::Array { .. }, value) => {
-                    gathered.words.push(gathered.arrays.add(&value, shape)?)
+                    gathered.words.push(gathered.arrays.add(value, shape)?)
                 }
                 (Shape::Function(function), Value::Function(closure))
                     if Arc::as_ptr(&closure.code) == self.functions[function].as_ptr() =>

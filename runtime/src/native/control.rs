@@ -36,8 +36,9 @@ impl Translator<'_> {
                 let leaves = self.point.calls.is_empty() && !self.entry.range.contains(&position);
                 let meets = Flow::of(self.code()).is_none_or(|flow| flow.is_target(position));
                 let is_entry = self.point.calls.is_empty() && position == self.entry.position;
+                let end = (leaves || meets || is_entry).then(|| End::Jump(self.block_at(position)));
                 self.point.position = position;
-                (leaves || meets || is_entry).then(|| End::Jump(self.block_at(position)))
+                end
             }
         }
     }

@@ -114,8 +114,10 @@ impl Translator<'_> {
     pub(super) fn load(&mut self, map: Operand, key: Operand) -> Option<Operand> {
         let (element, [array, key]) = (map.shape().element()?, self.address(map, key)?);
         let (to, otherwise) = (self.routine.register(element.kind()?), self.exit());
-        self.emit(Step::Load { to, array, key, otherwise });
-        if element.element().is_some() {
+        if element.element().is_none() {
+            self.emit(Step::Load { to, array, key, otherwise });
+        } else {
+            self.emit(Step::LoadUnchanging { to, array, key, otherwise });
             self.require(Operand::Held(INT, to), Comparison::Ne, int(0))?;
         }
         Some(Operand::Held(element, to))

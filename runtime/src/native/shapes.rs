@@ -98,6 +98,9 @@ pub(super) struct Inlined {
 pub(super) struct Point {
     pub(super) calls: Vec<Inlined>,
     pub(super) position: usize,
+    /// Whether this is the first pass of a peeled loop. That pass comes before all others, so what
+    /// it has computed from unchanging values need not be computed again.
+    pub(super) first_pass: bool,
     /// The places whose shape is not the one that they had on entry.
     pub(super) shapes: BTreeMap<Place, Shape>,
 }

@@ -9,12 +9,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Flow;
 use super::compiled::{Entry, Exit, Interface};
+use super::flow::peeled_loop;
 use super::shapes::{Inlined, Place, Point, Shape};
 use crate::bytecode::{Code, Slot};
 use crate::{Machine, Value};
 
 /// How many times one instruction is compiled, for different shapes.
-const VERSIONS: usize = 6;
+const VERSIONS: usize = 8;
 /// A longer routine would take Cranelift more than a moment.
 const MOST_INSTRUCTIONS: usize = 8000;
 
@@ -78,7 +79,12 @@ impl<'a> Translator<'a> {
             routine,
             interface: Interface { result, ..Interface::default() },
             functions: Vec::new(),
-            point: Point { calls: Vec::new(), position: entry.position, shapes: BTreeMap::new() },
+            point: Point {
+                calls: Vec::new(),
+                position: entry.position,
+                first_pass: false,
+                shapes: BTreeMap::new(),
+            },
             block: BlockId(0),
             steps_left,
             exit_number,
@@ -92,8 +98,8 @@ impl<'a> Translator<'a> {
             pending: Vec::new(),
             exits: Vec::new(),
         };
-        this.block_at(entry.position);
-        this.repeats = false;
+        this.point.first_pass = peeled_loop(entry.code, entry.position).is_some();
+        this.block_for(this.point.clone());
         let mut budget = MOST_INSTRUCTIONS;
         while let Some((point, block)) = this.pending.pop() {
             (this.point, this.block) = (point, block);
@@ -222,6 +228,10 @@ impl<'a> Translator<'a> {
 
     fn point_at(&self, position: usize) -> Point {
         let mut point = Point { position, ..self.point.clone() };
+        point.first_pass = match peeled_loop(self.code(), position) {
+            Some((range, head)) if position == head => !range.contains(&self.point.position),
+            found => found.is_some() && point.first_pass,
+        };
         point.shapes.retain(|&place, _| self.is_live(&self.point.calls, position, place));
         point
     }
@@ -234,10 +244,14 @@ impl<'a> Translator<'a> {
         }
         self.repeats |=
             !self.entry.is_call && point.calls.is_empty() && position == self.entry.position;
+        self.block_for(point)
+    }
+
+    fn block_for(&mut self, point: Point) -> BlockId {
         if let Some(&block) = self.blocks.get(&point) {
             return block;
         }
-        let versions = self.versions.entry((point.calls.clone(), position)).or_default();
+        let versions = self.versions.entry((point.calls.clone(), point.position)).or_default();
         *versions += 1;
         if *versions > VERSIONS {
             return self.exit_to(point, true);
@@ -267,7 +281,7 @@ impl<'a> Translator<'a> {
     /// Fills the exits in, now that it is known which inputs are ever assigned.
     fn finish(mut self) -> (Routine, Interface) {
         let mut leaves: FxHashMap<Vec<Register>, BlockId> = FxHashMap::default();
-        for (Point { calls, position, mut shapes }, block, unsettled) in
+        for (Point { calls, position, mut shapes, .. }, block, unsettled) in
             std::mem::take(&mut self.exits)
         {
             for &place in

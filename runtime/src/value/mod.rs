@@ -169,6 +169,15 @@ impl Clone for Value {
     #[inline(always)]
     fn clone(&self) -> Value {
         #[inline(never)]
+        fn shared(value: &Value) -> Value {
+            match value {
+                Value::Text(text) => Value::Text(text.clone()),
+                Value::Map(map) => Value::Map(map.clone()),
+                Value::Object(handle) => Value::Object(handle.clone()),
+                other => rare(other),
+            }
+        }
+        #[inline(never)]
         fn rare(value: &Value) -> Value {
             match value {
                 Value::Bool(value) => Value::Bool(*value),
@@ -176,18 +185,20 @@ impl Clone for Value {
                 Value::Range(range) => Value::Range(range.clone()),
                 Value::Function(closure) => Value::Function(closure.clone()),
                 Value::Builtin(operator) => Value::Builtin(operator.clone()),
-                Value::Object(handle) => Value::Object(handle.clone()),
                 Value::Shared(shared) => Value::Shared(shared.clone()),
                 Value::Nil => Value::Nil,
-                Value::Int(_) | Value::Float(_) | Value::Text(_) | Value::Map(_) => value.clone(),
+                Value::Int(_)
+                | Value::Float(_)
+                | Value::Text(_)
+                | Value::Map(_)
+                | Value::Object(_) => value.clone(),
             }
         }
-        match self {
-            Value::Int(value) => Value::Int(*value),
-            Value::Float(value) => Value::Float(*value),
-            Value::Text(text) => Value::Text(text.clone()),
-            Value::Map(map) => Value::Map(map.clone()),
-            other => rare(other),
+        // Two short matches become tests, where one long one would be an indirect jump.
+        match *self {
+            Value::Int(value) => Value::Int(value),
+            Value::Float(value) => Value::Float(value),
+            _ => shared(self),
         }
     }
 }

@@ -123,14 +123,24 @@ impl<'a, 'f> Writer<'a, 'f> {
                 self.divert_if(condition, otherwise);
             }
             Step::Load { to, array, key, otherwise } => {
-                let (array, position, outside) = self.locate(array, key);
-                self.divert_if(outside, otherwise);
-                let address = self.element(array, position);
+                let address = self.element(array, key, false, otherwise);
                 let value = self.translator.load(Shape::Scalar, self.routine.kind(to), address, 0);
                 self.set(to, value);
             }
+            Step::LoadUnchanging { to, array, key, otherwise } => {
+                let (array, position, outside) = self.locate(array, key);
+                self.divert_if(outside, otherwise);
+                // Cranelift may move this load above the check, so it must be safe there.
+                let zero = self.builder().ins().iconst(I64, 0);
+                let position = self.builder().ins().select(outside, zero, position);
+                let address = self.address(array, position);
+                let value = self.fixed(address, 0);
+                self.set(to, value);
+            }
             Step::Store { array, key, value, otherwise } => {
-                self.store(array, key, value, otherwise)
+                let (address, stored) =
+                    (self.element(array, key, true, otherwise), self.get(value));
+                self.translator.store(self.routine.kind(value), stored, address, 0);
             }
             Step::Field { to, array, field } => {
                 let array = self.array(array);
@@ -169,26 +179,48 @@ impl<'a, 'f> Writer<'a, 'f> {
             .for_each(|(&to, val)| self.set(to, values[val.index()]));
     }
 
-    fn store(&mut self, array: Register, key: Register, value: Register, otherwise: BlockId) {
+    /// The address of an element. With `appends`, that may be the one after the last.
+    fn element(
+        &mut self,
+        array: Register,
+        key: Register,
+        appends: bool,
+        otherwise: BlockId,
+    ) -> Value {
         let (array, position, outside) = self.locate(array, key);
-        let (append, write) = (self.builder().create_block(), self.builder().create_block());
-        self.builder().ins().brif(outside, append, &[], write, &[]);
-
-        self.builder().switch_to_block(append);
-        self.builder().set_cold_block(append);
-        let (length, capacity) =
-            (self.length(array), self.fixed(array, offset_of!(Array, capacity)));
-        let apart = self.builder().ins().icmp(IntCC::NotEqual, position, length);
-        let full = self.builder().ins().icmp(IntCC::UnsignedGreaterThanOrEqual, length, capacity);
-        let refused = self.builder().ins().bor(apart, full);
-        self.divert_if(refused, otherwise);
-        let longer = self.builder().ins().iadd_imm_s(length, 1);
-        self.translator.store(Kind::Int, longer, array, offset_of!(Array, length) as i32);
-        self.builder().ins().jump(write, &[]);
-
-        self.builder().switch_to_block(write);
-        let (address, stored) = (self.element(array, position), self.get(value));
-        self.translator.store(self.routine.kind(value), stored, address, 0);
+        if self.lengths_stay {
+            self.divert_if(outside, otherwise);
+            return self.address(array, position);
+        }
+        let (look_again, found) = (self.builder().create_block(), self.builder().create_block());
+        self.builder().ins().brif(outside, look_again, &[], found, &[]);
+        self.builder().switch_to_block(look_again);
+        self.builder().seal_block(look_again);
+        self.builder().set_cold_block(look_again);
+        let length = self.length(array);
+        let beyond = self.builder().ins().icmp(IntCC::UnsignedGreaterThanOrEqual, position, length);
+        if appends {
+            let append = self.builder().create_block();
+            self.builder().ins().brif(beyond, append, &[], found, &[]);
+            self.builder().switch_to_block(append);
+            self.builder().seal_block(append);
+            self.builder().set_cold_block(append);
+            let capacity = self.fixed(array, offset_of!(Array, capacity));
+            let apart = self.builder().ins().icmp(IntCC::NotEqual, position, length);
+            self.divert_if(apart, otherwise);
+            let full =
+                self.builder().ins().icmp(IntCC::UnsignedGreaterThanOrEqual, length, capacity);
+            self.divert_if(full, otherwise);
+            let longer = self.builder().ins().iadd_imm_s(length, 1);
+            self.translator.store(Kind::Int, longer, array, offset_of!(Array, length) as i32);
+            self.builder().ins().jump(found, &[]);
+        } else {
+            let otherwise = self.block(otherwise);
+            self.builder().ins().brif(beyond, otherwise, &[], found, &[]);
+        }
+        self.builder().switch_to_block(found);
+        self.builder().seal_block(found);
+        self.address(array, position)
     }
 
     fn recurse(
@@ -216,10 +248,11 @@ impl<'a, 'f> Writer<'a, 'f> {
         self.load_words(results, words);
     }
 
-    /// The array's address, the key's position in it, and whether that is outside.
+    /// The array's address, the key's position in it, and whether that is beyond its first length.
     fn locate(&mut self, array: Register, key: Register) -> (Value, Value, Value) {
         let (array, key) = (self.array(array), self.get(key));
-        let (first, length) = (self.fixed(array, offset_of!(Array, first)), self.length(array));
+        let first = self.fixed(array, offset_of!(Array, first));
+        let length = self.fixed(array, offset_of!(Array, least_length));
         let position = self.builder().ins().isub(key, first);
         let outside =
             self.builder().ins().icmp(IntCC::UnsignedGreaterThanOrEqual, position, length);
@@ -237,7 +270,7 @@ impl<'a, 'f> Writer<'a, 'f> {
         self.builder().ins().iadd(table, offset)
     }
 
-    fn element(&mut self, array: Value, position: Value) -> Value {
+    fn address(&mut self, array: Value, position: Value) -> Value {
         let words = self.fixed(array, offset_of!(Array, words));
         let offset = self.builder().ins().ishl_imm_u(position, 3);
         self.builder().ins().iadd(words, offset)

@@ -46,10 +46,22 @@ impl Map {
         matches!(entries.dense, Dense::Words(held, _) if held == kind)
     }
 
+    /// Where it stood in the last table of arrays that it was part of.
+    pub(crate) fn noted_position(&self) -> usize {
+        self.0.borrow().noted_position as usize
+    }
+
+    pub(crate) fn note_position(&self, position: usize) {
+        self.0.borrow_mut().noted_position = position as u32;
+    }
+
     /// Starts a loan to code that may store into arrays of the given kinds.
-    pub(crate) fn lend(&self, stores: &[Kind]) -> Loan<'_> {
+    pub(crate) fn lend(&self, stores: &[Kind], likely_length: usize) -> Loan<'_> {
         let mut entries = self.0.borrow_mut();
-        let (length, room) = (entries.len, entries.appends.min(MOST_ROOM));
+        let (length, room) = (
+            entries.len,
+            entries.appends.max(likely_length.saturating_sub(entries.len)).min(MOST_ROOM),
+        );
         let has_keys = entries.first.checked_add((length + room) as i64).is_some();
         let changes = match &mut entries.dense {
             Dense::Words(kind, words) if stores.contains(kind) => {

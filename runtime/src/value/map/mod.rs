@@ -38,6 +38,7 @@ struct Entries {
     pack_at: u64,
     /// How much room to give native code for appending: it follows recent appends.
     appends: usize,
+    noted_position: u32,
     charge: Charge,
 }
 
