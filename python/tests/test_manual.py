@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pytest
 
-DOCS = Path(__file__).parents[2] / "docs"
+ROOT = Path(__file__).parents[2]
 
 
-@pytest.mark.parametrize("page", ["python.md", "dask.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/dask.md"])
 def test_examples(page):
-    result = doctest.testfile(str(DOCS / page), module_relative=False, encoding="utf-8")
+    result = doctest.testfile(str(ROOT / page), module_relative=False, encoding="utf-8")
     assert result.attempted and not result.failed

@@ -64,6 +64,14 @@ struct ExtendingGuide;
 #[doc = include_str!("../../../docs/models.md")]
 struct ModelsGuide;
 
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/rust.md")]
+struct RustGuide;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../README.md")]
+struct Readme;
+
 /// Compiles a formula of the `hxm` dialect over the named float inputs.
 ///
 /// # Errors
