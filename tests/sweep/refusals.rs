@@ -79,3 +79,12 @@ fn a_full_disk_is_an_error() {
 fn a_link_does_not_replace_a_column() {
     assert_mentions(&sweep_table("x\n1\n", "x<-1", "").failure(1), &["x < -1"]);
 }
+
+#[test]
+fn a_very_long_spec_gets_a_short_message() {
+    let long = "a".repeat(10_000);
+    for spec in [format!("linspace({long},1,2)"), format!("1..\"{long}\"")] {
+        let message = sweep("x", &format!("--vary x={spec}")).failure(2);
+        assert!(message.len() < 500, "{message}");
+    }
+}

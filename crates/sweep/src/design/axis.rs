@@ -1,5 +1,6 @@
 //! Axes: finite sequences of values, computed from their positions.
 
+use exlift_syntax::excerpt;
 use exlift_table::Kind;
 
 use crate::Cell;
@@ -81,11 +82,10 @@ impl Axis {
                 Kind::Float => cell
                     .number()
                     .map(Cell::Float)
-                    .ok_or_else(|| format!("`{cell}` is not a number")),
-                Kind::Int => cell
-                    .whole()
-                    .map(Cell::Int)
-                    .ok_or_else(|| format!("`{cell}` is not a whole number")),
+                    .ok_or_else(|| format!("`{}` is not a number", excerpt(&cell.to_string()))),
+                Kind::Int => cell.whole().map(Cell::Int).ok_or_else(|| {
+                    format!("`{}` is not a whole number", excerpt(&cell.to_string()))
+                }),
                 _ => Ok(Cell::Text(cell.to_string())),
             }
         };

@@ -1,5 +1,6 @@
 //! Reads what follows `--vary NAME=`.
 
+use exlift_syntax::excerpt;
 use exlift_table::Kind;
 
 use super::{Axis, Distribution, MAX_POINTS};
@@ -93,7 +94,7 @@ fn number(text: &str, evaluate: Evaluate) -> Result<Cell, String> {
     let cell = literal(text).map_or_else(|| evaluate(text), Ok)?;
     match cell.number() {
         Some(value) if value.is_finite() => Ok(cell),
-        _ => Err(format!("`{}` is not a finite number", text.trim())),
+        _ => Err(format!("`{}` is not a finite number", excerpt(text.trim()))),
     }
 }
 
@@ -216,7 +217,7 @@ fn list(items: &[&str], evaluate: Evaluate) -> Result<Axis, String> {
         }
     };
     if let Some(at) = cells.iter().position(|cell| *cell == Cell::Missing) {
-        return Err(format!("`{}` is not a number or text", items[at]));
+        return Err(format!("`{}` is not a number or text", excerpt(items[at])));
     }
     Axis::of_cells(cells)
 }

@@ -1,6 +1,7 @@
 //! Makes the design from what is varied, with the type that each name needs.
 
 use exlift::{Engine, Value};
+use exlift_syntax::excerpt;
 use exlift_table::Kind;
 
 use super::inputs::Uses;
@@ -15,12 +16,10 @@ pub(super) fn design(sweep: &Sweep, uses: &Uses) -> Result<Design, Error> {
     let evaluate = |text: &str| match engine.eval(text, &fixed) {
         Ok(Value::List(_) | Value::Map(_) | Value::Other(_)) => Ok(Cell::Missing),
         Ok(value) => Ok(value.into()),
-        Err(error) => Err(format!("in `{}`: {}", text.trim(), error.message())),
+        Err(error) => Err(format!("in `{}`: {}", excerpt(text.trim()), error.message())),
     };
     let refusal = |name: &str, vary: &Vary, problem: String| match vary {
-        Vary::Spec(text) => {
-            Error::usage(format!("--vary {name}={}: {problem}", exlift_syntax::excerpt(text)))
-        }
+        Vary::Spec(text) => Error::usage(format!("--vary {name}={}: {problem}", excerpt(text))),
         Vary::List(_) => Error::usage(format!("the values of `{name}`: {problem}")),
     };
     let read = |(name, vary): &(String, Vary)| {
