@@ -1,3 +1,5 @@
+//! Classes and `with`.
+
 use super::{check, values};
 
 const TANKS: &str = "

@@ -1,3 +1,5 @@
+//! Literals, operators and types.
+
 use super::{check, values};
 
 #[test]

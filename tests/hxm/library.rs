@@ -1,3 +1,5 @@
+//! The built-in functions and modules.
+
 use super::{check, values};
 
 #[test]

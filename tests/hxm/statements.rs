@@ -1,3 +1,5 @@
+//! Statements, scopes and functions.
+
 use super::check;
 
 #[test]

@@ -8,7 +8,8 @@ use exlift_ir::registry::arity_message;
 use exlift_runtime::{Cause, Charge, Error, Machine, Object, Result, Value};
 use rustc_hash::FxHashMap;
 
-use super::members::{self, Arguments, Bound, Members};
+use super::arguments::Arguments;
+use super::members::{self, Bound, Members};
 use super::types::described;
 
 pub(super) const CONSTRUCTOR: &str = "constructor";

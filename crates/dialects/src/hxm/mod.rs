@@ -3,8 +3,9 @@
 //! `syntax` parses, `lower` resolves names and builds the IR out of `operators`, and `library` holds
 //! the built-in modules. They compute on plain values, and pass everything else to `model`.
 
-mod argument;
+mod arguments;
 mod class;
+mod command_line;
 mod library;
 mod lower;
 mod members;
@@ -46,7 +47,7 @@ impl Dialect for Hxm {
     }
 
     fn argument(&self, machine: &mut Machine, text: &str) -> Option<Value> {
-        argument::map(machine, text)
+        command_line::map(machine, text)
     }
 
     fn call(&self, machine: &mut Machine, callee: &Value, arguments: &[Value]) -> Result<Value> {

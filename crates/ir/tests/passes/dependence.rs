@@ -1,3 +1,5 @@
+//! Which values depend on which inputs.
+
 use exlift_ir::kernel::{Builder, Input};
 use exlift_math::Function;
 

@@ -1,3 +1,5 @@
+//! Inlining math functions into kernels.
+
 use exlift_ir::kernel::Op;
 use exlift_math::Function;
 

@@ -1,3 +1,5 @@
+//! Derivatives of kernels.
+
 use std::sync::Arc;
 
 use exlift_ir::kernel::{Binary, Builder, Callee, Comparison, Kernel, Op, Unary, Val};

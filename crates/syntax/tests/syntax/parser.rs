@@ -1,3 +1,5 @@
+//! The Pratt parser, on a toy grammar.
+
 use exlift_syntax::{Associativity as To, Form, Grammar, OperatorTable, Parsed, Parser, Span};
 use logos::Logos;
 

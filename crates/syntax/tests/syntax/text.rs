@@ -1,3 +1,5 @@
+//! Sources, their encodings and the rendering of diagnostics.
+
 use exlift_syntax::{Diagnostic, Sources, Span, decode_source, suggestion};
 
 #[test]

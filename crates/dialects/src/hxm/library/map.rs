@@ -2,7 +2,8 @@
 
 use exlift_runtime::{Machine, Map, Result, Value};
 
-use crate::hxm::members::{Arguments, Members, listed};
+use crate::hxm::arguments::Arguments;
+use crate::hxm::members::{Members, listed};
 
 pub(super) const METHODS: &str = "count add keys values";
 

@@ -17,7 +17,8 @@ use exlift_ir::infer::Type;
 use exlift_runtime::{Machine, Registry, Result, Value, operator};
 
 pub(super) use self::namespace::Namespace;
-use super::members::{self, Arguments, Members, view};
+use super::arguments::Arguments;
+use super::members::{self, Members, view};
 use super::model;
 use super::operators::{GLOBALS, access, otherwise};
 

@@ -8,7 +8,8 @@ use exlift_runtime::{Error, Machine, Object, Result, Value};
 use fastrand::Rng;
 
 use super::Library;
-use crate::hxm::members::{Arguments, Members, listed};
+use crate::hxm::arguments::Arguments;
+use crate::hxm::members::{Members, listed};
 
 pub(super) fn library() -> Library {
     Library::new("random").function("create", 0..=1, |_, arguments| {

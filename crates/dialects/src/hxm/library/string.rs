@@ -4,7 +4,8 @@ use exlift_runtime::{Error, Machine, Map, Result, Text, Value};
 use exlift_syntax::{excerpt, pasted_character};
 use unicode_general_category::{GeneralCategory as Category, get_general_category};
 
-use crate::hxm::members::{Arguments, Members, listed};
+use crate::hxm::arguments::Arguments;
+use crate::hxm::members::{Members, listed};
 
 pub(super) const METHODS: &str = "length substring indexOf startsWith endsWith split replace trim toLowerCase toUpperCase \
     toInt toDouble isDigit isLetter isLower isUpper isSpace isWhitespace";

@@ -8,7 +8,8 @@ use exlift_runtime::{Error, Machine, Result, Value};
 use super::external::Context;
 use super::view::{Listing, View};
 use super::{integer, mistyped};
-use crate::hxm::members::{Arguments, Members, listed};
+use crate::hxm::arguments::Arguments;
+use crate::hxm::members::{Members, listed};
 
 /// The members of every [`Value::Node`].
 pub(super) struct Expressions;

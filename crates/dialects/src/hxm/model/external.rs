@@ -9,7 +9,8 @@ use exlift_runtime::{Error, Machine, Object, Result, Value};
 use super::build::{Build, constants};
 use super::view::{Listing, View};
 use super::{mistyped, number};
-use crate::hxm::members::{Arguments, Members, listed};
+use crate::hxm::arguments::Arguments;
+use crate::hxm::members::{Members, listed};
 
 /// Makes a node of a function.
 pub(super) fn wrap(build: &mut Build, function: &Value, result: Type) -> Result<NodeId> {

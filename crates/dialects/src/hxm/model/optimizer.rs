@@ -9,7 +9,8 @@ use exlift_runtime::{Error, Machine, Map, Object, Result, Value};
 use super::expression::{Expressions, prepare};
 use super::view::Listing;
 use super::{integer, mistyped};
-use crate::hxm::members::{Arguments, Members, listed};
+use crate::hxm::arguments::Arguments;
+use crate::hxm::members::{Members, listed};
 
 const FOREVER: i64 = i32::MAX as i64;
 const PARAM: &[(&str, i64)] = &[

@@ -7,7 +7,8 @@ use exlift_runtime::{Error, Machine, Object, Result, Value};
 
 use super::expression::{read, write};
 use super::integer;
-use crate::hxm::members::{Arguments, Members, listed};
+use crate::hxm::arguments::Arguments;
+use crate::hxm::members::{Members, listed};
 
 /// The value of a node that is not a number.
 pub(super) enum View {

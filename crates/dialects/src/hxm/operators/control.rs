@@ -7,8 +7,9 @@ use exlift_syntax::{excerpt, suggestion};
 
 use super::fold::{Gathered, is_function};
 use super::{GLOBALS, otherwise};
+use crate::hxm::arguments::Arguments;
 use crate::hxm::class::Class;
-use crate::hxm::members::{self, Arguments};
+use crate::hxm::members;
 use crate::hxm::types::{self, described};
 
 pub(super) fn register(registry: &mut Registry) {

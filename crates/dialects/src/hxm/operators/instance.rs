@@ -6,8 +6,9 @@ use std::sync::Arc;
 use exlift_runtime::{Operator, Value, operator};
 
 use super::access::{invoker, plain};
+use crate::hxm::arguments::Arguments;
 use crate::hxm::class::{CONSTRUCTOR, Class, Instance, Symbol};
-use crate::hxm::members::{self, Arguments};
+use crate::hxm::members;
 
 special! {
     /// A class to a new instance, whose constructor has yet to run.

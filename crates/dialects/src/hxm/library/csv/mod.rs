@@ -11,7 +11,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use self::sheet::{Cell, Format, Sheet};
 use super::Library;
 use super::io::{Place, options};
-use crate::hxm::members::{Arguments, Members, listed};
+use crate::hxm::arguments::Arguments;
+use crate::hxm::members::{Members, listed};
 
 const OPTIONS: [&str; 8] = [
     "columnDelimiter",

@@ -11,7 +11,7 @@ pub(super) use self::reader::Reader;
 pub(in crate::hxm) use self::writer::FLUSH_ALL;
 pub(super) use self::writer::Writer;
 use super::Library;
-use crate::hxm::members::Arguments;
+use crate::hxm::arguments::Arguments;
 
 pub(super) const METHODS: &str =
     "readInt readDouble readString readln read eof close print println flush";

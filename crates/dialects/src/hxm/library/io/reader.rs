@@ -5,8 +5,9 @@ use std::cell::RefCell;
 use exlift_runtime::{Charge, Error, Machine, Object, Result, Value};
 
 use super::input::Input;
+use crate::hxm::arguments::Arguments;
 use crate::hxm::library::string::{to_double, to_int};
-use crate::hxm::members::{Arguments, Members, listed};
+use crate::hxm::members::{Members, listed};
 
 pub(in crate::hxm) struct Reader {
     name: Box<str>,

@@ -10,7 +10,8 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use exlift_runtime::{Error, Machine, Object, Result, Value, operator};
 use exlift_syntax::encoding_named;
 
-use crate::hxm::members::{Arguments, Members, listed};
+use crate::hxm::arguments::Arguments;
+use crate::hxm::members::{Members, listed};
 use crate::hxm::operators::Special;
 use crate::hxm::text;
 
