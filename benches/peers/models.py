@@ -55,9 +55,7 @@ def rosenbrock(build: Path, variables: int) -> tuple[float, int, str]:
 
 
 def compare(name: str, ours: float, peer: str, theirs: float) -> None:
-    print(
-        f"{name}: {ours * 1e3:.2f} ms, {peer} {theirs * 1e3:.2f} ms, {theirs / ours:.1f}x"
-    )
+    print(f"{name}: {ours * 1e3:.2f} ms, {peer} {theirs * 1e3:.2f} ms, {theirs / ours:.1f}x")
 
 
 def command(build: Path) -> None:
@@ -100,9 +98,7 @@ def scale(build: Path) -> None:
     for variables in 125_000, 1_250_000:
         seconds, peak, report = rosenbrock(build, variables)
         nodes = json.loads(report)["nodes"]
-        print(
-            f"{nodes} nodes: {seconds / nodes * 1e9:.0f} ns and {peak / nodes:.1f} bytes a node"
-        )
+        print(f"{nodes} nodes: {seconds / nodes * 1e9:.0f} ns and {peak / nodes:.1f} bytes a node")
 
 
 def main() -> None:

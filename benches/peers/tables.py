@@ -109,13 +109,9 @@ def run_case(case: str, options: argparse.Namespace, folder: Path) -> None:
 
     best = {name: min(each).seconds for name, each in runs.items()}
     peer = min(seconds for name, seconds in best.items() if name != "exlift")
-    print(
-        f"{case}, {options.rows:,} rows: {peer / best['exlift']:.2f}x the speed of polars"
-    )
+    print(f"{case}, {options.rows:,} rows: {peer / best['exlift']:.2f}x the speed of polars")
     for name, each in runs.items():
-        print(
-            f"  {name:17} {best[name]:7.3f} s {max(run.megabytes for run in each):7.0f} MB"
-        )
+        print(f"  {name:17} {best[name]:7.3f} s {max(run.megabytes for run in each):7.0f} MB")
 
 
 def main() -> None:
