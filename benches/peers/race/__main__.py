@@ -9,9 +9,26 @@ import sys
 from pathlib import Path
 
 import install
-from formulas import ROOT, read_formulas
+from formulas import ROOT, Times, read_formulas
 
-PARTS = ["columns", "long", "threads", "calls", "first", "native", "size", "small"]
+# How often each part goes through the formulas. A busy neighbour slows whole seconds at a time.
+PARTS = {
+    "columns": 3,
+    "long": 1,
+    "threads": 4,
+    "calls": 3,
+    "first": 2,
+    "native": 1,
+    "size": 1,
+    "small": 1,
+}
+
+
+def best_of(passes: list[Times]) -> Times:
+    return {
+        formula: {engine: min(times[formula][engine] for times in passes) for engine in row}
+        for formula, row in passes[0].items()
+    }
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -33,7 +50,7 @@ def parse_arguments() -> argparse.Namespace:
 
 def main() -> None:
     arguments = parse_arguments()
-    parts = arguments.parts or PARTS
+    parts = arguments.parts or list(PARTS)
     if Path(sys.prefix).resolve() != arguments.venv.resolve():
         if not arguments.no_install:
             install.everything(arguments.venv)
@@ -61,7 +78,8 @@ def main() -> None:
         "small": columns.small_evaluate,
     }
     for part in parts:
-        section = report.SECTIONS[part](measures[part](formulas))
+        times = best_of([measures[part](formulas) for _ in range(PARTS[part])])
+        section = report.SECTIONS[part](times)
         print(f"## {part}\n\n{section.table}\n\n{section.summary()}\n", flush=True)
         if arguments.write:
             report.write(part, section)

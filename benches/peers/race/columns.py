@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-import exlift
 import numexpr
 import numpy as np
 from engines import ENGINES, Columns, Run, with_exlift, with_numba, with_numpy
 from formulas import Formula, Times
+
+import exlift
 
 SHORT = 32_768
 LONG = 10_000_000
@@ -79,7 +80,7 @@ def race_columns(formulas: list[Formula], rows: int, rounds: int) -> Times:
 
 
 def short_columns(formulas: list[Formula]) -> Times:
-    return race_columns(formulas, SHORT, rounds=40)
+    return race_columns(formulas, SHORT, rounds=20)
 
 
 def long_columns(formulas: list[Formula]) -> Times:
@@ -93,7 +94,7 @@ def two_threads(formulas: list[Formula]) -> Times:
 
     times: Times = {}
     for formula in (formula for formula in formulas if formula.kind == "functions"):
-        for rows, rounds in [(SHORT, 150), (LONG, 15)]:
+        for rows, rounds in [(SHORT, 50), (LONG, 5)]:
             out = np.empty(rows)
             run = with_exlift(formula, random_columns(formula, rows), out)
             runs = {f"{rows} {threads}": partial(on_threads, threads, run) for threads in (1, 2)}

@@ -11,7 +11,6 @@ from typing import Any
 os.environ["XLA_FLAGS"] = "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1"
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
-import exlift
 import jax
 import numba
 import numexpr
@@ -19,6 +18,8 @@ import numpy as np
 import symjit
 import sympy
 from formulas import Formula
+
+import exlift
 
 jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_enable_x64", True)
