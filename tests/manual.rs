@@ -11,12 +11,17 @@ use crate::support::{exlift_with_input, outcome, root};
 fn pages() -> Vec<(PathBuf, String)> {
     let docs = fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
     let pages = docs.filter(|path| path.extension() == Some("md".as_ref()));
-    pages.chain([root().join("README.md")]).map(|path| (path.clone(), fs::read_to_string(path).unwrap())).collect()
+    pages
+        .chain([root().join("README.md")])
+        .map(|path| (path.clone(), fs::read_to_string(path).unwrap()))
+        .collect()
 }
 
 fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
     let fenced = page.split("```").skip(1).step_by(2);
-    fenced.filter_map(|block| block.strip_prefix(language).filter(|rest| rest.starts_with('\n'))).collect()
+    fenced
+        .filter_map(|block| block.strip_prefix(language).filter(|rest| rest.starts_with('\n')))
+        .collect()
 }
 
 /// A page's commands run in order in one folder. Standard error may be shown or left out.
@@ -26,14 +31,20 @@ fn commands_print_what_is_shown() {
     let mut faults = Vec::new();
     for (path, page) in pages() {
         let folder = tempfile::tempdir().unwrap();
-        std::os::unix::fs::symlink(root().join("examples"), folder.path().join("examples")).unwrap();
+        std::os::unix::fs::symlink(root().join("examples"), folder.path().join("examples"))
+            .unwrap();
         let mut definitions = format!("PATH='{}':$PATH\n", programs.display());
-        for example in blocks(&page, "console").iter().flat_map(|block| block.split("\n$ ").skip(1)) {
+        for example in blocks(&page, "console").iter().flat_map(|block| block.split("\n$ ").skip(1))
+        {
             let example = example.replace("\\\n", "");
             let (command, shown) = example.split_once('\n').unwrap_or((&example, ""));
             let mut shell = Command::new("sh");
-            let got = outcome(shell.current_dir(&folder).args(["-c", &format!("{definitions}{command}")]), "");
-            let views = [got.stderr.clone() + &got.stdout, got.stdout.clone() + &got.stderr, got.stdout];
+            let got = outcome(
+                shell.current_dir(&folder).args(["-c", &format!("{definitions}{command}")]),
+                "",
+            );
+            let views =
+                [got.stderr.clone() + &got.stdout, got.stdout.clone() + &got.stderr, got.stdout];
             let allowed = if got.status == 0 { &views[..] } else { &views[..2] };
             if allowed.iter().all(|view| view.trim_end() != shown.trim_end()) {
                 faults.push(format!("{}: $ {command}\n{}", path.display(), views[0]));
