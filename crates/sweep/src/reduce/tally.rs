@@ -35,9 +35,9 @@ impl Tally {
     }
 
     /// Takes in the next points. `row` gives the cells to remember of one of them.
-    pub fn push(&mut self, values: &[f64], row: impl Fn(usize) -> Vec<Cell>) {
+    pub fn push(&mut self, values: &[f64], mut row: impl FnMut(usize) -> Vec<Cell>) {
         let level = Level::new();
-        let extreme = |value: f64| {
+        let mut extreme = |value: f64| {
             let at = dispatch!(level, simd => position(simd, values, value))?;
             Some(Extreme { value: values[at], row: row(at) })
         };

@@ -170,17 +170,18 @@ pub(super) fn gather(
     partial.kept += kept
         .map_or(len, |kept| kept.iter().map(|&kept| u32::from(kept)).sum::<u32>() as usize)
         as u64;
+    // Many outputs may have their extremes in one row.
+    let mut coordinates = rustc_hash::FxHashMap::default();
     for (gathered, &output) in partial.outputs.iter_mut().zip(&plan.selection.measured) {
         let values = results.columns[output].numbers(kept, buffer);
         gathered.texts += results.columns[output].texts(kept);
         if let Some(tally) = &mut gathered.tally {
-            let picks = plan
-                .selection
-                .coordinates
-                .iter()
-                .map(|&(_, pick)| pick)
-                .chain([Pick::Output(output)]);
-            tally.push(values, |row| picks.clone().map(|pick| cell(pick, row)).collect());
+            tally.push(values, |row| {
+                let picks = plan.selection.coordinates.iter();
+                let find = || picks.map(|&(_, pick)| cell(pick, row)).collect();
+                let known: &Vec<Cell> = coordinates.entry(row).or_insert_with(find);
+                [&known[..], &[cell(Pick::Output(output), row)]].concat()
+            });
         }
         if let Some(envelope) = &mut gathered.envelope {
             let bins: Vec<_> = plan.plot_axes.iter().map(|axis| axis.bins).collect();
