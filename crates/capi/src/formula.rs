@@ -7,7 +7,7 @@ use std::mem::MaybeUninit;
 use engine::Result;
 
 use crate::settings::Engine;
-use crate::status::{Status, array, guarded, required, slice, text, usage};
+use crate::status::{Status, array, guarded, is_array, required, slice, text, usage};
 
 /// A compiled formula from doubles to a double. Any number of threads may use it at once.
 pub struct Formula(engine::Formula);
@@ -58,6 +58,33 @@ pub extern "C" fn exlift_formula_free(formula: Option<Box<Formula>>) {
 /// `inputs` has `count` elements, and `result` can be written.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn exlift_call(
+    formula: Option<&Formula>,
+    inputs: *const f64,
+    count: usize,
+    result: *mut f64,
+) -> Status {
+    if let Some(formula) = formula
+        && is_array(inputs, count)
+        && is_array(result, 1)
+        // SAFETY: the address is checked, and the caller vouches for the rest.
+        && let Some(value) = formula.0.call_quickly(unsafe { std::slice::from_raw_parts(inputs, count) })
+    {
+        // SAFETY: as above.
+        unsafe { result.write(value) };
+        return Status::Ok;
+    }
+    // SAFETY: the caller's promises are the same.
+    unsafe { call_slowly(formula, inputs, count, result) }
+}
+
+/// The rest of [`exlift_call`], apart so that the common case sets nothing up for it.
+///
+/// # Safety
+///
+/// As for that function.
+#[cold]
+#[inline(never)]
+unsafe fn call_slowly(
     formula: Option<&Formula>,
     inputs: *const f64,
     count: usize,

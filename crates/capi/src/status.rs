@@ -90,10 +90,16 @@ pub(crate) unsafe fn text<'a>(text: *const c_char, name: &str) -> Result<&'a str
     text.to_str().map_err(|error| usage(format!("`{name}` is not UTF-8: {error}")))
 }
 
+/// Whether a slice could have this start and length.
+#[inline(always)]
+pub(crate) fn is_array<T>(start: *const T, length: usize) -> bool {
+    !start.is_null() && start.is_aligned() && length <= isize::MAX as usize / size_of::<T>()
+}
+
 /// Refuses the start of an array that no slice could have. An empty array may be null.
 #[inline(always)]
 pub(crate) fn array<T>(start: *const T, length: usize, name: &str) -> Result<*const T> {
-    if !start.is_null() && start.is_aligned() && length <= isize::MAX as usize / size_of::<T>() {
+    if is_array(start, length) {
         return Ok(start);
     }
     let refusal = || usage(format!("`{name}` is null, misaligned or too long"));

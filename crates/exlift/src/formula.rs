@@ -73,13 +73,14 @@ impl Formula {
     /// If the number of inputs is wrong, the evaluation fails, or its result is no number.
     #[inline]
     pub fn call(&self, inputs: &[f64]) -> Result<f64> {
-        if let Some(code) = self.0.scalar.get()
-            && let Some(value) = code.try_call(inputs)
-            && !value.is_nan()
-        {
-            return Ok(value);
-        }
-        self.call_slowly(inputs)
+        self.call_quickly(inputs).map_or_else(|| self.call_slowly(inputs), Ok)
+    }
+
+    /// The value, if native code is ready and decides it. It never panics.
+    #[doc(hidden)]
+    #[inline]
+    pub fn call_quickly(&self, inputs: &[f64]) -> Option<f64> {
+        self.0.scalar.get()?.try_call(inputs).filter(|value| !value.is_nan())
     }
 
     #[cold]
@@ -151,8 +152,7 @@ impl Formula {
                 columns.iter().map(|c| bytemuck::cast_slice(c)).collect();
             let rows = out.len();
             code.run_streaming(&words, &mut [bytemuck::cast_slice_mut(out)], rows, streams.into());
-            // Not stopping early lets the search be vectorised.
-            if !kernel.may_bail || !out.iter().fold(false, |found, value| found | value.is_nan()) {
+            if !kernel.may_bail || !may_hold_nan(out) {
                 return Ok(());
             }
         }
@@ -244,6 +244,17 @@ impl Formula {
     fn kernel(&self) -> Option<&FloatKernel> {
         self.0.kernel.get_or_init(|| self.0.prepared.lifted().map(FloatKernel::new)).as_ref()
     }
+}
+
+/// A NaN survives summing, which vectorises better than a search. Opposite infinities raise a
+/// false alarm, which costs only a closer look.
+fn may_hold_nan(values: &[f64]) -> bool {
+    let (groups, rest) = values.as_chunks::<16>();
+    let mut sums = [0.0; 16];
+    for group in groups {
+        sums.iter_mut().zip(group).for_each(|(sum, value)| *sum += value);
+    }
+    sums.iter().chain(rest).any(|value| value.is_nan())
 }
 
 impl FloatKernel {

@@ -60,6 +60,7 @@ impl Value {
     }
 
     /// The object inside, if it is a `T`.
+    #[inline]
     pub fn downcast<T: Object>(&self) -> Option<&T> {
         match self {
             Value::Object(handle) => handle.downcast(),
@@ -68,11 +69,13 @@ impl Value {
     }
 
     /// Whether it is nil.
+    #[inline]
     pub fn is_nil(&self) -> bool {
         matches!(self, Value::Nil)
     }
 
     /// An integer, or a boolean as 1 or 0.
+    #[inline]
     pub fn as_int(&self) -> Option<i64> {
         match *self {
             Value::Int(value) => Some(value),
@@ -82,6 +85,7 @@ impl Value {
     }
 
     /// Any number as a float; a boolean counts as 1 or 0.
+    #[inline]
     pub fn as_float(&self) -> Option<f64> {
         match *self {
             Value::Float(value) => Some(value),
@@ -90,6 +94,7 @@ impl Value {
     }
 
     /// The text, if it is one.
+    #[inline]
     pub fn as_str(&self) -> Option<&str> {
         match self {
             Value::Text(text) => Some(text),

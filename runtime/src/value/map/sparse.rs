@@ -47,7 +47,10 @@ impl Sparse {
     /// The value, or nil.
     #[inline(always)]
     pub(super) fn get(&self, key: Key) -> Value {
-        self.find(key).map_or(Value::Nil, |position| self.entries[position].value.clone())
+        match self.find(key) {
+            Some(position) => self.entries[position].value.clone(),
+            None => Value::Nil,
+        }
     }
 
     /// Stores a value, or removes the key for nil. Gives the old value.
