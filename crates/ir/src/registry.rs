@@ -2,10 +2,9 @@
 //!
 //! `E` is the type of an evaluation, which the runtime supplies.
 
+use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
-
-use rustc_hash::FxHashMap;
 
 use crate::infer::{Mismatch, Type};
 use crate::kernel::{Comparison, Val};
@@ -162,12 +161,13 @@ pub fn arity_message(name: &str, arity: &RangeInclusive<usize>, given: usize) ->
 
 /// Operators by name. Those of one name differ in arity, as unary and binary `-` do.
 pub struct Registry<E> {
-    entries: FxHashMap<Box<str>, Vec<Arc<Operator<E>>>>,
+    /// Not a hash table, which points into the middle of its block and so looks lost to valgrind.
+    entries: BTreeMap<Box<str>, Vec<Arc<Operator<E>>>>,
 }
 
 impl<E> Default for Registry<E> {
     fn default() -> Self {
-        Registry { entries: FxHashMap::default() }
+        Registry { entries: BTreeMap::new() }
     }
 }
 
@@ -200,7 +200,7 @@ impl<E> Registry<E> {
         self.entries.get(name)?.last()
     }
 
-    /// All names, in no order.
+    /// All names.
     pub fn names(&self) -> impl Iterator<Item = &str> {
         self.entries.keys().map(|name| &**name)
     }

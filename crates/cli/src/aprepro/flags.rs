@@ -160,5 +160,6 @@ pub(super) fn help() -> String {
         let long = if value.is_empty() { name.into() } else { format!("{name}={value}") };
         text += &format!("  {short:3} --{long:26} {help}\n");
     }
-    text + "\nexlift's own --backend, --strategy and --limit apply too.\n"
+    text + "\nexlift's own --backend, --strategy and --limit apply too.\n\n\
+            Examples:\n  exlift aprepro -q radius=2 deck.apr deck.i\n"
 }
