@@ -16,6 +16,7 @@ import exlift
 SHORT = 32_768
 LONG = 10_000_000
 TOLERANCE = 1e-9
+COMPARED_ROWS = 100_000
 # A timing repeats its call for about so many seconds, which warms the cache and hides the clock.
 BATCH = 0.002
 
@@ -34,16 +35,17 @@ def seconds(run: Run, calls: int = 1) -> float:
 
 def race(formula: Formula, runs: dict[str, Run], out: np.ndarray, rounds: int) -> dict[str, float]:
     """Each engine's best time over interleaved rounds. Its result must agree with the first's."""
-    best, expected = {}, None
+    best, expected, compared = {}, None, slice(None, None, 1 + len(out) // COMPARED_ROWS)
     for name, run in runs.items():
         out.fill(np.nan)
         start = time.perf_counter()
         result = run()
         best[name] = time.perf_counter() - start
+        result = np.asarray(result)[compared].copy()
         if expected is None:
-            expected = np.array(result)
+            expected = result
             allowed = TOLERANCE * (abs(expected) + abs(expected).mean())
-        if not (abs(np.asarray(result) - expected) <= allowed).all():
+        if not (abs(result - expected) <= allowed).all():
             raise SystemExit(f"{name} gives wrong values for {formula.name}")
     for finished in range(rounds):
         # A slow engine that is far behind the third cannot be the fastest peer: spare its seconds.

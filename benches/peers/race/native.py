@@ -1,5 +1,6 @@
 """The parts of the race that run in Rust, through the program in `../src`."""
 
+import os
 import random
 import subprocess
 import sys
@@ -9,6 +10,12 @@ import install
 from formulas import Formula, Times
 
 SIZES = [100, 1_000, 10_000, 100_000]
+# Else glibc may shrink and grow its heap at each compilation, which can triple a time by chance.
+STEADY_HEAP = {
+    **os.environ,
+    "MALLOC_TRIM_THRESHOLD_": str(1 << 26),
+    "MALLOC_MMAP_THRESHOLD_": str(1 << 24),
+}
 
 
 def harness(formulas: list[Formula], *arguments: str) -> Times:
@@ -18,7 +25,9 @@ def harness(formulas: list[Formula], *arguments: str) -> Times:
         return f"{formula.name}\t{inputs}\t{formula.with_carets()}\t{for_fasteval}\n"
 
     command, table = [install.HARNESS, *arguments], "".join(map(line, formulas))
-    printed = subprocess.run(command, input=table, stdout=subprocess.PIPE, text=True, check=True)
+    printed = subprocess.run(
+        command, input=table, stdout=subprocess.PIPE, text=True, check=True, env=STEADY_HEAP
+    )
     times: Times = {}
     for row in printed.stdout.splitlines():
         formula, engine, seconds = row.split("\t")

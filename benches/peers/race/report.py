@@ -107,8 +107,8 @@ SECTIONS["long"] = columns
 
 
 def write(part: str, figures: Section) -> None:
-    """Replaces the table that follows the part's marker."""
-    table = re.compile(rf"(?<=<!-- race: {part} -->\n\n)(\|.*\n)*")
+    """Replaces the paragraph that follows the part's marker."""
+    table = re.compile(rf"(?<=<!-- race: {part} -->\n\n)(.+\n)*")
     text = table.sub(lambda _: figures.table + "\n", PAGE.read_text("utf-8"), count=1)
     PAGE.write_text(text, "utf-8")
     if part == "columns":
