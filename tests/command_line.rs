@@ -98,7 +98,9 @@ fn the_repl_keeps_variables_and_functions_and_outlives_errors() {
 fn every_subcommand_has_examples_and_completions() {
     let script = exlift(&["completions", "bash"]).success();
     for name in ["eval", "run", "sweep", "model", "explain", "repl", "aprepro", "completions"] {
-        assert!(exlift(&[name, "--help"]).success().contains("Examples:"), "{name}");
+        // Aprepro shows its help on standard error.
+        let help = exlift(&[name, "--help"]);
+        assert!((help.stderr.clone() + &help.success()).contains("Examples:"), "{name}");
         assert!(script.contains(name));
     }
 }
