@@ -6,7 +6,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use crate::support::{exlift_with_input, outcome, root};
+use crate::support::{Outcome, exlift_with_input, outcome, root};
 
 fn pages() -> Vec<(PathBuf, String)> {
     let docs = fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
@@ -24,33 +24,37 @@ fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
         .collect()
 }
 
-/// A page's commands run in order in one folder. Standard error may be shown or left out.
+/// Runs a page's commands in order in `folder`. Gives each with what is shown and what came out.
+pub fn run_commands(page: &str, folder: &Path) -> Vec<(String, String, Outcome)> {
+    std::os::unix::fs::symlink(root().join("examples"), folder.join("examples")).unwrap();
+    let programs = Path::new(env!("CARGO_BIN_EXE_exlift")).parent().unwrap();
+    let mut definitions = format!("PATH='{}':$PATH\n", programs.display());
+    let mut runs = Vec::new();
+    for example in blocks(page, "console").iter().flat_map(|block| block.split("\n$ ").skip(1)) {
+        let example = example.replace("\\\n", "");
+        let (command, shown) = example.split_once('\n').unwrap_or((&example, ""));
+        let mut shell = Command::new("sh");
+        shell.current_dir(folder).args(["-c", &format!("{definitions}{command}")]);
+        runs.push((command.into(), shown.into(), outcome(&mut shell, "")));
+        if command.split(' ').next().unwrap().contains('=') {
+            definitions += &format!("{command}\n");
+        }
+    }
+    runs
+}
+
+/// Standard error may be shown or left out.
 #[test]
 fn commands_print_what_is_shown() {
-    let programs = Path::new(env!("CARGO_BIN_EXE_exlift")).parent().unwrap();
     let mut faults = Vec::new();
     for (path, page) in pages() {
         let folder = tempfile::tempdir().unwrap();
-        std::os::unix::fs::symlink(root().join("examples"), folder.path().join("examples"))
-            .unwrap();
-        let mut definitions = format!("PATH='{}':$PATH\n", programs.display());
-        for example in blocks(&page, "console").iter().flat_map(|block| block.split("\n$ ").skip(1))
-        {
-            let example = example.replace("\\\n", "");
-            let (command, shown) = example.split_once('\n').unwrap_or((&example, ""));
-            let mut shell = Command::new("sh");
-            let got = outcome(
-                shell.current_dir(&folder).args(["-c", &format!("{definitions}{command}")]),
-                "",
-            );
+        for (command, shown, got) in run_commands(&page, folder.path()) {
             let views =
                 [got.stderr.clone() + &got.stdout, got.stdout.clone() + &got.stderr, got.stdout];
             let allowed = if got.status == 0 { &views[..] } else { &views[..2] };
             if allowed.iter().all(|view| view.trim_end() != shown.trim_end()) {
                 faults.push(format!("{}: $ {command}\n{}", path.display(), views[0]));
-            }
-            if command.split(' ').next().unwrap().contains('=') {
-                definitions += &format!("{command}\n");
             }
         }
         for made in fs::read_dir(&folder).unwrap().map(Result::unwrap) {
