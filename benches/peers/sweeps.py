@@ -108,9 +108,12 @@ def grids(exlift: Exlift, repeats: int) -> None:
         axes = [np.linspace(low, high, GRID_SIDE) for low, high in ranges.values()]
         loop = numba_loop(formula, list(ranges))
         loop(*(axis[:2] for axis in axes))
-        peer, expected = best_of(repeats, partial(loop, *axes))
-        specs = grid_specs(ranges, GRID_SIDE)
-        own, report = best_of(repeats, partial(exlift, formula, specs, "--stats"))
+        specs, peer, own = grid_specs(ranges, GRID_SIDE), math.inf, math.inf
+        for _ in range(repeats):
+            seconds, expected = best_of(1, partial(loop, *axes))
+            peer = min(peer, seconds)
+            seconds, report = best_of(1, partial(exlift, formula, specs, "--stats"))
+            own = min(own, seconds)
         found = [report["value"][key] for key in ("mean", "std", "min", "max")]
         np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-12)
         ratios.append(peer / own)

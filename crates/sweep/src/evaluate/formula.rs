@@ -41,6 +41,10 @@ impl Evaluator for Formula {
         self.grid = GridCode::new(&lifted.kernel, design, target);
     }
 
+    fn is_staged(&self) -> bool {
+        self.grid.is_some()
+    }
+
     fn worker(&self) -> Box<dyn Worker + '_> {
         Box::new(FormulaWorker {
             formula: self,

@@ -22,6 +22,11 @@ pub(crate) trait Evaluator: Send + Sync {
     /// Readies it for `points` points of a design whose variables are its only inputs.
     fn use_grid(&mut self, _design: &Design, _points: u64) {}
 
+    /// Whether it has found a use for the grid's shape.
+    fn is_staged(&self) -> bool {
+        false
+    }
+
     /// The state of one thread.
     fn worker(&self) -> Box<dyn Worker + '_>;
 }

@@ -101,86 +101,119 @@ impl GridCode {
             }
         }
         columns.resize_with(columns.len().max(self.last.feeds.len()), Words::default);
-        let mut odometer = Odometer::new(design.factors(), start);
-        let mut done = 0;
-        while done < len {
-            let point = start + done as u64;
-            let most = if self.has_long_runs { odometer.left_in_run() } else { BATCH as u64 };
-            let count = most.min((len - done) as u64) as usize;
+        let entries = |stage: usize| self.stages[stage].table.as_ref().unwrap_or(&windows[stage]);
+        if self.has_long_runs {
+            self.run_along_last_axis(design, start, len, columns, entries, outputs);
+        } else {
+            self.run_in_batches(design, start, len, columns, entries, outputs);
+        }
+    }
+
+    /// Gathers each input into a column.
+    fn run_in_batches<'a>(
+        &self,
+        design: &Design,
+        start: u64,
+        len: usize,
+        columns: &mut [Words],
+        entries: impl Fn(usize) -> &'a Entries,
+        outputs: &mut [&mut [u64]],
+    ) {
+        for done in (0..len).step_by(BATCH) {
+            let (point, count) = (start + done as u64, BATCH.min(len - done));
             let mut inputs = SmallVec::<[_; 16]>::new();
             for (feed, column) in self.last.feeds.iter().zip(columns.iter_mut()) {
-                let rows = if feed.is_uniform() { 1 } else { count };
-                inputs.push(match *feed {
+                let column = column.resized(if feed.is_uniform() { 1 } else { count });
+                match *feed {
                     Feed::Input { variable, kind, .. } => {
-                        fill(design, design.factors(), variable, kind, point, column.resized(rows))
+                        fill(design, design.factors(), variable, kind, point, column);
                     }
                     Feed::Stage { stage, value, .. } => {
-                        let Stage { shape, table, .. } = &self.stages[stage];
-                        let Entries { first, values } = table.as_ref().unwrap_or(&windows[stage]);
-                        if self.has_long_runs {
-                            &values[value][(shape.entry(&odometer.positions) - first) as usize..]
-                        } else {
-                            gather(
-                                &shape.groups,
-                                &values[value],
-                                *first,
-                                point,
-                                column.resized(rows),
-                            );
-                            column
-                        }
+                        let Entries { first, values } = entries(stage);
+                        let groups = &self.stages[stage].shape.groups;
+                        gather(groups, &values[value], *first, point, column);
                     }
-                });
+                }
+                inputs.push(&*column);
             }
             self.last.run(&inputs, outputs.iter_mut().map(|output| &mut output[done..]), count);
-            odometer.end_run();
-            done += count;
-        }
-    }
-}
-
-/// The position of each factor, kept without dividing as runs along the last axis go by.
-struct Odometer<'a> {
-    factors: &'a [Factor],
-    positions: SmallVec<[u64; 8]>,
-    /// The last factor that has several positions.
-    last: usize,
-}
-
-impl<'a> Odometer<'a> {
-    fn new(factors: &'a [Factor], point: u64) -> Self {
-        let positions = factors.iter().map(|factor| factor.position(point)).collect();
-        Odometer {
-            factors,
-            positions,
-            last: factors.iter().rposition(|factor| factor.len > 1).unwrap_or(0),
         }
     }
 
-    fn left_in_run(&self) -> u64 {
-        self.factors[self.last].len - self.positions[self.last]
-    }
-
-    fn end_run(&mut self) {
-        self.positions[self.last] = 0;
-        for (position, factor) in self.positions[..self.last].iter_mut().zip(self.factors).rev() {
-            *position += 1;
-            if *position < factor.len {
-                break;
+    /// Makes a call for each run along the last axis, straight on the tables.
+    fn run_along_last_axis<'a>(
+        &self,
+        design: &Design,
+        start: u64,
+        len: usize,
+        columns: &mut [Words],
+        entries: impl Fn(usize) -> &'a Entries,
+        outputs: &mut [&mut [u64]],
+    ) {
+        let factors = design.factors();
+        let mut moving = (0..factors.len()).rev().filter(|&factor| factors[factor].len > 1);
+        let [last, second] = [(); 2].map(|()| moving.next().expect("two factors move"));
+        let (run, plane) = (factors[last].len, factors[last].len * factors[second].len);
+        let mut done = 0;
+        while done < len {
+            // Within a plane of these two factors, every input moves by fixed steps.
+            let point = start + done as u64;
+            let count = (plane - point % plane).min((len - done) as u64) as usize;
+            let mut along = (point % run) as usize;
+            let (mut inputs, mut cursors) =
+                (SmallVec::<[_; 16]>::new(), SmallVec::<[_; 16]>::new());
+            for (feed, column) in self.last.feeds.iter().zip(columns.iter_mut()) {
+                cursors.push(match *feed {
+                    Feed::Input { variable, kind, .. } => {
+                        let moves = [last, second].contains(&design.variables()[variable].factor);
+                        let column = column.resized(if moves { count } else { 1 });
+                        let values = fill(design, factors, variable, kind, point, column);
+                        let steps = if moves { [1, run as usize] } else { [0, 0] };
+                        Cursor { values, at: 0, steps }
+                    }
+                    Feed::Stage { stage, value, .. } => {
+                        let (Entries { first, values }, shape) =
+                            (entries(stage), &self.stages[stage].shape);
+                        let at = (shape.entry(point) - first) as usize;
+                        let steps = [last, second].map(|factor| shape.step(factor));
+                        Cursor { values: &values[value], at, steps }
+                    }
+                });
+                inputs.push(&[][..]);
             }
-            *position = 0;
+            let end = done + count;
+            while done < end {
+                let rows = (run - along as u64).min((end - done) as u64) as usize;
+                for (input, cursor) in inputs.iter_mut().zip(&mut cursors) {
+                    *input = &cursor.values[cursor.at..];
+                    cursor.at = cursor.at + cursor.steps[1] - along * cursor.steps[0];
+                }
+                self.last.run(&inputs, outputs.iter_mut().map(|output| &mut output[done..]), rows);
+                (done, along) = (done + rows, 0);
+            }
         }
     }
+}
+
+/// Where an input stands among its values.
+struct Cursor<'a> {
+    values: &'a [u64],
+    at: usize,
+    /// How far it moves with one position of the last axis, and of the one before.
+    steps: [usize; 2],
 }
 
 impl Step {
-    #[inline]
+    #[inline(always)]
     fn run<'a>(
         &self,
         inputs: &[&[u64]],
-        outputs: impl Iterator<Item = &'a mut [u64]>,
+        mut outputs: impl Iterator<Item = &'a mut [u64]>,
         rows: usize,
     ) {
+        if self.outputs == 1 {
+            return self.code.run(inputs, &mut [outputs.next().unwrap_or_default()], rows);
+        }
         let mut targets = SmallVec::<[_; 8]>::new();
         outputs.for_each(|output| targets.push(output));
         self.code.run(inputs, &mut targets, rows);

@@ -70,10 +70,15 @@ impl Shape {
         shape
     }
 
-    /// The entry that serves the point where the design's factors have these positions.
-    pub(super) fn entry(&self, positions: &[u64]) -> u64 {
-        let moving = self.factors.iter().zip(positions).filter(|(factor, _)| factor.len > 1);
-        moving.map(|(factor, position)| factor.stride * position).sum()
+    /// The entry that serves a point.
+    pub(super) fn entry(&self, point: u64) -> u64 {
+        self.groups.iter().fold(0, |entry, group| entry * group.len + group.position(point))
+    }
+
+    /// How many entries apart two neighbouring positions of a factor of the design are.
+    pub(super) fn step(&self, factor: usize) -> usize {
+        let Factor { len, stride } = self.factors[factor];
+        if len > 1 { stride as usize } else { 0 }
     }
 }
 

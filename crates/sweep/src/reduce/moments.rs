@@ -30,21 +30,52 @@ impl Moments {
         (self.squares / (self.count - 1) as f64).sqrt() * self.unit
     }
 
-    /// The moments of values of ordinary size, among which there is no NaN unless `GAPS`.
-    fn plain<const GAPS: bool>(values: &[f64]) -> Moments {
+    /// The moments of a block, and its least and greatest value, all from one pass as a rule.
+    /// No value gives infinities the wrong way round.
+    pub(super) fn with_bounds(values: &[f64]) -> (Moments, [f64; 2]) {
+        let (mut moments, mut bounds) = Moments::plain::<false>(values);
+        if moments.mean.is_nan() {
+            (moments, bounds) = Moments::plain::<true>(values);
+        }
+        if !moments.is_safe() && moments.count > 0 {
+            moments = moments.rescaled(values);
+        }
+        (moments, bounds)
+    }
+
+    /// The same moments, in a unit in which the squares neither overflow nor vanish.
+    fn rescaled(self, values: &[f64]) -> Moments {
+        let mut values: Vec<f64> = values.iter().copied().filter(|value| !value.is_nan()).collect();
+        let largest = values.iter().fold(0.0, |largest, value| value.abs().max(largest));
+        if largest == 0.0 {
+            return self;
+        }
+        if largest.is_infinite() {
+            let mean = values.iter().filter(|value| value.is_infinite()).sum();
+            return Moments { mean, squares: f64::NAN, ..self };
+        }
+        let unit = unit_near(largest);
+        values.iter_mut().for_each(|value| *value /= unit);
+        let scaled = Moments::plain::<false>(&values).0;
+        Moments { mean: scaled.mean * unit, unit, ..scaled }
+    }
+
+    /// For values of ordinary size, among which there is no NaN unless `GAPS`.
+    fn plain<const GAPS: bool>(values: &[f64]) -> (Moments, [f64; 2]) {
         let (before, after) = values.split_at(values.len() / 2);
         let mut centre =
             after.iter().chain(before).copied().find(|value| !value.is_nan()).unwrap_or(f64::NAN);
         let about =
             |centre| dispatch!(Level::new(), simd => deviations::<_, GAPS>(simd, values, centre));
-        let [count, mut sum, mut squares] = about(centre);
+        let ([count, mut sum, mut squares], bounds) = about(centre);
         let mean = centre + sum / count;
         // One pass does if the centre lies near the mean. Else too many digits would cancel.
         if sum * sum > 0.875 * count * squares || values.len() < LANES * LANES {
             centre = mean;
-            [_, sum, squares] = about(centre);
+            [_, sum, squares] = about(centre).0;
         }
-        Moments { count: count as u64, mean, squares: squares - sum * sum / count, unit: 1.0 }
+        let squares = squares - sum * sum / count;
+        (Moments { count: count as u64, mean, squares, unit: 1.0 }, bounds)
     }
 
     fn is_safe(&self) -> bool {
@@ -55,27 +86,7 @@ impl Moments {
 
 impl Leaf for Moments {
     fn of(columns: &[&[f64]]) -> Moments {
-        let mut moments = Moments::plain::<false>(columns[0]);
-        if moments.mean.is_nan() {
-            moments = Moments::plain::<true>(columns[0]);
-        }
-        if moments.is_safe() || moments.count == 0 {
-            return moments;
-        }
-        let mut values: Vec<f64> =
-            columns[0].iter().copied().filter(|value| !value.is_nan()).collect();
-        if values.iter().all(|&value| value == 0.0) {
-            return moments;
-        }
-        let largest = values.iter().fold(0.0, |largest, value| value.abs().max(largest));
-        if largest.is_infinite() {
-            let mean = values.iter().filter(|value| value.is_infinite()).sum();
-            return Moments { mean, squares: f64::NAN, ..moments };
-        }
-        let unit = unit_near(largest);
-        values.iter_mut().for_each(|value| *value /= unit);
-        let scaled = Moments::plain::<false>(&values);
-        Moments { mean: scaled.mean * unit, unit, ..scaled }
+        Moments::with_bounds(columns[0]).0
     }
 
     fn merge(&mut self, next: &Moments) {
@@ -105,11 +116,18 @@ impl Leaf for Moments {
     }
 }
 
-/// The count of the values, and the sums of their deviations from `centre` and of the squares of those.
+/// The count of the values with the sums of their deviations from `centre` and of the squares of
+/// those, and the least and greatest value.
 #[inline(always)]
-fn deviations<S: Simd, const GAPS: bool>(simd: S, values: &[f64], centre: f64) -> [f64; 3] {
+fn deviations<S: Simd, const GAPS: bool>(
+    simd: S,
+    values: &[f64],
+    centre: f64,
+) -> ([f64; 3], [f64; 2]) {
     let (zero, one) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 1.0));
     let (mut counts, mut sums, mut squares) = (zero, zero, zero);
+    let mut low = f64x8::splat(simd, f64::INFINITY);
+    let mut high = -low;
     let mut groups = values.chunks_exact(LANES);
     for group in &mut groups {
         let group = load(simd, group);
@@ -117,17 +135,21 @@ fn deviations<S: Simd, const GAPS: bool>(simd: S, values: &[f64], centre: f64) -
         if GAPS {
             gap = group.is_nan().select(zero, gap);
             counts += group.is_nan().select(zero, one);
+            low = group.simd_lt(low).select(group, low);
+            high = group.simd_gt(high).select(group, high);
+        } else {
+            (low, high) = (low.min(group), high.max(group));
         }
         sums += gap;
         squares += gap * gap;
     }
     let count = if GAPS { total(counts) } else { (values.len() - groups.remainder().len()) as f64 };
-    let rest = groups
-        .remainder()
-        .iter()
-        .filter(|value| !(GAPS && value.is_nan()))
-        .map(|value| value - centre);
-    rest.fold([count, total(sums), total(squares)], |[count, sum, squares], gap| {
-        [count + 1.0, sum + gap, squares + gap * gap]
-    })
+    let ([mut count, mut sum, mut squares], [mut low, mut high]) =
+        ([count, total(sums), total(squares)], [low.reduce_min(), high.reduce_max()]);
+    for &value in groups.remainder().iter().filter(|value| !(GAPS && value.is_nan())) {
+        let gap = value - centre;
+        (count, sum, squares) = (count + 1.0, sum + gap, squares + gap * gap);
+        (low, high) = (low.min(value), high.max(value));
+    }
+    ([count, sum, squares], [low, high])
 }

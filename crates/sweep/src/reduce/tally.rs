@@ -1,7 +1,7 @@
 //! Everything that `--stats` knows about one output.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch, f64x8};
+use fearless_simd::{Level, dispatch};
 use serde::{Deserialize, Serialize};
 
 use super::{LANES, Moments, Sketch, Tree, load};
@@ -41,14 +41,20 @@ impl Tally {
             let at = dispatch!(level, simd => position(simd, values, value))?;
             Some(Extreme { value: values[at], row: row(at) })
         };
-        let (low, high) = dispatch!(level, simd => bounds(simd, values));
+        let (mut low, mut high, mut rest) = (f64::INFINITY, f64::NEG_INFINITY, values);
+        while let Some(block) = rest.split_off(..self.moments.left_in_block().min(rest.len()))
+            && !block.is_empty()
+        {
+            let (moments, bounds) = Moments::with_bounds(block);
+            self.moments.push_summarised(&[block], || moments);
+            (low, high) = (low.min(bounds[0]), high.max(bounds[1]));
+        }
         if self.least.as_ref().is_none_or(|least| low < least.value) {
             self.least = extreme(low);
         }
         if self.greatest.as_ref().is_none_or(|greatest| high > greatest.value) {
             self.greatest = extreme(high);
         }
-        self.moments.push(&[values]);
         if let Some(sketch) = &mut self.sketch {
             sketch.push(values);
         }
@@ -75,21 +81,6 @@ impl Tally {
     pub fn moments(&self) -> Moments {
         self.moments.finish()
     }
-}
-
-/// The least and greatest value, passing over NaN. No value gives infinities the wrong way round.
-#[inline(always)]
-fn bounds<S: Simd>(simd: S, values: &[f64]) -> (f64, f64) {
-    let mut low = f64x8::splat(simd, f64::INFINITY);
-    let mut high = -low;
-    let mut groups = values.chunks_exact(LANES);
-    for group in &mut groups {
-        let group = load(simd, group);
-        low = group.simd_lt(low).select(group, low);
-        high = group.simd_gt(high).select(group, high);
-    }
-    let of_groups = (low.reduce_min(), high.reduce_max());
-    groups.remainder().iter().fold(of_groups, |(low, high), &x| (low.min(x), high.max(x)))
 }
 
 #[inline(always)]

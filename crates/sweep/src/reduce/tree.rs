@@ -49,14 +49,24 @@ impl<T: Leaf> Tree<T> {
         self.end
     }
 
+    /// How many more points end the present block.
+    pub(super) fn left_in_block(&self) -> usize {
+        BLOCK - (self.end % BLOCK as u64) as usize
+    }
+
     /// Takes in the next points.
     pub fn push(&mut self, columns: &[&[f64]]) {
+        self.push_summarised(columns, || T::of(columns));
+    }
+
+    /// As [`Tree::push`], for a caller that has their summary, which serves if they are one block.
+    pub(super) fn push_summarised(&mut self, columns: &[&[f64]], summary: impl Fn() -> T) {
         let (len, mut done) = (columns[0].len(), 0);
         while done < len {
             let (block, offset) = (self.end / BLOCK as u64, (self.end % BLOCK as u64) as usize);
             let count = (BLOCK - offset).min(len - done);
             if len == BLOCK && count == BLOCK {
-                self.attach(Subtree { first_block: block, blocks: 1, summary: T::of(columns) });
+                self.attach(Subtree { first_block: block, blocks: 1, summary: summary() });
             } else {
                 let in_head = block * (BLOCK as u64) < self.start;
                 let fringe = if in_head { &mut self.head } else { &mut self.tail };

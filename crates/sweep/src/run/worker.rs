@@ -17,6 +17,10 @@ use crate::{Cell, Error, OnError, Plan};
 /// The most inputs that a message about a point lists.
 const INPUTS_SHOWN: usize = 30;
 
+/// The blocks that are evaluated at once where a point of a grid is only reduced. That is so quick
+/// that setting each block up would take a quarter of the time.
+const BLOCKS_OF_A_GRID: usize = 4;
+
 /// What a piece came to.
 pub(super) struct Done {
     pub partial: Partial,
@@ -64,9 +68,12 @@ impl<'a> Thread<'a> {
         let (mut rows, end) = (Vec::new(), piece.start + piece.len);
         // A chunk whose rows are its points is written fastest as a whole.
         let is_one_block = points.chunk.is_some() && plan.design.points() == 1;
+        let is_light =
+            encoder.is_none() && plan.evaluator.is_staged() && !plan.reductions.sensitivity;
+        let stretch = (BLOCK * if is_light { BLOCKS_OF_A_GRID } else { 1 }) as u64;
         while partial.end < end && !plan.stop.is_cancelled() {
             let start = partial.end;
-            let most = if is_one_block { u64::MAX } else { BLOCK as u64 - start % BLOCK as u64 };
+            let most = if is_one_block { u64::MAX } else { stretch - start % BLOCK as u64 };
             let len = most.min(end - start) as usize;
             if plan.reductions.sensitivity {
                 self.run_pairs(&points, len, origins, &mut partial)?;
