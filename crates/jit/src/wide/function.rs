@@ -44,7 +44,7 @@ pub(super) fn row(kernel: &Kernel, access: Access) -> Result<(Image, Callees), E
 /// The function for columns.
 ///
 /// The fast loop takes several full vectors a turn and assumes that no input is rare. Where one is,
-/// and for the rows left at the end, the careful loop does that turn's rows a vector at a time.
+/// and for too few rows, the careful loop does that turn's rows a vector at a time.
 pub(super) fn columns(kernel: &Kernel, width: Width) -> Result<(Image, Callees), Error> {
     let uniforms = Uniforms::of(kernel);
     let part = |part| lower(kernel, width, part, Some(&uniforms));
@@ -112,6 +112,14 @@ impl Function {
         self.assembler.jump(Jle_rel32_64, again);
         emit!(self.assembler, Cmp_r64_rm64, ROW, END);
         self.assembler.jump(Jge_rel32_64, done);
+        // Masked stores are slow, so the last turn goes back over rows that are done, if there are
+        // enough and its stores need no alignment.
+        emit!(self.assembler, Test_rm64_r64, LAST, LAST);
+        self.assembler.jump(Js_rel32_64, careful);
+        emit!(self.assembler, Cmp_rm32_imm32, self.frame.word(Word::Streams), 0_u32);
+        self.assembler.jump(Jne_rel32_64, careful);
+        emit!(self.assembler, Mov_r64_rm64, ROW, LAST);
+        self.assembler.jump(Jmp_rel32_64, again);
 
         self.assembler.bind(careful);
         emit!(self.assembler, Lea_r64_m, RAX, at(ROW, turn));

@@ -232,7 +232,13 @@ impl Lowering<'_> {
 
     fn binary(&mut self, op: Binary, a: Val, b: Val) -> Value {
         let [x, y] = [a, b].map(|val| self.value(val));
+        let is_two = |value| self.selector.block.source(value) == Source::Constant(2_f64.to_bits());
         match self.kernel.kind(a) {
+            // Doubling as a sum needs no constant, and leaves the multipliers free.
+            Kind::Float if op == Binary::Mul && (is_two(x) || is_two(y)) => {
+                let doubled = if is_two(x) { y } else { x };
+                self.selector.on_floats(Binary::Add, doubled, doubled)
+            }
             Kind::Float => self.selector.on_floats(op, x, y),
             Kind::Int => self.selector.on_ints(op, x, y),
             Kind::Bool => self.selector.on_masks(op, x, y),

@@ -27,8 +27,8 @@ use crate::abi::Form;
 use crate::memory::Executable;
 use crate::{Emitter, Error, Feature, Target};
 
-/// Evaluates the rows from byte `start` to the later byte `end` of the columns. Output *n* bypasses
-/// the cache if bit *n* of `streams` is set, and must then be aligned to a vector at `start`.
+/// Evaluates the rows from byte `start` to the later byte `end` of the columns, and maybe earlier
+/// ones again. Output *n* bypasses the cache if bit *n* of `streams` is set, and must then be aligned to a vector at `start`.
 type ColumnFn = unsafe extern "C" fn(
     inputs: *const &[u64],
     outputs: *mut &mut [u64],
