@@ -61,7 +61,7 @@ enum exlift_status exlift_compile(const struct exlift_engine *engine,
 // Frees a formula and its native code, unless it is null.
 void exlift_formula_free(struct exlift_formula *formula);
 
-// Evaluates one point.
+// Evaluates one point. With GCC and Clang, a macro of this name runs native code directly.
 //
 // # Safety
 //
@@ -180,3 +180,33 @@ const char *exlift_version(void);
 #endif  // __cplusplus
 
 #endif  /* EXLIFT_H */
+
+#if defined(__GNUC__) && !defined(EXLIFT_H_INLINE)
+#define EXLIFT_H_INLINE
+
+// What `exlift_call` does once the formula is native, without a call into the library.
+static inline exlift_status exlift_inline_call(const exlift_formula *formula,
+                                               const double *inputs,
+                                               size_t count,
+                                               double *result) {
+  // Every formula starts with these.
+  typedef struct { exlift_function code; size_t count; } start;
+  const start *known = (const start *)(const void *)formula;
+  if (known && inputs && result && count == known->count) {
+    exlift_function code = __atomic_load_n(&known->code, __ATOMIC_ACQUIRE);
+    if (__builtin_expect(code != NULL, 1)) {
+      double value = code(inputs);
+      uint64_t bits;
+      __builtin_memcpy(&bits, &value, sizeof bits);
+      // A NaN is for the library to explain. Testing the bits holds under -ffast-math too.
+      if (__builtin_expect(bits << 1 <= UINT64_C(0x7ff) << 53, 1)) {
+        *result = value;
+        return EXLIFT_STATUS_OK;
+      }
+    }
+  }
+  return exlift_call(formula, inputs, count, result);
+}
+
+#define exlift_call(...) exlift_inline_call(__VA_ARGS__)
+#endif

@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::ffi::c_char;
 use std::mem::MaybeUninit;
+use std::sync::atomic::AtomicPtr;
+use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use engine::Result;
 
@@ -10,7 +12,28 @@ use crate::settings::Engine;
 use crate::status::{Status, array, guarded, is_array, required, slice, text, usage};
 
 /// A compiled formula from doubles to a double. Any number of threads may use it at once.
-pub struct Formula(engine::Formula);
+pub struct Formula(Parts);
+
+// With one field of the whole size, a formula starts with its parts.
+const _: () = assert!(size_of::<Formula>() == size_of::<Parts>());
+
+/// cbindgen:ignore
+#[repr(C)]
+struct Parts {
+    /// The header's inline `exlift_call` reads these two, so they stay first and in this order.
+    /// The code is null until the formula is native.
+    code: AtomicPtr<()>,
+    count: usize,
+    inner: engine::Formula,
+}
+
+impl Parts {
+    fn publish_code(&self) {
+        if let Some(code) = self.inner.ready_code().filter(|_| self.code.load(Relaxed).is_null()) {
+            self.code.store(code.pointer() as *mut (), Release);
+        }
+    }
+}
 
 /// A formula's native code. It reads one double for each input.
 pub type Function = Option<unsafe extern "C" fn(inputs: *const f64) -> f64>;
@@ -40,7 +63,11 @@ pub unsafe extern "C" fn exlift_compile(
             Some(engine) => engine.inner.compile(source, &names),
             None => engine::compile(source, &names),
         };
-        *formula = Box::into_raw(Box::new(Formula(compiled?)));
+        *formula = Box::into_raw(Box::new(Formula(Parts {
+            code: AtomicPtr::default(),
+            count,
+            inner: compiled?,
+        })));
         Ok(())
     })
 }
@@ -51,7 +78,7 @@ pub extern "C" fn exlift_formula_free(formula: Option<Box<Formula>>) {
     drop(formula);
 }
 
-/// Evaluates one point.
+/// Evaluates one point. With GCC and Clang, a macro of this name runs native code directly.
 ///
 /// # Safety
 ///
@@ -67,8 +94,9 @@ pub unsafe extern "C" fn exlift_call(
         && is_array(inputs, count)
         && is_array(result, 1)
         // SAFETY: the address is checked, and the caller vouches for the rest.
-        && let Some(value) = formula.0.call_quickly(unsafe { std::slice::from_raw_parts(inputs, count) })
+        && let Some(value) = formula.0.inner.call_quickly(unsafe { std::slice::from_raw_parts(inputs, count) })
     {
+        formula.0.publish_code();
         // SAFETY: as above.
         unsafe { result.write(value) };
         return Status::Ok;
@@ -94,7 +122,8 @@ unsafe fn call_slowly(
         let result = array(result, 1, "result")?.cast_mut();
         // SAFETY: the caller vouches for both. The result may be an input, so it is written last.
         unsafe {
-            result.write(required(formula, "formula")?.0.call(slice(inputs, count, "inputs")?)?)
+            result
+                .write(required(formula, "formula")?.0.inner.call(slice(inputs, count, "inputs")?)?)
         };
         Ok(())
     })
@@ -123,7 +152,7 @@ pub unsafe extern "C" fn exlift_map(
         let columns = columns.collect::<Result<Vec<_>>>()?;
         // SAFETY: the caller vouches for `out`, and no column overlaps it any more.
         let out = unsafe { std::slice::from_raw_parts_mut(out, rows) };
-        formula.0.map(&columns.iter().map(|column| &column[..]).collect::<Vec<_>>(), out)
+        formula.0.inner.map(&columns.iter().map(|column| &column[..]).collect::<Vec<_>>(), out)
     })
 }
 
@@ -149,7 +178,10 @@ pub unsafe extern "C" fn exlift_gradient(
         unsafe {
             let inputs = apart_from(gradient, inputs, count)?;
             result.write(
-                formula.0.gradient(&inputs, std::slice::from_raw_parts_mut(gradient, count))?,
+                formula
+                    .0
+                    .inner
+                    .gradient(&inputs, std::slice::from_raw_parts_mut(gradient, count))?,
             );
         }
         Ok(())
@@ -170,9 +202,12 @@ pub extern "C" fn exlift_function_pointer(
         let (function, formula) =
             (required(function, "function")?.write(None), required(formula, "formula")?);
         let refusal = || {
-            usage(format!("the formula is not native code:\n{}", formula.0.prepared().explain()))
+            usage(format!(
+                "the formula is not native code:\n{}",
+                formula.0.inner.prepared().explain()
+            ))
         };
-        *function = Some(formula.0.scalar_code().ok_or_else(refusal)?.0.pointer());
+        *function = Some(formula.0.inner.scalar_code().ok_or_else(refusal)?.0.pointer());
         Ok(())
     })
 }

@@ -64,6 +64,21 @@ static void the_output_may_overlap_an_input(void) {
     exlift_formula_free(formula);
 }
 
+// Once a formula is native, the header's macro runs it; the function must agree.
+static void a_hot_formula_keeps_its_checks(void) {
+    exlift_formula *formula = compiled(NULL, "sqrt(x) + 1 / (x - 4)");
+    double point = 9, value, other;
+    for (int call = 0; call < 100000; call++) {
+        assert(exlift_call(formula, &point, 1, &value) == EXLIFT_STATUS_OK && value == 3.2);
+    }
+    assert((exlift_call)(formula, &point, 1, &other) == EXLIFT_STATUS_OK && other == value);
+    assert(exlift_call(formula, (double[]){9, 9}, 2, &value) == EXLIFT_STATUS_USAGE);
+    assert(exlift_call(formula, NULL, 1, &value) == EXLIFT_STATUS_USAGE);
+    assert(exlift_call(formula, &point, 1, NULL) == EXLIFT_STATUS_USAGE);
+    assert(exlift_call(formula, (double[]){-1}, 1, &value) == EXLIFT_STATUS_EVALUATION);
+    exlift_formula_free(formula);
+}
+
 static void wrong_arguments_are_refused(void) {
     exlift_formula *formula = compiled(NULL, "x"), *other;
     double value = 1;
@@ -121,6 +136,7 @@ int main(void) {
     the_locale_does_not_change_the_grammar();
     each_thread_has_its_own_message();
     the_output_may_overlap_an_input();
+    a_hot_formula_keeps_its_checks();
     wrong_arguments_are_refused();
     callbacks_limits_and_cancellation();
     the_pointer_gives_nan_where_a_call_fails();

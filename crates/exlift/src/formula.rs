@@ -80,7 +80,14 @@ impl Formula {
     #[doc(hidden)]
     #[inline]
     pub fn call_quickly(&self, inputs: &[f64]) -> Option<f64> {
-        self.0.scalar.get()?.try_call(inputs).filter(|value| !value.is_nan())
+        self.ready_code()?.try_call(inputs).filter(|value| !value.is_nan())
+    }
+
+    /// The scalar code, if it has been compiled. A NaN from it decides nothing.
+    #[doc(hidden)]
+    #[inline]
+    pub fn ready_code(&self) -> Option<&FloatCode> {
+        self.0.scalar.get()
     }
 
     #[cold]
