@@ -11,7 +11,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAMS = ROOT / "benches" / "programs"
-ROUNDS = 3
+ROUNDS = 5
 BESIDE_PYTHON = {"calls": 32, "maps": 1_000_000, "strings": 1_000_000}
 BESIDE_C = {
     "mandelbrot": 1000,
@@ -19,6 +19,12 @@ BESIDE_C = {
     "sieve": 20_000_000,
     "integral": 10_000_000,
     "generator": 40_000_000,
+    "heat": 200_000,
+    "bodies": 10_000,
+    "collatz": 300_000,
+    "sorting": 40_000,
+    "paths": 600,
+    "subsequence": 5000,
     "calls": 38,
 }
 

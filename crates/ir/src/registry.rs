@@ -31,6 +31,8 @@ pub enum Primitive {
     Rem,
     /// Compares numbers and gives a boolean.
     Compare(Comparison),
+    /// As `Compare`. It also orders two texts by their bytes, and finds nil equal to nil alone.
+    CompareBroadly(Comparison),
     /// Conjunction of two booleans.
     And,
     /// Disjunction of two booleans.

@@ -1,11 +1,20 @@
 //! Routines: kernels joined by control flow, for the hot loops and functions of a program.
-//!
-//! A routine works on registers and on a table of arrays. An array is named by its position in
-//! the table, an integer like any other. Position 0 stands for no array.
 
 use crate::kernel::{Kernel, Kind};
 
-/// A variable of one [`Kind`], by its position in [`Routine::registers`].
+/// What a register holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Holds {
+    /// A number or a boolean.
+    Number(Kind),
+    /// An array with consecutive keys.
+    Array {
+        /// 1 if it holds numbers; else its rows have one less.
+        depth: u8,
+    },
+}
+
+/// A variable, by its position in [`Routine::registers`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Register(pub u32);
 
@@ -36,19 +45,27 @@ pub enum Step {
     Compute { kernel: Kernel, inputs: Vec<Register>, outputs: Vec<Register> },
     /// Goes to `otherwise` if the boolean is true.
     Unless { condition: Register, otherwise: BlockId },
-    /// Reads an element.
-    Load { to: Register, array: Register, key: Register, otherwise: BlockId },
-    /// As `Load`, from an array that no step changes, so that equal reads can be shared.
-    LoadUnchanging { to: Register, array: Register, key: Register, otherwise: BlockId },
-    /// Overwrites an element, or appends one if the array has room.
-    Store { array: Register, key: Register, value: Register, otherwise: BlockId },
+    /// Starts a pass of a loop, and may or may not go to a block that does the same. That lets the
+    /// loop leave checks out for as long as they are sure to hold. `steps` counts the passes down.
+    Detour { steps: Register, to: BlockId },
+    /// Reads an element: a number, or a row if that can be had. With `adds_row`, the key after the
+    /// last may get a new row.
+    Load { to: Register, array: Register, key: Register, adds_row: bool, otherwise: BlockId },
+    /// Overwrites a number, or appends one if the array has room.
+    Store {
+        array: Register,
+        key: Register,
+        value: Register,
+        likely_appends: bool,
+        otherwise: BlockId,
+    },
     /// Reads a [`Field`].
     Field { to: Register, array: Register, field: Field },
     /// Goes to `otherwise` if the caller's flag is set.
     Poll { otherwise: BlockId },
     /// Runs the routine itself, on the current inputs but for the `(input, value)` pairs in
-    /// `arguments`. The first words that it saves go to `results`. Goes to `otherwise` if the
-    /// calls nest too deeply.
+    /// `arguments`. What it saves goes to `results`, which have the same kinds in every such step.
+    /// Goes to `otherwise` if the calls nest too deeply.
     Recurse { arguments: Vec<(Register, Register)>, results: Vec<Register>, otherwise: BlockId },
 }
 
@@ -78,8 +95,8 @@ pub struct Block {
 /// A function with control flow. It starts in its first block.
 #[derive(Clone, Debug, Default)]
 pub struct Routine {
-    /// The kind of each register. All but the inputs start as zero.
-    pub registers: Vec<Kind>,
+    /// What each register holds. All but the inputs start as zero, or as an empty array.
+    pub registers: Vec<Holds>,
     /// The registers that the caller fills, in the order of its words.
     pub inputs: Vec<Register>,
     /// The blocks.
@@ -88,14 +105,29 @@ pub struct Routine {
 
 impl Routine {
     /// A new register.
-    pub fn register(&mut self, kind: Kind) -> Register {
-        self.registers.push(kind);
+    pub fn register(&mut self, holds: Holds) -> Register {
+        self.registers.push(holds);
         Register(self.registers.len() as u32 - 1)
     }
 
-    /// A register's kind.
-    pub fn kind(&self, register: Register) -> Kind {
+    /// A new register for a number.
+    pub fn number(&mut self, kind: Kind) -> Register {
+        self.register(Holds::Number(kind))
+    }
+
+    /// What a register holds.
+    pub fn holds(&self, register: Register) -> Holds {
         self.registers[register.0 as usize]
+    }
+
+    /// The kind of a register's number.
+    ///
+    /// # Panics
+    ///
+    /// If it holds an array.
+    pub fn kind(&self, register: Register) -> Kind {
+        let Holds::Number(kind) = self.holds(register) else { panic!("{register:?} is an array") };
+        kind
     }
 
     /// A new block, which returns at once until it is filled.
@@ -108,15 +140,15 @@ impl Routine {
     pub fn words(&self) -> usize {
         let saved =
             |block: &Block| if let End::Leave(saved) = &block.end { saved.len() } else { 0 };
-        let results = self.steps().map(|step| match step {
-            Step::Recurse { results, .. } => results.len(),
-            _ => 0,
-        });
-        self.blocks.iter().map(saved).chain(results).fold(self.inputs.len(), usize::max)
+        let results = self.results().map_or(0, <[_]>::len);
+        self.blocks.iter().map(saved).fold(self.inputs.len().max(results), usize::max)
     }
 
-    /// The steps of all blocks.
-    pub fn steps(&self) -> impl Iterator<Item = &Step> {
-        self.blocks.iter().flat_map(|block| &block.steps)
+    /// The results of one of its calls of itself, if it makes any.
+    pub fn results(&self) -> Option<&[Register]> {
+        self.blocks.iter().flat_map(|block| &block.steps).find_map(|step| match step {
+            Step::Recurse { results, .. } => Some(&results[..]),
+            _ => None,
+        })
     }
 }

@@ -6,6 +6,7 @@
 //! its code when it is dropped.
 
 mod abi;
+mod arrays;
 mod clif;
 mod code;
 mod error;
@@ -16,7 +17,8 @@ mod target;
 #[cfg(all(target_arch = "x86_64", unix))]
 mod wide;
 
+pub use arrays::{Elements, Offer, Table, Wanted};
 pub use code::{ColumnCode, FloatCode, ScalarCode};
 pub use error::Error;
-pub use routine::{Array, RoutineCode};
+pub use routine::RoutineCode;
 pub use target::{Emitter, Feature, Target};

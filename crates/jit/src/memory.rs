@@ -17,7 +17,7 @@ const LIVE_LIMIT: usize = 110_000;
 
 static LIVE: AtomicUsize = AtomicUsize::new(0);
 
-/// One function in pages of its own, which were writable first and are now only executable.
+/// Code in pages of its own, which were writable first and are now only executable.
 pub(crate) struct Executable {
     entry: *const u8,
     _pages: Box<dyn Send>,
@@ -31,11 +31,11 @@ unsafe impl Send for Executable {}
 unsafe impl Sync for Executable {}
 
 impl Executable {
-    /// Compiles the function in `context`, which may call `callees`.
+    /// Compiles functions that may call `callees`, and each other by position. The first is the entry.
     pub(crate) fn compile(
         target: Target,
         isa: OwnedTargetIsa,
-        context: &mut Context,
+        functions: &mut [Context],
         callees: Callees,
     ) -> Result<Executable, Error> {
         let permit = Permit::new(target)?;
@@ -47,14 +47,18 @@ impl Executable {
             ModuleError::Allocation { .. } => refused(error),
             error => Error::Unsupported(format!("{error:?}")),
         };
-        let id = module.declare_anonymous_function(&context.func.signature).map_err(failed)?;
-        module.define_function(id, context).map_err(failed)?;
-        let frame = context.compiled_code().and_then(|code| code.buffer.frame_layout());
-        if frame.is_some_and(|frame| frame.frame_to_fp_offset as usize > FRAME_LIMIT) {
-            return Err(Error::TooLarge);
+        let declare =
+            |context: &Context| module.declare_anonymous_function(&context.func.signature);
+        let ids = functions.iter().map(declare).collect::<Result<Vec<_>, _>>().map_err(failed)?;
+        for (&id, context) in ids.iter().zip(functions) {
+            module.define_function(id, context).map_err(failed)?;
+            let frame = context.compiled_code().and_then(|code| code.buffer.frame_layout());
+            if frame.is_some_and(|frame| frame.frame_to_fp_offset as usize > FRAME_LIMIT) {
+                return Err(Error::TooLarge);
+            }
         }
         module.finalize_definitions().map_err(refused)?;
-        let entry = module.get_finalized_function(id);
+        let entry = module.get_finalized_function(ids[0]);
         Ok(Executable { entry, _pages: pages, _callees: callees, _permit: permit })
     }
 

@@ -97,12 +97,16 @@ fn function(
         let slot = Slot::in_frame(locals.len());
         locals.entry(local).or_insert(slot);
     }
+    let simple =
+        parameters.optional == 0 && parameters.rest.is_none() && parameters.count.is_none();
+    let is_plain = simple && function.captures.is_empty();
     let code = Code {
         module: module.clone(),
         id,
         backend,
         arity: parameters.arity(),
-        simple: parameters.optional == 0 && parameters.rest.is_none() && parameters.count.is_none(),
+        simple,
+        plain_arity: is_plain.then_some(parameters.locals.len() as u32),
         frame_size: locals.len(),
         variables: locals.len(),
         instructions: Vec::with_capacity(16),
@@ -111,6 +115,7 @@ fn function(
         lambdas: Vec::new(),
         first_constant: context.layout.first_constant,
         texts: Vec::new(),
+        growth: Box::default(),
         flow: OnceLock::new(),
         whole: Hot::new(0..0, backend),
         loops: Vec::new(),
@@ -128,7 +133,11 @@ fn function(
     given.for_each(|local| compiler.share_if_captured(local, span));
     let value = compiler.operand(function.body);
     compiler.emit(Instruction::Return { value }, span);
-    Arc::new(compiler.code)
+    let mut code = compiler.code;
+    if !code.loops.is_empty() {
+        code.growth = code.instructions.iter().map(|_| false.into()).collect();
+    }
+    Arc::new(code)
 }
 
 /// Compiles one function.

@@ -5,7 +5,7 @@ use exlift_ir::tree::{Label, LocalId, Node, NodeId, OperatorId};
 use exlift_syntax::Span;
 
 use super::compile::Compiler;
-use super::{Handler, Instruction, Slot};
+use super::{Handler, Instruction, Relation, Slot};
 use crate::native::Hot;
 
 /// Something that an exit may lead to or must pass through.
@@ -71,11 +71,12 @@ impl Compiler<'_, '_> {
     fn jump_unless(&mut self, test: OperatorId, condition: NodeId) -> usize {
         let (mark, span) = (self.next_temporary, self.module.span(condition));
         let jump = match self.applied(condition) {
-            Some((operator, Some(Primitive::Compare(comparison)), &[a, b]))
-                if !self.context.regions.contains_key(&condition) =>
+            Some((operator, primitive, &[a, b]))
+                if let Some(relation) = Relation::of(primitive)
+                    && !self.context.regions.contains_key(&condition) =>
             {
                 let [a, b] = self.pair(a, b);
-                let branch = Instruction::Branch { comparison, a, b, target: 0 };
+                let branch = Instruction::Branch { relation, a, b, target: 0 };
                 let jump = self.emit_with(branch, operator, span);
                 self.code.sites[jump].then = Some((test, span));
                 jump

@@ -8,7 +8,7 @@ use exlift_syntax::{Span, grow};
 use smallvec::SmallVec;
 
 use super::compile::Compiler;
-use super::{Instruction, Slot};
+use super::{Instruction, Relation, Slot};
 use crate::native::HotRegion;
 
 impl Compiler<'_, '_> {
@@ -151,10 +151,14 @@ impl Compiler<'_, '_> {
 
     /// Spares the instruction of a `Plain` whose operand's fast path cannot give a model node.
     fn fuse_plain(&mut self, id: NodeId, to: Option<Slot>) -> bool {
-        use Primitive::{Add, Compare, Div, Mul, Plain, Rem, Sub};
+        use Primitive::{Add, Compare, CompareBroadly, Div, Mul, Plain, Rem, Sub};
         let Some((check, Some(Plain), &[operand])) = self.applied(id) else { return false };
         match self.applied(operand) {
-            Some((_, None | Some(Add | Sub | Mul | Div | Rem | Compare(_)), _)) => {
+            Some((
+                _,
+                None | Some(Add | Sub | Mul | Div | Rem | Compare(_) | CompareBroadly(_)),
+                _,
+            )) => {
                 self.node(operand, to);
                 let last = self.here() - 1;
                 self.code.sites[last].then = Some((check, self.module.span(id)));
@@ -268,7 +272,9 @@ fn binary(primitive: Option<Primitive>, to: Slot, a: Slot, b: Slot) -> Instructi
         Some(Primitive::Mul) => Instruction::Mul { to, a, b },
         Some(Primitive::Div) => Instruction::Div { to, a, b },
         Some(Primitive::Rem) => Instruction::Rem { to, a, b },
-        Some(Primitive::Compare(comparison)) => Instruction::Compare { comparison, to, a, b },
+        _ if let Some(relation) = Relation::of(primitive) => {
+            Instruction::Compare { relation, to, a, b }
+        }
         Some(Primitive::And) => Instruction::Logic { either: false, to, a, b },
         Some(Primitive::Or) => Instruction::Logic { either: true, to, a, b },
         Some(Primitive::Index) => Instruction::Index { to, a, b },

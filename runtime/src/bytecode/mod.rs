@@ -10,6 +10,7 @@ mod expression;
 mod instruction;
 
 use std::ops::{Range, RangeInclusive};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use exlift_ir::infer::Type;
@@ -17,7 +18,7 @@ use exlift_ir::tree::{Constant, Function, FunctionId, GlobalId, OperatorId};
 use exlift_syntax::Span;
 
 pub(crate) use compile::Layout;
-pub(crate) use instruction::{Instruction, Slot};
+pub(crate) use instruction::{Instruction, Relation, Slot, spread};
 
 use crate::native::{Flow, Hot, HotRegion};
 use crate::{Backend, Module, Operator};
@@ -66,6 +67,8 @@ pub(crate) struct Code {
     pub(crate) arity: RangeInclusive<usize>,
     /// Whether a call with all its arguments needs nothing set up but them.
     pub(crate) simple: bool,
+    /// The number of arguments of a simple function that captures nothing.
+    pub(crate) plain_arity: Option<u32>,
     pub(crate) frame_size: usize,
     /// How many slots of the frame are variables.
     variables: usize,
@@ -79,6 +82,8 @@ pub(crate) struct Code {
     pub(crate) first_constant: usize,
     /// The slots of its text constants.
     pub(crate) texts: Vec<Slot>,
+    /// For each instruction, whether it has given a map a new key. Empty if there is no loop.
+    growth: Box<[AtomicBool]>,
     pub(crate) flow: OnceLock<Flow>,
     pub(crate) whole: Hot,
     pub(crate) loops: Vec<Hot>,
@@ -88,6 +93,20 @@ pub(crate) struct Code {
 impl Code {
     pub(crate) fn function(&self) -> &Function {
         &self.module.functions[self.id.index()]
+    }
+
+    /// Whether an instruction that stores is likely to add a key.
+    pub(crate) fn has_grown(&self, position: usize) -> bool {
+        let is_store = matches!(self.instructions[position], Instruction::Store { .. });
+        !is_store || self.growth.get(position).is_some_and(|grown| grown.load(Relaxed))
+    }
+
+    #[inline]
+    pub(crate) fn note_growth(&self, position: usize) {
+        // Threads share the code, so it is written only once.
+        if let Some(grown) = self.growth.get(position).filter(|grown| !grown.load(Relaxed)) {
+            grown.store(true, Relaxed);
+        }
     }
 
     /// Whether a slot is a temporary, whose value is read only once.

@@ -72,8 +72,18 @@ impl Machine {
     #[inline(always)]
     pub(crate) fn push_frame(&mut self, closure: Rc<Closure>, base: usize) {
         self.make_room(base + closure.code.frame_size);
-        // Unlike `push`, this writes the fields straight into the list.
-        self.frames.extend(std::iter::once_with(|| Frame { closure, position: 0, base }));
+        if self.frames.len() < self.frames.capacity() {
+            // Sure of the room, the compiler writes the fields straight into the list.
+            self.frames.push(Frame { closure, position: 0, base });
+        } else {
+            self.push_frame_growing(closure, base);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn push_frame_growing(&mut self, closure: Rc<Closure>, base: usize) {
+        self.frames.push(Frame { closure, position: 0, base });
     }
 
     /// How many more calls may be under way.
@@ -104,7 +114,7 @@ impl Machine {
         let (first, mut values) = (first.at(self.base()), std::mem::take(&mut self.operands));
         values.extend(self.stack[first..first + count].iter_mut().map(std::mem::take));
         let result = take(self, &values);
-        values.clear();
+        values.drain(..).for_each(Value::release);
         self.operands = values;
         result
     }
@@ -168,8 +178,11 @@ impl Machine {
     #[inline(always)]
     pub(super) fn leave(&mut self) {
         if let Some(Frame { closure, base, .. }) = self.frames.pop() {
-            let slots = self.stack[base..base + closure.code.frame_size].iter_mut();
-            slots.filter(|slot| !slot.is_scalar()).for_each(|slot| *slot = Value::Nil);
+            let slots = &mut self.stack[base..base + closure.code.frame_size];
+            // Looking without a branch for each is quicker where all are numbers.
+            if slots.iter().fold(false, |any, slot| any | !slot.is_scalar()) {
+                slots.iter_mut().for_each(|slot| slot.put(Value::Nil));
+            }
         }
     }
 

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::Machine;
+use super::calls::Frame;
 use super::fast::{self, Stop};
 use crate::bytecode::{Code, Instruction, Slot};
 use crate::{Closure, Result, Value};
@@ -22,67 +23,75 @@ impl Machine {
     fn dispatch(&mut self, floor: usize) -> Result<Value> {
         loop {
             let depth = self.frames.len() - 1;
-            let closure = self.frames[depth].closure.clone();
-            let (code, mut position) = (&*closure.code, self.frames[depth].position);
+            let Frame { ref closure, mut position, mut base } = self.frames[depth];
+            let closure = closure.clone();
+            let code = &*closure.code;
             // This loop ends when another frame is on top.
             loop {
-                let base = self.frames[depth].base;
                 let stop;
                 (position, stop) = fast::run(code, &mut self.stack, base, position, &mut self.fuel);
-                self.frames[depth].position = position + 1;
-                position = match stop {
-                    Stop::Call { to, callee, first, count } => {
-                        if let Value::Function(callee) = &self.stack[callee.at(base)]
-                            && self.is_plain_call(callee, count as usize)
-                        {
-                            self.fuel -= 1;
-                            self.push_frame(callee.clone(), first.at(base));
-                            break;
-                        }
-                        self.span = code.sites[position].span;
-                        let Some(value) = self.begin_call(callee, first, count as usize)? else {
-                            break;
-                        };
-                        self.slot(to).put(value);
-                        position + 1
-                    }
-                    Stop::Return { value } if depth == floor => {
+                if let Stop::Return { value } = stop {
+                    let Some(caller) = self.frames[floor..depth].last() else {
                         let value = self.stack[value.at(base)].clone();
                         self.leave();
                         return Ok(value);
+                    };
+                    if let Instruction::Call { to, .. } =
+                        caller.closure.code.instructions[caller.position - 1]
+                    {
+                        fast::copy(&mut self.stack, to.at(caller.base), value.at(base));
                     }
-                    Stop::Return { value } => {
-                        let caller = &self.frames[depth - 1];
-                        if let Instruction::Call { to, .. } =
-                            caller.closure.code.instructions[caller.position - 1]
-                        {
-                            fast::copy(&mut self.stack, to.at(caller.base), value.at(base));
-                        }
-                        self.leave();
-                        break;
-                    }
-                    Stop::Loop { hot } => {
-                        if self.fuel == 0 {
-                            sample_loops(code, position);
-                        }
-                        let hot = &code.loops[hot as usize];
-                        if hot.is_ready() && hot.run_loop(code, self)? {
-                            break;
-                        }
-                        self.loop_step(code, position)?
-                    }
-                    Stop::Apply1 { to, a } => self.apply_into(to, code, position, [a])?,
-                    Stop::Apply2 { to, a, b } => self.apply_into(to, code, position, [a, b])?,
-                    Stop::Other => self.slow_step(code, position)?,
-                };
+                    self.leave();
+                    break;
+                }
+                self.frames[depth].position = position + 1;
+                if let Stop::Call { callee, first, count, .. } = stop
+                    && let Value::Function(callee) = &self.stack[callee.at(base)]
+                    && self.is_plain_call(callee, count)
+                {
+                    self.fuel -= 1;
+                    self.push_frame(callee.clone(), first.at(base));
+                    break;
+                }
+                let Some(next) = self.handle(stop, code, position)? else { break };
+                (position, base) = (next, self.frames[depth].base);
             }
         }
     }
 
+    /// Gives the position at which the same frame goes on, unless another is on top now.
+    #[inline(always)]
+    fn handle(&mut self, stop: Stop, code: &Code, position: usize) -> Result<Option<usize>> {
+        Ok(Some(match stop {
+            Stop::Apply1 { to, a } => self.apply_into(to, code, position, [a])?,
+            Stop::Apply2 { to, a, b } => self.apply_into(to, code, position, [a, b])?,
+            Stop::Other => self.slow_step(code, position)?,
+            Stop::Call { to, callee, first, count } => {
+                self.span = code.sites[position].span;
+                let Some(value) = self.begin_call(callee, first, count as usize)? else {
+                    return Ok(None);
+                };
+                self.slot(to).put(value);
+                position + 1
+            }
+            Stop::Loop { hot } => {
+                if self.fuel == 0 {
+                    sample_loops(code, position);
+                }
+                let hot = &code.loops[hot as usize];
+                if hot.is_ready() && hot.run_loop(code, self)? {
+                    return Ok(None);
+                }
+                self.loop_step(code, position)?
+            }
+            Stop::Return { .. } => unreachable!("a return needs no more than the frames"),
+        }))
+    }
+
     /// Whether a call needs nothing but a frame and a step.
     #[inline(always)]
-    fn is_plain_call(&self, callee: &Closure, count: usize) -> bool {
-        takes_as_they_are(callee, count)
+    fn is_plain_call(&self, callee: &Closure, count: u32) -> bool {
+        callee.code.plain_arity == Some(count)
             && !callee.code.whole.is_ready()
             && self.fuel > 0
             && self.calls_left() > 0
@@ -102,18 +111,13 @@ impl Machine {
             code.whole.sample(code.backend);
         }
         if code.whole.is_ready()
-            && takes_as_they_are(&closure, count)
+            && code.plain_arity == Some(count as u32)
             && let Some(value) = code.whole.call(code, self, base)?
         {
             return self.step().map(|()| Some(value));
         }
         self.enter(Rc::clone(&closure), base, count).map(|()| None)
     }
-}
-
-#[inline(always)]
-fn takes_as_they_are(callee: &Closure, count: usize) -> bool {
-    callee.code.simple && *callee.code.arity.start() == count && callee.captures.is_empty()
 }
 
 /// Time in an inner loop counts for those around it too, since entering them is rarer and so cheaper.

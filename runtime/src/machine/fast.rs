@@ -1,19 +1,20 @@
 //! The inner loop: the cases that need nothing but the stack.
 
-use exlift_ir::kernel::Comparison;
+use std::cmp::Ordering;
 
 use crate::Value;
-use crate::bytecode::{Code, Instruction, Slot};
+use crate::bytecode::{Code, Instruction, Relation, Slot, spread};
 
-/// Why the inner loop stopped. The common reasons carry their operands, since looking at the
-/// instruction again would cost a second indirect jump.
+/// Why the inner loop stopped. The common reasons carry their operands, which spares a second look
+/// at the instruction.
+#[repr(u16)]
 pub(super) enum Stop {
-    Call { to: Slot, callee: Slot, first: Slot, count: u32 },
-    Return { value: Slot },
-    Apply1 { to: Slot, a: Slot },
-    Apply2 { to: Slot, a: Slot, b: Slot },
-    Loop { hot: u32 },
-    Other,
+    Call { to: Slot, callee: Slot, first: Slot, count: u32 } = spread(1),
+    Return { value: Slot } = spread(2),
+    Apply1 { to: Slot, a: Slot } = spread(3),
+    Apply2 { to: Slot, a: Slot, b: Slot } = spread(4),
+    Loop { hot: u32 } = spread(5),
+    Other = spread(6),
 }
 
 /// Runs from `position`, and gives the position of the first instruction that needs the machine.
@@ -57,86 +58,17 @@ pub(super) fn run(
 
     loop {
         match instructions[position] {
-            Instruction::Move { to, from } => copy(stack, to.at(base), from.at(base)),
             Instruction::Add { to, a, b } => arithmetic!(to, a, b, checked_add, +),
-            Instruction::Sub { to, a, b } => arithmetic!(to, a, b, checked_sub, -),
-            Instruction::Mul { to, a, b } => arithmetic!(to, a, b, checked_mul, *),
-            Instruction::Div { to, a, b } => match floats(&at!(a), &at!(b)).map(|(a, b)| a / b) {
-                Some(quotient) if quotient.is_finite() => at!(to).put(Value::Float(quotient)),
-                _ => return (position, Stop::Other),
-            },
-            Instruction::Rem { to, a, b } => match (&at!(a), &at!(b)) {
-                (&Value::Int(a @ 0..), &Value::Int(b @ 1..)) => at!(to).put(Value::Int(a % b)),
-                _ => return (position, Stop::Other),
-            },
-            Instruction::Compare { comparison, to, a, b } => {
-                let Some(holds) = compare(comparison, &at!(a), &at!(b)) else {
-                    return (position, Stop::Other);
-                };
-                at!(to).put(Value::Bool(holds));
-                if let Some(&Instruction::Choose { value, target }) = instructions.get(position + 1)
-                    && value == to
-                {
-                    jump_if!(!holds, target);
-                    position += 1;
-                }
-            }
-            Instruction::Logic { either, to, a, b } => {
-                let (&Value::Bool(a), &Value::Bool(b)) = (&at!(a), &at!(b)) else {
-                    return (position, Stop::Other);
-                };
-                at!(to).put(Value::Bool(if either { a || b } else { a && b }));
-            }
             Instruction::Index { to, a, b } => match index(&at!(a), &at!(b)) {
                 Value::Nil => return (position, Stop::Apply2 { to, a, b }),
                 entry => at!(to).put(entry),
             },
-            Instruction::Child { to, a, b } => match index(&at!(a), &at!(b)) {
-                entry @ Value::Map(_) => at!(to).put(entry),
-                _ => return (position, Stop::Other),
-            },
-            Instruction::Store { to, map, key, value } => match (&at!(map), &at!(key), &at!(value))
-            {
-                (_, _, Value::Nil | Value::Node(_)) => return (position, Stop::Other),
-                (Value::Map(map), key @ (Value::Int(_) | Value::Text(_)), stored) => {
-                    map.set(key, stored.clone());
-                    copy(stack, to.at(base), value.at(base));
-                }
-                _ => return (position, Stop::Other),
-            },
-            Instruction::Plain { to, from } => match at!(from) {
-                Value::Node(_) => return (position, Stop::Other),
-                _ => copy(stack, to.at(base), from.at(base)),
-            },
-            Instruction::Container { to, from } => match at!(from) {
-                Value::Map(_) if to == from => {}
-                Value::Map(_) => copy(stack, to.at(base), from.at(base)),
-                _ => return (position, Stop::Other),
-            },
-            Instruction::Jump { target } => jump_if!(true, target),
-            Instruction::Branch { comparison, a, b, target } => {
-                let Some(holds) = compare(comparison, &at!(a), &at!(b)) else {
+            Instruction::Move { to, from } => copy(stack, to.at(base), from.at(base)),
+            Instruction::Branch { relation, a, b, target } => {
+                let Some(holds) = compare(relation, &at!(a), &at!(b)) else {
                     return (position, Stop::Other);
                 };
                 jump_if!(!holds, target);
-            }
-            Instruction::Test { value, target } | Instruction::Choose { value, target } => {
-                let Value::Bool(holds) = at!(value) else { return (position, Stop::Other) };
-                jump_if!(!holds, target);
-            }
-            Instruction::JumpIfBool { value, target } => {
-                jump_if!(matches!(at!(value), Value::Bool(_)), target);
-            }
-            Instruction::Skip { on: Some(on), value, target } => {
-                let Value::Bool(value) = at!(value) else { return (position, Stop::Other) };
-                jump_if!(value == on, target);
-            }
-            Instruction::Again { target, hot } => {
-                if *fuel == 0 || code.loops[hot as usize].is_ready() {
-                    return (position, Stop::Loop { hot });
-                }
-                *fuel -= 1;
-                jump_if!(true, target);
             }
             Instruction::Next { state, item, target, hot } => {
                 let state = state.at(base);
@@ -155,6 +87,74 @@ pub(super) fn run(
                     jump_if!(true, target);
                 }
             }
+            Instruction::Mul { to, a, b } => arithmetic!(to, a, b, checked_mul, *),
+            Instruction::Sub { to, a, b } => arithmetic!(to, a, b, checked_sub, -),
+            Instruction::Call { to, callee, first, count } => {
+                return (position, Stop::Call { to, callee, first, count });
+            }
+            Instruction::Return { value } => return (position, Stop::Return { value }),
+            Instruction::Compare { relation, to, a, b } => {
+                let Some(holds) = compare(relation, &at!(a), &at!(b)) else {
+                    return (position, Stop::Other);
+                };
+                at!(to).put(Value::Bool(holds));
+                if let Some(&Instruction::Choose { value, target }) = instructions.get(position + 1)
+                    && value == to
+                {
+                    jump_if!(!holds, target);
+                    position += 1;
+                }
+            }
+            Instruction::Store { to, map, key, value } => match (&at!(map), &at!(key), &at!(value))
+            {
+                (_, _, Value::Nil | Value::Node(_)) => return (position, Stop::Other),
+                (Value::Map(map), key @ (Value::Int(_) | Value::Text(_)), stored) => {
+                    if map.replace(key, stored.clone()) {
+                        code.note_growth(position);
+                    }
+                    copy(stack, to.at(base), value.at(base));
+                }
+                _ => return (position, Stop::Other),
+            },
+            Instruction::Jump { target } => jump_if!(true, target),
+            Instruction::Container { to, from } => match at!(from) {
+                Value::Map(_) if to == from => {}
+                Value::Map(_) => copy(stack, to.at(base), from.at(base)),
+                _ => return (position, Stop::Other),
+            },
+            Instruction::Rem { to, a, b } => match (&at!(a), &at!(b)) {
+                (&Value::Int(a @ 0..), &Value::Int(b @ 1..)) => at!(to).put(Value::Int(a % b)),
+                _ => return (position, Stop::Other),
+            },
+            Instruction::Apply2 { to, a, b } => return (position, Stop::Apply2 { to, a, b }),
+            Instruction::Apply1 { to, a } => return (position, Stop::Apply1 { to, a }),
+            Instruction::Test { value, target } | Instruction::Choose { value, target } => {
+                let Value::Bool(holds) = at!(value) else { return (position, Stop::Other) };
+                jump_if!(!holds, target);
+            }
+            Instruction::JumpIfBool { value, target } => {
+                jump_if!(matches!(at!(value), Value::Bool(_)), target);
+            }
+            Instruction::Again { target, hot } => {
+                if *fuel == 0 || code.loops[hot as usize].is_ready() {
+                    return (position, Stop::Loop { hot });
+                }
+                *fuel -= 1;
+                jump_if!(true, target);
+            }
+            Instruction::Plain { to, from } => match at!(from) {
+                Value::Node(_) => return (position, Stop::Other),
+                _ => copy(stack, to.at(base), from.at(base)),
+            },
+            Instruction::Native { region, .. } if code.regions[region as usize].is_hopeless() => {}
+            Instruction::Div { to, a, b } => match floats(&at!(a), &at!(b)).map(|(a, b)| a / b) {
+                Some(quotient) if quotient.is_finite() => at!(to).put(Value::Float(quotient)),
+                _ => return (position, Stop::Other),
+            },
+            Instruction::Child { to, a, b } => match index(&at!(a), &at!(b)) {
+                entry @ Value::Map(_) => at!(to).put(entry),
+                _ => return (position, Stop::Other),
+            },
             Instruction::GetShared { to, from } => {
                 let value = match &at!(from) {
                     Value::Shared(shared) => shared.value.borrow().clone(),
@@ -162,13 +162,16 @@ pub(super) fn run(
                 };
                 at!(to).put(value);
             }
-            Instruction::Call { to, callee, first, count } => {
-                return (position, Stop::Call { to, callee, first, count });
+            Instruction::Logic { either, to, a, b } => {
+                let (&Value::Bool(a), &Value::Bool(b)) = (&at!(a), &at!(b)) else {
+                    return (position, Stop::Other);
+                };
+                at!(to).put(Value::Bool(if either { a || b } else { a && b }));
             }
-            Instruction::Return { value } => return (position, Stop::Return { value }),
-            Instruction::Apply1 { to, a } => return (position, Stop::Apply1 { to, a }),
-            Instruction::Apply2 { to, a, b } => return (position, Stop::Apply2 { to, a, b }),
-            Instruction::Native { region, .. } if code.regions[region as usize].is_hopeless() => {}
+            Instruction::Skip { on: Some(on), value, target } => {
+                let Value::Bool(value) = at!(value) else { return (position, Stop::Other) };
+                jump_if!(value == on, target);
+            }
             _ => return (position, Stop::Other),
         }
         position += 1;
@@ -199,25 +202,18 @@ fn floats(a: &Value, b: &Value) -> Option<(f64, f64)> {
 }
 
 #[inline(always)]
-fn compare(comparison: Comparison, a: &Value, b: &Value) -> Option<bool> {
-    const LESS: u8 = 1;
-    const EQUAL: u8 = 2;
-    const GREATER: u8 = 4;
-    const UNORDERED: u8 = 8;
-    // A table of outcomes takes the place of a jump on the comparison.
-    let accepted = match comparison {
-        Comparison::Eq => EQUAL,
-        Comparison::Ne => LESS | GREATER | UNORDERED,
-        Comparison::Lt => LESS,
-        Comparison::Le => LESS | EQUAL,
-        Comparison::Gt => GREATER,
-        Comparison::Ge => GREATER | EQUAL,
-    };
+fn compare(relation: Relation, a: &Value, b: &Value) -> Option<bool> {
     let ordering = match (a, b) {
-        (Value::Int(a), Value::Int(b)) => Some(a.cmp(b)),
-        _ => floats(a, b).map(|(a, b)| a.partial_cmp(&b))?,
+        (Value::Int(a), Value::Int(b)) => return Some(relation.holds(Some(a.cmp(b)))),
+        _ if let Some((a, b)) = floats(a, b) => a.partial_cmp(&b),
+        _ if !relation.is_broad => return None,
+        (Value::Text(a), Value::Text(b)) => Some(a.as_str().cmp(b)),
+        (Value::Nil, other) | (other, Value::Nil) if relation.is_equality() => {
+            other.is_nil().then_some(Ordering::Equal)
+        }
+        _ => return None,
     };
-    Some(accepted & ordering.map_or(UNORDERED, |ordering| LESS << (ordering as i8 + 1)) != 0)
+    Some(relation.holds(ordering))
 }
 
 /// The entry, or nil where the operator must decide.

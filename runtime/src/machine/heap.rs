@@ -34,7 +34,11 @@ impl Machine {
 
     pub(crate) fn track(&mut self, container: Weak<dyn Container>) {
         let Containers { all, prune_at } = &mut self.containers;
-        if all.len() >= *prune_at {
+        // Most containers die young. Letting those go at once hands their memory to the next.
+        let recent = all.len().saturating_sub(2);
+        if let Some(dead) = all[recent..].iter().position(|weak| weak.strong_count() == 0) {
+            all.swap_remove(recent + dead);
+        } else if all.len() >= *prune_at {
             all.retain(|weak| weak.strong_count() > 0);
             *prune_at = 2 * all.len() + 16;
         }

@@ -125,9 +125,8 @@ impl Machine {
             value.put(self.stack[slot.at(base)].clone());
         }
         let result = self.operate(code, position, &values);
-        if values.iter().all(Value::is_scalar) {
-            std::mem::forget(values);
-        }
+        values.iter_mut().for_each(|value| value.put(Value::Nil));
+        std::mem::forget(values);
         result
     }
 

@@ -23,6 +23,9 @@ const STEPS_PER_POLLED_CALL: u64 = 1 << 28;
 /// The stack that a native recursion is sure of, and what is allocated when there is less.
 const RECURSION_STACK: (usize, usize) = (1 << 20, 32 << 20);
 
+/// The exit of a call that does not return.
+pub(super) const ABANDONED: u64 = 1;
+
 /// Where native code starts.
 pub(super) struct Entry<'a> {
     pub(super) code: &'a Code,
@@ -55,7 +58,8 @@ pub(super) struct Exit {
 /// How a routine meets the interpreter.
 ///
 /// Its words in are the steps allowed and then the inputs that have a register. Its words out are
-/// the steps left, the number of the exit, and what that saves. A call's exit 0 is its return.
+/// the steps left, the number of the exit, and what that saves. A call's exit 0 is its return, and
+/// its steps left may be negative.
 #[derive(Default)]
 pub(super) struct Interface {
     pub(super) inputs: Vec<(Place, Shape)>,
@@ -64,6 +68,8 @@ pub(super) struct Interface {
     pub(super) exits: Vec<Exit>,
     /// The kinds of number that it stores into arrays.
     pub(super) stores: Vec<Kind>,
+    /// Whether it may give a map of maps a new row.
+    pub(super) adds_rows: bool,
     /// The deepest nest of inlined calls.
     pub(super) depth: usize,
     pub(super) result: Option<Kind>,
@@ -76,7 +82,6 @@ pub(super) struct Compiled {
 }
 
 /// The machine's values in the form that the routine takes.
-#[derive(Default)]
 struct Gathered {
     words: SmallVec<[u64; 32]>,
     arrays: Arrays,
@@ -137,11 +142,17 @@ impl Compiled {
         words[0] = allowed;
         words.resize(self.code.words().max(words.len()), 0);
         let never = AtomicBool::new(false);
-        let flag = machine.settings().cancelled.as_deref().unwrap_or(&never);
-        arrays.lend(&interface.stores, |table| {
-            let (least, segment) = if entry.is_call { RECURSION_STACK } else { (0, 0) };
-            stacker::maybe_grow(least, segment, || self.code.run(&mut words, table, flag, levels));
+        let settings = machine.settings().clone();
+        let flag = settings.cancelled.as_deref().unwrap_or(&never);
+        let (least, segment) = if entry.is_call { RECURSION_STACK } else { (0, 0) };
+        stacker::maybe_grow(least, segment, || {
+            let row = &mut |wanted| arrays.lender.row(machine, wanted);
+            self.code.run(&mut words, &mut arrays.table, row, flag, levels);
         });
+        arrays.give_back();
+        if (words[0] as i64) < 0 {
+            (words[0], words[1]) = (0, ABANDONED);
+        }
         let (steps, exit) = (allowed - words[0], words[1] as usize);
         let outcome = match interface.result {
             Some(kind) if exit == 0 => Outcome::Returned(Value::from_word(kind, words[2])),
@@ -162,7 +173,7 @@ impl Compiled {
         };
         machine.spend_steps(steps);
         machine.native_runs += u64::from(steps > 0);
-        Ok(Some((outcome, steps, arrays.len())))
+        Ok(Some((outcome, steps, arrays.cost())))
     }
 
     fn resume(
@@ -183,7 +194,7 @@ impl Compiled {
         for &(place, shape) in &exit.saved {
             let value = match shape {
                 Shape::Function(function) => Value::Function(closures[function].clone()),
-                _ => arrays.value(shape, shape.kind().and_then(|_| words.next()).unwrap_or(0)),
+                _ => arrays.value(shape, shape.holds().and_then(|_| words.next()).unwrap_or(0)),
             };
             place.write(machine, entry.base, value);
         }
@@ -198,7 +209,8 @@ impl Compiled {
 
 impl Interface {
     fn gather(&self, machine: &Machine, base: usize) -> Option<Gathered> {
-        let mut gathered = Gathered { words: smallvec![0], ..Gathered::default() };
+        let (words, arrays) = (smallvec![0], Arrays::new(&self.stores, self.adds_rows));
+        let mut gathered = Gathered { words, arrays, closures: SmallVec::new() };
         for &(place, shape) in &self.inputs {
             match (shape, place.read(machine, base)?) {
                 (Shape::Nil, Value::Nil) => {}

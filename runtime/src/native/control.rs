@@ -7,7 +7,7 @@ use exlift_ir::routine::{End, Field, Step};
 use smallvec::SmallVec;
 
 use super::Flow;
-use super::operations::{INT, int};
+use super::operations::{BOOL, INT, int};
 use super::shapes::{Inlined, Place, Shape};
 use super::translator::{Operand, Translator};
 use crate::bytecode::{Instruction, Slot};
@@ -35,8 +35,10 @@ impl Translator<'_> {
             Some(Next::At(position)) => {
                 let leaves = self.point.calls.is_empty() && !self.entry.range.contains(&position);
                 let meets = Flow::of(self.code()).is_none_or(|flow| flow.is_target(position));
-                let is_entry = self.point.calls.is_empty() && position == self.entry.position;
-                let end = (leaves || meets || is_entry).then(|| End::Jump(self.block_at(position)));
+                let starts_pass =
+                    matches!(self.code().instructions[position], Instruction::Again { .. });
+                let end =
+                    (leaves || meets || starts_pass).then(|| End::Jump(self.block_at(position)));
                 self.point.position = position;
                 end
             }
@@ -73,8 +75,16 @@ impl Translator<'_> {
                 }
                 return self.fork(holds, position + 1, target as usize);
             }
-            I::Skip { value, target, .. } => {
-                let value = self.read(value)?;
+            I::Skip { on, value, target } => {
+                let (place, value) = (self.place(value), self.read(value)?);
+                if let (Some(on), Operand::Held(BOOL, condition)) = (on, value) {
+                    // Each way knows the value, so that a test of the whole needs no second branch.
+                    let [otherwise, then] = [false, true].map(|truth| {
+                        self.point.shapes.insert(place, Shape::Truth(truth));
+                        self.block_at(if truth == on { target as usize } else { position + 1 })
+                    });
+                    return Some(Next::End(End::Branch { condition, then, otherwise }));
+                }
                 let skips = self.operate(operator?, &[value])?;
                 return self.fork(skips, target as usize, position + 1);
             }
@@ -125,13 +135,17 @@ impl Translator<'_> {
 
     /// Counts a step as the interpreter does, with an exit when none is left.
     fn count_step(&mut self) -> Option<()> {
-        let left = Operand::Held(INT, self.steps_left);
-        self.require(left, Comparison::Ne, int(0))?;
+        self.require(Operand::Held(INT, self.steps_left), Comparison::Gt, int(0))?;
         if self.entry.is_call {
             let otherwise = self.exit();
             self.emit(Step::Poll { otherwise });
         }
-        let fewer = self.sum(left, int(-1))?;
+        self.overdraw_step()
+    }
+
+    /// Counts a step although none may be left.
+    fn overdraw_step(&mut self) -> Option<()> {
+        let fewer = self.sum(Operand::Held(INT, self.steps_left), int(-1))?;
         let from = self.held(fewer)?;
         self.emit(Step::Copy { to: self.steps_left, from });
         Some(())
@@ -185,7 +199,7 @@ impl Translator<'_> {
         } else {
             let first = self.field(source, Field::First)?;
             let key = self.sum(first, next)?;
-            self.load(source, key)?
+            self.load(source, key, false)?
         };
         self.count_step()?;
         let following = self.sum(next, int(1))?;
@@ -209,7 +223,8 @@ impl Translator<'_> {
             (!is_entry && !is_open && calls.len() < DEEPEST_INLINING).then_some(())?;
         }
         Flow::of(&code)?;
-        self.count_step()?;
+        // A call without effects may overdraw its steps, as it can be abandoned afterwards.
+        if self.entry.is_call { self.overdraw_step() } else { self.count_step() }?;
         let offset = self.place(first).slot.frame_index()?;
         self.point.calls.push(Inlined { function, call: self.point.position, offset });
         self.interface.depth = self.interface.depth.max(self.point.calls.len());
@@ -222,13 +237,13 @@ impl Translator<'_> {
             let parameter = Place { slot: Slot::in_frame(position), shared: false };
             if self.is_live(&[], 0, parameter) {
                 let (argument, shape) = (self.read(first.plus(position))?, self.input(parameter)?);
-                let kind = shape.kind().filter(|_| argument.shape() == shape)?;
-                arguments.push((self.register(parameter, kind), self.held(argument)?));
+                let holds = shape.holds().filter(|_| argument.shape() == shape)?;
+                arguments.push((self.register(parameter, holds), self.held(argument)?));
             }
         }
         self.count_step()?;
         let kind = self.interface.result?;
-        let (status, result) = (self.routine.register(Kind::Int), self.routine.register(kind));
+        let (status, result) = (self.routine.number(Kind::Int), self.routine.number(kind));
         let (results, otherwise) = (vec![self.steps_left, status, result], self.exit());
         self.emit(Step::Recurse { arguments, results, otherwise });
         self.require(Operand::Held(INT, status), Comparison::Eq, int(0))?;

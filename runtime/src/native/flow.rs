@@ -114,18 +114,17 @@ fn accesses(code: &Code, position: usize) -> (Slots, Slots) {
     }
 }
 
-/// The loop around `position` whose first pass is worth a copy of its own, with the instruction at
-/// which each pass begins. That is a short innermost loop that indexes maps.
-pub(super) fn peeled_loop(code: &Code, position: usize) -> Option<(Range<usize>, usize)> {
+/// The loop around `position` whose first pass is worth a copy of its own: a short innermost loop
+/// that indexes maps. Each later pass begins at its last instruction.
+pub(super) fn peeled_loop(code: &Code, position: usize) -> Option<Range<usize>> {
     use Instruction::{Again, Call, Child, Index, Next, Store};
     const LONGEST: usize = 64;
     // Loops are listed by their ends, so the first that holds the position is the innermost.
     let later = &code.loops[code.loops.partition_point(|hot| hot.instructions.end <= position)..];
     let range = later.first()?.instructions.clone();
     (range.contains(&position) && range.len() <= LONGEST).then_some(())?;
-    let (last, body) = code.instructions[range.clone()].split_last()?;
-    let head = if matches!(last, Next { .. }) { range.end - 1 } else { range.start };
+    let body = code.instructions[range.clone()].split_last()?.1;
     let is_plain = !body.iter().any(|at| matches!(at, Again { .. } | Next { .. } | Call { .. }));
     let indexes = body.iter().any(|at| matches!(at, Index { .. } | Child { .. } | Store { .. }));
-    (is_plain && indexes).then_some((range, head))
+    (is_plain && indexes).then_some(range)
 }

@@ -11,6 +11,7 @@ use super::translator::{Operand, Translator};
 use crate::Operator;
 
 pub(super) const INT: Shape = Shape::Number(Kind::Int);
+pub(super) const BOOL: Shape = Shape::Number(Kind::Bool);
 
 impl Translator<'_> {
     /// The result of an operator, or `None` if the interpreter must run it.
@@ -20,15 +21,19 @@ impl Translator<'_> {
             (Some(Primitive::Plain), &[value]) => Some(value),
             (Some(Primitive::Container), &[map]) if is_array => Some(map),
             (Some(Primitive::Count), &[map]) if is_array => self.field(map, Field::Length),
-            (Some(Primitive::Index), &[map, key]) if is_array => self.load(map, key),
+            (Some(Primitive::Index), &[map, key]) if is_array => self.load(map, key, false),
             (Some(Primitive::Child), &[map, key]) if is_array => {
                 map.shape().element()?.element()?;
-                self.load(map, key)
+                // A new row is an effect, which a call must not have.
+                self.interface.adds_rows |= !self.entry.is_call;
+                self.load(map, key, !self.entry.is_call)
             }
             (Some(Primitive::Store), &[map, key, value]) => self.store(map, key, value),
             (Some(Primitive::Append), &[map, value]) if is_array => {
                 let (first, length) =
                     (self.field(map, Field::First)?, self.field(map, Field::Length)?);
+                // The first key of a new row is only a guess.
+                self.require(length, Comparison::Ne, int(0))?;
                 let key = self.sum(first, length)?;
                 self.store(map, key, value).map(|_| Operand::Known(Shape::Nil))
             }
@@ -38,9 +43,8 @@ impl Translator<'_> {
 
     /// A value as a condition: a boolean as it is, anything else through `test`.
     pub(super) fn truth(&mut self, test: &Operator, value: Operand) -> Option<Operand> {
-        let boolean = Shape::Number(Kind::Bool);
-        let tested = if value.shape() == boolean { value } else { self.operate(test, &[value])? };
-        (tested.shape() == boolean).then_some(tested)
+        let tested = if value.shape() == BOOL { value } else { self.operate(test, &[value])? };
+        (tested.shape() == BOOL).then_some(tested)
     }
 
     /// Runs a rule on numbers, with an exit where it bails.
@@ -69,7 +73,7 @@ impl Translator<'_> {
             (Some(_), Some(word)) => return Some(Operand::Constant(kind, word)),
             _ => {}
         }
-        let (to, condition) = (self.routine.register(kind), self.routine.register(Kind::Bool));
+        let (to, condition) = (self.routine.number(kind), self.routine.number(Kind::Bool));
         self.emit(Step::Compute {
             kernel: lifter.finish(&[result, bails]),
             inputs,
@@ -106,20 +110,15 @@ impl Translator<'_> {
     }
 
     pub(super) fn field(&mut self, map: Operand, field: Field) -> Option<Operand> {
-        let (array, to) = (self.held(map)?, self.routine.register(Kind::Int));
+        let (array, to) = (self.held(map)?, self.routine.number(Kind::Int));
         self.emit(Step::Field { to, array, field });
         Some(Operand::Held(INT, to))
     }
 
-    pub(super) fn load(&mut self, map: Operand, key: Operand) -> Option<Operand> {
+    pub(super) fn load(&mut self, map: Operand, key: Operand, adds_row: bool) -> Option<Operand> {
         let (element, [array, key]) = (map.shape().element()?, self.address(map, key)?);
-        let (to, otherwise) = (self.routine.register(element.kind()?), self.exit());
-        if element.element().is_none() {
-            self.emit(Step::Load { to, array, key, otherwise });
-        } else {
-            self.emit(Step::LoadUnchanging { to, array, key, otherwise });
-            self.require(Operand::Held(INT, to), Comparison::Ne, int(0))?;
-        }
+        let (to, otherwise) = (self.routine.register(element.holds()?), self.exit());
+        self.emit(Step::Load { to, array, key, adds_row, otherwise });
         Some(Operand::Held(element, to))
     }
 
@@ -130,7 +129,8 @@ impl Translator<'_> {
         }
         let ([array, key], value, otherwise) =
             (self.address(map, key)?, self.held(stored)?, self.exit());
-        self.emit(Step::Store { array, key, value, otherwise });
+        let likely_appends = self.code().has_grown(self.point.position);
+        self.emit(Step::Store { array, key, value, likely_appends, otherwise });
         if !self.interface.stores.contains(&kind) {
             self.interface.stores.push(kind);
         }

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use exlift_ir::kernel::Kind;
+use exlift_ir::routine::Holds;
 
 use crate::bytecode::Slot;
 use crate::{Machine, Value};
@@ -14,6 +15,8 @@ const DEEPEST_ARRAY: u8 = 4;
 pub(super) enum Shape {
     Nil,
     Number(Kind),
+    /// A boolean whose value is known.
+    Truth(bool),
     /// A map with consecutive integer keys: of numbers at depth 1, else of shallower arrays.
     Array {
         depth: u8,
@@ -38,12 +41,12 @@ impl Shape {
         }
     }
 
-    /// The kind of the register that holds such a value, if it needs one.
-    pub(super) fn kind(self) -> Option<Kind> {
+    /// What the register of such a value holds, if it needs one.
+    pub(super) fn holds(self) -> Option<Holds> {
         match self {
-            Shape::Number(kind) => Some(kind),
-            Shape::Array { .. } => Some(Kind::Int),
-            Shape::Nil | Shape::Function(_) => None,
+            Shape::Number(kind) => Some(Holds::Number(kind)),
+            Shape::Array { depth, .. } => Some(Holds::Array { depth }),
+            Shape::Nil | Shape::Truth(_) | Shape::Function(_) => None,
         }
     }
 

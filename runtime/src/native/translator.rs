@@ -4,18 +4,18 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use exlift_ir::kernel::Kind;
-use exlift_ir::routine::{BlockId, End, Register, Routine, Step};
+use exlift_ir::routine::{BlockId, End, Holds, Register, Routine, Step};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Flow;
-use super::compiled::{Entry, Exit, Interface};
+use super::compiled::{ABANDONED, Entry, Exit, Interface};
 use super::flow::peeled_loop;
 use super::shapes::{Inlined, Place, Point, Shape};
 use crate::bytecode::{Code, Slot};
 use crate::{Machine, Value};
 
 /// How many times one instruction is compiled, for different shapes.
-const VERSIONS: usize = 8;
+const VERSIONS: usize = 12;
 /// A longer routine would take Cranelift more than a moment.
 const MOST_INSTRUCTIONS: usize = 8000;
 
@@ -52,12 +52,12 @@ pub(super) struct Translator<'a> {
     pub(super) repeats: bool,
     /// Whether a call returns another kind than it was assumed to.
     pub(super) contradicted: bool,
-    registers: FxHashMap<(Place, Kind), Register>,
+    registers: FxHashMap<(Place, Holds), Register>,
     entry_shapes: FxHashMap<Place, Shape>,
     /// The inputs that are assigned without changing shape.
     changed: FxHashSet<Place>,
     blocks: FxHashMap<Point, BlockId>,
-    versions: FxHashMap<(Vec<Inlined>, usize), usize>,
+    versions: FxHashMap<(Vec<Inlined>, usize, bool), usize>,
     pending: Vec<(Point, BlockId)>,
     exits: Vec<(Point, BlockId, bool)>,
 }
@@ -71,7 +71,7 @@ impl<'a> Translator<'a> {
     ) -> Option<(Routine, Interface)> {
         Flow::of(entry.code)?;
         let mut routine = Routine::default();
-        let (steps_left, exit_number) = (routine.register(Kind::Int), routine.register(Kind::Int));
+        let (steps_left, exit_number) = (routine.number(Kind::Int), routine.number(Kind::Int));
         routine.inputs.push(steps_left);
         let mut this = Translator {
             entry,
@@ -103,6 +103,7 @@ impl<'a> Translator<'a> {
         let mut budget = MOST_INSTRUCTIONS;
         while let Some((point, block)) = this.pending.pop() {
             (this.point, this.block) = (point, block);
+            this.offer_detour();
             let end = loop {
                 budget = budget.checked_sub(1)?;
                 if let Some(end) = this.instruction() {
@@ -112,6 +113,17 @@ impl<'a> Translator<'a> {
             this.routine.blocks[this.block.0 as usize].end = end;
         }
         (this.repeats && !this.contradicted).then(|| this.finish())
+    }
+
+    /// Lets a later pass of a peeled loop go through the code of the first, if that is for the same shapes.
+    fn offer_detour(&mut self) {
+        let Point { position, first_pass, .. } = self.point;
+        if !first_pass
+            && peeled_loop(self.code(), position).is_some_and(|range| position + 1 == range.end)
+        {
+            let to = self.block_for(Point { first_pass: true, ..self.point.clone() });
+            self.emit(Step::Detour { steps: self.steps_left, to });
+        }
     }
 
     /// The function that the current point is in.
@@ -142,9 +154,10 @@ impl<'a> Translator<'a> {
 
     pub(super) fn read_place(&mut self, place: Place) -> Option<Operand> {
         let shape = self.point.shapes.get(&place).copied().or_else(|| self.input(place))?;
-        Some(match shape.kind() {
-            Some(kind) => Operand::Held(shape, self.register(place, kind)),
-            None => Operand::Known(shape),
+        Some(match (shape, shape.holds()) {
+            (Shape::Truth(value), _) => Operand::Constant(Kind::Bool, value.into()),
+            (_, Some(holds)) => Operand::Held(shape, self.register(place, holds)),
+            (_, None) => Operand::Known(shape),
         })
     }
 
@@ -165,8 +178,8 @@ impl<'a> Translator<'a> {
         } else {
             self.point.shapes.insert(place, shape);
         }
-        if let Some(kind) = shape.kind() {
-            let (to, from) = (self.register(place, kind), self.held(value)?);
+        if let Some(holds) = shape.holds() {
+            let (to, from) = (self.register(place, holds), self.held(value)?);
             self.emit(Step::Copy { to, from });
         }
         Some(())
@@ -177,7 +190,7 @@ impl<'a> Translator<'a> {
         match operand {
             Operand::Held(_, register) => Some(register),
             Operand::Constant(kind, word) => {
-                let to = self.routine.register(kind);
+                let to = self.routine.number(kind);
                 self.emit(Step::Constant { to, word });
                 Some(to)
             }
@@ -189,8 +202,8 @@ impl<'a> Translator<'a> {
         self.routine.blocks[self.block.0 as usize].steps.push(step);
     }
 
-    pub(super) fn register(&mut self, place: Place, kind: Kind) -> Register {
-        *self.registers.entry((place, kind)).or_insert_with(|| self.routine.register(kind))
+    pub(super) fn register(&mut self, place: Place, holds: Holds) -> Register {
+        *self.registers.entry((place, holds)).or_insert_with(|| self.routine.register(holds))
     }
 
     fn value_on_entry(&self, place: Place) -> Option<Value> {
@@ -212,7 +225,7 @@ impl<'a> Translator<'a> {
         };
         self.entry_shapes.insert(place, shape);
         self.interface.inputs.push((place, shape));
-        let register = shape.kind().map(|kind| self.register(place, kind));
+        let register = shape.holds().map(|holds| self.register(place, holds));
         self.routine.inputs.extend(register);
         Some(shape)
     }
@@ -229,8 +242,9 @@ impl<'a> Translator<'a> {
     fn point_at(&self, position: usize) -> Point {
         let mut point = Point { position, ..self.point.clone() };
         point.first_pass = match peeled_loop(self.code(), position) {
-            Some((range, head)) if position == head => !range.contains(&self.point.position),
-            found => found.is_some() && point.first_pass,
+            Some(range) if !range.contains(&self.point.position) => true,
+            Some(range) => point.first_pass && position + 1 != range.end,
+            None => false,
         };
         point.shapes.retain(|&place, _| self.is_live(&self.point.calls, position, place));
         point
@@ -251,7 +265,10 @@ impl<'a> Translator<'a> {
         if let Some(&block) = self.blocks.get(&point) {
             return block;
         }
-        let versions = self.versions.entry((point.calls.clone(), point.position)).or_default();
+        let versions = self
+            .versions
+            .entry((point.calls.clone(), point.position, point.first_pass))
+            .or_default();
         *versions += 1;
         if *versions > VERSIONS {
             return self.exit_to(point, true);
@@ -294,7 +311,7 @@ impl<'a> Translator<'a> {
             registers.extend(
                 saved
                     .iter()
-                    .filter_map(|&(place, shape)| Some(self.register(place, shape.kind()?))),
+                    .filter_map(|&(place, shape)| Some(self.register(place, shape.holds()?))),
             );
             let leave = *leaves.entry(registers).or_insert_with_key(|registers| {
                 let leave = self.routine.block(true);
@@ -302,7 +319,8 @@ impl<'a> Translator<'a> {
                 leave
             });
             self.block = block;
-            let number = if self.entry.is_call { 1 } else { self.interface.exits.len() as u64 };
+            let number =
+                if self.entry.is_call { ABANDONED } else { self.interface.exits.len() as u64 };
             self.emit(Step::Constant { to: self.exit_number, word: number });
             self.routine.blocks[block.0 as usize].end = End::Jump(leave);
             self.interface.exits.push(Exit { calls, position, saved, unsettled });

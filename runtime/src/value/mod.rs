@@ -24,6 +24,8 @@ use crate::Operator;
 
 /// A value of any dialect.
 #[derive(Default)]
+// Two whole words: copying a narrower tag and its padding stalls the CPU.
+#[repr(u64)]
 pub enum Value {
     /// No value.
     #[default]
@@ -164,7 +166,18 @@ impl Value {
         if self.is_scalar() {
             std::mem::forget(std::mem::replace(self, value));
         } else {
-            *self = value;
+            std::mem::replace(self, value).release();
+        }
+    }
+
+    /// Drops it, testing for the common kinds where the destructor would jump by a table.
+    #[inline(never)]
+    pub(crate) fn release(self) {
+        match self {
+            Value::Map(map) => drop(map),
+            Value::Text(text) => drop(text),
+            other if other.is_scalar() => std::mem::forget(other),
+            other => drop(std::hint::black_box(other)),
         }
     }
 }

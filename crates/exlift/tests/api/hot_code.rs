@@ -82,6 +82,41 @@ fn dense_maps_are_read_written_and_lengthened() {
 }
 
 #[test]
+fn rows_are_made_and_read_without_leaving_native_code() {
+    let triangle = "for [i in 0...20000][j in 1..(i % 5 + 1)] t[i][j] = i + j;
+        print(t.count(), \" \", t[19999], \" \", sum[row in t][x in row](x));";
+    let wanted = run(triangle, Backend::Interp, Limits::default()).0;
+    check(triangle, &wanted);
+    let ragged = "m[i in 0...300][j in 0...100] = 1; m[250] = {0.5}; m[260] = \"text\"; s = 0;
+        for [i in 0...300 : i != 260][j in 0...m[i].count()] s += m[i][j]; print(s);";
+    check(ragged, "29800.5");
+}
+
+#[test]
+fn a_key_that_moves_with_the_counter_fails_in_the_right_pass() {
+    let array = "a[i in 5...30000] = 1; s = 0;";
+    for (passes, wanted) in [
+        ("for [i in 5...40000] s += a[i + 3];", "29992"),
+        ("for [i in 0...40000] s += a[29999 - i];", "29995"),
+        ("i = 29999; while (i >= 0) { s += a[i]; i -= 1; }", "29995"),
+        ("for [i in 0...40000] { if (i > 9) s += a[i]; }", "29990"),
+        ("for [i in 6...40000] { a[i] = a[i - 1]; s += 1; } s += a[40000];", "39994"),
+    ] {
+        check(
+            &format!("{array} try {{ {passes} }} catch (e) {{ print(s, \"!\"); }}"),
+            &format!("{wanted}!"),
+        );
+    }
+}
+
+#[test]
+fn a_counter_may_pass_the_largest_integer() {
+    let source = "top = 9223372036854775807; a[i in (top - 30000)...top] = 1; k = top - 30000;
+        for [i in 0...30010] { a[k] = 2; k += 1; } print(a.count(), \" \", sum[x in a](x));";
+    check(source, "30010 60020");
+}
+
+#[test]
 fn two_names_for_one_map_see_each_other() {
     check(
         "a = {0}; b = a; r = {a, a}; for [i in 0...30000] { a[0] += 1; r[1][0] += b[0] % 2; } print(b[0]);",
@@ -181,6 +216,56 @@ fn generated_loops_match_the_interpreter_to_the_step() {
         let (wanted, (got, runs)) =
             (run(&source, Backend::Interp, limits).0, run(&source, Backend::Cranelift, limits));
         assert_eq!(got, wanted, "{source}");
+        native += runs;
+    }
+    assert!(native > 1000);
+}
+
+/// A statement of a loop over `i` and `j`, whose keys are often just outside their maps.
+fn access(rng: &mut Rng) -> String {
+    let element = |rng: &mut Rng| {
+        let key = |rng: &mut Rng| {
+            let moving = ["j", "j", "j", "i", "7 - j", "i + j", "2 * j", "k", "1"][rng.usize(..9)];
+            format!("{moving} + {}", [0, 0, 0, 1, -1][rng.usize(..5)])
+        };
+        match rng.u8(..5) {
+            0..=2 => format!("{}[{}]", ["v", "w", "u"][rng.usize(..3)], key(rng)),
+            _ => format!("m[{}][{}]", key(rng), key(rng)),
+        }
+    };
+    let [a, b] = [(); 2].map(|()| element(rng));
+    match rng.u8(..9) {
+        0 | 1 => format!("s += {a};"),
+        2 => format!("{a} = {b} + 1;"),
+        3 => format!("{a} = j;"),
+        4 => format!("if (j > 1 && {a} > 3 || i == 2) {b} = s % 9;"),
+        5 => format!("if (j >= {}) break;", rng.u8(..9)),
+        6 => format!("k {}= 1;", ["+", "-"][rng.usize(..2)]),
+        7 => "w.add(j);".into(),
+        _ => format!("if (j % 4 != 0) s += {a} * 2; else continue;"),
+    }
+}
+
+#[test]
+fn generated_loops_over_arrays_match_the_interpreter_to_the_step() {
+    let (mut rng, mut native) = (Rng::with_seed(5), 0);
+    for _ in 0..150 {
+        let body: String = (0..rng.u8(1..4)).map(|_| access(&mut rng)).collect();
+        let inner = match rng.u8(..4) {
+            0 => format!("j = 9; while (j > 0) {{ j -= 1; {body} }}"),
+            1 => format!("j = -1; while (j <= 7) {{ j += 1; {body} }}"),
+            _ => format!("for [j in {}..{}] {{ {body} }}", rng.u8(..3), rng.u8(5..12)),
+        };
+        let source = format!(
+            "v[x in -1...11] = x; w[x in 0...9] = x; u = v; m[x in -1...8][y in -1...(9 + x % 2)] = y;
+            s = {}; for [i in 0...11] {{ k = 4; try {{ {inner} }} catch (e) print(i, \",\", s, \";\"); }}
+            print(s, k, v, w, m);",
+            ["0", "0.5"][rng.usize(..2)]
+        );
+        let mut limits = Limits::default();
+        limits.steps = if rng.u8(..4) == 0 { rng.u64(120..240) } else { u64::MAX };
+        let (got, runs) = run(&source, Backend::Cranelift, limits);
+        assert_eq!(got, run(&source, Backend::Interp, limits).0, "{source}");
         native += runs;
     }
     assert!(native > 1000);

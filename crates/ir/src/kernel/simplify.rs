@@ -69,6 +69,16 @@ impl Builder {
             (Binary::Add | Binary::Or | Binary::Xor, Some(0), _) | (Binary::Mul, Some(1), _) => {
                 Some(b)
             }
+            // Whether a power of two divides a number shows in its low bits, whatever its sign.
+            (Binary::Compare(Comparison::Eq | Comparison::Ne), _, Some(0))
+                if let Op::Binary(Binary::Rem, number, divisor) = *self.op(a)
+                    && let Some(divisor) =
+                        self.constant(divisor).filter(|d| d.is_power_of_two()) =>
+            {
+                let mask = self.int((divisor - 1) as i64);
+                let low_bits = self.and(number, mask);
+                Some(self.binary(op, low_bits, b))
+            }
             (Binary::Compare(comparison), ..) if a == b => {
                 Some(self.bool(Comparison::holds(comparison, 0, 0)))
             }

@@ -21,8 +21,8 @@ use crate::{Error, Target};
 /// Compiles an expanded kernel.
 pub(crate) fn compile(kernel: &Kernel, form: Form, target: Target) -> Result<Executable, Error> {
     let isa = isa(target, Effort::AsWritten)?;
-    let (mut context, callees) = build(kernel, form, target, &*isa);
-    Executable::compile(target, isa, &mut context, callees)
+    let (context, callees) = build(kernel, form, target, &*isa);
+    Executable::compile(target, isa, &mut [context], callees)
 }
 
 /// Compiles a kernel once more, for the text that would slow every other compilation down.
@@ -41,7 +41,7 @@ fn build(kernel: &Kernel, form: Form, target: Target, isa: &dyn TargetIsa) -> (C
     context.func.signature = forms::signature(form, isa.default_call_conv());
     let mut scratch = FunctionBuilderContext::new();
     let builder = FunctionBuilder::new(&mut context.func, &mut scratch);
-    let mut translator = Translator::new(builder, target);
+    let mut translator = Translator::new(builder, target, isa);
     forms::write_body(&mut translator, kernel, form);
     let callees = translator.finish(isa);
     (context, callees)

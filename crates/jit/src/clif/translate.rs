@@ -1,7 +1,8 @@
 //! Kernel operations as Cranelift instructions, on scalars or on pairs of lanes.
 
-use cranelift::codegen::ir::{Endianness, StackSlot};
-use cranelift::codegen::isa::TargetIsa;
+use cranelift::codegen::ir::condcodes::CondCode;
+use cranelift::codegen::ir::{Endianness, InstructionData, StackSlot};
+use cranelift::codegen::isa::{CallConv, TargetIsa};
 use cranelift::prelude::types::{F64, F64X2, I8, I64, I64X2};
 use cranelift::prelude::*;
 use exlift_ir::kernel::{Binary, Comparison, Kind, Op, Shift, Unary};
@@ -36,15 +37,17 @@ impl Shape {
 pub(crate) struct Translator<'a> {
     pub(crate) builder: FunctionBuilder<'a>,
     has_fma: bool,
+    /// That of the functions which it calls.
+    convention: CallConv,
     callees: Callees,
     /// Where host functions find their arguments, and how many fit.
     arguments: Option<(StackSlot, usize)>,
 }
 
 impl<'a> Translator<'a> {
-    pub(crate) fn new(builder: FunctionBuilder<'a>, target: Target) -> Translator<'a> {
-        let has_fma = target.has(Feature::Fma);
-        Translator { builder, has_fma, callees: Callees::default(), arguments: None }
+    pub(crate) fn new(builder: FunctionBuilder<'a>, target: Target, isa: &dyn TargetIsa) -> Self {
+        let (has_fma, convention) = (target.has(Feature::Fma), isa.default_call_conv());
+        Translator { builder, has_fma, convention, callees: Callees::default(), arguments: None }
     }
 
     /// Ends the function, and gives what its code must keep alive.
@@ -190,7 +193,7 @@ impl<'a> Translator<'a> {
             Unary::Trunc => ins.trunc(a),
             Unary::RoundEven => ins.nearest(a),
             Unary::Not if shape == Shape::Pair => ins.bnot(a),
-            Unary::Not => ins.bxor_imm_u(a, 1),
+            Unary::Not => self.not(a),
             Unary::IntToFloat => ins.fcvt_from_sint(F64, a),
             Unary::FloatToInt => {
                 let saturated = ins.fcvt_to_sint_sat(I64, a);
@@ -201,6 +204,20 @@ impl<'a> Translator<'a> {
             }
             Unary::ToBits => self.bitcast(shape.of(Kind::Int), a),
             Unary::FromBits => self.bitcast(shape.of(Kind::Float), a),
+        }
+    }
+
+    /// The opposite of a scalar boolean, as a comparison that a branch can take in.
+    pub(crate) fn not(&mut self, a: Value) -> Value {
+        let dfg = &self.builder.func.dfg;
+        match dfg.value_def(a).inst().map(|inst| dfg.insts[inst]) {
+            Some(InstructionData::IntCompare { cond, args: [x, y], .. }) => {
+                self.builder.ins().icmp(cond.complement(), x, y)
+            }
+            Some(InstructionData::FloatCompare { cond, args: [x, y], .. }) => {
+                self.builder.ins().fcmp(cond.complement(), x, y)
+            }
+            _ => self.builder.ins().icmp_imm_u(IntCC::Equal, a, 0),
         }
     }
 
@@ -300,7 +317,7 @@ impl<'a> Translator<'a> {
                 address
             }
         };
-        let mut signature = Signature::new(self.builder.func.signature.call_conv);
+        let mut signature = Signature::new(self.convention);
         signature.params.extend(arguments.iter().map(|&value| AbiParam::new(self.type_of(value))));
         signature.returns.push(AbiParam::new(F64));
         let signature = self.builder.import_signature(signature);

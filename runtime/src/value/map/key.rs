@@ -51,7 +51,9 @@ impl<'a> Key<'a> {
     pub(super) fn matches(self, stored: &Value) -> bool {
         match (self.form, stored) {
             (Form::Int(wanted), Value::Int(stored)) => wanted == *stored,
-            (Form::Text(wanted), Value::Text(stored)) => wanted == stored.as_str(),
+            (Form::Text(wanted), Value::Text(stored)) => {
+                std::ptr::eq(wanted, stored.as_str()) || wanted == stored.as_str()
+            }
             (form, _) => form == Form::of(stored),
         }
     }

@@ -1,103 +1,84 @@
 //! A map's dense part, as native code sees it.
 
-use std::cell::RefMut;
-
 use exlift_ir::kernel::Kind;
-use exlift_jit::Array;
 
 use super::{Dense, Entries, Map};
-
-/// Bounds the room that one loan adds, and so how far native code can overshoot the memory limit.
-const MOST_ROOM: usize = 1 << 20;
-
-/// Holds a map while native code works on its words.
-pub(crate) struct Loan<'a> {
-    entries: RefMut<'a, Entries>,
-    length: usize,
-    changes: bool,
-}
+use crate::Value;
 
 impl Map {
     /// Whether it is not empty, and its keys are consecutive integers held in the dense part.
     pub(crate) fn is_unbroken(&self) -> bool {
-        let entries = self.0.borrow();
-        entries.len > 0 && entries.is_dense() && entries.dense.len() == entries.len
+        self.0.borrow().is_unbroken()
     }
 
-    /// Whether it is unbroken and holds only numbers of one kind, which it then keeps as words.
-    pub(crate) fn packs_as(&self, kind: Kind) -> bool {
-        if !self.is_unbroken() {
-            return false;
-        }
+    /// Takes the numbers out, with room for `likely_length`, if it is unbroken and they are all of
+    /// this kind. It must not be read or changed before [`Map::give_back`].
+    pub(crate) fn take_words(&self, kind: Kind, likely_length: usize) -> Option<Vec<u64>> {
         let entries = &mut *self.0.borrow_mut();
-        // Looking again only after many stores keeps a map of mixed kinds from costing a search each time.
-        if let Dense::Values(values) = &entries.dense
-            && entries.edits >= entries.pack_at
-        {
-            entries.pack_at = entries.edits + values.len() as u64 / 8 + 1;
-            let word = |value: &crate::Value| {
-                value.as_word().filter(|found| found.0 == kind).map(|found| found.1)
-            };
-            if let Some(words) = values.iter().map(word).collect() {
-                entries.dense = Dense::Words(kind, words);
-                entries.account();
-            }
-        }
-        matches!(entries.dense, Dense::Words(held, _) if held == kind)
-    }
-
-    /// Where it stood in the last table of arrays that it was part of.
-    pub(crate) fn noted_position(&self) -> usize {
-        self.0.borrow().noted_position as usize
-    }
-
-    pub(crate) fn note_position(&self, position: usize) {
-        self.0.borrow_mut().noted_position = position as u32;
-    }
-
-    /// Starts a loan to code that may store into arrays of the given kinds.
-    pub(crate) fn lend(&self, stores: &[Kind], likely_length: usize) -> Loan<'_> {
-        let mut entries = self.0.borrow_mut();
-        let (length, room) = (
-            entries.len,
-            entries.appends.max(likely_length.saturating_sub(entries.len)).min(MOST_ROOM),
-        );
-        let has_keys = entries.first.checked_add((length + room) as i64).is_some();
-        let changes = match &mut entries.dense {
-            Dense::Words(kind, words) if stores.contains(kind) => {
-                words.resize(if has_keys { length + room } else { length }, 0);
-                true
-            }
-            _ => false,
+        entries.is_unbroken().then(|| entries.pack(kind))?;
+        let words = match &mut entries.dense {
+            Dense::Words(held, words) if *held == kind => words,
+            _ => return None,
         };
-        Loan { entries, length, changes }
+        // Appending must not run past the largest key.
+        entries.first.checked_add(words.capacity().max(likely_length) as i64)?;
+        words.reserve_exact(likely_length.saturating_sub(words.len()));
+        Some(std::mem::take(words))
+    }
+
+    /// As [`Map::take_words`] for an empty map, which is likely to start at the same key as another.
+    pub(crate) fn take_room_like(&self, other: &Map, kind: Kind, room: usize) -> Option<Vec<u64>> {
+        let (entries, other) = (&mut *self.0.borrow_mut(), other.0.borrow());
+        let words = Vec::with_capacity(room);
+        other.first.checked_add(words.capacity() as i64)?;
+        (entries.first, entries.dense) = (other.first, Dense::Words(kind, Vec::new()));
+        entries.charge.set(size_of::<Entries>() + words.capacity() * size_of::<u64>());
+        Some(words)
+    }
+
+    /// Puts the numbers back, which may be more than before.
+    pub(crate) fn give_back(&self, words: Vec<u64>, may_have_changed: bool) {
+        let entries = &mut *self.0.borrow_mut();
+        entries.shape = entries.shape.wrapping_add((words.len() - entries.len) as u32);
+        entries.len = words.len();
+        entries.edits += u64::from(may_have_changed);
+        if let Dense::Words(_, taken) = &mut entries.dense {
+            *taken = words;
+        }
+        entries.account();
+    }
+
+    /// Its id in the last table of arrays that it was part of.
+    pub(crate) fn noted_id(&self) -> usize {
+        self.0.borrow().noted_id as usize
+    }
+
+    /// Notes its id in a table. Gives its first key, and the number that, added to its length, is
+    /// its shape in the low 32 bits.
+    pub(crate) fn note_loan(&self, id: usize) -> (i64, i64) {
+        let entries = &mut *self.0.borrow_mut();
+        entries.noted_id = id as u32;
+        (entries.first, i64::from(entries.shape) - entries.len as i64)
     }
 }
 
-impl Loan<'_> {
-    /// The array: of its words, or of `rows` for a map of maps. Its tag plus its length is the
-    /// map's shape, in the low 32 bits.
-    pub(crate) fn array<'b>(&'b mut self, rows: Option<&'b mut [u64]>) -> Array<'b> {
-        let Entries { first, dense, shape, .. } = &mut *self.entries;
-        let words = match (rows, dense) {
-            (Some(rows), _) => rows,
-            (None, Dense::Words(_, words)) => &mut words[..],
-            (None, Dense::Values(_)) => &mut [],
-        };
-        Array::new(words, self.length, *first, i64::from(*shape) - self.length as i64)
+impl Entries {
+    fn is_unbroken(&self) -> bool {
+        self.len > 0 && self.is_dense() && self.dense.len() == self.len
     }
 
-    /// Ends it, with the length that the array has now.
-    pub(crate) fn end(mut self, length: usize) {
-        let entries = &mut *self.entries;
-        if let (true, Dense::Words(_, words)) = (self.changes, &mut entries.dense) {
-            words.truncate(length);
-            let appended = length - self.length;
-            entries.len = length;
-            entries.shape = entries.shape.wrapping_add(appended as u32);
-            entries.edits += 1;
-            entries.appends = 4 * appended;
-            entries.account();
+    /// Keeps the values as words if they are all of this kind.
+    fn pack(&mut self, kind: Kind) {
+        // Looking again only after many stores keeps a map of mixed kinds from costing a search each time.
+        if let Dense::Values(values) = &self.dense
+            && self.edits >= self.pack_at
+        {
+            self.pack_at = self.edits + values.len() as u64 / 8 + 1;
+            let word = |value: &Value| value.as_word().filter(|w| w.0 == kind).map(|w| w.1);
+            if let Some(words) = values.iter().map(word).collect() {
+                self.dense = Dense::Words(kind, words);
+                self.account();
+            }
         }
     }
 }

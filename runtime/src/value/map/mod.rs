@@ -36,19 +36,28 @@ struct Entries {
     edits: u64,
     /// The count of edits from which it is worth seeing again whether the values would make words.
     pack_at: u64,
-    /// How much room to give native code for appending: it follows recent appends.
-    appends: usize,
-    noted_position: u32,
+    noted_id: u32,
     charge: Charge,
 }
 
 impl Map {
     /// An empty map, which is emptied again when the machine's run ends, to break cycles.
     pub fn new(machine: &mut Machine) -> Map {
-        let mut entries = Entries::default();
-        entries.account();
-        let map = Map(Rc::new(RefCell::new(entries)));
+        let map = Map(Rc::default());
+        map.0.borrow_mut().account();
         machine.track(Rc::downgrade(&map.0) as Weak<dyn Container>);
+        map
+    }
+
+    /// A map of keys and values in turn.
+    pub fn from_pairs(machine: &mut Machine, parts: &[Value]) -> Map {
+        let (map, pairs) = (Map::new(machine), parts.as_chunks().0);
+        let mut entries = map.0.borrow_mut();
+        let taken = entries.sparse.start_record(pairs);
+        entries.len = taken;
+        entries.account();
+        drop(entries);
+        pairs[taken..].iter().for_each(|[key, value]| map.set(key, value.clone()));
         map
     }
 
@@ -96,9 +105,21 @@ impl Map {
     /// Stores a value under a key other than nil. Storing nil removes the key.
     #[inline]
     pub fn set(&self, key: &Value, value: Value) {
+        self.replace(key, value);
+    }
+
+    /// As [`Map::set`]. Tells whether the key had no value.
+    #[inline]
+    pub(crate) fn replace(&self, key: &Value, value: Value) -> bool {
         let old = self.0.borrow_mut().set(key, value);
+        let is_new = old.is_nil();
         // Only now that the map is no longer borrowed may a destructor run.
-        drop(old);
+        if old.is_scalar() {
+            std::mem::forget(old)
+        } else {
+            old.release()
+        }
+        is_new
     }
 
     /// Stores a value under the largest integer key plus 1, or under 0. Fails if there is no such key.
@@ -223,7 +244,6 @@ impl Entries {
             self.first = key;
         }
         self.dense.push(value);
-        self.appends = self.appends.max(64);
         Value::Nil
     }
 

@@ -15,6 +15,13 @@ struct Entry {
     value: Value,
 }
 
+impl Entry {
+    #[inline(always)]
+    fn has(&self, key: Key) -> bool {
+        self.hash == key.hash && key.matches(&self.key)
+    }
+}
+
 /// Entries in the order in which they came.
 #[derive(Default)]
 pub(super) struct Sparse {
@@ -42,6 +49,24 @@ impl Sparse {
     pub(super) fn iter(&self) -> impl Iterator<Item = (&Value, &Value)> {
         let present = self.entries.iter().filter(|entry| !entry.value.is_nil());
         present.map(|entry| (&entry.key, &entry.value))
+    }
+
+    /// Fills an empty one with the first few pairs, as far as they have new texts as their keys and
+    /// a value. Gives how many those are.
+    pub(super) fn start_record(&mut self, pairs: &[[Value; 2]]) -> usize {
+        let pairs = &pairs[..pairs.len().min(SEARCHED_IN_A_ROW)];
+        for [key, value] in pairs {
+            let Value::Text(text) = key else { break };
+            let hash = text.hash();
+            if value.is_nil() || self.entries.iter().any(|entry| entry.hash == hash) {
+                break;
+            }
+            if self.entries.is_empty() {
+                self.entries = Vec::with_capacity(pairs.len());
+            }
+            self.entries.push(Entry { hash, key: Value::Text(text.clone()), value: value.clone() });
+        }
+        self.entries.len()
     }
 
     /// The value, or nil.
@@ -107,13 +132,24 @@ impl Sparse {
         self.compact();
     }
 
+    /// Plain loops, since closures here are not inlined.
     #[inline(always)]
+    #[allow(clippy::manual_find)]
     fn find(&self, key: Key) -> Option<usize> {
-        let is_it = |entry: &Entry| entry.hash == key.hash && key.matches(&entry.key);
         if self.entries.len() <= SEARCHED_IN_A_ROW {
-            return self.entries.iter().position(is_it);
+            for (position, entry) in self.entries.iter().enumerate() {
+                if entry.has(key) {
+                    return Some(position);
+                }
+            }
+            return None;
         }
-        self.index.find(key.hash, |&position| is_it(&self.entries[position])).copied()
+        for &position in self.index.iter_hash(key.hash) {
+            if self.entries[position].has(key) {
+                return Some(position);
+            }
+        }
+        None
     }
 
     fn index_new_entries(&mut self) {

@@ -71,12 +71,8 @@ special! {
     LIST = operator("map", 0..=usize::MAX, |machine, values| Ok(Map::from_values(machine, values.iter().cloned()).into()))
         .typed(|_| Type::Named("map"));
     /// A map literal, from keys and values in turn.
-    MAP = operator("map", 0..=usize::MAX, |machine, parts| {
-        let map = Map::new(machine);
-        parts.chunks(2).for_each(|entry| map.set(&entry[0], entry[1].clone()));
-        Ok(map.into())
-    })
-    .typed(|_| Type::Named("map"));
+    MAP = operator("map", 0..=usize::MAX, |machine, parts| Ok(Map::from_pairs(machine, parts).into()))
+        .typed(|_| Type::Named("map"));
 }
 
 /// The operator that calls the method `name` of its first operand.

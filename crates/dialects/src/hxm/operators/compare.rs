@@ -28,7 +28,7 @@ pub(super) fn register(registry: &mut Registry) {
                 }
             });
             let compare =
-                compare.typed(giving(Type::Bool)).primitive(Primitive::Compare(comparison));
+                compare.typed(giving(Type::Bool)).primitive(Primitive::CompareBroadly(comparison));
             registry.add(compare.lifted(move |lifter, vals| {
                 Some(lift_binary(lifter, Binary::Compare(comparison), vals[0], vals[1]))
             }));

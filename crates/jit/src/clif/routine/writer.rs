@@ -1,84 +1,65 @@
-//! Routines as Cranelift functions.
+//! The blocks and steps of a routine.
+//!
+//! Each use of a register asserts what it holds, so that no number can become an address.
 
 use std::mem::offset_of;
 
-use cranelift::codegen::Context;
+use cranelift::codegen::ir::Inst;
 use cranelift::prelude::types::{I8, I64};
 use cranelift::prelude::*;
 use exlift_ir::kernel::{Kernel, Kind, Op};
-use exlift_ir::routine::{BlockId, End, Field, Register, Routine, Step};
+use exlift_ir::routine::{BlockId, End, Holds, Register, Routine, Step};
 use smallvec::SmallVec;
 
-use super::translate::{Shape, Translator};
-use super::{Effort, isa};
-use crate::memory::Executable;
-use crate::routine::{Array, Surroundings};
-use crate::{Error, Target};
+use super::notes::{Detour, Notes};
+use super::{import, load_words, word_kind};
+use crate::arrays::{Array, NO_ARRAY};
+use crate::clif::translate::{Shape, Translator};
+use crate::routine::Surroundings;
 
-/// Gives the code and the size of its stack frame.
-pub(crate) fn compile(routine: &Routine, target: Target) -> Result<(Executable, usize), Error> {
-    // The return address, the frame pointer and alignment.
-    const LINKAGE: usize = 64;
-    let isa = isa(target, Effort::Optimise)?;
-    let mut context = Context::new();
-    context.func.signature = Signature::new(isa.default_call_conv());
-    context.func.signature.params = vec![AbiParam::new(I64); 3];
-    let mut scratch = FunctionBuilderContext::new();
-    let mut translator =
-        Translator::new(FunctionBuilder::new(&mut context.func, &mut scratch), target);
-    Writer::new(&mut translator, routine).write();
-    let callees = translator.finish(&*isa);
-    let executable = Executable::compile(target, isa, &mut context, callees)?;
-    let frame = context.compiled_code().and_then(|code| code.buffer.frame_layout());
-    let frame = frame.ok_or_else(|| Error::Unsupported("the frame's size is unknown".into()))?;
-    Ok((executable, frame.frame_to_fp_offset as usize + LINKAGE))
-}
-
-struct Writer<'a, 'f> {
-    translator: &'a mut Translator<'f>,
-    routine: &'a Routine,
+pub(super) struct Writer<'a, 'f> {
+    pub(super) translator: &'a mut Translator<'f>,
+    pub(super) routine: &'a Routine,
+    /// This function's number among the routine's.
+    pub(super) number: u32,
+    pub(super) surroundings: Value,
+    pub(super) notes: Notes,
+    levels_left: Value,
     variables: Vec<Variable>,
     blocks: Vec<Block>,
-    surroundings: Value,
-    words: Value,
-    levels_left: Value,
-    /// Whether no step can change an array's length.
-    lengths_stay: bool,
-}
-
-/// For what no step changes, so that Cranelift may hoist the load out of a loop.
-fn unchanging() -> MemFlagsData {
-    MemFlagsData::trusted().with_readonly().with_can_move()
 }
 
 impl<'a, 'f> Writer<'a, 'f> {
-    fn new(translator: &'a mut Translator<'f>, routine: &'a Routine) -> Self {
+    pub(super) fn new(
+        translator: &'a mut Translator<'f>,
+        routine: &'a Routine,
+        parameters: &[Value],
+        number: u32,
+    ) -> Self {
         let builder = &mut translator.builder;
-        let entry = builder.create_block();
-        builder.append_block_params_for_function_params(entry);
-        builder.switch_to_block(entry);
-        let &[surroundings, words, levels_left] = builder.block_params(entry) else {
-            unreachable!("the signature has three parameters")
-        };
-        let kinds = routine.registers.iter();
-        let variables = kinds.map(|&kind| builder.declare_var(Shape::Scalar.of(kind))).collect();
+        let types = routine.registers.iter().map(|&holds| Shape::Scalar.of(word_kind(holds)));
+        let variables = types.map(|of| builder.declare_var(of)).collect();
         let blocks = routine.blocks.iter().map(|_| builder.create_block()).collect();
-        let lengths_stay = !routine.steps().any(|step| matches!(step, Step::Store { .. }));
-        Writer {
-            translator,
-            routine,
-            variables,
-            blocks,
-            surroundings,
-            words,
-            levels_left,
-            lengths_stay,
-        }
+        let (surroundings, levels_left, notes) = (parameters[0], parameters[1], Notes::default());
+        Writer { translator, routine, number, surroundings, notes, levels_left, variables, blocks }
     }
 
-    fn write(mut self) {
+    pub(super) fn write(mut self, parameters: &[Value]) -> Notes {
         let routine = self.routine;
-        self.load_words(&routine.inputs, self.words);
+        let no_array = self.builder().ins().iconst(I64, NO_ARRAY.as_ptr() as i64);
+        for (&holds, register) in routine.registers.iter().zip((0..).map(Register)) {
+            if let Holds::Array { .. } = holds {
+                self.set(register, holds, no_array);
+            }
+        }
+        let results = routine.results();
+        let inputs = match results {
+            Some(_) => parameters[2..].to_vec(),
+            None => load_words(self.translator, routine, parameters[2]),
+        };
+        for (&input, value) in routine.inputs.iter().zip(inputs) {
+            self.set(input, routine.holds(input), value);
+        }
         let first = self.blocks[0];
         self.builder().ins().jump(first, &[]);
         for (block, id) in routine.blocks.iter().zip(self.blocks.clone()) {
@@ -87,230 +68,168 @@ impl<'a, 'f> Writer<'a, 'f> {
                 self.builder().set_cold_block(id);
             }
             block.steps.iter().for_each(|step| self.step(step));
-            match block.end {
-                End::Jump(next) => {
+            match (&block.end, results) {
+                (&End::Jump(next), _) => {
                     let next = self.block(next);
                     self.builder().ins().jump(next, &[]);
                 }
-                End::Branch { condition, then, otherwise } => {
+                (&End::Branch { condition, then, otherwise }, _) => {
                     let (then, otherwise) = (self.block(then), self.block(otherwise));
-                    let condition = self.get(condition);
-                    self.builder().ins().brif(condition, then, &[], otherwise, &[]);
+                    let condition = self.number(condition, Kind::Bool);
+                    // Cranelift lays a branch's second way out first.
+                    let fails = self.translator.not(condition);
+                    let branch = self.fork(fails, otherwise, Some(then));
+                    self.notes.comparisons.push(branch);
                 }
-                End::Leave(ref saved) => {
-                    self.store_words(saved.iter().copied(), self.words);
-                    self.builder().ins().return_(&[]);
-                }
+                (End::Leave(saved), Some(results)) => self.give_results(saved, results),
+                (End::Leave(saved), None) => self.save_words(saved, parameters[2]),
             }
         }
+        self.notes
     }
 
     fn step(&mut self, step: &Step) {
         match *step {
             Step::Constant { to, word } => {
-                let value = self.translator.constant(Shape::Scalar, self.routine.kind(to), word);
-                self.set(to, value);
+                let kind = self.routine.kind(to);
+                let value = self.translator.constant(Shape::Scalar, kind, word);
+                self.set(to, Holds::Number(kind), value);
             }
             Step::Copy { to, from } => {
-                let value = self.get(from);
-                self.set(to, value);
+                let holds = self.routine.holds(from);
+                let value = self.get(from, holds);
+                self.set(to, holds, value);
             }
             Step::Compute { ref kernel, ref inputs, ref outputs } => {
                 self.compute(&kernel.expand(), inputs, outputs);
             }
             Step::Unless { condition, otherwise } => {
-                let condition = self.get(condition);
-                self.divert_if(condition, otherwise);
+                let condition = self.number(condition, Kind::Bool);
+                let check = self.divert_if(condition, self.block(otherwise));
+                self.notes.comparisons.push(check);
             }
-            Step::Load { to, array, key, otherwise } => {
-                let address = self.element(array, key, false, otherwise);
-                let value = self.translator.load(Shape::Scalar, self.routine.kind(to), address, 0);
-                self.set(to, value);
+            Step::Detour { steps, to } => {
+                let (steps, never) =
+                    (self.number(steps, Kind::Int), self.builder().ins().iconst(I8, 0));
+                // A value that is only noted would not follow the changes to the function.
+                let steps = self.builder().ins().bnot(steps);
+                let check = self.fork(never, self.block(to), None);
+                self.notes.detours.push(Detour { check, steps });
             }
-            Step::LoadUnchanging { to, array, key, otherwise } => {
-                let (array, position, outside) = self.locate(array, key);
-                self.divert_if(outside, otherwise);
-                // Cranelift may move this load above the check, so it must be safe there.
-                let zero = self.builder().ins().iconst(I64, 0);
-                let position = self.builder().ins().select(outside, zero, position);
-                let address = self.address(array, position);
-                let value = self.fixed(address, 0);
-                self.set(to, value);
+            Step::Load { to, array, key, adds_row, otherwise } => {
+                self.load(to, array, key, adds_row, self.block(otherwise));
             }
-            Step::Store { array, key, value, otherwise } => {
-                let (address, stored) =
-                    (self.element(array, key, true, otherwise), self.get(value));
-                self.translator.store(self.routine.kind(value), stored, address, 0);
+            Step::Store { array, key, value, likely_appends, otherwise } => {
+                self.store(array, key, value, likely_appends, self.block(otherwise));
             }
-            Step::Field { to, array, field } => {
-                let array = self.array(array);
-                let value = match field {
-                    Field::First => self.fixed(array, offset_of!(Array, first)),
-                    Field::Tag => self.fixed(array, offset_of!(Array, tag)),
-                    Field::Length => self.length(array),
-                };
-                self.set(to, value);
-            }
+            Step::Field { to, array, field } => self.field(to, array, field),
             Step::Poll { otherwise } => {
-                let flag = self.fixed(self.surroundings, offset_of!(Surroundings, flag));
+                let flag = self.settled(self.surroundings, offset_of!(Surroundings, flag));
                 let set = self.builder().ins().atomic_load(I8, MemFlagsData::trusted(), flag);
-                self.divert_if(set, otherwise);
+                self.divert_if(set, self.block(otherwise));
             }
             Step::Recurse { ref arguments, ref results, otherwise } => {
-                self.recurse(arguments, results, otherwise);
+                self.recurse(arguments, results, self.block(otherwise));
             }
         }
     }
 
+    /// Goes to `first` if the condition holds, and else to `second` or on in a new block.
+    fn fork(&mut self, condition: Value, first: Block, second: Option<Block>) -> Inst {
+        // Without a block of their own, the moves for the first way would stand before the second.
+        let builder = self.builder();
+        let (edge, next) =
+            (builder.create_block(), second.unwrap_or_else(|| builder.create_block()));
+        let branch = builder.ins().brif(condition, edge, &[], next, &[]);
+        builder.seal_block(edge);
+        builder.switch_to_block(edge);
+        builder.ins().jump(first, &[]);
+        if second.is_none() {
+            builder.seal_block(next);
+            builder.switch_to_block(next);
+        }
+        branch
+    }
+
     fn compute(&mut self, kernel: &Kernel, inputs: &[Register], outputs: &[Register]) {
-        let inputs: SmallVec<[Value; 4]> = inputs.iter().map(|&input| self.get(input)).collect();
         let mut values: Vec<Value> = Vec::with_capacity(kernel.ops().len());
         for op in kernel.ops() {
             let operands: SmallVec<[Value; 4]> =
                 op.operands().iter().map(|val| values[val.index()]).collect();
             values.push(match *op {
-                Op::Input(position) => inputs[position as usize],
+                Op::Input(at) => {
+                    self.number(inputs[at as usize], kernel.inputs()[at as usize].kind)
+                }
                 _ => self.translator.op(Shape::Scalar, op, &operands),
             });
         }
-        outputs
-            .iter()
-            .zip(kernel.outputs())
-            .for_each(|(&to, val)| self.set(to, values[val.index()]));
+        for (&to, &val) in outputs.iter().zip(kernel.outputs()) {
+            self.set(to, Holds::Number(kernel.kind(val)), values[val.index()]);
+        }
     }
 
-    /// The address of an element. With `appends`, that may be the one after the last.
-    fn element(
-        &mut self,
-        array: Register,
-        key: Register,
-        appends: bool,
-        otherwise: BlockId,
-    ) -> Value {
-        let (array, position, outside) = self.locate(array, key);
-        if self.lengths_stay {
-            self.divert_if(outside, otherwise);
-            return self.address(array, position);
-        }
-        let (look_again, found) = (self.builder().create_block(), self.builder().create_block());
-        self.builder().ins().brif(outside, look_again, &[], found, &[]);
-        self.builder().switch_to_block(look_again);
-        self.builder().seal_block(look_again);
-        self.builder().set_cold_block(look_again);
-        let length = self.length(array);
-        let beyond = self.builder().ins().icmp(IntCC::UnsignedGreaterThanOrEqual, position, length);
-        if appends {
-            let append = self.builder().create_block();
-            self.builder().ins().brif(beyond, append, &[], found, &[]);
-            self.builder().switch_to_block(append);
-            self.builder().seal_block(append);
-            self.builder().set_cold_block(append);
-            let capacity = self.fixed(array, offset_of!(Array, capacity));
-            let apart = self.builder().ins().icmp(IntCC::NotEqual, position, length);
-            self.divert_if(apart, otherwise);
-            let full =
-                self.builder().ins().icmp(IntCC::UnsignedGreaterThanOrEqual, length, capacity);
-            self.divert_if(full, otherwise);
-            let longer = self.builder().ins().iadd_imm_s(length, 1);
-            self.translator.store(Kind::Int, longer, array, offset_of!(Array, length) as i32);
-            self.builder().ins().jump(found, &[]);
-        } else {
-            let otherwise = self.block(otherwise);
-            self.builder().ins().brif(beyond, otherwise, &[], found, &[]);
-        }
-        self.builder().switch_to_block(found);
-        self.builder().seal_block(found);
-        self.address(array, position)
-    }
-
-    fn recurse(
-        &mut self,
-        arguments: &[(Register, Register)],
-        results: &[Register],
-        otherwise: BlockId,
-    ) {
-        let (routine, levels_left, surroundings) =
-            (self.routine, self.levels_left, self.surroundings);
+    fn recurse(&mut self, arguments: &[(Register, Register)], results: &[Register], deep: Block) {
+        let (routine, levels_left) = (self.routine, self.levels_left);
         let too_deep = self.builder().ins().icmp_imm_u(IntCC::Equal, levels_left, 0);
-        self.divert_if(too_deep, otherwise);
-        let size = StackSlotData::new(StackSlotKind::ExplicitSlot, 8 * routine.words() as u32, 3);
-        let slot = self.builder().create_sized_stack_slot(size);
-        let words = self.builder().ins().stack_addr(I64, slot, 0);
-        let given = |&input: &Register| {
-            arguments.iter().find(|pair| pair.0 == input).map_or(input, |pair| pair.1)
-        };
-        self.store_words(routine.inputs.iter().map(given), words);
-        let entry = self.fixed(surroundings, offset_of!(Surroundings, entry));
-        let signature = self.builder().func.signature.clone();
-        let signature = self.builder().import_signature(signature);
-        let fewer = self.builder().ins().iadd_imm_s(levels_left, -1);
-        self.builder().ins().call_indirect(signature, entry, &[surroundings, words, fewer]);
-        self.load_words(results, words);
-    }
-
-    /// The array's address, the key's position in it, and whether that is beyond its first length.
-    fn locate(&mut self, array: Register, key: Register) -> (Value, Value, Value) {
-        let (array, key) = (self.array(array), self.get(key));
-        let first = self.fixed(array, offset_of!(Array, first));
-        let length = self.fixed(array, offset_of!(Array, least_length));
-        let position = self.builder().ins().isub(key, first);
-        let outside =
-            self.builder().ins().icmp(IntCC::UnsignedGreaterThanOrEqual, position, length);
-        (array, position, outside)
-    }
-
-    /// The address of an array. A position beyond the table is clamped, so any integer is safe.
-    fn array(&mut self, position: Register) -> Value {
-        let position = self.get(position);
-        let table = self.fixed(self.surroundings, offset_of!(Surroundings, arrays));
-        let count = self.fixed(self.surroundings, offset_of!(Surroundings, array_count));
-        let last = self.builder().ins().iadd_imm_s(count, -1);
-        let position = self.builder().ins().umin(position, last);
-        let offset = self.builder().ins().imul_imm_s(position, size_of::<Array>() as i64);
-        self.builder().ins().iadd(table, offset)
-    }
-
-    fn address(&mut self, array: Value, position: Value) -> Value {
-        let words = self.fixed(array, offset_of!(Array, words));
-        let offset = self.builder().ins().ishl_imm_u(position, 3);
-        self.builder().ins().iadd(words, offset)
-    }
-
-    fn length(&mut self, array: Value) -> Value {
-        let flags = if self.lengths_stay { unchanging() } else { MemFlagsData::trusted() };
-        self.builder().ins().load(I64, flags, array, offset_of!(Array, length) as i32)
-    }
-
-    fn fixed(&mut self, base: Value, offset: usize) -> Value {
-        self.builder().ins().load(I64, unchanging(), base, offset as i32)
-    }
-
-    fn load_words(&mut self, registers: &[Register], words: Value) {
-        for (&to, offset) in registers.iter().zip((0..).step_by(8)) {
-            let value = self.translator.load(Shape::Scalar, self.routine.kind(to), words, offset);
-            self.set(to, value);
+        self.divert_if(too_deep, deep);
+        let mut values = vec![self.surroundings, self.builder().ins().iadd_imm_s(levels_left, -1)];
+        for &input in &routine.inputs {
+            let given = arguments.iter().find(|pair| pair.0 == input).map_or(input, |pair| pair.1);
+            values.push(self.get(given, routine.holds(input)));
+        }
+        let (number, signature) = (self.number, self.builder().func.signature.clone());
+        let itself = import(self.builder(), number, signature, true);
+        let call = self.builder().ins().call(itself, &values);
+        let values = self.builder().inst_results(call).to_vec();
+        for (&to, value) in results.iter().zip(values) {
+            self.set(to, Holds::Number(routine.kind(to)), value);
         }
     }
 
-    fn store_words(&mut self, registers: impl Iterator<Item = Register>, words: Value) {
-        for (from, offset) in registers.zip((0..).step_by(8)) {
-            let value = self.get(from);
-            self.translator.store(self.routine.kind(from), value, words, offset);
+    /// Returns from a recursion. Results that it does not save are zero.
+    fn give_results(&mut self, saved: &[Register], results: &[Register]) {
+        let mut values = Vec::new();
+        for (position, &like) in results.iter().enumerate() {
+            let kind = self.routine.kind(like);
+            values.push(match saved.get(position) {
+                Some(&register) => self.number(register, kind),
+                None => self.translator.constant(Shape::Scalar, kind, 0),
+            });
         }
+        self.builder().ins().return_(&values);
     }
 
-    fn divert_if(&mut self, condition: Value, target: BlockId) {
-        let (target, next) = (self.block(target), self.builder().create_block());
-        self.builder().ins().brif(condition, target, &[], next, &[]);
+    fn save_words(&mut self, saved: &[Register], words: Value) {
+        for (&register, offset) in saved.iter().zip((0..).step_by(8)) {
+            let holds = self.routine.holds(register);
+            let mut value = self.get(register, holds);
+            if let Holds::Array { .. } = holds {
+                value = self.current(value, offset_of!(Array, id));
+            }
+            self.translator.store(word_kind(holds), value, words, offset);
+        }
+        self.builder().ins().return_(&[]);
+    }
+
+    pub(super) fn divert_if(&mut self, condition: Value, target: Block) -> Inst {
+        let next = self.builder().create_block();
+        let branch = self.builder().ins().brif(condition, target, &[], next, &[]);
         self.builder().seal_block(next);
         self.builder().switch_to_block(next);
+        branch
     }
 
-    fn get(&mut self, register: Register) -> Value {
+    pub(super) fn number(&mut self, register: Register, kind: Kind) -> Value {
+        self.get(register, Holds::Number(kind))
+    }
+
+    pub(super) fn get(&mut self, register: Register, holds: Holds) -> Value {
+        assert_eq!(self.routine.holds(register), holds);
         self.translator.builder.use_var(self.variables[register.0 as usize])
     }
 
-    fn set(&mut self, register: Register, value: Value) {
+    pub(super) fn set(&mut self, register: Register, holds: Holds, value: Value) {
+        assert_eq!(self.routine.holds(register), holds);
         self.translator.builder.def_var(self.variables[register.0 as usize], value);
     }
 
@@ -318,7 +237,7 @@ impl<'a, 'f> Writer<'a, 'f> {
         self.blocks[id.0 as usize]
     }
 
-    fn builder(&mut self) -> &mut FunctionBuilder<'f> {
+    pub(super) fn builder(&mut self) -> &mut FunctionBuilder<'f> {
         &mut self.translator.builder
     }
 }
