@@ -66,7 +66,7 @@ static void the_output_may_overlap_an_input(void) {
 
 // Once a formula is native, the header's macro runs it; the function must agree.
 static void a_hot_formula_keeps_its_checks(void) {
-    exlift_formula *formula = compiled(NULL, "sqrt(x) + 1 / (x - 4)");
+    exlift_formula *formula = compiled(NULL, "if (x < 0) throw \"negative\"; sqrt(x) + 0.2");
     double point = 9, value, other;
     for (int call = 0; call < 100000; call++) {
         assert(exlift_call(formula, &point, 1, &value) == EXLIFT_STATUS_OK && value == 3.2);

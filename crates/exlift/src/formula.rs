@@ -237,6 +237,13 @@ impl Formula {
         self.0.column.get_or_init(compile).as_ref()
     }
 
+    /// The column code, if it has been compiled.
+    #[doc(hidden)]
+    #[inline]
+    pub fn ready_column(&self) -> Option<&ColumnCode> {
+        self.0.column.get()?.as_ref()
+    }
+
     fn compile_scalar(&self) {
         self.0.scalar_tried.get_or_init(|| {
             if let Some(target) = self.0.prepared.backend().target()

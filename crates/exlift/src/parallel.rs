@@ -14,11 +14,14 @@ use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
 /// Work is counted in rows times operations. Less than this is not worth handing over.
 const WORK_WORTH_SHARING: usize = 1 << 19;
 /// Less than this is done sooner than a thread wakes up.
-const WORK_WORTH_WAKING: usize = 1 << 23;
-/// About a microsecond: the least that a part holds.
-const WORK_OF_A_PART: usize = 1 << 15;
+const WORK_WORTH_WAKING: usize = 1 << 21;
+/// Two or three microseconds: the least that a part holds.
+const WORK_OF_A_PART: usize = 1 << 16;
 /// How long a thread looks out for more work, or for its helpers' end, before it sleeps.
 const PATIENCE: Duration = Duration::from_micros(200);
+
+/// A helper that is woken for the next call must outwait the present one, however slow its operations.
+const PATIENCE_FOR_NEXT_CALL: Duration = Duration::from_millis(1);
 
 /// Zero until it is set or first asked for.
 static THREADS: AtomicUsize = AtomicUsize::new(0);
@@ -54,7 +57,7 @@ pub fn threads_for(work: usize, most: usize) -> usize {
     // The others are ready for the next call, if that comes soon.
     for _ in ready..wanted {
         let awake = pool.awake.clone();
-        pool.threads.spawn(move || stay_awake(&awake));
+        pool.threads.spawn(move || stay_awake(&awake, PATIENCE_FOR_NEXT_CALL));
     }
     ready
 }
@@ -116,7 +119,7 @@ impl Pool {
             job();
             if !IS_AWAKE.get() {
                 let awake = self.awake.clone();
-                rayon::spawn(move || stay_awake(&awake));
+                rayon::spawn(move || stay_awake(&awake, PATIENCE));
             }
             working.fetch_sub(1, Relaxed);
         };
@@ -124,7 +127,7 @@ impl Pool {
             (0..helpers).for_each(|_| scope.spawn(|_| help()));
             job();
             // The end of the scope waits by sleeping.
-            wait_until(|| working.load(Relaxed) == 0);
+            wait_until(PATIENCE, || working.load(Relaxed) == 0);
             // A helper tells the scope of its end a few instructions after it has told us.
             (0..SPINS).for_each(|_| std::hint::spin_loop());
         });
@@ -137,10 +140,12 @@ thread_local! {
 }
 
 /// Runs the pool's jobs as they come, until none has come for a while.
-fn stay_awake(awake: &AtomicUsize) {
+fn stay_awake(awake: &AtomicUsize, mut patience: Duration) {
     if !IS_AWAKE.replace(true) {
         awake.fetch_add(1, Relaxed);
-        while wait_until(|| rayon::yield_now() == Some(Yield::Executed)) {}
+        while wait_until(patience, || rayon::yield_now() == Some(Yield::Executed)) {
+            patience = PATIENCE;
+        }
         awake.fetch_sub(1, Relaxed);
         IS_AWAKE.set(false);
     }
@@ -149,8 +154,8 @@ fn stay_awake(awake: &AtomicUsize) {
 /// The tries between two looks at the clock.
 const SPINS: usize = 16;
 
-/// Tries `done` without sleeping, and tells whether it came to hold within [`PATIENCE`].
-fn wait_until(done: impl Fn() -> bool) -> bool {
+/// Tries `done` without sleeping, and tells whether it came to hold in time.
+fn wait_until(patience: Duration, done: impl Fn() -> bool) -> bool {
     let start = Instant::now();
     loop {
         for _ in 0..SPINS {
@@ -160,7 +165,7 @@ fn wait_until(done: impl Fn() -> bool) -> bool {
             std::hint::spin_loop();
         }
         match start.elapsed() {
-            waited if waited > PATIENCE => return false,
+            waited if waited > patience => return false,
             // The thread that we wait for may need this very core.
             waited if waited > PATIENCE / 16 => std::thread::yield_now(),
             _ => {}

@@ -117,14 +117,15 @@ impl Formula {
                 unpack.call1((arguments.into_vec(),))?.extract()?;
             (arguments, gaps) = (columns.into(), mask);
         }
-        let floats = arrays::descriptor(py, Dtype::Float64);
-        let operand = |(argument, name): (&Bound<'py, PyAny>, &String)| {
+        let mut operands = SmallVec::<[_; 8]>::new();
+        for (argument, name) in arguments.iter().zip(self.formula.input_names()) {
             let array = arrays::as_array(argument)?;
-            arrays::check_cast(name, &array.dtype(), &floats, CASTING)?;
-            Ok(Operand::Array(array, Dtype::Float64))
-        };
-        let operands = arguments.iter().zip(self.formula.input_names()).map(operand);
-        let operands = operands.collect::<PyResult<SmallVec<[_; 8]>>>()?;
+            if !arrays::has_plain_floats(&array) {
+                let floats = arrays::descriptor(py, Dtype::Float64);
+                arrays::check_cast(name, &array.dtype(), &floats, CASTING)?;
+            }
+            operands.push(Operand::Array(array, Dtype::Float64));
+        }
         let target = arrays::as_output(out.as_ref(), Dtype::Float64, CASTING)?;
         // Errors and effects follow the order of the indices.
         let order = match self.pace() {
@@ -159,6 +160,12 @@ impl Formula {
         if positional.len() > names.len() {
             return Err(refusal(format!("{} came", positional.len())));
         }
+        if positional.len() == names.len()
+            && let Some(named) = named.filter(|named| named.len() == 1)
+            && let Some(out) = named.get_item(intern!(positional.py(), "out"))?
+        {
+            return Ok((positional.iter().collect(), Some(out).filter(|out| !out.is_none())));
+        }
         let mut slots: SmallVec<[_; 8]> = smallvec![None; names.len()];
         slots.iter_mut().zip(positional).for_each(|(slot, argument)| *slot = Some(argument));
         let mut out = None;
@@ -189,12 +196,12 @@ fn number(argument: &Bound<'_, PyAny>) -> Option<f64> {
 
 impl Loop for Formula {
     fn run(&self, inputs: &[&[u64]], out: &mut [u64], streams: bool) -> Result<(), Error> {
-        if streams
-            && let Pace::Native(_) = self.pace()
-            && let Some(code) = self.formula.column()
+        if let Pace::Native(_) = self.pace()
+            && let Some(code) =
+                if streams { self.formula.column() } else { self.formula.ready_column() }
         {
             let rows = out.len();
-            code.run_streaming(inputs, &mut [out], rows, 1);
+            code.run_streaming(inputs, &mut [out], rows, streams.into());
             return Ok(());
         }
         let columns: SmallVec<[&[f64]; 8]> =

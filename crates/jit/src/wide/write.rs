@@ -10,6 +10,9 @@ use super::codes::*;
 use super::frame::{END, INPUTS, OUTPUTS, ROW, Word};
 use crate::abi::{Callees, column_offset};
 
+/// How far ahead of the loop the inputs of a long column are asked for: tuned on a Zen 3.
+const PREFETCH_BYTES: usize = 2048;
+
 /// How a block reaches the function's inputs and outputs.
 #[derive(Clone, Copy)]
 pub(super) enum Access<'a> {
@@ -226,11 +229,18 @@ impl Writer<'_> {
         let (store, stream) = (self.pick(STORE_ROWS), self.pick(STREAM_ROWS));
         let assembler = &mut *self.values.assembler;
         match (lanes, self.access, port) {
-            (None, Access::Fast { .. }, Port::Output(position @ ..32)) => {
+            (None, Access::Fast { pinned, .. }, Port::Output(position @ ..32)) => {
                 let streams = self.values.frame.word(Word::Streams);
                 emit!(assembler, Code::Test_rm32_imm32, streams, 1u32 << position);
                 assembler.enter_cold(Code::Jne_rel32_64);
                 emit!(assembler, stream, rows, value);
+                // The inputs of so long a column come from memory too.
+                let offset = usize::from(vector) * self.values.width.bytes();
+                let inputs = pinned.iter().filter(|pin| matches!(pin.0, Port::Input(_)));
+                for &(_, base) in inputs.filter(|_| position == 0 && offset % 64 == 0) {
+                    let ahead = at(base, (offset + PREFETCH_BYTES) as i32);
+                    emit!(assembler, Code::Prefetcht0_m8, MemoryOperand { index: ROW, ..ahead });
+                }
                 let resume = assembler.leave_cold();
                 emit!(assembler, store, rows, value);
                 assembler.bind(resume);

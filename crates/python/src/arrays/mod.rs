@@ -19,7 +19,9 @@ use pyo3::types::PyTuple;
 use smallvec::SmallVec;
 
 use iterator::Blocks;
-pub(crate) use operand::{Array, Operand, as_array, as_output, check_cast, descriptor};
+pub(crate) use operand::{
+    Array, Operand, as_array, as_output, check_cast, descriptor, has_plain_floats,
+};
 use operand::{data, empty, is_column_of, is_writable, wide};
 use schedule::Schedule;
 
@@ -88,15 +90,16 @@ impl Columns {
         streams: bool,
     ) -> Result<(), Error> {
         let run = |start: usize, out: &mut [u64], streams| {
-            let inputs: SmallVec<[&[u64]; 8]> = (self.inputs.iter())
-                .map(|source| match source {
+            let mut inputs = SmallVec::<[&[u64]; 8]>::new();
+            for source in &self.inputs {
+                inputs.push(match source {
                     Source::Uniform(word) => std::slice::from_ref(word),
                     // SAFETY: the rows are valid, and `out` is not among them.
                     Source::Column(first) => unsafe {
                         std::slice::from_raw_parts(first.add(start), out.len())
                     },
-                })
-                .collect();
+                });
+            }
             body.run(&inputs, out, streams).map_err(|error| shifted(error, start))
         };
         if !self.inputs.iter().any(|input| matches!(*input, Source::Column(at) if at == self.out)) {

@@ -8,6 +8,7 @@ use numpy::npyffi::{self, NPY_ARRAY_WRITEABLE, NPY_CASTING, NpyTypes, PY_ARRAY_A
 use numpy::{PyArrayDescr, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods, dtype};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 
 pub(crate) type Array<'py> = Bound<'py, PyUntypedArray>;
 
@@ -46,6 +47,9 @@ pub(crate) fn as_output<'py>(
     let Some(out) = out.filter(|out| !out.is_none()) else { return Ok(None) };
     let out = out.cast::<PyUntypedArray>();
     let out = out.map_err(|_| PyTypeError::new_err("`out` must be a numpy array"))?;
+    if has_plain_floats(out) && result == Dtype::Float64 {
+        return Ok(Some(out.clone()));
+    }
     // numpy converts to other types with Python's help, which the threads do not have.
     if !b"biufc".contains(&out.dtype().kind()) {
         return Err(PyTypeError::new_err(format!("`out` must hold numbers, not {}", out.dtype())));
@@ -89,7 +93,17 @@ pub(super) fn wide(dtype: Dtype) -> Dtype {
 pub(super) fn is_column_of(array: &Array, dtype: Dtype) -> bool {
     array.is_c_contiguous()
         && data(array).is_aligned()
-        && array.dtype().is_equiv_to(&descriptor(array.py(), wide(dtype)))
+        && (wide(dtype) == Dtype::Float64 && has_plain_floats(array)
+            || array.dtype().is_equiv_to(&descriptor(array.py(), wide(dtype))))
+}
+
+/// Whether it has numpy's own descriptor of `float64`, as most arrays do. This makes no call.
+#[inline]
+pub(crate) fn has_plain_floats(array: &Array) -> bool {
+    static FLOATS: PyOnceLock<Py<PyArrayDescr>> = PyOnceLock::new();
+    let floats = FLOATS.get_or_init(array.py(), || dtype::<f64>(array.py()).unbind());
+    // SAFETY: the array is alive.
+    unsafe { (*array.as_array_ptr()).fields.descr }.cast() == floats.as_ptr()
 }
 
 pub(super) fn data(array: &Array) -> *mut u64 {
