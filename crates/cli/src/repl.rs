@@ -134,7 +134,7 @@ fn read(editor: &mut LineEditor, engine: &Engine, interactive: bool) -> Result<O
 }
 
 fn is_unfinished(engine: &Engine, input: &str) -> bool {
-    engine.parse(input).is_err_and(|error| error.is_at_end())
+    engine.parse(input).is_err_and(|error| error.is_unfinished())
 }
 
 fn names(engine: &Engine, session: &mut Session) -> Names {

@@ -77,11 +77,8 @@ impl Error {
 
     /// Whether the text stopped short, so that more of it might mend the error.
     #[doc(hidden)]
-    pub fn is_at_end(&self) -> bool {
-        let endings = ["the end of the text", "is never closed"];
-        let is_short =
-            |mistake: &Diagnostic| endings.iter().any(|ending| mistake.message.ends_with(ending));
-        self.0.diagnostics.iter().any(is_short)
+    pub fn is_unfinished(&self) -> bool {
+        self.0.diagnostics.iter().any(|diagnostic| diagnostic.is_unfinished)
     }
 
     fn first(&self) -> &Diagnostic {

@@ -24,6 +24,8 @@ pub struct Diagnostic {
     pub help: Option<String>,
     /// Other places that matter, such as the calls that led here.
     pub notes: Vec<(Span, String)>,
+    /// Whether the text stopped short, so that more of it might mend the error.
+    pub is_unfinished: bool,
 }
 
 impl Diagnostic {
@@ -35,7 +37,13 @@ impl Diagnostic {
             message: message.into(),
             help: None,
             notes: Vec::new(),
+            is_unfinished: false,
         }
+    }
+
+    /// An error at `span` that more text at the end of the source might mend.
+    pub fn unfinished(span: Span, message: impl Into<String>) -> Diagnostic {
+        Diagnostic { is_unfinished: true, ..Diagnostic::error(span, message) }
     }
 
     /// A warning at `span`.

@@ -115,7 +115,7 @@ impl<'s, G: Grammar> Parser<'s, G> {
         match (self.peek(), self.text().chars().next()) {
             (_, None) => {
                 let end = Span::new(self.previous_end(), self.previous_end());
-                Diagnostic::error(end, format!("expected {wanted}, found the end of the text"))
+                Diagnostic::unfinished(end, format!("expected {wanted}, found the end of the text"))
             }
             (None, Some(character)) => unexpected_character(self.span(), character),
             (Some(_), _) => {

@@ -124,7 +124,8 @@ impl<'s> Scanner<'s> {
         let (start, mut braced) = (self.position, Braced::default());
         let tokens = self.take_tokens(&mut braced);
         if self.position == self.text.len() {
-            let error = Diagnostic::error(self.span(open, open + 1), "this `{` is never closed");
+            let error =
+                Diagnostic::unfinished(self.span(open, open + 1), "this `{` is never closed");
             braced.faults.push(error.with_help("write `\\{` for a brace that is text"));
             braced.unclosed = true;
         } else {

@@ -131,14 +131,15 @@ impl Grammar for Expressions {
 
     fn explain(parser: &mut Parser, _: &str) -> Option<Diagnostic> {
         let error = |message: &str| Diagnostic::error(parser.span(), message);
+        let unfinished = |message: &str| Diagnostic::unfinished(parser.span(), message);
         let instead = |right: &str| {
             let wrong = &parser.rest()[..1];
             error(&format!("Jayvee has no operator that starts with `{wrong}`"))
                 .with_help(format!("write `{right}`"))
         };
         Some(match (parser.peek(), parser.rest().bytes().next()?) {
-            (Some(Token::OpenComment), _) => error("the comment is never closed"),
-            (None, b'"' | b'\'') => error("the text is never closed"),
+            (Some(Token::OpenComment), _) => unfinished("the comment is never closed"),
+            (None, b'"' | b'\'') => unfinished("the text is never closed"),
             (None, b'^') => instead("pow"),
             (None, b'&') => instead("and"),
             (None, b'|') => instead("or"),

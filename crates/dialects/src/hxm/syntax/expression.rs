@@ -109,7 +109,7 @@ impl Grammar for Hxm {
         let help = match (parser.peek(), parser.text()) {
             (Some(Token::OpenComment), _) => {
                 let start = parser.span().start;
-                return Some(Diagnostic::error(
+                return Some(Diagnostic::unfinished(
                     Span::new(start, start + 2),
                     "this comment is never closed",
                 ));

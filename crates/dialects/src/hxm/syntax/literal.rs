@@ -69,7 +69,7 @@ fn unescape(token: &str, base: u32) -> Result<String, Diagnostic> {
         text.push(character);
         rest = &rest[length..];
     }
-    let error = Diagnostic::error(Span::new(base, base + 1), "this string is never closed");
+    let error = Diagnostic::unfinished(Span::new(base, base + 1), "this string is never closed");
     Err(if token.contains(['”', '“']) {
         error.with_help("it holds a typographic quote; type `\"` to close it")
     } else {

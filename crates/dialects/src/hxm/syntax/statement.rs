@@ -23,7 +23,7 @@ pub(super) fn braced(
     let open = parser.expect(Token::OpenBrace, "`{`")?;
     while !parser.eat(Token::CloseBrace) {
         if parser.at_end() {
-            return Err(parser.fail(Diagnostic::error(open, "this `{` is never closed")));
+            return Err(parser.fail(Diagnostic::unfinished(open, "this `{` is never closed")));
         }
         items.extend(recovering(parser, item));
     }
