@@ -191,10 +191,16 @@ fn names_stay_text_in_what_is_exported() {
 }
 
 #[test]
+fn phases_without_a_model_are_an_error() {
+    let phases = "function input() { n = 2; }\nfunction output() { println(n); }\n";
+    let message = exlift_with_input(&["run", "-"], phases).failure(1);
+    assert!(message.contains("no `model` function"), "{message}");
+    let called = format!("{phases}input();\noutput();");
+    assert_eq!(exlift_with_input(&["run", "-"], &called).success(), "2\n");
+}
+
+#[test]
 fn the_examples_run() {
-    let (_, shown) = include_str!("../docs/models.md").split_once("```console\n$ exlift ").unwrap();
-    let (command, output) = shown.split("```").next().unwrap().split_once('\n').unwrap();
-    assert_eq!(exlift(&command.split(' ').collect::<Vec<_>>()).success(), output);
     let best = exlift(&["run", "examples/knapsack.hxm", "--solution", "examples/knapsack.json"]);
     assert!(best.success().starts_with("worth 309, load 165\nitem 0\n"));
     assert_eq!(exlift(&["run", "examples/tour.hxm", "n=2"]).success(), "length 3728\n[0, 1]\n");

@@ -144,12 +144,13 @@ impl<'a> File<'a, '_> {
             }
         }
         self.program.steps.extend(class::parents_first(classes));
+        let has_statements = !statements.is_empty();
         self.program.steps.append(&mut statements);
         if self.prefix.is_empty() && !has_value {
             let (survey, end) = (self.survey, tree.span(root).end);
             let entry = model::entry(
                 &mut self.program.builder,
-                self.program.request,
+                has_statements,
                 |name| survey.defines_function(name),
                 Span::new(end, end),
             );

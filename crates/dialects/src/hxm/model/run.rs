@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use exlift_ir::tree::NodeId;
 use exlift_runtime::model::{Optimizer, Session, Stage};
-use exlift_runtime::{Builder, Machine, Map, Request, Result, Value, operator};
+use exlift_runtime::{Builder, Error, Machine, Map, Result, Value, operator};
 use exlift_syntax::Span;
 
 use super::build::Build;
@@ -14,12 +14,20 @@ use super::view::View;
 /// What the main file does after its top-level statements, given which functions it defines.
 pub(in crate::hxm) fn entry(
     builder: &mut Builder,
-    _: &Request,
+    has_statements: bool,
     defines: impl Fn(&str) -> bool,
     span: Span,
 ) -> Option<NodeId> {
-    let start = operator("entry point", 0..=0, |machine, _| run(machine).map(|()| Value::Nil));
-    (defines("main") || defines("model")).then(|| builder.apply(&start.into(), &[], span))
+    let start = if defines("main") || defines("model") {
+        operator("entry point", 0..=0, |machine, _| run(machine).map(|()| Value::Nil))
+    } else if !has_statements && defines("input") && defines("output") {
+        operator("entry point", 0..=0, |_, _| {
+            Err(Error::new("the program has `input` and `output`, but no `model` function"))
+        })
+    } else {
+        return None;
+    };
+    Some(builder.apply(&start.into(), &[], span))
 }
 
 fn run(machine: &mut Machine) -> Result<()> {
