@@ -182,6 +182,13 @@ fn csv() {
             ("csv.deserialize(text, {headerRow : false}).colsByName", "!no column names"),
             (r#"csv.deserialize("a,a\n1,2").rowsByColName"#, "!two columns are named `a`"),
             (r#"csv.deserialize("a,b\n1,\"x\n2,y")"#, "!quote on line 2 is never closed"),
+            (r#"csv.deserialize("a,b\n\"x,1\ny,2\n\"z\",3")"#, "!quote on line 2 is never closed"),
+            (r#"csv.deserialize("x\n1,5\n2,5\n").cols[0]"#, "{0: 1.5, 1: 2.5}"),
+            (r#"csv.deserialize("Name\nSmith, J\nDoe, K").nbRows"#, "2"),
+            (r#"csv.deserialize("Name\nSmith, J").colsByName"#, "!row 0 has more cells"),
+            (r#"csv.deserialize("x;y\n1,5;1.200\n2,5;950")"#, "!`1.200` in column 2"),
+            (r#"csv.deserialize("x,y\n1,2\n\u001a").nbRows"#, "1"),
+            (r#"csv.deserialize("```csv\nx,y\n1,2\n```\n").nbRows"#, "1"),
             ("csv.deserialize(text, {skipLine : 1})", "!did you mean `skipLines`"),
         ],
     );

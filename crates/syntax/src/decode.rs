@@ -5,6 +5,9 @@ use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 /// Decodes a file. A byte-order mark decides, then a `# coding: NAME` line, then UTF-8 if the bytes
 /// are valid, else Windows-1252. The error says which line is not valid in the chosen encoding.
 pub fn decode_source(bytes: &[u8]) -> Result<String, String> {
+    if let [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] = bytes {
+        return Err("the text is UTF-32; save it as UTF-8".into());
+    }
     if let Some((encoding, mark)) = Encoding::for_bom(bytes) {
         return decode(&bytes[mark..], encoding);
     }

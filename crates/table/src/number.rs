@@ -8,6 +8,8 @@ pub(crate) enum Mark {
     Known(Decimal),
     /// Nothing speaks for a comma: `1.234` is a fraction, and `1,234` is ambiguous.
     LikelyPoint,
+    /// The same, but a cell such as `1.234` has been read so, and a decimal comma would belie that.
+    AssumedPoint,
     /// Other columns have decimal commas, so `1.234` is ambiguous too.
     Unknown,
 }
@@ -16,7 +18,7 @@ impl Mark {
     /// Whether a number as programs write it means here what it means there.
     #[inline]
     pub(crate) fn reads_points(self) -> bool {
-        matches!(self, Self::Known(Decimal::Point) | Self::LikelyPoint)
+        matches!(self, Self::Known(Decimal::Point) | Self::LikelyPoint | Self::AssumedPoint)
     }
 }
 
@@ -107,6 +109,7 @@ pub(crate) fn plain(cell: &str, mark: Mark) -> Result<String, Fault> {
             {
                 Err(Fault::Ambiguous)
             }
+            (None, Some(_)) if mark == Mark::AssumedPoint => Err(Fault::OtherMark),
             (point, comma) => point.or(comma).ok_or(Fault::NoNumber),
         };
     };
@@ -125,6 +128,13 @@ pub(crate) fn is_dressed_number(cell: &str) -> bool {
     let bare = cell.trim_matches(|c: char| "$€£¥%()-".contains(c) || c.is_whitespace());
     (bare.len() < cell.len() && is_number(bare))
         || (!bare.is_ascii() && bare.chars().all(|c| matches!(c, '０'..='９' | '．' | '－')))
+}
+
+/// Whether a cell is what spreadsheets and laboratories write in place of a number.
+pub(crate) fn stands_for_number(cell: &str) -> bool {
+    let is_error = cell.starts_with('#') && cell.ends_with(['!', '?']);
+    let bare = cell.trim_matches(|c: char| "<>≤≥=~\" ".contains(c));
+    is_error || (bare.len() < cell.len() && is_number(bare))
 }
 
 /// [`plain`] for one decimal mark; `None` if the cell is no number under it.
@@ -149,7 +159,10 @@ pub(crate) fn respell(cell: &str, decimal: Decimal) -> Option<String> {
     if rest.contains(thousands) {
         return None;
     }
+    // Fortran writes `1.0D+03`. The sign tells that from a code such as `1.2D3`.
+    let has_signed_exponent = rest.contains(['+', '-']);
     plain.extend(rest.chars().map(|c| match c {
+        'D' | 'd' if has_signed_exponent => 'e',
         ',' => '.',
         '−' => '-',
         _ => c,

@@ -42,6 +42,8 @@ pub struct Column {
     pub name: String,
     /// What a formula finds in it.
     pub kind: Kind,
+    /// It is taken for text, but has numbers among its words.
+    pub has_stray_numbers: bool,
     /// What it becomes when passed through: `007` is a number to a formula, but keeps its zeros as text.
     pub(crate) stored: Kind,
     pub(crate) mark: Mark,
@@ -96,6 +98,7 @@ impl Schema {
                 let column = &mut self.columns[index];
                 (column.kind, column.stored) = (*kind, *kind);
                 column.respell &= *kind != Kind::Text;
+                column.has_stray_numbers = false;
             }
         }
         Ok(())

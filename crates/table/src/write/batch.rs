@@ -108,7 +108,9 @@ fn array(
         DataType::Float64 => {
             let (values, nulls) = convert(field, column, points, |cell| match *cell {
                 Cell::Float(value) => Some(value),
-                Cell::Int(value) => Some(value as f64),
+                Cell::Int(value) => {
+                    Some(value as f64).filter(|&float| float as i128 == value.into())
+                }
                 Cell::Bool(value) => Some(value.into()),
                 _ => None,
             })?;

@@ -1,6 +1,6 @@
 //! Bad input gets a message that names the place.
 
-use exlift_table::{Format, ReadOptions};
+use exlift_table::{Format, Kind, ReadOptions};
 
 use crate::support::*;
 
@@ -15,6 +15,21 @@ fn a_cell_that_is_no_number() {
     let error =
         csv_with(format!("x\n{}oops\n", "1\n".repeat(2500)), &ReadOptions::default()).unwrap_err();
     assert_eq!(error.row(), Some(2500));
+}
+
+#[test]
+fn what_stands_for_a_number_does_not_make_its_column_text() {
+    for cell in ["#DIV/0!", "#NAME?", "<0.5", "≥ 10", "=\"10\""] {
+        let kind = |table: String| plain_reader(table).schema().columns()[1].kind;
+        assert_eq!(kind(format!("y,x\n1,{cell}\n2,{cell}\n3,4\n")), Kind::Int, "{cell}");
+        assert_eq!(kind(format!("y,x\n1,{cell}\n2,{cell}\n")), Kind::Text, "{cell}");
+    }
+}
+
+#[test]
+fn a_late_decimal_comma_belies_earlier_points() {
+    let table = format!("a;x\n{}1;2,5\n", "1;1.250\n".repeat(140_000));
+    assert_refused(table, &["row 140001", "`2,5`", "--decimal"]);
 }
 
 #[test]
@@ -46,6 +61,7 @@ fn ragged_rows() {
 fn a_quote_that_is_never_closed() {
     assert_refused("x,t\n1,a\n2,\"b\n3,c\n", &["line 3", "never closed"]);
     assert_refused("\"x,t\n1,a\n", &["line 1", "never closed"]);
+    assert_refused("t,x\n\"5 pipe,2\nb,3\n\"c\",4\n", &["line 2", "never closed"]);
 }
 
 #[test]

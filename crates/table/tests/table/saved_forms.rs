@@ -94,6 +94,19 @@ fn decimal_commas() {
 }
 
 #[test]
+fn columns_with_both_marks_give_no_clue() {
+    assert_refused("a\tx\tb\n1.5\t1,200\t3,4\n", &["`1,200`", "ambiguous"]);
+    assert_eq!(csv("x\tpages\n1.5\t3,4\n"), "x,pages,twice\n1.5,\"3,4\",3\n");
+}
+
+#[test]
+fn as_numpy_and_fortran_write() {
+    assert_eq!(doubled("# x y\n1 2\n3 4\n"), ["2", "6"]);
+    assert_eq!(doubled("# made by a script\n# y x\n1 2\n3 4\n"), ["4", "8"]);
+    assert_eq!(doubled("x,y\n1.5D+03,1\n-2.5d-01,1\n"), ["3000", "-0.5"]);
+}
+
+#[test]
 fn marks_between_thousands() {
     assert_eq!(doubled("x,y\n\"1,234.5\",1\n\"1,000\",1\n"), ["2469", "2000"]);
     assert_eq!(doubled("x,y\n\"1,000,000\",1\n"), ["2000000"]);

@@ -32,7 +32,8 @@ pub fn read_solution(
             Err(error) => refuse!("the solution is not valid JSON: {error}"),
         }
     } else if highs::recognises(text) {
-        highs::read(text, graph, variables, &mut trial).map(|()| highs::TOLERANCE)?
+        let text = text.replace("\r\n", "\n").replace('\r', "\n");
+        highs::read(&text, graph, variables, &mut trial).map(|()| highs::TOLERANCE)?
     } else {
         refuse!(
             "a solution must be a JSON object, such as {{\"x\": [0, 1]}}, or a solution file of HiGHS"

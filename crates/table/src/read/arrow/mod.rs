@@ -85,6 +85,7 @@ impl ArrowReader {
             Column {
                 name: field.name().clone(),
                 kind,
+                has_stray_numbers: false,
                 stored: kind,
                 mark,
                 respell: false,

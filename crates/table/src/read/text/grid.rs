@@ -114,7 +114,12 @@ fn any_spans(
     for (row, Record { range, line }) in records.iter().enumerate() {
         let bad = |problem| BadRow { row, line: *line, problem };
         let record = &text[range.clone()];
+        let mut has_stray_quote = false;
         syntax::split(record.as_bytes(), delimiter, |cell, quoted| {
+            // Only a quote carries a cell over a line end, and here text follows the closing one.
+            has_stray_quote |= !quoted
+                && record[cell.clone()].starts_with('"')
+                && record[cell.clone()].contains(['\n', '\r']);
             if quoted && let Cow::Owned(cell) = syntax::unescape(&record[cell.clone()], quoted) {
                 let start = text.len() + unescaped.len();
                 unescaped.push_str(&cell);
@@ -123,6 +128,9 @@ fn any_spans(
                 spans.push(span(range.start + cell.start..range.start + cell.end));
             }
         });
+        if has_stray_quote {
+            return Err(bad("a quote opens a cell and is never closed at a cell's end".into()));
+        }
         if text.len() + unescaped.len() > u32::MAX as usize {
             return Err(bad("the rows from here on are too long to be read".into()));
         }

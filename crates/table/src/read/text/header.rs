@@ -20,7 +20,7 @@ pub(super) struct Line {
     pub repaired: bool,
     /// A blank follows a delimiter, as in a sentence.
     is_spaced: bool,
-    numbers: usize,
+    pub numbers: usize,
     words: usize,
 }
 
@@ -35,6 +35,11 @@ impl Line {
         syntax::split(text.as_bytes(), delimiter, |cell, quoted| {
             cells.push(syntax::unescape(&text[cell], quoted).trim().to_owned());
         });
+        // numpy writes `# x y` above columns that blanks part.
+        if delimiter == b' ' && cells.len() > 1 && cells[0] == "#" {
+            cells.remove(0);
+            cells[0].insert_str(0, "# ");
+        }
         // `inf` and `nan` make good column names, so a number needs a digit here.
         let is_number =
             |cell: &&String| cell.contains(|c: char| c.is_ascii_digit()) && number::is_number(cell);

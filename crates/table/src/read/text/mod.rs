@@ -17,7 +17,7 @@ pub(crate) use self::grid::Grid;
 use self::header::{Reading, Sample};
 pub(crate) use self::scan::Records;
 use self::scan::{LONGEST_RECORD, Scanner};
-use self::survey::Survey;
+use self::survey::{Nearby, Survey};
 pub(crate) use self::syntax::can_delimit;
 use super::input::Input;
 use crate::{Column, Error, Kind, ReadOptions, Result, Schema};
@@ -31,6 +31,8 @@ pub(super) struct TextReader {
     below_header: Vec<(u64, String)>,
     /// The header's line, if a title was skipped to reach it.
     header_below_title: Option<u64>,
+    /// The header's line, if it has numbers and the caller's names replace it.
+    replaced_header: Option<u64>,
     /// The line of the first row, if it holds only dashes.
     dashes_line: Option<u64>,
     /// The line of the latest row, if it starts with `Total`.
@@ -49,7 +51,7 @@ impl TextReader {
 
         let may_change = |&index: &usize| {
             let (survey, stored) = (&surveys[index], columns[index].stored);
-            (survey.is_in_doubt() && options.decimal.is_none())
+            (survey.is_in_doubt(reader.scanner.delimiter) && options.decimal.is_none())
                 || (options.typed_output
                     && (survey.is_blank() || matches!(stored, Kind::Int | Kind::Bool)))
         };
@@ -140,6 +142,9 @@ impl TextReader {
                 .flat_map(|line| line.cells.iter().map(|cell| (line.number, cell.clone())))
                 .collect(),
             header_below_title: (reading.titles > 0).then_some(header.number),
+            replaced_header: (!options.names.is_empty() && options.header_row.is_none())
+                .then_some(header.number)
+                .filter(|_| !is_headless && header.numbers > 0),
             dashes_line: reading
                 .lines
                 .get(1)
@@ -162,9 +167,12 @@ impl TextReader {
 
     fn columns(&self, surveys: &[Survey], options: &ReadOptions) -> Vec<Column> {
         let delimiter = self.scanner.delimiter;
-        let commas_nearby = delimiter != b',' && surveys.iter().any(Survey::has_decimal_commas);
+        let nearby = Nearby {
+            commas: delimiter != b',' && surveys.iter().any(Survey::has_decimal_commas),
+            points: surveys.iter().any(Survey::has_decimal_points),
+        };
         let column = |(survey, name): (&Survey, &String)| {
-            survey.column(name.clone(), options.decimal, delimiter, commas_nearby)
+            survey.column(name.clone(), options.decimal, delimiter, nearby)
         };
         surveys.iter().zip(&self.names).map(column).collect()
     }
@@ -191,6 +199,11 @@ impl TextReader {
         if let Some(line) = self.header_below_title {
             notes.push(format!(
                 "took line {line} as the header and skipped what is above it (see --header-row)"
+            ));
+        }
+        if let Some(line) = self.replaced_header {
+            notes.push(format!(
+                "took line {line} as a header that --names replaces (--header-row 0 reads it as data)"
             ));
         }
         if self.scanner.repaired.load(Ordering::Relaxed) {

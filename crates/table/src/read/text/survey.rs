@@ -11,6 +11,8 @@ pub(super) struct Survey {
     /// Numbers that would lose something as a value: leading zeros, or more digits than fit.
     labels: u64,
     dressed: u64,
+    /// Cells such as `#DIV/0!` and `<0.5`, which count as words only where there is no number.
+    stand_ins: u64,
     truths: u64,
     words: u64,
     /// Numbers that can be read with only one of the decimal marks.
@@ -19,6 +21,14 @@ pub(super) struct Survey {
     /// Numbers like `1.234` and `1,234`, which can be read with both.
     doubtful_points: u64,
     doubtful_commas: u64,
+}
+
+/// The decimal marks that some column of the table surely has.
+#[derive(Clone, Copy)]
+pub(super) struct Nearby {
+    /// Never where commas are the delimiter too.
+    pub commas: bool,
+    pub points: bool,
 }
 
 impl Survey {
@@ -54,38 +64,46 @@ impl Survey {
             (None, Some(comma)) => count(&mut self.commas, comma),
             (None, None) if number::truth(cell).is_some() => return self.truths += 1,
             (None, None) if number::is_dressed_number(cell) => return self.dressed += 1,
-            (None, None) => return self.words += 1,
+            (None, None) => {
+                self.stand_ins += u64::from(number::stands_for_number(cell));
+                return self.words += 1;
+            }
         };
         self.numbers += 1;
         self.fractions += u64::from(plain.parse::<i64>().is_err());
     }
 
     fn is_numeric(&self) -> bool {
-        self.numbers + self.dressed >= self.words + self.truths
+        let excused = if self.numbers > 0 { self.stand_ins } else { 0 };
+        self.numbers + self.dressed >= self.words - excused + self.truths
     }
 
     pub(super) fn has_decimal_commas(&self) -> bool {
         self.is_numeric() && self.commas > self.points
     }
 
+    pub(super) fn has_decimal_points(&self) -> bool {
+        self.is_numeric() && self.points > self.commas
+    }
+
     pub(super) fn is_blank(&self) -> bool {
         self.numbers + self.dressed + self.words + self.truths == 0
     }
 
-    /// Whether only a later cell can tell what this column's commas mean.
-    pub(super) fn is_in_doubt(&self) -> bool {
-        self.is_numeric() && self.doubtful_commas > 0 && self.points + self.commas == 0
+    /// Whether only a later cell can tell what this column's marks mean.
+    pub(super) fn is_in_doubt(&self, delimiter: u8) -> bool {
+        let is_doubtful = self.doubtful_commas > 0 || self.doubtful_points > 0 && delimiter != b',';
+        self.is_numeric() && is_doubtful && self.points + self.commas == 0
     }
 
-    /// `commas_nearby`: the delimiter is no comma, and some column has decimal commas.
-    fn mark(&self, commas_nearby: bool) -> Mark {
+    fn mark(&self, nearby: Nearby) -> Mark {
         if self.commas > self.points {
             Mark::Known(Decimal::Comma)
         } else if self.points > 0 {
             Mark::Known(Decimal::Point)
-        } else if !commas_nearby {
-            Mark::LikelyPoint
-        } else if self.doubtful_points == 0 {
+        } else if !nearby.commas {
+            if self.doubtful_points > 0 { Mark::AssumedPoint } else { Mark::LikelyPoint }
+        } else if self.doubtful_points == 0 && !(nearby.points && self.doubtful_commas > 0) {
             Mark::Known(Decimal::Comma)
         } else {
             Mark::Unknown
@@ -97,9 +115,9 @@ impl Survey {
         name: String,
         given: Option<Decimal>,
         delimiter: u8,
-        commas_nearby: bool,
+        nearby: Nearby,
     ) -> Column {
-        let mark = given.map_or_else(|| self.mark(commas_nearby), Mark::Known);
+        let mark = given.map_or_else(|| self.mark(nearby), Mark::Known);
         let kind = match self.is_numeric() {
             true if self.fractions + self.dressed > 0 || self.numbers == 0 => Kind::Float,
             true => Kind::Int,
@@ -109,18 +127,19 @@ impl Survey {
         let unreadable = match mark {
             Mark::Known(Decimal::Point) => self.commas > 0,
             Mark::Known(Decimal::Comma) => self.points > 0,
-            Mark::LikelyPoint => self.doubtful_commas > 0,
+            Mark::LikelyPoint | Mark::AssumedPoint => self.doubtful_commas > 0,
             Mark::Unknown => true,
         };
         let is_mixed = kind != Kind::Bool && self.dressed + self.words + self.truths > 0;
         let has_labels = self.labels > 0 && self.fractions == 0;
         let stored =
             if unreadable || is_mixed || has_labels || self.is_blank() { Kind::Text } else { kind };
-        // Between commas, `"1,2"` may as well be a list, so it stays as it came.
+        // Between commas or beside decimal points, `1,2` may as well be a list, so it stays as it came.
         let respell = self.is_numeric()
             && mark != Mark::Known(Decimal::Point)
-            && (delimiter != b',' || given.is_some());
-        Column { name, kind, stored, mark, respell, field: None }
+            && (delimiter != b',' && !(nearby.points && nearby.commas) || given.is_some());
+        let has_stray_numbers = kind == Kind::Text && self.numbers > 0;
+        Column { name, kind, has_stray_numbers, stored, mark, respell, field: None }
     }
 }
 

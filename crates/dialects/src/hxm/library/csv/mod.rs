@@ -53,6 +53,8 @@ pub(super) fn library() -> Library {
 pub(in crate::hxm) struct Table {
     sheet: Sheet,
     names: Option<Vec<Value>>,
+    /// A row that is longer than the header, and so cannot be taken by name.
+    unnamed_row: Option<usize>,
     /// Each view is made once, since programs ask for `rows` in their innermost loops.
     views: RefCell<FxHashMap<Box<str>, Value>>,
     _charge: Charge,
@@ -79,10 +81,17 @@ impl Table {
         machine.reserve(size)?;
         let sheet =
             Sheet::read(text, &format).map_err(|fault| Error::new(format!("{source}: {fault}")))?;
+        let unnamed_row = sheet.row_beyond_names().filter(|_| names.is_none());
         let names = names.or_else(|| {
             Some(sheet.names.as_ref()?.iter().map(|name| name.as_str().into()).collect())
         });
-        Ok(Table { sheet, names, views: RefCell::default(), _charge: Charge::new(size / 2) })
+        Ok(Table {
+            sheet,
+            names,
+            unnamed_row,
+            views: RefCell::default(),
+            _charge: Charge::new(size / 2),
+        })
     }
 
     /// The keys of the columns: their numbers, or their names.
@@ -92,6 +101,10 @@ impl Table {
         }
         let names =
             self.names.clone().ok_or_else(|| Error::new("the table has no column names"))?;
+        if let Some(row) = self.unnamed_row {
+            let error = Error::new(format!("row {row} has more cells than the header has names"));
+            return Err(error.with_help("take the columns by number, or give `columnDelimiter`"));
+        }
         let mut seen = FxHashSet::default();
         if let Some(twice) = names
             .iter()

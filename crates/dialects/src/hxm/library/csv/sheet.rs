@@ -54,7 +54,7 @@ pub(super) struct Sheet {
 
 impl Sheet {
     pub(super) fn read(text: &str, format: &Format) -> Result<Sheet, String> {
-        let mut text = text.trim_start_matches('\u{FEFF}');
+        let mut text = without_fence(text.trim_start_matches('\u{FEFF}').trim_end_matches('\x1A'));
         let declared = declared_separator(text);
         for _ in
             0..usize::from(declared.is_some()).max(format.skip_lines.unwrap_or(0)).min(text.len())
@@ -94,6 +94,12 @@ impl Sheet {
         self.rows.len()
     }
 
+    /// The first row with a cell that the header has no name for.
+    pub(super) fn row_beyond_names(&self) -> Option<usize> {
+        let named = self.names.as_ref()?.len();
+        self.rows.iter().position(|row| row.iter().skip(named).any(|cell| !cell.is_empty()))
+    }
+
     /// The cells of a row, which may be shorter than the sheet is wide.
     pub(super) fn row(&self, row: usize) -> impl Iterator<Item = Cell<'_>> {
         self.rows[row].iter().zip(&self.numeric).map(|(cell, &numeric)| match cell {
@@ -110,6 +116,12 @@ impl Sheet {
 
 fn cells(rows: &[csv::StringRecord], column: usize) -> impl Iterator<Item = &str> {
     rows.iter().filter_map(move |row| row.get(column))
+}
+
+/// The table within a Markdown code fence, or else the whole text.
+fn without_fence(text: &str) -> &str {
+    let fenced = || text.trim().strip_prefix("```")?.strip_suffix("```");
+    fenced().map_or(text, after_line)
 }
 
 fn after_line(text: &str) -> &str {
@@ -171,6 +183,12 @@ fn quoted_cells(
                 };
                 at += length + 2;
             }
+            let ends_cell = |byte: &u8| [separator, b'\n', b'\r'].contains(byte);
+            let next =
+                text[at..].iter().find(|byte| ends_cell(byte) || !byte.is_ascii_whitespace());
+            if text[open..at].contains(&b'\n') && !next.is_none_or(ends_cell) {
+                return Some(open);
+            }
         }
         at += text[at..]
             .iter()
@@ -214,7 +232,13 @@ fn likeliest_separator(text: &str, format: &Format) -> u8 {
     };
     let best =
         [b'|', b',', b';', b'\t'].into_iter().max_by_key(score).filter(|best| score(best) > 0);
-    best.unwrap_or(b',')
+    // Under one name, lines such as `1,5` are one column with decimal commas.
+    let mut lines = sample.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty());
+    let is_number = |line: &str| number(line, Some(true)).is_some();
+    let is_one_column = format.has_header
+        && lines.next().is_some_and(|name| !name.contains(',') && !is_number(name))
+        && lines.take(SAMPLE).all(|line| is_number(line) || MISSING.contains(&line));
+    best.filter(|&best| best != b',').unwrap_or(if is_one_column { b';' } else { b',' })
 }
 
 /// How many rows stand above the header: each has one cell only, and a row of names follows them.
@@ -227,12 +251,15 @@ fn title_rows(rows: &[csv::StringRecord]) -> usize {
                 .iter()
                 .all(|cell| number(cell, Some(true)).or(number(cell, Some(false))).is_none())
     };
-    if rows.get(titles).is_some_and(is_header) { titles } else { 0 }
+    // `Name` above `Smith, J` is a header, unless it is padded or numbers come further down.
+    let stands_apart = rows[0].len() > 1 || !rows[titles..].iter().take(SAMPLE).all(is_header);
+    if rows.get(titles).is_some_and(is_header) && stands_apart { titles } else { 0 }
 }
 
 /// Whether the numbers have decimal commas, judged by the cells that can be read in one way only.
 fn uses_decimal_comma(rows: &[csv::StringRecord], width: usize) -> Result<bool, String> {
-    let mut doubtful = None;
+    // The first sure mark, and the first cell with a point and with a comma in a column that has none.
+    let (mut verdict, mut doubtful) = (None, [None, None]);
     for column in 0..width {
         let is_number =
             |cell: &str| number(cell, Some(true)).or(number(cell, Some(false))).is_some();
@@ -241,17 +268,23 @@ fn uses_decimal_comma(rows: &[csv::StringRecord], width: usize) -> Result<bool, 
         {
             continue;
         }
-        for cell in cells(rows, column).filter(|cell| cell.contains([',', '.'])) {
-            match (number(cell, Some(true)).is_some(), number(cell, Some(false)).is_some()) {
-                (true, true) if cell.contains(',') => doubtful = doubtful.or(Some((cell, column))),
-                (true, true) => {}
-                (comma, _) => return Ok(comma),
-            }
+        let readings = |cell| [false, true].map(|comma| number(cell, Some(comma)).is_some());
+        let marked = || {
+            cells(rows, column)
+                .filter(|cell| readings(cell) != [false; 2] && cell.contains([',', '.']))
+        };
+        match marked().map(readings).find(|[point, comma]| point != comma) {
+            Some([_, comma]) => verdict = verdict.or(Some(comma)),
+            None => marked().for_each(|cell| {
+                doubtful[usize::from(cell.contains(','))].get_or_insert((cell, column));
+            }),
         }
     }
-    doubtful.map_or(Ok(false), |(cell, column)| {
+    // A mark that is not the others' decimal one need not group thousands.
+    let uses_comma = verdict.unwrap_or(false);
+    doubtful[usize::from(!uses_comma)].map_or(Ok(uses_comma), |(cell, column)| {
         Err(format!(
-            "the comma of `{}` in column {} may be decimal or may group thousands; \
+            "the mark of `{}` in column {} may be decimal or may group thousands; \
              settle it with the option `{{decimalDelimiter: \",\"}}` or `\".\"`",
             excerpt(cell),
             column + 1
