@@ -81,6 +81,24 @@ fn the_interpreter_works_where_executable_memory_is_refused() {
 }
 
 #[test]
+fn an_unknown_name_may_be_a_slip_for_one_of_the_language() {
+    assert!(exlift(&["eval", "2 * PI"]).failure(1).contains("did you mean `pi`?"));
+}
+
+#[test]
+fn a_pasted_number_is_a_number() {
+    for word in ["x=−3", "x= -3", "x=-3\r"] {
+        assert_eq!(exlift(&["eval", "x + 1", word]).success(), "-2\n");
+    }
+}
+
+#[test]
+fn keys_that_json_would_merge_come_as_pairs() {
+    let printed = exlift(&["eval", "--json", r#"{1 : "a", "1" : "b"}"#]).success();
+    assert_eq!(printed, "{\"value\":[[1,\"a\"],[\"1\",\"b\"]]}\n");
+}
+
+#[test]
 fn the_repl_keeps_variables_and_functions_and_outlives_errors() {
     let lines = "a = 2\nfunction twice(x) {\n  return 2 * x;\n}\n1 % 0\nb\ntwice(a) +\n g\nprintln(\"!\")\n";
     let outcome = exlift_with_input(&["repl", "g=0.5"], lines);

@@ -40,13 +40,15 @@ fn value(text: &str) -> Value {
     if let Some(inner) = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
         return Value::Text(serde_json::from_str(text).unwrap_or_else(|_| inner.into()));
     }
+    // A pasted number may come with blanks, a carriage return or a typographic minus.
+    let plain = text.trim().replace('−', "-");
     // Rust also reads `Infinity` and `NAN` as floats, but here those are words.
-    let numeric = text.bytes().any(|byte| byte.is_ascii_digit())
-        || matches!(text.trim_start_matches(['+', '-']), "inf" | "nan");
-    let float = || text.parse().ok().filter(|_| numeric).map(Value::Float);
-    let whole = text.parse().ok().map(Value::Int);
+    let numeric = plain.bytes().any(|byte| byte.is_ascii_digit())
+        || matches!(plain.trim_start_matches(['+', '-']), "inf" | "nan");
+    let float = || plain.parse().ok().filter(|_| numeric).map(Value::Float);
+    let whole = plain.parse().ok().map(Value::Int);
     whole
         .or_else(float)
-        .or_else(|| text.parse().ok().map(Value::Bool))
+        .or_else(|| plain.parse().ok().map(Value::Bool))
         .unwrap_or_else(|| text.into())
 }

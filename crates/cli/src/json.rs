@@ -15,7 +15,13 @@ pub(crate) fn json_of(value: &Value) -> Json {
         Value::Float(value) => value.to_string().to_lowercase().into(),
         Value::List(items) => items.iter().map(json_of).collect(),
         Value::Map(entries) => {
-            entries.iter().map(|(key, value)| (key.to_string(), json_of(value))).collect()
+            let keyed = entries.iter().map(|(key, value)| (key.to_string(), json_of(value)));
+            let object: serde_json::Map<_, _> = keyed.collect();
+            if object.len() == entries.len() {
+                return object.into();
+            }
+            // Keys such as 1 and "1" would be one in an object.
+            entries.iter().map(|(key, value)| vec![json_of(key), json_of(value)]).collect()
         }
         other => other.to_string().into(),
     }

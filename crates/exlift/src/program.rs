@@ -221,8 +221,8 @@ impl Program {
     fn unknown_name(&self, global: GlobalId, span: Span, bound: &[(&str, Type)]) -> Diagnostic {
         let name = self.name(global);
         let constants = self.0.engine.constants.iter().map(|(name, _)| name.as_str());
-        let known =
-            bound.iter().map(|(name, _)| *name).chain(self.assigned_names()).chain(constants);
+        let own = bound.iter().map(|(name, _)| *name).chain(self.assigned_names());
+        let known = own.chain(constants).chain(self.0.engine.settings.dialect.words());
         let error = Diagnostic::error(span, format!("unknown name `{}`", excerpt(name)));
         Diagnostic { help: suggestion(name, known), ..error }
     }

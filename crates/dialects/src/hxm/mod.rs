@@ -31,7 +31,7 @@ impl Dialect for Hxm {
     }
 
     fn words(&self) -> Vec<&'static str> {
-        operators::GLOBALS.names().collect()
+        operators::GLOBALS.names().chain(["pi", "e"]).collect()
     }
 
     fn lower(
