@@ -56,6 +56,22 @@ fn a_model_is_built_again_only_when_its_shape_changes() {
 }
 
 #[test]
+fn a_global_that_feeds_the_model_keeps_the_rules_of_plain_numbers() {
+    for (term, axis, objectives) in [
+        ("g > 0 && log(g) > 1", "5,-1,4", "1\n0\n1"),
+        ("g > 0 && 6 % g == 0", "1,0", "1\n0"),
+        ("g < 2 && a[g] > 1", "1,2", "1\n0"),
+        ("g / g > 0", "1,0", "1\n0"),
+    ] {
+        let source = format!("a = {{1, 2}}; x <- float(0, 9); minimize x + ({term});");
+        let rows = sweep(&source, &format!("--vary g={axis} --select objective")).success();
+        assert_eq!(rows, format!("objective\n{objectives}\n"), "{term}");
+    }
+    let failure = sweep("x <- float(0, 9); minimize x + 5 % g;", "--vary g=1,0").failure(1);
+    assert_mentions(&failure, &["row 2", "g=0"]);
+}
+
+#[test]
 fn indexed_decisions_come_from_axes_and_tables() {
     let flags =
         "n=3 price=2 --vary take[2]=0,1 --select count,take[1],objective --where feasible&&count>0";

@@ -10,7 +10,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHasher};
 use super::build::Lambda;
 use super::error::{Result, refuse};
 use super::node::Node;
-use super::{Base, Datum, Domain, NodeId, Object, Op, Type};
+use super::{Base, Datum, Domain, NodeId, Object, Op, Reduction, Type};
 
 /// How large a model may grow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -108,6 +108,25 @@ impl Graph {
     #[inline(always)]
     pub fn operands(&self, id: NodeId) -> &[NodeId] {
         operands_in(self.node(id), &self.pool)
+    }
+
+    /// The numbers that follow from parameters alone and may be undefined while their operands are
+    /// not, or be so where plain numbers give a value.
+    pub fn fallible_parameter_terms(&self) -> Vec<NodeId> {
+        let mut is_decided = Vec::with_capacity(self.size());
+        for id in self.ids() {
+            let reads_decision =
+                self.operands(id).iter().any(|operand| is_decided[operand.index()]);
+            is_decided.push(reads_decision || self.op(id) == Op::Decision);
+        }
+        let is_fallible = |id| {
+            use Reduction::{Product, Sum};
+            !matches!(self.op(id), Op::Reduce(Sum | Product) | Op::Sub | Op::Neg | Op::ToFloat)
+        };
+        let terms = self.ids().filter(|&id| self.varies(id) && !is_decided[id.index()]);
+        terms
+            .filter(|&id| self.node(id).is_computed() && self.ty(id).is_number() && is_fallible(id))
+            .collect()
     }
 
     /// Whether a node's value depends on a decision or a parameter.

@@ -24,7 +24,8 @@ impl Program {
     }
 
     /// As [`Program::model`], with some globals as numbers of the model that [`Model::set`] can
-    /// change, by way of [`Model::expr`]. An integer stays an integer.
+    /// change, by way of [`Model::expr`]. An integer stays an integer. What is computed from them
+    /// follows a model's rules: `&&` skips nothing, and `5 % 0` is undefined, not an error.
     ///
     /// Gives `None` if a parameter does more than feed a number into the model: if it sizes a loop,
     /// steers a branch, bounds a decision or is stored with `=`. Build a model for each value then.

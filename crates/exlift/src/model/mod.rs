@@ -109,6 +109,14 @@ impl Model {
         self.id(expr).is_ok_and(|id| self.graph(|graph| graph.domain(id).is_some()))
     }
 
+    /// What a parametric model computes by a model's rules, where plain numbers have others. While
+    /// none of these is undefined, it agrees with the model built for the parameters' values.
+    #[doc(hidden)]
+    pub fn fallible_parameter_terms(&self) -> Vec<Expr> {
+        let terms = self.graph(Graph::fallible_parameter_terms);
+        terms.into_iter().map(|id| self.wrap(id)).collect()
+    }
+
     /// The least and the greatest value of a decision that is a number.
     pub fn bounds(&self, decision: Expr) -> Option<(f64, f64)> {
         let id = self.id(decision).ok()?;

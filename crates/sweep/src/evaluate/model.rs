@@ -157,13 +157,24 @@ struct Built {
     /// For each input, its position among the decisions.
     ordinals: Vec<Option<usize>>,
     gradient: Vec<f64>,
+    /// Where one of these is undefined, only a model built for that point tells what holds.
+    fallible: Vec<Expr>,
 }
 
 impl Built {
-    fn new(evaluator: &ModelEvaluator, row: &[Value]) -> exlift::Result<Built> {
+    /// With its parameters left open, where there are some and they allow it.
+    fn reusable(evaluator: &ModelEvaluator, row: &[Value]) -> exlift::Result<Built> {
         let recipe = &evaluator.recipe;
         let has_parameters = recipe.inputs.iter().any(|&(_, role, _)| role == Role::Parameter);
-        let parametric = has_parameters.then(|| recipe.parametric(row)).flatten();
+        Built::new(evaluator, row, has_parameters.then(|| recipe.parametric(row)).flatten())
+    }
+
+    fn new(
+        evaluator: &ModelEvaluator,
+        row: &[Value],
+        parametric: Option<Model>,
+    ) -> exlift::Result<Built> {
+        let recipe = &evaluator.recipe;
         let is_parametric = parametric.is_some();
         let model = parametric.map_or_else(|| recipe.plain(row), Ok)?;
         let input = |((name, role, _), value): (&(String, Role, Value), &Value)| match role {
@@ -184,6 +195,7 @@ impl Built {
                 .map(|&(target, _)| decisions.iter().position(|&it| Some(it) == target))
                 .collect(),
             gradient: vec![0.0; decisions.len()],
+            fallible: if is_parametric { model.fallible_parameter_terms() } else { Vec::new() },
             inputs,
             model,
         })
@@ -207,6 +219,11 @@ impl Built {
             self.inputs.iter().zip(row).zip(&evaluator.recipe.inputs)
         {
             target.map_or(Ok(()), |target| set(model, name, target, value))?;
+        }
+        for &term in &self.fallible {
+            if model.value(term)? == Value::Nil {
+                return Built::new(evaluator, row, None)?.read(evaluator, row, values);
+            }
         }
         let mut differentiated = None;
         for (reading, expr) in evaluator.readings.iter().zip(&self.readings) {
@@ -246,7 +263,7 @@ impl ModelWorker<'_> {
     fn read(&mut self, row: &[Value], values: &mut Vec<Value>) -> exlift::Result<()> {
         let built = match self.built.take().filter(|built| built.fits(row)) {
             Some(built) => built,
-            None => Built::new(self.evaluator, row)?,
+            None => Built::reusable(self.evaluator, row)?,
         };
         self.built.insert(built).read(self.evaluator, row, values)
     }
