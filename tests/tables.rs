@@ -1,22 +1,42 @@
-//! Tables through the command: its flags, its exit codes and the manual's example.
+//! Tables through the command: its flags, its notes and its exit codes.
 
 use std::fs;
 
-use crate::support::{Outcome, exlift, exlift_with_input, root};
+use crate::support::{Outcome, exlift, exlift_with_input};
 
 fn sweep(formula: &str, table: &str, flags: &[&str]) -> Outcome {
     exlift_with_input(&[&["sweep", formula, "--from", "-"], flags].concat(), table)
 }
 
 #[test]
-fn the_example_of_the_manual() {
-    let (table, formula) = ("Pump test\nSite;Flow (m3/s)\nA;1,50\nB;NA\n", "3600 * `Flow (m3/s)`");
-    let outcome = sweep(formula, table, &[]);
+fn a_skipped_title_gets_a_note() {
+    let outcome = sweep("2 * x", "Pump test\nsite;x\nA;1,50\n", &[]);
     assert!(outcome.stderr.contains("line 2 as the header"), "{}", outcome.stderr);
-    let command =
-        format!("$ printf '{}' | exlift sweep '{formula}' --from -", table.escape_default());
-    let manual = fs::read_to_string(root().join("docs/tables.md")).unwrap();
-    assert!(manual.contains(&format!("{command}\n{}```", outcome.success())));
+    assert_eq!(outcome.success(), "site,x,value\nA,1.50,3\n");
+}
+
+#[test]
+fn a_column_that_may_be_misread_gets_a_warning() {
+    for (formula, table, flags, warning) in [
+        ("e * m", "E,m\n5,2\n", &[][..], "write `E` to read that column"),
+        ("x + y", "x,y\n1,2 kg\n1,3 kg\n1,4\n", &[], "column `y` is read as text"),
+        ("x", "A,1\nB,2\n", &["--names", "n,x"], "--header-row 0"),
+        ("value = x; value + 1", "x\n1\n", &[], "not the variable"),
+    ] {
+        let outcome = sweep(formula, table, flags);
+        assert!(outcome.status == 0 && outcome.stderr.contains(warning), "{}", outcome.stderr);
+    }
+    assert_eq!(sweep("e * E", "E\n5\n", &[]).stderr, "");
+    assert_eq!(sweep("y", "y\na\nb\n4\n", &["--type", "y=string"]).stderr, "");
+}
+
+#[test]
+fn every_dialect_reads_any_name_between_backticks() {
+    for dialect in ["hxm", "aprepro", "jayvee", "alore", "numpy"] {
+        let flags = ["--dialect", dialect, "--select", "`Flow, total`,value"];
+        let rows = sweep("`Flow, total` * 2", "\"Flow, total\",y\n1.25,2\n", &flags).success();
+        assert_eq!(rows, "\"Flow, total\",value\n1.25,2.5\n", "{dialect}");
+    }
 }
 
 #[test]

@@ -88,3 +88,9 @@ fn a_very_long_spec_gets_a_short_message() {
         assert!(message.len() < 500, "{message}");
     }
 }
+
+#[test]
+fn a_huge_unknown_name_gets_a_short_message() {
+    let folder = Folder::with("name.hxm", &"a".repeat(100_000));
+    assert!(folder.sweep("name.hxm", "--vary x=1,2").failure(1).len() < 1000);
+}

@@ -56,7 +56,7 @@ pub(crate) struct Sweep {
     types: Vec<(String, Kind)>,
 
     /// The columns [default: the inputs, each name assigned at top level, and `value`]
-    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = ROWS)]
+    #[arg(long, value_name = "A,B", help_heading = ROWS)]
     select: Vec<String>,
     /// Keep the rows where this holds
     #[arg(long = "where", value_name = "EXPR", allow_hyphen_values = true, help_heading = ROWS)]
@@ -143,7 +143,7 @@ impl Sweep {
             vary: self.vary.clone(),
             sampling: Sampling { samples: self.samples, method: self.method, seed: self.seed },
             types: self.types.clone(),
-            select: self.select.iter().map(|text| name(text)).collect(),
+            select: self.select.iter().flat_map(|list| names(list)).collect(),
             filter: self.filter.clone(),
             gradient: self.grad,
             on_error: self.on_error,
@@ -164,6 +164,16 @@ impl Sweep {
 /// A name, which may stand in backticks as it does in a formula.
 fn name(text: &str) -> String {
     text.trim().trim_matches('`').to_owned()
+}
+
+/// The names between the commas that stand outside backticks.
+fn names(list: &str) -> impl Iterator<Item = String> {
+    let mut is_quoted = false;
+    let parts = list.split(move |character| {
+        is_quoted ^= character == '`';
+        character == ',' && !is_quoted
+    });
+    parts.map(name)
 }
 
 fn vary(text: &str) -> std::result::Result<(String, Vary), &'static str> {

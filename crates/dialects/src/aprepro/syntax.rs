@@ -17,6 +17,8 @@ pub(super) enum Token {
     #[regex(r"([0-9]+|[0-9]*\.[0-9]*)([eE][+-]?[0-9]+)?")]
     Number,
     #[regex(r"[A-Za-z_][A-Za-z0-9_:]*")]
+    // Only in a formula: between a template's braces a backtick is a stray.
+    #[regex(r"`[^`\r\n]+`")]
     Name,
     #[regex(r#""[^"\n]*"|'[^']*'"#)]
     Text,
@@ -313,5 +315,7 @@ fn element(parser: &mut Parser, children: &mut Vec<NodeId>) -> Parsed<Kind> {
 /// Whether `text` is one name.
 pub(super) fn is_name(text: &str) -> bool {
     let mut lexer = Token::lexer(text);
-    lexer.next() == Some(Ok(Token::Name)) && lexer.span().len() == text.len()
+    !text.starts_with('`')
+        && lexer.next() == Some(Ok(Token::Name))
+        && lexer.span().len() == text.len()
 }

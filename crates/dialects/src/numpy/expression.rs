@@ -146,10 +146,13 @@ impl<'a> Resolver<'a> {
             "True" => Step::Literal(Literal::Bool(true)),
             "False" => Step::Literal(Literal::Bool(false)),
             "None" if self.tree.ids().len() > 1 => Step::Unused,
-            name => Step::Variable(*self.positions.entry(name).or_insert_with(|| {
-                self.expression.names.push((name.into(), span));
-                self.expression.names.len() - 1
-            })),
+            written => {
+                let name = written.trim_matches('`');
+                Step::Variable(*self.positions.entry(name).or_insert_with(|| {
+                    self.expression.names.push((name.into(), span));
+                    self.expression.names.len() - 1
+                }))
+            }
         }
     }
 

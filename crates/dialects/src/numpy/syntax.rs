@@ -17,6 +17,7 @@ use super::operation::Operation as O;
 #[logos(skip(r"#[^\n]*", allow_greedy = true))]
 pub(super) enum Token {
     #[regex(r"[\p{XID_Start}_]\p{XID_Continue}*")]
+    #[regex(r"`[^`\r\n]+`")]
     Name,
     #[regex(r"([0-9](_?[0-9])*(\.([0-9](_?[0-9])*)?)?|\.[0-9](_?[0-9])*)([eE][-+]?[0-9](_?[0-9])*)?[jJ]?")]
     #[regex(r"0[xX](_?[0-9a-fA-F])+|0[oO](_?[0-7])+|0[bB](_?[01])+")]

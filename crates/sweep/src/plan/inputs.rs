@@ -110,6 +110,36 @@ impl<'a> Uses<'a> {
         unused.filter_map(|(name, _)| self.unread(name, "is given")).collect()
     }
 
+    /// A warning for each column that the source may not see as its author meant.
+    pub(super) fn doubtful_columns(&self, inputs: &[Input], schema: &Schema) -> Vec<String> {
+        let is_input = |at| inputs.iter().any(|input| input.origin == Origin::Column(at));
+        let builtins =
+            self.read.iter().filter(|name| !self.free.contains(*name) && !self.is_result(name));
+        let hidden = builtins.filter_map(|name| {
+            let at = schema.find(name).ok()?.filter(|&at| !is_input(at))?;
+            let column = &schema.columns()[at].name;
+            (column != name).then(|| {
+                format!("`{name}` is the built-in constant; write `{column}` to read that column")
+            })
+        });
+        let texts = inputs.iter().filter_map(|input| match input.origin {
+            Origin::Column(at) if input.declared == Type::Text => Some(&schema.columns()[at]),
+            _ => None,
+        });
+        let mixed = texts.filter(|column| column.has_stray_numbers).map(|column| {
+            let name = exlift_syntax::excerpt(&column.name);
+            format!("column `{name}` is read as text, though some of its cells are numbers; --type settles that")
+        });
+        hidden.chain(mixed).collect()
+    }
+
+    /// A warning if the last expression takes the column of a name that the source assigns.
+    pub(super) fn hidden_value(&self) -> Option<String> {
+        (self.program.has_value() && self.program.assigned_names().contains(&"value")).then(|| {
+            "the column `value` holds the last expression, not the variable of that name".into()
+        })
+    }
+
     fn unread(&self, name: &str, how: &str) -> Option<String> {
         if self.free.contains(name) {
             None
@@ -141,6 +171,7 @@ impl<'a> Uses<'a> {
         let notes = match schema {
             Some(schema) => unbound.take(5).filter_map(|name| Some(format!("note: {}", schema.require(name).err()?))).collect(),
             None => Vec::from_iter(unbound.next().map(|name| {
+                let name = exlift_syntax::excerpt(name);
                 format!("note: give it a value with {name}=VALUE, --vary {name}=SPEC or a column of --from")
             })),
         };

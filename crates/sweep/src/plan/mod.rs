@@ -97,12 +97,16 @@ impl Plan {
             schema,
             sources,
         };
-        let Compiled { evaluator, guard, render, selection, warnings } = if program.builds_model() {
-            let head = table.as_ref().and_then(|table| table.head.clone());
-            model::compile(&context, &mut uses, first_row(&design, &inputs, head)?, &inputs)?
-        } else {
-            formula::compile(&context, &mut uses, &mut inputs)?
-        };
+        let Compiled { evaluator, guard, render, selection, mut warnings } =
+            if program.builds_model() {
+                let head = table.as_ref().and_then(|table| table.head.clone());
+                model::compile(&context, &mut uses, first_row(&design, &inputs, head)?, &inputs)?
+            } else {
+                formula::compile(&context, &mut uses, &mut inputs)?
+            };
+        warnings
+            .extend(schema.into_iter().flat_map(|schema| uses.doubtful_columns(&inputs, schema)));
+        warnings.extend(uses.hidden_value());
 
         let rows = table.as_ref().map_or(Some(1), |table| table.rows);
         let points = rows.map(|rows| multiply_points(rows, design.points())).transpose()?;

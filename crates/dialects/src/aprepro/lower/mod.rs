@@ -141,7 +141,7 @@ impl<'s> Lowerer<'s> {
     }
 
     fn variable(&mut self, name: &str) -> GlobalId {
-        let known = self.builder.module().globals.len();
+        let (name, known) = (name.trim_matches('`'), self.builder.module().globals.len());
         let id = self.builder.global(name);
         if id.index() == known {
             let global = self.builder.global_mut(id);
