@@ -127,3 +127,18 @@ fn few_samples_give_wide_intervals_whatever_the_offset() {
         assert_near(&shares["S1_conf"], 0.2, 0.1);
     }
 }
+
+#[test]
+fn integers_beyond_floats_are_ordered_exactly() {
+    let axis = "--vary x=1700000000000000001..1700000000000009000";
+    for source in ["x", "0 - x"] {
+        let (first, last) = (1700000000000000001_i64, 1700000000000009000);
+        let [least, greatest] = if source == "x" { [first, last] } else { [last, first] };
+        let stats = &json(sweep(source, &format!("{axis} --stats --json")))["value"];
+        assert_eq!([&stats["argmin"]["x"], &stats["argmax"]["x"]], [least, greatest]);
+        for (flag, best) in [("--top", greatest), ("--bottom", least)] {
+            let rows = sweep(source, &format!("{axis} {flag} 1 --select x,value")).success();
+            assert!(rows.starts_with(&format!("x,value\n{best},")), "{rows}");
+        }
+    }
+}

@@ -141,9 +141,11 @@ impl Plan {
             Some((value, names.zip(inputs.iter().cloned()).collect()))
         };
         let quantiles = match (&tally.sketch, &tally.least, &tally.greatest) {
-            (Some(sketch), Some(least), Some(greatest)) => {
-                sketch.quantiles(&self.reductions.quantiles, least.value, greatest.value)
-            }
+            (Some(sketch), Some(least), Some(greatest)) => sketch.quantiles(
+                &self.reductions.quantiles,
+                least.number.value,
+                greatest.number.value,
+            ),
             _ => Vec::new(),
         };
         let count = moments.count + texts;

@@ -94,6 +94,11 @@ impl<'a> View<'a> {
         self.value(row).into()
     }
 
+    /// A cell that is an integer.
+    pub(crate) fn whole(&self, row: usize) -> Option<i64> {
+        if let Value::Int(whole) = self.value(row) { Some(whole) } else { None }
+    }
+
     /// The cells as floats, with NaN where there is no number or the row is not kept.
     pub(crate) fn numbers<'b>(&self, kept: Option<&[bool]>, buffer: &'b mut Vec<f64>) -> &'b [f64]
     where

@@ -123,8 +123,8 @@ pub(super) fn histogram<B: DrawingBackend>(canvas: &mut Canvas<B>, output: &str,
     let known = known.and_then(|(sketch, (least, greatest))| {
         Some((
             sketch,
-            (least.value, greatest.value),
-            sketch.finite_range(least.value, greatest.value)?,
+            (least.number.value, greatest.number.value),
+            sketch.finite_range(least.number.value, greatest.number.value)?,
         ))
     });
     let Some((sketch, range, (mut low, mut high))) = known else {

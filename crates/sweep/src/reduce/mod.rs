@@ -4,6 +4,7 @@
 //! has the same bits however the points were cut into parts.
 
 mod envelope;
+mod exact;
 mod indices;
 mod moments;
 mod ranking;
@@ -12,6 +13,7 @@ mod tally;
 mod tree;
 
 pub use envelope::{Bins, Envelope};
+pub use exact::Exact;
 pub use indices::{Indices, Origin, SaltelliSums, Shares};
 pub use moments::Moments;
 pub use ranking::Ranking;

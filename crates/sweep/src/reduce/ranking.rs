@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::Exact;
 use crate::Cell;
 
 /// Keeps the best rows of a range of points. Of equal values the earlier is better; NaN never counts.
@@ -11,15 +12,20 @@ pub struct Ranking {
     /// -1 where the least values are the best, else 1.
     sign: f64,
     /// A score that `wanted` earlier rows have reached, or NaN.
-    bar: f64,
+    bar: Exact,
     /// Scores and their rows. Rows of equal score are in the order of their points.
-    rows: Vec<(f64, Vec<Cell>)>,
+    rows: Vec<(Exact, Vec<Cell>)>,
 }
 
 impl Ranking {
     /// Keeps the `wanted` rows of greatest value, or else of least.
     pub fn new(wanted: usize, greatest: bool) -> Ranking {
-        Ranking { wanted, sign: if greatest { 1.0 } else { -1.0 }, bar: f64::NAN, rows: Vec::new() }
+        Ranking {
+            wanted,
+            sign: if greatest { 1.0 } else { -1.0 },
+            bar: Exact::NAN,
+            rows: Vec::new(),
+        }
     }
 
     /// An empty ranking for later points, which must beat the rows of this one.
@@ -27,15 +33,24 @@ impl Ranking {
         Ranking { rows: Vec::new(), ..*self }
     }
 
-    /// Takes in the next points. `row` gives the cells of one of them.
-    pub fn push(&mut self, values: &[f64], row: impl Fn(usize) -> Vec<Cell>) {
-        let scores = values.iter().map(|value| self.sign * value + 0.0).zip(0..);
-        let mut entrants: Vec<(f64, usize)> = scores
-            .filter(|&(score, _)| score > self.bar || self.bar.is_nan() && !score.is_nan())
+    /// Takes in the next points. Of one of them, `whole` gives the value if that is an integer, and
+    /// `row` the cells.
+    pub fn push(
+        &mut self,
+        values: &[f64],
+        whole: impl Fn(usize) -> Option<i64>,
+        row: impl Fn(usize) -> Vec<Cell>,
+    ) {
+        let (sign, bar) = (self.sign, self.bar);
+        let is_open = bar.value.is_nan();
+        let mut entrants: Vec<(Exact, usize)> = (values.iter().zip(0..))
+            .filter(|&(value, _)| sign * value >= bar.value || is_open && !value.is_nan())
+            .map(|(&value, at)| (Exact::new(value, || whole(at)).signed(sign), at))
+            .filter(|&(score, _)| score > bar || is_open)
             .collect();
         if entrants.len() > self.wanted {
             entrants.select_nth_unstable_by(self.wanted, |a, b| {
-                b.0.total_cmp(&a.0).then(a.1.cmp(&b.1))
+                a.0.descending(&b.0).then(a.1.cmp(&b.1))
             });
             entrants.truncate(self.wanted);
             entrants.sort_unstable_by_key(|&(_, at)| at);
@@ -54,7 +69,7 @@ impl Ranking {
         self.rows.into_iter().map(|(_, row)| row).collect()
     }
 
-    fn extend(&mut self, rows: impl IntoIterator<Item = (f64, Vec<Cell>)>) {
+    fn extend(&mut self, rows: impl IntoIterator<Item = (Exact, Vec<Cell>)>) {
         self.rows.extend(rows);
         if self.rows.len() / 2 >= self.wanted {
             self.prune();
@@ -62,7 +77,7 @@ impl Ranking {
     }
 
     fn prune(&mut self) {
-        self.rows.sort_by(|a, b| b.0.total_cmp(&a.0));
+        self.rows.sort_by(|a, b| a.0.descending(&b.0));
         self.rows.truncate(self.wanted);
         if let Some(last) = self.rows.last().filter(|_| self.rows.len() == self.wanted) {
             self.bar = last.0;

@@ -4,16 +4,23 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch};
 use serde::{Deserialize, Serialize};
 
-use super::{LANES, Moments, Sketch, Tree, load};
+use super::{Exact, LANES, Moments, Sketch, Tree, load};
 use crate::Cell;
 
 /// The least or greatest value, at the first point that has it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Extreme {
     /// The value.
-    pub value: f64,
+    pub number: Exact,
     /// The point's cells.
     pub row: Vec<Cell>,
+}
+
+impl Extreme {
+    /// Whether a later number is more extreme. `sign` is -1 for the least value, else 1.
+    fn yields(known: &Option<Extreme>, later: Exact, sign: f64) -> bool {
+        known.as_ref().is_none_or(|known| later.signed(sign) > known.number.signed(sign))
+    }
 }
 
 /// The statistics of one output over a range of points. NaN stands for no value.
@@ -34,13 +41,14 @@ impl Tally {
         Tally { moments: Tree::new(start, 1), least: None, greatest: None, sketch }
     }
 
-    /// Takes in the next points. `row` gives the cells to remember of one of them.
-    pub fn push(&mut self, values: &[f64], mut row: impl FnMut(usize) -> Vec<Cell>) {
-        let level = Level::new();
-        let mut extreme = |value: f64| {
-            let at = dispatch!(level, simd => position(simd, values, value))?;
-            Some(Extreme { value: values[at], row: row(at) })
-        };
+    /// Takes in the next points. Of one of them, `whole` gives the value if that is an integer, and
+    /// `row` the cells to remember.
+    pub fn push(
+        &mut self,
+        values: &[f64],
+        whole: impl Fn(usize) -> Option<i64>,
+        mut row: impl FnMut(usize) -> Vec<Cell>,
+    ) {
         let (mut low, mut high, mut rest) = (f64::INFINITY, f64::NEG_INFINITY, values);
         while let Some(block) = rest.split_off(..self.moments.left_in_block().min(rest.len()))
             && !block.is_empty()
@@ -49,11 +57,21 @@ impl Tally {
             self.moments.push_summarised(&[block], || moments);
             (low, high) = (low.min(bounds[0]), high.max(bounds[1]));
         }
-        if self.least.as_ref().is_none_or(|least| low < least.value) {
-            self.least = extreme(low);
-        }
-        if self.greatest.as_ref().is_none_or(|greatest| high > greatest.value) {
-            self.greatest = extreme(high);
+        for (known, bound, sign) in [(&mut self.least, low, -1.0), (&mut self.greatest, high, 1.0)]
+        {
+            let exact = |at: usize| Exact::new(values[at], || whole(at));
+            let beats = |number: Exact| Extreme::yields(known, number, sign);
+            let at = if Exact::may_be_rounded(bound) {
+                let ties = (0..values.len()).filter(|&at| values[at] == bound);
+                ties.min_by(|&a, &b| exact(a).signed(sign).descending(&exact(b).signed(sign)))
+            } else if beats(Exact::new(bound, || None)) {
+                dispatch!(Level::new(), simd => position(simd, values, bound))
+            } else {
+                None
+            };
+            if let Some(at) = at.filter(|&at| beats(exact(at))) {
+                *known = Some(Extreme { number: exact(at), row: row(at) });
+            }
         }
         if let Some(sketch) = &mut self.sketch {
             sketch.push(values);
@@ -67,7 +85,7 @@ impl Tally {
             [(&mut self.least, next.least, -1.0), (&mut self.greatest, next.greatest, 1.0)]
         {
             if let Some(other) = other
-                && own.as_ref().is_none_or(|own| sign * other.value > sign * own.value)
+                && Extreme::yields(own, other.number, sign)
             {
                 *own = Some(other);
             }

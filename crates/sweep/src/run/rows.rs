@@ -183,8 +183,9 @@ impl Plan {
         }
         let mut thread = Thread::new(self);
         thread.evaluate(&Points::new(self, self.head().map(PieceRows::Shared))?, 0, len, false)?;
+        let fits_float = |whole: i64| whole.unsigned_abs() <= 1 << 53;
         let kind = |view: &View| match common_kind((0..len).map(|row| view.cell(row))) {
-            Kind::Int => Kind::Float,
+            Kind::Int if (0..len).filter_map(|row| view.whole(row)).all(fits_float) => Kind::Float,
             kind => kind,
         };
         Ok(thread.evaluator.results().columns.iter().map(kind).collect())

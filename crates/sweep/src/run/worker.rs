@@ -183,12 +183,16 @@ pub(super) fn gather(
         let values = results.columns[output].numbers(kept, buffer);
         gathered.texts += results.columns[output].texts(kept);
         if let Some(tally) = &mut gathered.tally {
-            tally.push(values, |row| {
-                let picks = plan.selection.coordinates.iter();
-                let find = || picks.map(|&(_, pick)| cell(pick, row)).collect();
-                let known: &Vec<Cell> = coordinates.entry(row).or_insert_with(find);
-                [&known[..], &[cell(Pick::Output(output), row)]].concat()
-            });
+            tally.push(
+                values,
+                |row| results.columns[output].whole(row),
+                |row| {
+                    let picks = plan.selection.coordinates.iter();
+                    let find = || picks.map(|&(_, pick)| cell(pick, row)).collect();
+                    let known: &Vec<Cell> = coordinates.entry(row).or_insert_with(find);
+                    [&known[..], &[cell(Pick::Output(output), row)]].concat()
+                },
+            );
         }
         if let Some(envelope) = &mut gathered.envelope {
             let bins: Vec<_> = plan.plot_axes.iter().map(|axis| axis.bins).collect();
@@ -197,6 +201,7 @@ pub(super) fn gather(
     }
     if let (Some(ranking), Some(output)) = (&mut partial.ranking, plan.selection.ranked) {
         let row = |row| plan.selection.shown.iter().map(|&(_, pick)| cell(pick, row)).collect();
-        ranking.push(results.columns[output].numbers(kept, buffer), row);
+        let column = results.columns[output];
+        ranking.push(column.numbers(kept, buffer), |row| column.whole(row), row);
     }
 }

@@ -12,7 +12,11 @@ fn tally(values: &[f64], cuts: &[usize]) -> Tally {
     let ends: Vec<usize> = [&[0], cuts, &[values.len()]].concat();
     for range in ends.windows(2) {
         let mut part = Tally::new(range[0] as u64, Some(Sketch::default()));
-        part.push(&values[range[0]..range[1]], |at| vec![Cell::Int((range[0] + at) as i64)]);
+        part.push(
+            &values[range[0]..range[1]],
+            |_| None,
+            |at| vec![Cell::Int((range[0] + at) as i64)],
+        );
         whole.append(rmp_serde::from_slice(&rmp_serde::to_vec(&part).unwrap()).unwrap());
     }
     whole
@@ -30,7 +34,7 @@ fn cuts_change_no_bit() {
         let tally = tally(&values, cuts);
         let (least, greatest) = (tally.least.as_ref().unwrap(), tally.greatest.as_ref().unwrap());
         let sketch = tally.sketch.as_ref().unwrap();
-        let quantiles = sketch.quantiles(&[0.1, 0.5], least.value, greatest.value);
+        let quantiles = sketch.quantiles(&[0.1, 0.5], least.number.value, greatest.number.value);
         format!("{:?} {least:?} {greatest:?} {quantiles:?}", tally.moments())
     };
     let whole = summary(&[]);
@@ -108,7 +112,7 @@ fn a_ranking_keeps_the_earliest_of_the_best() {
         let mut whole = Ranking::new(4, greatest);
         for (part, values) in values.chunks(25).enumerate() {
             let mut next = whole.successor();
-            next.push(values, |at| vec![Cell::Int((25 * part + at) as i64)]);
+            next.push(values, |_| None, |at| vec![Cell::Int((25 * part + at) as i64)]);
             whole.append(next);
         }
         assert_eq!(whole.finish(), expected.map(|point| vec![Cell::Int(point)]));
