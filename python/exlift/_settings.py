@@ -1,5 +1,6 @@
 """What `compile`, `sweep` and `model` tell the engine."""
 
+import copy
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -26,6 +27,7 @@ class Settings:
         """Leaves out what is None, and copies mappings so that later changes have no effect."""
         kept = {name: value for name, value in given.items() if value is not None}
         kept.update({name: dict(it) for name, it in kept.items() if isinstance(it, Mapping)})
+        kept["constants"] = copy.deepcopy(kept.get("constants", {}))
         return cls(**kept)
 
     @property

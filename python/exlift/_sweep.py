@@ -34,7 +34,7 @@ def sweep(
     grad: bool = False,
     on_error: str = "stop",
     stats: bool = False,
-    quantiles: Iterable[float] = (),
+    quantiles: float | Iterable[float] = (),
     top: int | None = None,
     bottom: int | None = None,
     by: str | None = None,
@@ -72,7 +72,8 @@ def sweep(
         limits=limits,
         allow_files=allow_files,
     )
-    ranking, probabilities = _ranking(top, bottom, by), list(quantiles)
+    ranking = _ranking(top, bottom, by)
+    probabilities = list(quantiles) if isinstance(quantiles, Iterable) else [quantiles]
     summarises = stats or sensitivity or bool(probabilities)
     is_sharded = client is not None or shards is not None or parts is not None
     if parts is not None and (output is not None or ranking):

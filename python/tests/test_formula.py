@@ -125,3 +125,10 @@ def test_errors_show_the_place(threads):
         exlift.compile("while (true) {} 1", limits={"steps": 1000})()
     with pytest.raises(exlift.UsageError, match="steps"):
         exlift.compile("1", limits={"step": 1})
+
+
+def test_a_pickle_has_the_constants_that_were_compiled():
+    weights = [1, 2]
+    formula = exlift.compile("x * w[1]", constants={"w": weights})
+    weights[1] = 9
+    assert pickle.loads(pickle.dumps(formula))(1) == formula(1) == 2

@@ -75,3 +75,19 @@ def test_errors():
         exlift.sweep("x + y", {"x": "1..2"})
     with pytest.raises(exlift.UsageError, match="method"):
         exlift.sweep("x", {"x": "uniform(0, 1)"}, samples=4, method="grid")
+
+
+def test_an_unknown_selection_is_a_usage_error():
+    with pytest.raises(exlift.UsageError, match="`z`"):
+        exlift.sweep("x", {"x": "1..2"}, select=["z"])
+
+
+def test_one_quantile_needs_no_list():
+    assert exlift.sweep("x", {"x": "1..3"}, quantiles=0.5) == exlift.sweep(
+        "x", {"x": "1..3"}, quantiles=[0.5]
+    )
+
+
+def test_a_large_integer_of_a_dynamic_type_keeps_its_digits():
+    rows = exlift.sweep('m = {"a" : n}; m["a"]', {"n": [2**53 + 1]}, select=["value"])
+    assert rows["value"].to_pylist() == [2**53 + 1]

@@ -68,7 +68,11 @@ impl Plan {
         let picture = picture.transpose().map_err(|error| exception(py, error))?;
         let mut sweep = request.into_sweep()?;
         sweep.shard = shard.and_then(|(number, count)| Shard::new(number, count));
-        let plan = py.detach(|| sweep.plan()).map_err(|error| exception(py, error))?;
+        let plan = py.detach(|| sweep.plan()).map_err(|error| match error {
+            // Nothing has been evaluated yet, so the arguments are at fault.
+            Error::Data(message) => exception(py, Error::Usage(message)),
+            error => exception(py, error),
+        })?;
         let (points, warnings) = (plan.points(), plan.warnings().to_vec());
         Ok(Plan { plan: plan.into(), picture, points, warnings })
     }
