@@ -25,7 +25,7 @@ fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
 }
 
 /// Runs a page's commands in order in `folder`. Gives each with what is shown and what came out.
-pub fn run_commands(page: &str, folder: &Path) -> Vec<(String, String, Outcome)> {
+fn run_commands(page: &str, folder: &Path) -> Vec<(String, String, Outcome)> {
     std::os::unix::fs::symlink(root().join("examples"), folder.join("examples")).unwrap();
     let programs = Path::new(env!("CARGO_BIN_EXE_exlift")).parent().unwrap();
     let mut definitions = format!("PATH='{}':$PATH\n", programs.display());
@@ -65,6 +65,18 @@ fn commands_print_what_is_shown() {
         }
     }
     assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+/// The README's first command, on the binary that is built already.
+#[test]
+fn the_first_command_of_the_readme_writes_the_rows_that_are_shown() {
+    let readme = fs::read_to_string(root().join("README.md")).unwrap();
+    let (_, arguments) = blocks(&readme, "sh")[0].split_once("cargo run --release --").unwrap();
+    let page =
+        format!("```console\n$ exlift{} && cat out.csv\n```", arguments.lines().next().unwrap());
+    let folder = tempfile::tempdir().unwrap();
+    let rows = run_commands(&page, folder.path()).remove(0).2.success();
+    assert!(rows.lines().count() > 1 && readme.contains(&format!("\n{rows}```")), "{rows}");
 }
 
 /// A program's output stands in the comments after its `println`s.

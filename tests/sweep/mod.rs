@@ -1,7 +1,6 @@
 //! `exlift sweep`.
 
 mod long_runs;
-mod manual;
 mod models;
 mod pictures;
 mod reductions;
