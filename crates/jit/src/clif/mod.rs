@@ -9,20 +9,43 @@ use cranelift::codegen::Context;
 use cranelift::codegen::control::ControlPlane;
 use cranelift::codegen::isa::TargetIsa;
 use cranelift::prelude::{FunctionBuilder, FunctionBuilderContext};
-use exlift_ir::kernel::Kernel;
+use exlift_ir::kernel::{Kernel, Op};
 
 pub(crate) use isa::{Effort, isa};
 use translate::Translator;
 
-use crate::abi::{Callees, Form};
+use crate::abi::{Callees, FRAME_LIMIT, Form};
 use crate::memory::Executable;
 use crate::{Error, Target};
 
 /// Compiles an expanded kernel.
 pub(crate) fn compile(kernel: &Kernel, form: Form, target: Target) -> Result<Executable, Error> {
+    // Cranelift takes quadratic time to lay out such a frame.
+    let value_size = if form == Form::Columns { 16 } else { 8 };
+    if most_alive(kernel) * value_size > FRAME_LIMIT {
+        return Err(Error::TooLarge);
+    }
     let isa = isa(target, Effort::AsWritten)?;
     let (context, callees) = build(kernel, form, target, &*isa);
     Executable::compile(target, isa, &mut [context], callees)
+}
+
+/// The most computed values that wait for a later operation at one time.
+fn most_alive(kernel: &Kernel) -> usize {
+    let ops = kernel.ops();
+    let mut is_alive = vec![false; ops.len()];
+    let (mut alive, mut most) = (0, 0);
+    for (index, op) in ops.iter().enumerate().rev() {
+        alive -= usize::from(is_alive[index]);
+        for operand in op.operands() {
+            let is_computed = !matches!(ops[operand.index()], Op::Const(..) | Op::Input(_));
+            if is_computed && !std::mem::replace(&mut is_alive[operand.index()], true) {
+                alive += 1;
+            }
+        }
+        most = most.max(alive);
+    }
+    most
 }
 
 /// Compiles a kernel once more, for the text that would slow every other compilation down.

@@ -76,6 +76,10 @@ fn large_kernels_work_or_are_refused_on_a_small_stack() {
             check_all_forms(&many_inputs, target, 19);
             check_all_forms(&many_spills, target, 19);
         }
+        let far_too_crowded = crowded(40_000, |_, live| live[0]);
+        for target in targets() {
+            assert_eq!(ColumnCode::compile(&far_too_crowded, target).err(), Some(Error::TooLarge));
+        }
         let host = Target::host();
         if FloatCode::compile(&many_inputs, host).unwrap().emitter().starts_with("wide") {
             let chain = of_floats(2, |builder, x| sum(builder, &x.repeat(50_000)));
