@@ -7,6 +7,11 @@ use serde_json::Value;
 
 use crate::support::{exlift_with_input, root};
 
+/// The cases come from x86-64, and the sign of a new NaN is the CPU's choice.
+fn comparable(output: &str) -> String {
+    if cfg!(target_arch = "x86_64") { output.to_owned() } else { output.replace("-nan", "nan") }
+}
+
 fn fault(case: &Value, backend: &str) -> Option<String> {
     let text = |key: &str| case[key].as_str();
     let variables = case["vars"].as_object().into_iter().flatten();
@@ -16,7 +21,7 @@ fn fault(case: &Value, backend: &str) -> Option<String> {
     arguments.extend(variables.iter().map(String::as_str));
     let got = exlift_with_input(&arguments, text("source").unwrap());
     let good = match text("stdout") {
-        Some(wanted) => got.status == 0 && got.stdout == wanted,
+        Some(wanted) => got.status == 0 && comparable(&got.stdout) == comparable(wanted),
         None => got.status == 1 && !got.stderr.trim().is_empty(),
     };
     let (id, wanted) = (&case["id"], text("stdout").unwrap_or("an error"));
