@@ -52,6 +52,15 @@ impl Translator<'_> {
         let (instruction, site) = (self.code().instructions[position], self.code().sites[position]);
         let operator = site.operator.map(|operator| &**module.operator(operator));
         let (to, value) = match instruction {
+            // The end of a `&&` or `||`. Its test then has one way out, and is no branch at all.
+            I::Move { to, from }
+                if self.code().is_temporary(to)
+                    && let Some(&truth @ Shape::Truth(_)) =
+                        self.point.shapes.get(&self.place(from)) =>
+            {
+                self.point.shapes.insert(self.place(to), truth);
+                return Some(Next::At(position + 1));
+            }
             I::Move { to, from } => (self.place(to), self.read(from)?),
             I::GetShared { to, from } => (self.place(to), self.read_place(self.captured(from)?)?),
             I::SetShared { to, from } => (self.captured(to)?, self.read(from)?),
