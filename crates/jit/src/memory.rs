@@ -4,11 +4,13 @@ use std::mem::ManuallyDrop;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use cranelift::codegen::Context;
+use cranelift::codegen::control::ControlPlane;
 use cranelift::codegen::isa::OwnedTargetIsa;
 use cranelift_jit::{JITBuilder, JITModule};
-use cranelift_module::{Module, ModuleError, default_libcall_names};
+use cranelift_module::{Module, ModuleError, ModuleReloc, default_libcall_names};
 
 use crate::abi::{Callees, FRAME_LIMIT};
+use crate::clif::placement::{self, LINE};
 use crate::{Error, Feature, Target};
 
 /// Neighbouring functions share a mapping, but dropping every other one splits it. Linux allows a
@@ -31,7 +33,8 @@ unsafe impl Send for Executable {}
 unsafe impl Sync for Executable {}
 
 impl Executable {
-    /// Compiles functions that may call `callees`, and each other by position. The first is the entry.
+    /// Compiles functions that may call `callees`, and each other by position. The first is the entry,
+    /// and none may call it.
     pub(crate) fn compile(
         target: Target,
         isa: OwnedTargetIsa,
@@ -50,15 +53,29 @@ impl Executable {
         let declare =
             |context: &Context| module.declare_anonymous_function(&context.func.signature);
         let ids = functions.iter().map(declare).collect::<Result<Vec<_>, _>>().map_err(failed)?;
+        let mut paddings = Vec::new();
         for (&id, context) in ids.iter().zip(functions) {
-            module.define_function(id, context).map_err(failed)?;
-            let frame = context.compiled_code().and_then(|code| code.buffer.frame_layout());
+            let compiled = context.compile(module.isa(), &mut ControlPlane::default());
+            compiled.map_err(|error| failed(error.into()))?;
+            let code = context.compiled_code().expect("just compiled");
+            let frame = code.buffer.frame_layout();
             if frame.is_some_and(|frame| frame.frame_to_fp_offset as usize > FRAME_LIMIT) {
                 return Err(Error::TooLarge);
             }
+            // The others are called by their ids, which would lead into the padding.
+            let padding = if id == ids[0] { placement::padding(code) } else { 0 };
+            let bytes = [&[0; LINE as usize][..padding as usize], code.code_buffer()].concat();
+            let moved = |found| {
+                let found = ModuleReloc::from_mach_reloc(found, &context.func, id);
+                ModuleReloc { offset: found.offset + padding, ..found }
+            };
+            let relocations: Vec<_> = code.buffer.relocs().iter().map(moved).collect();
+            let alignment = code.buffer.alignment.max(LINE).into();
+            module.define_function_bytes(id, alignment, &bytes, &relocations).map_err(failed)?;
+            paddings.push(padding as usize);
         }
         module.finalize_definitions().map_err(refused)?;
-        let entry = module.get_finalized_function(ids[0]);
+        let entry = module.get_finalized_function(ids[0]).wrapping_add(paddings[0]);
         Ok(Executable { entry, _pages: pages, _callees: callees, _permit: permit })
     }
 

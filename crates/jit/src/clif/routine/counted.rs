@@ -16,6 +16,7 @@ use super::notes::{Detour, Load, Notes, compared, operands, replace_result};
 use super::preheader::Preheader;
 use super::prune::{replace_parameter, tidy};
 use crate::Error;
+use crate::clif::placement;
 
 /// The function must be [`tidy`].
 pub(super) fn hoist_checks(
@@ -28,7 +29,11 @@ pub(super) fn hoist_checks(
         if func.layout.inst_block(detour.check).is_none() {
             continue;
         }
-        match Loop::behind(detour.check, func, cfg, domtree) {
+        let pass = Loop::behind(detour.check, func, cfg, domtree);
+        if let Some(pass) = &pass {
+            placement::mark(func, pass.header, pass.blocks.iter().copied());
+        }
+        match pass {
             Some(ref pass) if pass.slopes.iter().any(|slope| matches!(slope, Some(1 | -1))) => {
                 Hoisting { before: Preheader::new(func, pass), pass, notes }.run(detour, domtree);
             }

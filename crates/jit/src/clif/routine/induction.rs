@@ -19,7 +19,7 @@ pub(super) struct Loop {
     pub(super) latches: Vec<Inst>,
     /// How much each parameter of the header changes in a pass, where that is always the same.
     pub(super) slopes: Vec<Option<i64>>,
-    blocks: FxHashSet<Block>,
+    pub(super) blocks: FxHashSet<Block>,
     entries: Vec<Inst>,
 }
 

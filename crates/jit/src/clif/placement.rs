@@ -1,0 +1,44 @@
+//! Where a function starts within a cache line.
+//!
+//! Cranelift does not align loops, and a short one that straddles two lines can take half as long
+//! again. So the whole function is moved to suit its innermost loops.
+
+use std::ops::Range;
+
+use cranelift::codegen::CompiledCode;
+use cranelift::codegen::ir::{Block, Function, Opcode, SourceLoc};
+use rustc_hash::FxHashMap;
+
+pub(crate) const LINE: u32 = 64;
+
+/// Gives a loop a source location of its own, by which it is found again in the machine code.
+pub(super) fn mark(func: &mut Function, header: Block, blocks: impl IntoIterator<Item = Block>) {
+    let warm = blocks.into_iter().filter(|&block| !func.layout.is_cold(block));
+    let insts = warm.flat_map(|block| func.layout.block_insts(block));
+    // The optimiser may move the others out of the loop.
+    let stays = |opcode: Opcode| opcode.is_branch() || opcode.can_load() || opcode.can_store();
+    for inst in insts.filter(|&inst| stays(func.dfg.insts[inst].opcode())).collect::<Vec<_>>() {
+        func.set_srcloc(inst, SourceLoc::new(header.as_u32()));
+    }
+}
+
+/// The bytes to leave free between the start of a line and the function.
+pub(crate) fn padding(code: &CompiledCode) -> u32 {
+    let loops = marked_loops(code);
+    // Each line more slows a short loop by a greater share.
+    let cost = |padding: &u32| -> u32 {
+        let lines =
+            |at: &Range<u32>| (at.end + padding).div_ceil(LINE) - (at.start + padding) / LINE;
+        loops.values().map(|at| 1024 * lines(at) / (at.len() as u32 / LINE + 1)).sum()
+    };
+    (0..LINE).step_by(code.buffer.alignment.max(16) as usize).min_by_key(cost).unwrap_or(0)
+}
+
+/// The bytes of each loop that has been [marked](mark).
+fn marked_loops(code: &CompiledCode) -> FxHashMap<SourceLoc, Range<u32>> {
+    let mut loops = FxHashMap::default();
+    for part in code.buffer.get_srclocs_sorted().iter().filter(|part| !part.loc.is_default()) {
+        loops.entry(part.loc).or_insert(part.start..part.end).end = part.end;
+    }
+    loops
+}
