@@ -20,7 +20,7 @@ pub(super) struct Loop {
     /// How much each parameter of the header changes in a pass, where that is always the same.
     pub(super) slopes: Vec<Option<i64>>,
     pub(super) blocks: FxHashSet<Block>,
-    entries: Vec<Inst>,
+    pub(super) entries: Vec<Inst>,
 }
 
 impl Loop {

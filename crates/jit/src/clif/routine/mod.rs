@@ -10,6 +10,7 @@ mod induction;
 mod notes;
 mod preheader;
 mod prune;
+mod rotate;
 mod writer;
 
 use std::mem::offset_of;
@@ -56,6 +57,11 @@ pub(crate) fn compile(routine: &Routine, target: Target) -> Result<(Executable, 
         });
     prune::prune(&mut context, &notes, isa)?;
     counted::hoist_checks(&mut context, &notes, isa)?;
+    for detour in &notes.detours {
+        if rotate::rotate(&mut context, detour.check).is_some() {
+            prune::tidy(&mut context, isa)?;
+        }
+    }
     debug_assert_eq!(context.verify(isa), Ok(()));
     functions.push(context);
     if routine.registers.iter().any(|holds| matches!(holds, Holds::Array { depth: 2.. })) {
