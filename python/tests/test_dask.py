@@ -76,3 +76,16 @@ def test_a_worker_may_die_in_the_middle(client, tmp_path):
     assert os.path.exists(died)
     assert remote == exlift.sweep("sin(f(x))", **arguments, parts=tmp_path / "local")
     assert pq.read_table(tmp_path / "remote") == pq.read_table(tmp_path / "local")
+
+
+def test_the_manuals_sweep_on_a_cluster(client, tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/dask.md").read_text()
+    example = page.split("```python\n")[1].split("```")[0]
+    for shown, small in [("1e10", "4096"), ("2000", "4"), ("/shared", str(tmp_path))]:
+        assert shown in example
+        example = example.replace(shown, small)
+    monkeypatch.chdir(tmp_path)
+    Path("beam.hxm").write_text("stress = load * span; limit = 100;")
+    exec(example, {"Client": lambda _: client, "Path": Path, "exlift": exlift})
+    stresses = pq.read_table(tmp_path / "failures")["stress"].to_pylist()
+    assert stresses and min(stresses) > 100
