@@ -50,9 +50,10 @@ impl Executable {
             ModuleError::Allocation { .. } => refused(error),
             error => Error::Unsupported(format!("{error:?}")),
         };
-        let declare =
-            |context: &Context| module.declare_anonymous_function(&context.func.signature);
-        let ids = functions.iter().map(declare).collect::<Result<Vec<_>, _>>().map_err(failed)?;
+        let declare = |context: &Context| {
+            module.declare_anonymous_function(&context.func.signature).map_err(failed)
+        };
+        let ids = functions.iter().map(declare).collect::<Result<Vec<_>, _>>()?;
         let mut paddings = Vec::new();
         for (&id, context) in ids.iter().zip(functions) {
             let compiled = context.compile(module.isa(), &mut ControlPlane::default());

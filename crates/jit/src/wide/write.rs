@@ -237,7 +237,7 @@ impl Writer<'_> {
                 // The inputs of so long a column come from memory too.
                 let offset = usize::from(vector) * self.values.width.bytes();
                 let inputs = pinned.iter().filter(|pin| matches!(pin.0, Port::Input(_)));
-                for &(_, base) in inputs.filter(|_| position == 0 && offset % 64 == 0) {
+                for &(_, base) in inputs.filter(|_| position == 0 && offset.is_multiple_of(64)) {
                     let ahead = at(base, (offset + PREFETCH_BYTES) as i32);
                     emit!(assembler, Code::Prefetcht0_m8, MemoryOperand { index: ROW, ..ahead });
                 }
