@@ -96,6 +96,9 @@ fn a_pasted_number_is_a_number() {
 fn keys_that_json_would_merge_come_as_pairs() {
     let printed = exlift(&["eval", "--json", r#"{1 : "a", "1" : "b"}"#]).success();
     assert_eq!(printed, "{\"value\":[[1,\"a\"],[\"1\",\"b\"]]}\n");
+    let nested = exlift(&["eval", "--json", r#"m = 0; for [i in 0...60] m = {1 : m, "1" : 0}; m"#]);
+    let (opening, closing) = ("[[1,".repeat(60), r#"],["1",0]]"#.repeat(60));
+    assert_eq!(nested.success(), format!("{{\"value\":{opening}0{closing}}}\n"));
 }
 
 #[test]

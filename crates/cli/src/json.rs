@@ -1,5 +1,7 @@
 //! Results as JSON.
 
+use std::collections::HashSet;
+
 use exlift::Value;
 use serde_json::Value as Json;
 
@@ -15,10 +17,12 @@ pub(crate) fn json_of(value: &Value) -> Json {
         Value::Float(value) => value.to_string().to_lowercase().into(),
         Value::List(items) => items.iter().map(json_of).collect(),
         Value::Map(entries) => {
-            let keyed = entries.iter().map(|(key, value)| (key.to_string(), json_of(value)));
-            let object: serde_json::Map<_, _> = keyed.collect();
-            if object.len() == entries.len() {
-                return object.into();
+            let names: Vec<_> = entries.iter().map(|(key, _)| key.to_string()).collect();
+            if names.iter().collect::<HashSet<_>>().len() == names.len() {
+                return names
+                    .into_iter()
+                    .zip(entries.iter().map(|(_, value)| json_of(value)))
+                    .collect();
             }
             // Keys such as 1 and "1" would be one in an object.
             entries.iter().map(|(key, value)| vec![json_of(key), json_of(value)]).collect()
