@@ -245,12 +245,7 @@ fn likeliest_separator(text: &str, format: &Format) -> u8 {
 fn title_rows(rows: &[csv::StringRecord]) -> usize {
     let is_title = |row: &&csv::StringRecord| row.iter().skip(1).all(str::is_empty);
     let titles = rows.iter().take(SAMPLE).take_while(is_title).count();
-    let is_header = |row: &csv::StringRecord| {
-        !is_title(&row)
-            && row
-                .iter()
-                .all(|cell| number(cell, Some(true)).or(number(cell, Some(false))).is_none())
-    };
+    let is_header = |row: &csv::StringRecord| !is_title(&row) && !row.iter().any(may_be_number);
     // `Name` above `Smith, J` is a header, unless it is padded or numbers come further down.
     let stands_apart = rows[0].len() > 1 || !rows[titles..].iter().take(SAMPLE).all(is_header);
     if rows.get(titles).is_some_and(is_header) && stands_apart { titles } else { 0 }
@@ -261,18 +256,13 @@ fn uses_decimal_comma(rows: &[csv::StringRecord], width: usize) -> Result<bool, 
     // The first sure mark, and the first cell with a point and with a comma in a column that has none.
     let (mut verdict, mut doubtful) = (None, [None, None]);
     for column in 0..width {
-        let is_number =
-            |cell: &str| number(cell, Some(true)).or(number(cell, Some(false))).is_some();
         if !cells(rows, column)
-            .all(|cell| cell.is_empty() || MISSING.contains(&cell) || is_number(cell))
+            .all(|cell| cell.is_empty() || MISSING.contains(&cell) || may_be_number(cell))
         {
             continue;
         }
         let readings = |cell| [false, true].map(|comma| number(cell, Some(comma)).is_some());
-        let marked = || {
-            cells(rows, column)
-                .filter(|cell| readings(cell) != [false; 2] && cell.contains([',', '.']))
-        };
+        let marked = || cells(rows, column).filter(|cell| cell.contains([',', '.']));
         match marked().map(readings).find(|[point, comma]| point != comma) {
             Some([_, comma]) => verdict = verdict.or(Some(comma)),
             None => marked().for_each(|cell| {
@@ -290,6 +280,11 @@ fn uses_decimal_comma(rows: &[csv::StringRecord], width: usize) -> Result<bool, 
             column + 1
         ))
     })
+}
+
+/// Whether a cell is a number under either decimal mark.
+fn may_be_number(cell: &str) -> bool {
+    [true, false].into_iter().any(|comma| number(cell, Some(comma)).is_some())
 }
 
 /// A cell as a number. The mark that is not the decimal one may group thousands.
