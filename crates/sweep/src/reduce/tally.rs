@@ -62,6 +62,9 @@ impl Tally {
             let exact = |at: usize| Exact::new(values[at], || whole(at));
             let beats = |number: Exact| Extreme::yields(known, number, sign);
             let at = if Exact::may_be_rounded(bound) {
+                if known.as_ref().is_some_and(|known| sign * bound < sign * known.number.value) {
+                    continue;
+                }
                 let ties = (0..values.len()).filter(|&at| values[at] == bound);
                 ties.min_by(|&a, &b| exact(a).signed(sign).descending(&exact(b).signed(sign)))
             } else if beats(Exact::new(bound, || None)) {
