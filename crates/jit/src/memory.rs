@@ -54,7 +54,7 @@ impl Executable {
             module.declare_anonymous_function(&context.func.signature).map_err(failed)
         };
         let ids = functions.iter().map(declare).collect::<Result<Vec<_>, _>>()?;
-        let mut paddings = Vec::new();
+        let mut entry_offset = 0;
         for (&id, context) in ids.iter().zip(functions) {
             let compiled = context.compile(module.isa(), &mut ControlPlane::default());
             compiled.map_err(|error| failed(error.into()))?;
@@ -73,10 +73,10 @@ impl Executable {
             let relocations: Vec<_> = code.buffer.relocs().iter().map(moved).collect();
             let alignment = code.buffer.alignment.max(LINE).into();
             module.define_function_bytes(id, alignment, &bytes, &relocations).map_err(failed)?;
-            paddings.push(padding as usize);
+            entry_offset += padding as usize;
         }
         module.finalize_definitions().map_err(refused)?;
-        let entry = module.get_finalized_function(ids[0]).wrapping_add(paddings[0]);
+        let entry = module.get_finalized_function(ids[0]).wrapping_add(entry_offset);
         Ok(Executable { entry, _pages: pages, _callees: callees, _permit: permit })
     }
 
