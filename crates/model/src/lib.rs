@@ -28,6 +28,7 @@ mod object;
 mod parameters;
 mod schedule;
 mod solution;
+pub mod solving;
 mod state;
 mod types;
 mod variables;
