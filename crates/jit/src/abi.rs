@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use exlift_ir::kernel::{Callee, Table};
+use exlift_ir::kernel::Callee;
 use exlift_math::Function;
 
 /// The three signatures that a kernel compiles to.
@@ -17,12 +17,14 @@ pub(crate) enum Form {
 }
 
 /// Reads a word for each input and writes a word for each output.
-pub(crate) type ScalarFn = unsafe extern "C" fn(inputs: *const u64, outputs: *mut u64);
+pub(crate) type ScalarFn =
+    unsafe extern "C" fn(inputs: *const u64, outputs: *mut u64, arrays: *const &[u64]);
 
 /// Reads a float for each input.
 pub(crate) type FloatFn = unsafe extern "C" fn(inputs: *const f64) -> f64;
 
-/// Takes two arrays of slices, of which it reads only the addresses. `rows` is not zero.
+/// Takes two arrays of slices. It trusts the columns to have `rows` rows, which is not zero. The
+/// input arrays follow the input columns, and of those it reads the lengths too.
 pub(crate) type ColumnFn =
     unsafe extern "C" fn(inputs: *const &[u64], outputs: *mut &mut [u64], rows: usize);
 
@@ -36,6 +38,11 @@ pub(crate) fn column_offset(position: usize) -> i32 {
     let words: [usize; 2] = unsafe { std::mem::transmute::<&[u64], _>(&[]) };
     let address_word = usize::from(words[0] == 0);
     ((2 * position + address_word) * size_of::<usize>()) as i32
+}
+
+/// Where the length of that slice stands.
+pub(crate) fn length_offset(position: usize) -> i32 {
+    column_offset(position) ^ size_of::<usize>() as i32
 }
 
 /// A call from emitted code to Rust, by absolute address, so that it works at any distance.
@@ -64,13 +71,13 @@ impl Routine {
 
 /// Keeps alive the host functions and the tables that a piece of code uses, each at a fixed address.
 #[derive(Default)]
-pub(crate) struct Callees(Vec<Arc<Callee>>, Vec<Table>);
+pub(crate) struct Callees(Vec<Arc<Callee>>, Vec<Arc<[u64]>>);
 
 impl Callees {
     /// The address of a table's elements. It is valid for as long as `self` lives.
-    pub(crate) fn table(&mut self, table: &Table) -> usize {
-        self.1.push(table.clone());
-        table.address()
+    pub(crate) fn table(&mut self, elements: &Arc<[u64]>) -> usize {
+        self.1.push(elements.clone());
+        elements.as_ptr() as usize
     }
 
     /// The address of a copy of `callee`. It is valid for as long as `self` lives.

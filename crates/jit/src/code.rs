@@ -91,6 +91,7 @@ describe!(ScalarCode, FloatCode, ColumnCode);
 pub struct ScalarCode {
     code: Code,
     inputs: usize,
+    arrays: usize,
     outputs: usize,
 }
 
@@ -98,7 +99,8 @@ impl ScalarCode {
     /// Compiles a kernel.
     pub fn compile(kernel: &Kernel, target: Target) -> Result<ScalarCode, Error> {
         let code = Code::compile(kernel, Form::Scalar, target)?;
-        Ok(ScalarCode { code, inputs: kernel.inputs().len(), outputs: kernel.outputs().len() })
+        let (inputs, outputs) = (kernel.inputs().len(), kernel.outputs().len());
+        Ok(ScalarCode { code, inputs, arrays: kernel.arrays(), outputs })
     }
 
     /// Evaluates one row. Words past the kernel's own counts are left alone.
@@ -107,11 +109,18 @@ impl ScalarCode {
     /// If a slice is shorter than the kernel's inputs or outputs.
     #[inline]
     pub fn call(&self, inputs: &[u64], outputs: &mut [u64]) {
+        self.call_with_arrays(inputs, &[], outputs);
+    }
+
+    /// As [`ScalarCode::call`], for a kernel that gathers from input arrays.
+    #[inline]
+    pub fn call_with_arrays(&self, inputs: &[u64], arrays: &[&[u64]], outputs: &mut [u64]) {
         assert!(inputs.len() >= self.inputs && outputs.len() >= self.outputs, "too few words");
+        assert!(arrays.len() >= self.arrays, "too few arrays");
         // SAFETY: the code has this signature, and touches only the words just counted.
         unsafe {
             let function = transmute::<*const u8, ScalarFn>(self.code.executable.entry());
-            function(inputs.as_ptr(), outputs.as_mut_ptr());
+            function(inputs.as_ptr(), outputs.as_mut_ptr(), arrays.as_ptr());
         }
     }
 }
@@ -145,7 +154,8 @@ impl FloatCode {
     }
 
     fn compile_bare(kernel: &Kernel, target: Target) -> Result<FloatCode, Error> {
-        let takes_floats = kernel.inputs().iter().all(|input| input.kind == Kind::Float);
+        let takes_floats =
+            kernel.inputs().iter().all(|input| input.kind == Kind::Float) && kernel.arrays() == 0;
         if !takes_floats || !matches!(*kernel.outputs(), [out] if kernel.kind(out) == Kind::Float) {
             return Err(Error::Unsupported("the kernel is not a function of floats".into()));
         }
@@ -183,6 +193,7 @@ impl FloatCode {
 pub struct ColumnCode {
     code: Code,
     is_uniform: Box<[bool]>,
+    arrays: usize,
     outputs: usize,
 }
 
@@ -194,13 +205,19 @@ impl ColumnCode {
     pub fn compile(kernel: &Kernel, target: Target) -> Result<ColumnCode, Error> {
         let code = Code::compile(kernel, Form::Columns, target)?;
         let is_uniform = kernel.inputs().iter().map(|input| input.uniform).collect();
-        Ok(ColumnCode { code, is_uniform, outputs: kernel.outputs().len() })
+        Ok(ColumnCode {
+            code,
+            is_uniform,
+            arrays: kernel.arrays(),
+            outputs: kernel.outputs().len(),
+        })
     }
 
     /// Evaluates the first `rows` rows on this thread. A uniform input is a column of one word.
+    /// The input arrays follow the columns of the inputs.
     ///
     /// # Panics
-    /// If the number of columns is not the kernel's, or a column is too short.
+    /// If a column or an array is missing, or a column is too short.
     pub fn run(&self, inputs: &[&[u64]], outputs: &mut [&mut [u64]], rows: usize) {
         let streams = if rows >= Self::STREAMING_ROWS { u32::MAX } else { 0 };
         self.run_streaming(inputs, outputs, rows, streams);
@@ -215,7 +232,8 @@ impl ColumnCode {
         rows: usize,
         streams: u32,
     ) {
-        assert_eq!((inputs.len(), outputs.len()), (self.is_uniform.len(), self.outputs));
+        assert!(inputs.len() >= self.is_uniform.len() + self.arrays, "too few inputs");
+        assert_eq!(outputs.len(), self.outputs);
         if rows == 0 {
             return;
         }

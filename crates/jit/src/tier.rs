@@ -156,13 +156,19 @@ impl Tiered {
     /// Evaluates one row, as [`ScalarCode::call`] does.
     #[inline]
     pub fn call(&self, inputs: &[u64], outputs: &mut [u64]) {
+        self.call_with_arrays(inputs, &[], outputs);
+    }
+
+    /// As [`Tiered::call`], for a kernel that gathers from input arrays.
+    #[inline]
+    pub fn call_with_arrays(&self, inputs: &[u64], arrays: &[&[u64]], outputs: &mut [u64]) {
         if let Some(code) = self.when_hot(&self.scalar, self.cost + CALL_COST, ScalarCode::compile)
         {
             let _floats = DefaultFloats::enter_if_host_changes_state();
-            return code.call(inputs, outputs);
+            return code.call_with_arrays(inputs, arrays, outputs);
         }
         let _floats = DefaultFloats::enter();
-        self.kernel.eval_into(inputs, outputs);
+        self.kernel.eval_with_arrays(inputs, arrays, outputs);
     }
 
     /// Evaluates one row of a kernel from floats to a float, as [`FloatCode::call`] does.

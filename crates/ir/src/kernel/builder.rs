@@ -34,7 +34,11 @@ impl Builder {
         let kind = self.kernel.result_kind(&op).unwrap_or_else(|| panic!("`{op}` is ill-typed"));
         let operands = op.operands();
         // A call is left to run time: compiling must not run a host's code.
-        let foldable = !operands.is_empty() && !matches!(op, Op::Call(..) | Op::Loop(..));
+        let foldable = match &op {
+            Op::Call(..) | Op::Loop(..) => false,
+            Op::Gather(table, _) => !table.is_input(),
+            _ => !operands.is_empty(),
+        };
         if foldable && operands.iter().all(|&val| self.constant(val).is_some()) {
             let word = op.eval(|_| 0, |val| self.constant(val).unwrap_or(0), |val| self.kind(val));
             return self.push(Op::Const(kind, word));

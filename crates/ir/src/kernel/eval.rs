@@ -14,24 +14,30 @@ impl Kernel {
 
     /// As [`Kernel::eval`], writing the outputs to the start of a slice.
     pub fn eval_into(&self, inputs: &[u64], outputs: &mut [u64]) {
+        self.eval_with_arrays(inputs, &[], outputs);
+    }
+
+    /// As [`Kernel::eval_into`], for a kernel that gathers from input arrays.
+    pub fn eval_with_arrays(&self, inputs: &[u64], arrays: &[&[u64]], outputs: &mut [u64]) {
         let mut values: SmallVec<[u64; 64]> = smallvec![0; self.ops.len()];
-        self.eval_ops(|position| inputs[position], &mut values);
+        self.eval_ops(|position| inputs[position], arrays, &mut values);
         outputs.iter_mut().zip(&self.outputs).for_each(|(slot, val)| *slot = values[val.index()]);
     }
 
     /// Evaluates the first `rows` rows without native code. A uniform input has only one row.
+    /// The input arrays follow the columns of the inputs.
     pub fn eval_columns(&self, inputs: &[&[u64]], outputs: &mut [&mut [u64]], rows: usize) {
         let mut values: SmallVec<[u64; 64]> = smallvec![0; self.ops.len()];
         for row in 0..rows {
             let input = |at: usize| inputs[at][if self.inputs[at].uniform { 0 } else { row }];
-            self.eval_ops(input, &mut values);
+            self.eval_ops(input, &inputs[self.inputs.len()..], &mut values);
             for (column, val) in outputs.iter_mut().zip(&self.outputs) {
                 column[row] = values[val.index()];
             }
         }
     }
 
-    fn eval_ops(&self, input: impl Fn(usize) -> u64, values: &mut [u64]) {
+    fn eval_ops(&self, input: impl Fn(usize) -> u64, arrays: &[&[u64]], values: &mut [u64]) {
         // The value of a loop is the position of its first result here.
         let mut results = Vec::new();
         for (index, op) in self.ops.iter().enumerate() {
@@ -39,10 +45,11 @@ impl Kernel {
                 Op::Loop(repeated, operands) => {
                     let mut operands = Vec::from_iter(operands.iter().map(|v| values[v.index()]));
                     let first = results.len() as u64;
-                    repeated.eval(&mut operands, &mut results);
+                    repeated.eval(&mut operands, arrays, &mut results);
                     first
                 }
                 Op::Result(of, at) => results[values[of.index()] as usize + *at as usize],
+                Op::Gather(table, index) => table.get(values[index.index()], arrays),
                 _ => op.eval(&input, |val| values[val.index()], |val| self.kind(val)),
             };
         }
@@ -77,7 +84,7 @@ impl Op {
                     arguments.iter().map(|&val| float(val)).collect();
                 callee.call(&arguments).to_bits()
             }
-            Op::Gather(ref table, index) => table.get(word(index)),
+            Op::Gather(ref table, index) => table.get(word(index), &[]),
             Op::Loop(..) | Op::Result(..) => unreachable!("a loop has more than one value"),
         }
     }

@@ -85,12 +85,12 @@ impl Loop {
     }
 
     /// Runs it on the raw values of its operands, and appends its results.
-    pub(super) fn eval(&self, operands: &mut [u64], results: &mut Vec<u64>) {
+    pub(super) fn eval(&self, operands: &mut [u64], arrays: &[&[u64]], results: &mut Vec<u64>) {
         let mut outputs = vec![0; self.body.outputs.len()];
         let (enters, inputs) = operands.split_at_mut(1);
         let mut goes_on = enters[0] != 0;
         while goes_on {
-            self.body.eval_into(inputs, &mut outputs);
+            self.body.eval_with_arrays(inputs, arrays, &mut outputs);
             inputs[..self.carried].copy_from_slice(&outputs[1..][..self.carried]);
             goes_on = outputs[0] != 0;
         }

@@ -30,7 +30,7 @@ pub use gradient::NoDerivative;
 pub use loops::{Loop, OpenLoop};
 pub use op::{Callee, Kind, Op, Shift, Val};
 pub use partials::chain;
-pub use table::Table;
+pub use table::{Table, TableSource};
 pub use unary::Unary;
 
 /// One input of a kernel.

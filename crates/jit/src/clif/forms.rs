@@ -13,8 +13,7 @@ use crate::abi::{Form, column_offset};
 pub(super) fn signature(form: Form, convention: CallConv) -> Signature {
     let (parameters, returns) = match form {
         Form::Float => (1, vec![AbiParam::new(F64)]),
-        Form::Scalar => (2, vec![]),
-        Form::Columns => (3, vec![]),
+        Form::Scalar | Form::Columns => (3, vec![]),
     };
     Signature { params: vec![AbiParam::new(I64); parameters], returns, call_conv: convention }
 }
@@ -24,6 +23,11 @@ pub(super) fn write_body(translator: &mut Translator, kernel: &Kernel, form: For
     translator.builder.append_block_params_for_function_params(entry);
     translator.builder.switch_to_block(entry);
     let parameters = translator.builder.block_params(entry).to_vec();
+    translator.arrays = match form {
+        Form::Float => None,
+        Form::Scalar => Some((parameters[2], 0)),
+        Form::Columns => Some((parameters[0], kernel.inputs().len())),
+    };
     let mut writer = Writer { translator, kernel, inputs: parameters[0] };
     if form == Form::Columns {
         return writer.columns(parameters[1], parameters[2]);

@@ -5,10 +5,10 @@ use cranelift::codegen::ir::{Endianness, InstructionData, StackSlot};
 use cranelift::codegen::isa::{CallConv, TargetIsa};
 use cranelift::prelude::types::{F64, F64X2, I8, I64, I64X2};
 use cranelift::prelude::*;
-use exlift_ir::kernel::{Binary, Comparison, Kind, Op, Shift, Unary};
+use exlift_ir::kernel::{Binary, Comparison, Kind, Op, Shift, Table, TableSource, Unary};
 use smallvec::SmallVec;
 
-use crate::abi::{Callees, Routine};
+use crate::abi::{Callees, Routine, column_offset, length_offset};
 use crate::{Feature, Target};
 
 /// How many rows a value holds.
@@ -42,12 +42,15 @@ pub(crate) struct Translator<'a> {
     callees: Callees,
     /// Where host functions find their arguments, and how many fit.
     arguments: Option<(StackSlot, usize)>,
+    /// An array of slices that has the input arrays, and how many other slices come first.
+    pub(super) arrays: Option<(Value, usize)>,
 }
 
 impl<'a> Translator<'a> {
     pub(crate) fn new(builder: FunctionBuilder<'a>, target: Target, isa: &dyn TargetIsa) -> Self {
         let (has_fma, convention) = (target.has(Feature::Fma), isa.default_call_conv());
-        Translator { builder, has_fma, convention, callees: Callees::default(), arguments: None }
+        let callees = Callees::default();
+        Translator { builder, has_fma, convention, callees, arguments: None, arrays: None }
     }
 
     /// Ends the function, and gives what its code must keep alive.
@@ -133,17 +136,30 @@ impl<'a> Translator<'a> {
                 let routine = self.callees.routine(callee);
                 self.call_in(shape, routine, operands)
             }
-            (Op::Gather(table, _), &[index]) => {
-                let address = self.callees.table(table) as i64;
-                // An index out of range reads the zero after the last element.
-                let length = self.builder.ins().iconst(I64, table.elements().len() as i64);
-                let index = self.builder.ins().umin(index, length);
-                let offset = self.builder.ins().ishl_imm_u(index, 3);
-                let address = self.builder.ins().iadd_imm_s(offset, address);
-                self.load(Shape::Scalar, table.kind(), address, 0)
-            }
+            (Op::Gather(table, _), &[index]) => self.gather(table, index),
             _ => unreachable!("{op} with {} operands", operands.len()),
         }
+    }
+
+    fn gather(&mut self, table: &Table, index: Value) -> Value {
+        /// What an index out of range reads.
+        static ZERO: u64 = 0;
+        let [first, length] = match *table.source() {
+            TableSource::Constant(ref elements) => [self.callees.table(elements), elements.len()]
+                .map(|word| self.builder.ins().iconst(I64, word as i64)),
+            TableSource::Input(position) => {
+                let (slices, skipped) = self.arrays.expect("its form has arrays");
+                [column_offset, length_offset].map(|offset| {
+                    self.load(Shape::Scalar, Kind::Int, slices, offset(skipped + position))
+                })
+            }
+        };
+        let offset = self.builder.ins().ishl_imm_u(index, 3);
+        let element = self.builder.ins().iadd(first, offset);
+        let zero = self.builder.ins().iconst(I64, &raw const ZERO as i64);
+        let is_inside = self.builder.ins().icmp(IntCC::UnsignedLessThan, index, length);
+        let address = self.builder.ins().select(is_inside, element, zero);
+        self.load(Shape::Scalar, table.kind(), address, 0)
     }
 
     fn type_of(&self, value: Value) -> Type {

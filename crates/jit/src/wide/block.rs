@@ -71,6 +71,8 @@ pub(super) enum Action {
     /// Reads the block's table of this number in the lanes of a mask, which it destroys, and gives
     /// zero in the others: `[zero, index, mask]`.
     Gather(u32),
+    /// The length of the input array at this position, in every lane.
+    Length(u32),
     /// Reads a variable of a loop.
     Read(u32),
     /// Writes `[value]` to it.

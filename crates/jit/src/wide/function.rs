@@ -26,6 +26,7 @@ struct Function {
     assembler: Assembler,
     frame: Frame,
     callees: Callees,
+    inputs: usize,
 }
 
 /// The function for one row.
@@ -66,13 +67,15 @@ pub(super) fn columns(kernel: &Kernel, width: Width) -> Result<(Image, Callees),
 impl Function {
     fn new(kernel: &Kernel, width: Width, uniforms: u32) -> Function {
         let frame = Frame::new(kernel, width, uniforms);
-        Function { width, assembler: Assembler::new(width), frame, callees: Callees::default() }
+        let (callees, inputs) = (Callees::default(), kernel.inputs().len());
+        Function { width, assembler: Assembler::new(width), frame, callees, inputs }
     }
 
     fn block(&mut self, block: &Block, access: Access) {
         self.assembler.reserve(2 * block.steps.len());
         let values = Allocator::new(&mut self.assembler, &mut self.frame, self.width, block);
-        Writer { values, access, callees: &mut self.callees, loops: Vec::new() }.write();
+        let (callees, first_array) = (&mut self.callees, self.inputs);
+        Writer { values, access, callees, first_array, loops: Vec::new() }.write();
     }
 
     /// Runs for at least one row, up to `limit` if there is one, and else to the end.

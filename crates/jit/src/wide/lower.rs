@@ -46,6 +46,7 @@ impl Uniforms {
         if kernel.inputs().iter().any(|input| input.uniform)
             || has_call(kernel.ops())
             || kernel.has_loop()
+            || kernel.arrays() > 0
         {
             let varying = kernel.ops().iter().zip(&is_uniform).filter(|(_, uniform)| !**uniform);
             varying.for_each(|(op, _)| op.operands().iter().for_each(&mut keep));

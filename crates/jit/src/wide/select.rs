@@ -1,6 +1,6 @@
 //! Picks the instructions for each operation, and builds from several what a width lacks.
 
-use exlift_ir::kernel::{Binary, Comparison, Kind, Shift, Table, Unary};
+use exlift_ir::kernel::{Binary, Comparison, Kind, Shift, Table, TableSource, Unary};
 use rustc_hash::FxHashMap;
 
 use super::block::LastOperand::{self, Commutes, Memory, Register};
@@ -55,8 +55,11 @@ impl Selector {
     }
 
     pub(super) fn gather(&mut self, table: &Table, index: Value) -> Value {
-        let [zero, before, length] =
-            [0, u64::MAX, table.elements().len() as u64].map(|bits| self.constant(bits));
+        let [zero, before] = [0, u64::MAX].map(|bits| self.constant(bits));
+        let length = match *table.source() {
+            TableSource::Constant(ref elements) => self.constant(elements.len() as u64),
+            TableSource::Input(at) => self.step(Action::Length(at as u32), Class::Vector, &[]),
+        };
         let above = self.compare_ints(Comparison::Gt, index, before);
         let below = self.compare_ints(Comparison::Lt, index, length);
         let in_range = self.on_masks(Binary::And, above, below);

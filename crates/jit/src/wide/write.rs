@@ -1,5 +1,6 @@
 //! Writes a block's steps as instructions.
 
+use exlift_ir::kernel::TableSource;
 use iced_x86::{Code, MemoryOperand, Register};
 use smallvec::SmallVec;
 
@@ -8,7 +9,7 @@ use super::assembler::{Label, Operand, at, emit};
 use super::block::{Action, LastOperand, Port, Step, Value};
 use super::codes::*;
 use super::frame::{END, INPUTS, OUTPUTS, ROW, Word};
-use crate::abi::{Callees, column_offset};
+use crate::abi::{Callees, column_offset, length_offset};
 
 /// How far ahead of the loop the inputs of a long column are asked for: tuned on a Zen 3.
 const PREFETCH_BYTES: usize = 2048;
@@ -39,6 +40,8 @@ pub(super) struct Writer<'a> {
     pub values: Allocator<'a>,
     pub access: Access<'a>,
     pub callees: &'a mut Callees,
+    /// The position of the first input array among the input slices.
+    pub first_array: usize,
     /// The start and the end of each loop that is being written.
     pub loops: Vec<[Label; 2]>,
 }
@@ -98,6 +101,10 @@ impl Writer<'_> {
             }
             Action::Lanewise(op) => self.lanewise(op, operands, result),
             Action::Gather(table) => self.gather(table, operands, result),
+            Action::Length(position) => {
+                let length = at(INPUTS, length_offset(self.first_array + position as usize));
+                self.read(BROADCAST, length, result);
+            }
             Action::Read(variable) => {
                 let target = self.values.define(result);
                 let slot = self.values.frame.slot(self.values.frame.uniforms + variable);
@@ -163,8 +170,16 @@ impl Writer<'_> {
     fn gather(&mut self, table: u32, operands: &[Value], result: Value) {
         let [index, mask] = [1, 2].map(|position| self.values.in_register(operands[position]));
         let target = self.values.define_over(result, 0);
-        let address = self.callees.table(&self.values.block.tables[table as usize]);
-        emit!(self.values.assembler, Code::Mov_r64_imm64, Register::RAX, address);
+        match *self.values.block.tables[table as usize].source() {
+            TableSource::Constant(ref elements) => {
+                let address = self.callees.table(elements);
+                emit!(self.values.assembler, Code::Mov_r64_imm64, Register::RAX, address);
+            }
+            TableSource::Input(position) => {
+                let address = at(INPUTS, column_offset(self.first_array + position));
+                emit!(self.values.assembler, Code::Mov_r64_rm64, Register::RAX, address);
+            }
+        }
         let elements = MemoryOperand { index, scale: 8, ..at(Register::RAX, 0) };
         if mask.is_k() {
             emit!(self.values.assembler, self.pick(GATHER), target, elements);

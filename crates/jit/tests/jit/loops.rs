@@ -3,6 +3,7 @@
 use exlift_ir::kernel::{
     Builder, Comparison, Input, Kernel, Kind, Op, Table as Constants, Unary, Val,
 };
+use exlift_jit::{Policy, Tiered};
 use exlift_math::Function;
 use fastrand::Rng;
 
@@ -84,6 +85,42 @@ fn random_loops_agree_with_the_interpreter() {
         }
     }
     assert!(with_loops > 50, "{with_loops}");
+}
+
+#[test]
+fn input_arrays_are_read_within_their_bounds() {
+    let mut builder = Builder::default();
+    let [index, shared] =
+        [false, true].map(|uniform| builder.input(Input { kind: Kind::Int, uniform }));
+    let (always, zero, one) = (builder.bool(true), builder.int(0), builder.int(1));
+    let mut gather =
+        |array, index| builder.push(Op::Gather(Constants::input(Kind::Int, array), index));
+    let mut outputs = vec![gather(1, index), gather(0, index), gather(1, shared), gather(1, one)];
+    let mut open = builder.open_loop();
+    let [at, sum] = [(); 2].map(|()| builder.carry(&mut open, zero));
+    let element = builder.push(Op::Gather(Constants::input(Kind::Int, 1), at));
+    let next = [builder.add(at, one), builder.add(sum, element)];
+    let goes_on = builder.compare(Comparison::Lt, next[0], index);
+    let is_short = builder.int(9);
+    let is_short = builder.compare(Comparison::Lt, next[0], is_short);
+    let goes_on = builder.and(goes_on, is_short);
+    outputs.extend(builder.close_loop(&open, [always, goes_on], &next, &next[1..]));
+    let kernel = builder.finish(&outputs);
+
+    let indices = [0, 2, 3, u64::MAX, 1 << 61, 1, 1 << 63].repeat(11);
+    let arrays: [&[u64]; 2] = [&[], &[10, 20, 30]];
+    let expected = [[10, 10], [30, 30], [0, 60], [0, 10], [0, 60], [20, 10], [0, 10]]
+        .map(|[element, sum]| [element, 0, 30, 20, sum]);
+    for policy in [Policy::Never].into_iter().chain(targets().into_iter().map(Policy::Eager)) {
+        let (tiered, mut columns) = (Tiered::new(kernel.clone(), policy), [[7; 77]; 5]);
+        let outputs = &mut columns.each_mut().map(|column| &mut column[..]);
+        tiered.run(&[&indices, &[2], arrays[0], arrays[1]], outputs, 77);
+        for (row, &index) in indices.iter().enumerate() {
+            let mut alone = [7; 5];
+            tiered.call_with_arrays(&[index, 2], &arrays, &mut alone);
+            assert_eq!([alone, columns.map(|it| it[row])], [expected[row % 7]; 2], "{policy:?}");
+        }
+    }
 }
 
 #[test]
