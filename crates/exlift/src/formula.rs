@@ -1,6 +1,5 @@
 //! The quickest interface: floats in, one float out.
 
-use std::cell::Cell;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
@@ -8,9 +7,10 @@ use exlift_ir::kernel::{Builder, Kind, Unary};
 use exlift_jit::{ColumnCode, Compiling, DefaultFloats, FloatCode, Heat, Policy, Tiered};
 use smallvec::SmallVec;
 
+use crate::gradient::Gradient;
 use crate::parallel::{cut, for_each_part, num_threads, threads_for};
 use crate::prepared::ProgramKernel;
-use crate::{Backend, Error, Prepared, Result, Value};
+use crate::{Backend, Error, Prepared, Result};
 
 /// Rows in a part whose results must be looked over while they are in the cache.
 const SHORT_PART: usize = 4096;
@@ -41,7 +41,7 @@ struct Forms {
     kernel: OnceLock<Option<FloatKernel>>,
     /// Counts the calls that are interpreted before the formula is lifted.
     heat: Heat,
-    gradient: OnceLock<Result<Prepared>>,
+    gradient: OnceLock<Result<Gradient>>,
 }
 
 struct FloatKernel {
@@ -193,7 +193,8 @@ impl Formula {
     ///
     /// # Errors
     ///
-    /// As [`Formula::call`], and if the formula is not numeric as a whole or calls a host function.
+    /// As [`Formula::call`], and if the formula is not numeric as a whole, or calls a host
+    /// function that has no derivative.
     pub fn gradient(&self, inputs: &[f64], gradient: &mut [f64]) -> Result<f64> {
         let (given, wanted) = (gradient.len(), self.input_names().len());
         if given != wanted {
@@ -202,13 +203,8 @@ impl Formula {
         let prepared = &self.0.prepared;
         prepared.check_input_count(inputs.len())?;
         let _floats = DefaultFloats::enter_if_host_changes_state();
-        let make = || prepared.program().prepare(&prepared.signature().clone().gradient());
-        let derived = Compiling::once(&self.0.gradient, make).as_ref().map_err(Error::clone)?;
-        if let Some(value) = derived.kernel_to_run().and_then(|it| it.gradient(inputs, gradient)) {
-            return Ok(value);
-        }
-        let values = derived.eval(&inputs.iter().map(|&input| input.into()).collect::<Vec<_>>())?;
-        Ok(split_gradient(values.into_iter(), gradient))
+        let derived = Compiling::once(&self.0.gradient, || Gradient::new(prepared));
+        derived.as_ref().map_err(Error::clone)?.call(inputs, gradient)
     }
 
     /// Compiles both native forms now, not when they get hot. Tells whether the formula is native
@@ -246,32 +242,6 @@ impl Formula {
         let make = |lifted| FloatKernel::new(lifted, prepared.backend().into());
         Compiling::once(kernel, || prepared.kernel_to_run().map(make)).as_ref()
     }
-}
-
-impl ProgramKernel {
-    /// Evaluates the kernel of a value and its derivatives, unless it leaves the point undecided.
-    fn gradient(&self, inputs: &[f64], gradient: &mut [f64]) -> Option<f64> {
-        thread_local! {
-            /// The outputs do not fit in `gradient`, so each thread keeps room for them.
-            static OUTPUTS: Cell<Vec<u64>> = const { Cell::new(Vec::new()) };
-        }
-        let mut outputs = OUTPUTS.try_with(Cell::take).unwrap_or_default();
-        outputs.resize(self.tiered.kernel().outputs().len(), 0);
-        self.tiered.call(bytemuck::cast_slice(inputs), &mut outputs);
-        let is_decided = self.undecided.is_none_or(|flag| outputs[flag] == 0);
-        let value = is_decided.then(|| split_gradient(self.values(&outputs), gradient));
-        let _ = OUTPUTS.try_with(|kept| kept.set(outputs));
-        value
-    }
-}
-
-/// Gives the first of the outputs, and writes the others to `gradient`.
-fn split_gradient(outputs: impl Iterator<Item = Value>, gradient: &mut [f64]) -> f64 {
-    let mut floats = outputs.map(|value| value.as_float().unwrap_or(f64::NAN));
-    let value = floats.next().unwrap_or(f64::NAN);
-    // A result that is no float has no further outputs. It is constant wherever it has a derivative.
-    gradient.fill_with(|| floats.next().unwrap_or(0.0));
-    value
 }
 
 /// A NaN survives summing, which vectorises better than a search. Opposite infinities raise a

@@ -1,12 +1,59 @@
 //! The host's functions.
 
+use std::fmt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use exlift_ir::kernel::{Callee, Comparison, Op};
+use exlift_ir::kernel::{Callee, Comparison, Described, Op};
 use exlift_runtime::{Error, Value as Inner, operator};
 
 use crate::{Engine, Type, Value};
+
+/// A pure function of floats that brings its derivatives; see [`Engine::host_function`].
+#[derive(Clone)]
+pub struct HostFunction {
+    name: Arc<str>,
+    arity: usize,
+    function: Arc<FloatFunction>,
+    derivatives: Vec<HostFunction>,
+}
+
+type FloatFunction = dyn Fn(&[f64]) -> f64 + Send + Sync;
+
+impl HostFunction {
+    /// A function of `arity` floats whose derivatives are unknown so far.
+    pub fn new(
+        name: &str,
+        arity: usize,
+        function: impl Fn(&[f64]) -> f64 + Send + Sync + 'static,
+    ) -> HostFunction {
+        let (name, function) = (name.into(), Arc::new(function));
+        HostFunction { name, arity, function, derivatives: Vec::new() }
+    }
+
+    /// Adds the derivative by the next argument, the first one first. It gets all the arguments. For
+    /// a Hessian it needs derivatives of its own.
+    pub fn derivative(mut self, derivative: HostFunction) -> HostFunction {
+        self.derivatives.push(derivative);
+        self
+    }
+
+    /// What native code calls. A panic gives NaN there.
+    pub(crate) fn callee(&self) -> Callee {
+        let function = self.function.clone();
+        let function = Box::new(move |arguments: &[f64]| {
+            catch_unwind(AssertUnwindSafe(|| function(arguments))).unwrap_or(f64::NAN)
+        });
+        let derivatives = self.derivatives.iter().map(HostFunction::callee).collect();
+        Callee::Described(Arc::new(Described { name: self.name.clone(), function, derivatives }))
+    }
+}
+
+impl fmt::Debug for HostFunction {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("HostFunction").field("name", &self.name).finish_non_exhaustive()
+    }
+}
 
 impl Engine {
     /// Adds a pure function of `arity` floats, which native code calls directly.
@@ -20,7 +67,23 @@ impl Engine {
         arity: usize,
         function: impl Fn(&[f64]) -> f64 + Send + Sync + 'static,
     ) -> Engine {
-        let entry = float_operator(name, arity, function);
+        self.host_function(HostFunction::new(name, arity, function))
+    }
+
+    /// As [`Engine::function`], for a function that may have derivatives.
+    ///
+    /// ```
+    /// use exlift::{Engine, HostFunction};
+    ///
+    /// let slope = HostFunction::new("cube'", 1, |x| 3.0 * x[0] * x[0]);
+    /// let cube = HostFunction::new("cube", 1, |x| x[0].powi(3)).derivative(slope);
+    /// let f = Engine::new().host_function(cube).compile("cube(2 * x)", &["x"])?;
+    /// let mut gradient = [0.0];
+    /// assert_eq!((f.gradient(&[1.0], &mut gradient)?, gradient), (8.0, [24.0]));
+    /// # Ok::<(), exlift::Error>(())
+    /// ```
+    pub fn host_function(self, function: HostFunction) -> Engine {
+        let entry = float_operator(function);
         self.with(|settings| _ = settings.functions.add(entry))
     }
 
@@ -54,17 +117,11 @@ impl Engine {
 pub(crate) type HostResult = Result<Value, Box<dyn std::error::Error + Send + Sync>>;
 
 /// An operator that both the interpreter and native code hand floats to.
-pub(crate) fn float_operator(
-    name: &str,
-    arity: usize,
-    function: impl Fn(&[f64]) -> f64 + Send + Sync + 'static,
-) -> exlift_runtime::Operator {
-    let (interpreted, owner) = (Arc::new(function), name.to_owned());
-    let native = interpreted.clone();
-    let callee = Callee::Host(Arc::new(move |arguments: &[f64]| {
-        catch_unwind(AssertUnwindSafe(|| native(arguments))).unwrap_or(f64::NAN)
-    }));
-    let entry = operator(name, arity..=arity, move |_, arguments| {
+pub(crate) fn float_operator(host: HostFunction) -> exlift_runtime::Operator {
+    let callee = host.callee();
+    let HostFunction { name, arity, function: interpreted, .. } = host;
+    let owner = name.clone();
+    let entry = operator(&name, arity..=arity, move |_, arguments| {
         let float = |argument: &Inner| {
             let given = argument.type_name();
             let refusal = || Error::new(format!("`{owner}` takes numbers, not a {given}"));

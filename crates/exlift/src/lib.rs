@@ -24,6 +24,7 @@ mod engine;
 mod error;
 mod explain;
 mod formula;
+mod gradient;
 mod host;
 mod inference;
 #[doc(hidden)]
@@ -46,6 +47,7 @@ pub use exlift_runtime::{Backend, FileAccess, Limits, Overflow, Warning, Warning
 pub use exlift_syntax::Associativity;
 pub use explain::Explanation;
 pub use formula::{Formula, FunctionPointer};
+pub use host::HostFunction;
 pub use inference::Inference;
 pub use model::{Change, Expr, Format, Incremental, Model, Violation};
 pub use operator::{Operator, Precedence};

@@ -7,7 +7,7 @@ use exlift_ir::tree::Node;
 use exlift_runtime::{Binding, HostOperator};
 use exlift_syntax::{Form, excerpt};
 
-use crate::host::{HostResult, contained, dynamic_operator, float_operator};
+use crate::host::{HostFunction, HostResult, contained, dynamic_operator, float_operator};
 use crate::{Associativity, Engine, Error, Mismatch, Result, Type, Value};
 
 type TypeRule = dyn Fn(&[Type]) -> Result<Type, Vec<Mismatch>> + Send + Sync;
@@ -146,7 +146,8 @@ impl Engine {
         operator: Operator,
         evaluate: impl Fn(&[f64]) -> f64 + Send + Sync + 'static,
     ) -> Result<Engine> {
-        let entry = float_operator(&operator.spelling, operator.arity(), evaluate);
+        let entry =
+            float_operator(HostFunction::new(&operator.spelling, operator.arity(), evaluate));
         let operator = match operator.rule {
             Some(_) => operator,
             None => operator.signature(&[Type::Number, Type::Number, Type::Number], Type::Float),

@@ -99,7 +99,7 @@ impl Callees {
             Callee::Binary(function) | Callee::Platform(_, function) => {
                 Routine::Plain { address: function as usize }
             }
-            Callee::Host(_) => {
+            Callee::Host(_) | Callee::Described(_) => {
                 let callee = self.address(callee);
                 Routine::Host { address: call_host as *const () as usize, callee }
             }

@@ -268,7 +268,11 @@ fn steps_per_check(routine: &Routine) -> usize {
     let mut cost = 1;
     for statement in routine.blocks.iter().flat_map(|block| &block.statements) {
         let Statement::Compute { kernel, .. } = statement else { continue };
-        if kernel.ops().iter().any(|op| matches!(op, Op::Call(Callee::Host(_), _))) {
+        if kernel
+            .ops()
+            .iter()
+            .any(|op| matches!(op, Op::Call(Callee::Host(_) | Callee::Described(_), _)))
+        {
             return least;
         }
         cost += kernel.cost();

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use exlift_ir::kernel::{Builder, Input, Kind, Val};
+use exlift_ir::kernel::{Builder, Input, Kind, NoDerivative, Val};
 use exlift_ir::lift::{Declined, Lifter, Number, Symbolic, Walk};
 use exlift_ir::tree::{Constant, GlobalId};
 use exlift_jit::{Policy, Tiered};
@@ -48,16 +48,14 @@ pub(super) fn kind_of(declared: &Type) -> Option<Kind> {
 const MAX_LOOP_WORK: u64 = 1 << 22;
 
 impl Shared {
-    /// Unrolled code is the faster, so loops are only for what cannot be unrolled. They have no
-    /// derivatives.
+    /// Unrolled code is the faster, so loops are only for what cannot be unrolled.
     pub(super) fn lift(&self) -> Result<ProgramKernel, Declined> {
         // An iteration counts at least as much work as the interpreter counts steps.
         let limit = MAX_LOOP_WORK.min(self.program.engine().settings.limits.steps);
-        let retry =
-            |declined| match !self.signature.gradient && self.program.module().has_iteration() {
-                true => self.lift_with(Some(limit)),
-                false => Err(declined),
-            };
+        let retry = |declined| match self.program.module().has_iteration() {
+            true => self.lift_with(Some(limit)),
+            false => Err(declined),
+        };
         self.lift_with(None).or_else(retry)
     }
 
@@ -230,12 +228,12 @@ impl ProgramKernel {
     pub(super) fn with_gradient(
         self,
         shared: &Shared,
-    ) -> Option<(ProgramKernel, Vec<(usize, usize)>)> {
+    ) -> Result<(ProgramKernel, Vec<(usize, usize)>), NoDerivative> {
         let (kernel, declared) = (self.tiered.kernel(), &shared.signature.inputs);
         let of: Vec<_> =
             (0..self.kinds.len()).filter(|&at| self.kinds[at] == Kind::Float).collect();
         let by: Vec<_> = (0..declared.len()).filter(|&at| declared[at].0 == Type::Float).collect();
-        let derived = kernel.gradient(&of, &by).ok()?;
+        let derived = kernel.gradient(&of, &by)?;
         let mut builder = Builder::default();
         let inputs: Vec<_> = derived.inputs().iter().map(|&input| builder.input(input)).collect();
         let (all, never) = (builder.inline(&derived, &inputs), builder.bool(false));
@@ -248,6 +246,6 @@ impl ProgramKernel {
             values.copied().zip(owners.map(|owner| flag(self.missing_outputs[owner]))).collect();
         let (flags, kept) = ([self.undecided, self.missing].map(flag), self.kept.map(|at| all[at]));
         let derived = ProgramKernel::new(shared, &builder, &values, flags, kept, self.declined);
-        Some((derived, pairs.collect()))
+        Ok((derived, pairs.collect()))
     }
 }

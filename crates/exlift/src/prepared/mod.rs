@@ -251,9 +251,8 @@ impl Shared {
         };
         let module = self.program.module();
         let lifted = self.lift().map_err(|declined| refusal(declined.span, &declined.reason))?;
-        let (lifted, pairs) = lifted.with_gradient(self).ok_or_else(|| {
-            refusal(module.span(module.main()), "it calls a function whose derivative is unknown")
-        })?;
+        let (lifted, pairs) = (lifted.with_gradient(self))
+            .map_err(|reason| refusal(module.span(module.main()), &reason.to_string()))?;
         for (output, input) in pairs {
             let name = format!("d{}/d{}", self.output_names[output], self.signature.names[input]);
             self.output_names.push(name);

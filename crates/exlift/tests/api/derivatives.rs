@@ -125,3 +125,34 @@ fn generated_formulas_and_models_are_equal_in_value_and_gradient() {
     }
     assert!(nonzero > 2000 && singular > 50, "{nonzero}, {singular}");
 }
+
+#[test]
+fn a_gradient_sees_through_loops() {
+    let sum = (1..=2000).map(|i| 1.0 / f64::from(i)).sum::<f64>();
+    for (text, expected) in [
+        ("r = y; while (abs(r * r - x) > 1e-14 * x) r = (r + x / r) / 2; r * z", [0.5, 0.0, 3.0]),
+        ("sum[i in 1..2000](x * y / i)", [2.0 * sum, 9.0 * sum, 0.0]),
+        ("p = 1.0; while (p < 100) { p *= y; if (p > 30) break; } p", [0.0, 80.0, 0.0]),
+        ("p = x; while (p < 0) p *= y; p", [1.0, 0.0, 0.0]),
+        (
+            "t = {1.0, 4.0, 9.0}; s = 0.0; for [i in 0...round(z)] s += t[i] * x; s",
+            [14.0, 0.0, 0.0],
+        ),
+    ] {
+        let backends = [Backend::Auto, Backend::Cranelift, Backend::Wide];
+        let jets =
+            backends.map(|it| of_formula(&Engine::new().backend(it), text, &[9.0, 2.0, 3.0]));
+        assert_eq!([jets[0]; 3], jets, "{text}");
+        for (found, expected) in jets[0][1..].iter().zip(expected) {
+            assert!((found - expected).abs() <= 1e-12 * (1.0 + expected), "{text}: {jets:?}");
+        }
+    }
+}
+
+#[test]
+fn a_host_function_without_a_derivative_is_named() {
+    let engine = Engine::new().function("drag", 1, |x| x[0]);
+    let gradient = |text| engine.compile(text, &["x"]).unwrap().gradient(&[1.0], &mut [0.0]);
+    assert!(gradient("x * drag(x)").unwrap_err().message().contains("`drag`"));
+    assert_eq!(gradient("r = x; while (drag(r) < 5) r *= 2; r").unwrap(), 8.0);
+}

@@ -1,6 +1,6 @@
 //! Operations on two values: their names, their types and their meaning.
 
-use super::Kind;
+use super::{Kind, chain};
 
 /// A relation between two floats or two integers. Only `Ne` holds for a NaN.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -28,6 +28,8 @@ pub enum Binary {
     Sub,
     /// The product of floats or integers.
     Mul,
+    /// The product of two derivatives; see [`chain`]. Emitters never see it, since it is expanded.
+    Chain,
     /// The quotient of floats, or the truncated quotient of integers, which is 0 for a zero divisor.
     Div,
     /// The remainder of integers, with the dividend's sign; 0 for a zero divisor.
@@ -54,6 +56,7 @@ impl Binary {
         match self {
             Binary::And | Binary::Or | Binary::Xor => (operands != Kind::Float).then_some(operands),
             Binary::Rem | Binary::MulHigh => (operands == Kind::Int).then_some(operands),
+            Binary::Chain => (operands == Kind::Float).then_some(operands),
             Binary::Compare(_) => (operands != Kind::Bool).then_some(Kind::Bool),
             _ => (operands != Kind::Bool).then_some(operands),
         }
@@ -66,6 +69,7 @@ impl Binary {
             Binary::Add => a + b,
             Binary::Sub => a - b,
             Binary::Mul => a * b,
+            Binary::Chain => chain(a, b),
             Binary::Div => a / b,
             Binary::Lesser if a < b => a,
             Binary::Greater if a > b => a,
@@ -84,7 +88,7 @@ impl Binary {
         match self {
             Binary::Add => a.wrapping_add(b),
             Binary::Sub => a.wrapping_sub(b),
-            Binary::Mul => a.wrapping_mul(b),
+            Binary::Mul | Binary::Chain => a.wrapping_mul(b),
             Binary::Div | Binary::Rem if b == 0 => 0,
             Binary::Div => a.wrapping_div(b),
             Binary::Rem => a.wrapping_rem(b),

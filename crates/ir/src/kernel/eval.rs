@@ -99,6 +99,7 @@ impl Callee {
                 function(arguments[0], arguments[1])
             }
             Callee::Host(function) => function(arguments),
+            Callee::Described(described) => (described.function)(arguments),
         }
     }
 }

@@ -6,13 +6,16 @@ use exlift_math::{Function, Inlined};
 
 use super::demand::Demand;
 use super::traced::Traced;
-use super::{Builder, Kernel, Op, Val};
+use super::{Binary, Builder, Kernel, Op, Val};
 
 impl Kernel {
     /// The same function, bit for bit, with each [`Op::Math`] that has a straight-line form
-    /// replaced by that arithmetic and, if it has rare inputs, an [`Op::Patch`].
+    /// replaced by that arithmetic and, if it has rare inputs, an [`Op::Patch`]. Each
+    /// [`Binary::Chain`] becomes ordinary operations too.
     pub fn expand(&self) -> Kernel {
-        if !self.ops.iter().any(|op| matches!(op, Op::Math(..) | Op::Loop(..))) {
+        let expands =
+            |op: &Op| matches!(op, Op::Math(..) | Op::Loop(..) | Op::Binary(Binary::Chain, ..));
+        if !self.ops.iter().any(expands) {
             return self.clone();
         }
         let builder = RefCell::new(Builder::with_inputs_of(self));
@@ -31,6 +34,10 @@ impl Kernel {
                             .map(|&copy| (copy, holds))
                     });
                     inline(&builder, function, [x, y], conditions)
+                }
+                Op::Binary(Binary::Chain, a, b) => {
+                    let [a, b] = [a, b].map(|val| Traced { builder: &builder, val });
+                    Some(a.expanded_chain(b).val)
                 }
                 Op::Loop(ref repeated, ref operands) => {
                     let expanded = repeated.with_body(repeated.body().expand());

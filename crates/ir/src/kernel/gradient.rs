@@ -1,4 +1,4 @@
-//! Differentiates kernels, in forward or reverse mode.
+//! Differentiates kernels.
 //!
 //! A derivative is the sum, over the paths from an input to an output, of the product of the
 //! partial derivatives on the path. In that product zero times anything is zero, so the NaN or the
@@ -6,33 +6,90 @@
 
 use std::cell::RefCell;
 use std::fmt;
+use std::sync::Arc;
 
-use exlift_math::Lane;
-
-use super::partials::partials;
+use super::tangents::{Tangent, differentiate};
 use super::traced::Traced;
-use super::{Builder, Comparison, Kernel, Kind, Op, Val};
+use super::{Binary, Builder, Comparison, Kernel, Kind, Op, Val};
 
-/// An output depends on a chosen input through a function whose derivative is unknown.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct NoDerivative {
-    /// The call or the work on a float's bits, in the kernel that was to be differentiated.
-    pub at: Val,
+/// Why a kernel cannot be differentiated.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum NoDerivative {
+    /// An output depends on a chosen input through a function whose derivative is unknown. This is
+    /// its name, if it has one.
+    Unknown(Option<Arc<str>>),
+    /// The derivatives would have more operations than were allowed.
+    TooLarge,
 }
 
 impl fmt::Display for NoDerivative {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("the formula calls a function that has no derivative")
+        match self {
+            Self::Unknown(Some(name)) => {
+                write!(f, "it calls `{name}`, whose derivative is unknown")
+            }
+            Self::Unknown(None) => f.write_str("it calls a function whose derivative is unknown"),
+            Self::TooLarge => f.write_str("its derivatives would pass the limits"),
+        }
     }
 }
 
 impl std::error::Error for NoDerivative {}
 
-/// How the operation at position `to` changes with its operand at position `from`.
-struct Edge<'a> {
-    from: usize,
-    to: usize,
-    partial: Traced<'a>,
+/// The derivatives of one output that are not zero by the kernel's structure. Each has the position
+/// of its input among the chosen ones, and they are in that order.
+pub type SparseRow = Vec<(usize, Val)>;
+
+impl Builder {
+    /// As [`Builder::inline`], and also gives the derivatives of each output at a position in
+    /// `outputs` by the inputs at the positions in `wrt`.
+    ///
+    /// Integers, booleans and rounding count as constant. At a kink, `abs` and `hypot` give 0, and a
+    /// choice gives the derivative of the side that it takes.
+    ///
+    /// # Errors
+    ///
+    /// If a derivative is unknown, or the builder grows past `limit` operations.
+    pub fn inline_with_derivatives(
+        &mut self,
+        kernel: &Kernel,
+        inputs: &[Val],
+        [outputs, wrt]: [&[usize]; 2],
+        limit: usize,
+    ) -> Result<(Vec<Val>, Vec<SparseRow>), NoDerivative> {
+        let builder = RefCell::new(std::mem::take(self));
+        let traced = |val| Traced { builder: &builder, val };
+        let one = traced(builder.borrow_mut().float(1.0));
+        let mut seeds: Vec<_> = inputs.iter().map(|&val| (traced(val), Vec::new())).collect();
+        for (direction, &input) in wrt.iter().enumerate() {
+            if kernel.inputs[input].kind == Kind::Float {
+                seeds[input].1.push((direction, one));
+            }
+        }
+        let seeds = seeds.into_iter().map(|(input, seed)| (input, Ok(seed))).collect();
+        let derived = differentiate(one, kernel, seeds, outputs, limit).and_then(|derived| {
+            let row = |(tangent, &output): (Tangent, &usize)| {
+                let is_float = kernel.kind(kernel.outputs[output]) == Kind::Float;
+                let entries = if is_float { tangent? } else { Vec::new() };
+                Ok(entries.into_iter().map(|(direction, it)| (direction, it.val)).collect())
+            };
+            let rows = derived.1.into_iter().zip(outputs).map(row).collect::<Result<_, _>>()?;
+            Ok((derived.0.iter().map(|output| output.val).collect(), rows))
+        });
+        *self = builder.into_inner();
+        derived
+    }
+
+    /// What to add to each derivative of `value`, so that it is NaN if the value is, and is never a
+    /// negative zero.
+    pub fn derivative_offset(&mut self, value: Val) -> Val {
+        let (zero, nan) = (self.float(0.0), self.float(f64::NAN));
+        let has_no_value = match self.kind(value) {
+            Kind::Float => self.compare(Comparison::Ne, value, value),
+            _ => self.bool(false),
+        };
+        self.select(has_no_value, nan, zero)
+    }
 }
 
 impl Kernel {
@@ -43,18 +100,9 @@ impl Kernel {
     ///
     /// As [`Kernel::jacobian`].
     pub fn gradient(&self, outputs: &[usize], wrt: &[usize]) -> Result<Kernel, NoDerivative> {
-        let mut builder = Builder::default();
-        let inputs: Vec<Val> = self.inputs.iter().map(|&input| builder.input(input)).collect();
-        let mut all = builder.inline(self, &inputs);
-        let derivatives = builder.inline(&self.jacobian(outputs, wrt)?, &inputs);
-        let (zero, nan) = (builder.float(0.0), builder.float(f64::NAN));
+        let (mut builder, mut all, derivatives) = self.dense(outputs, wrt)?;
         for (position, derivative) in derivatives.into_iter().enumerate() {
-            let value = all[outputs[position / wrt.len()]];
-            let has_no_value = match builder.kind(value) {
-                Kind::Float => builder.compare(Comparison::Ne, value, value),
-                _ => builder.bool(false),
-            };
-            let offset = builder.select(has_no_value, nan, zero);
+            let offset = builder.derivative_offset(all[outputs[position / wrt.len()]]);
             all.push(builder.add(derivative, offset));
         }
         Ok(builder.finish(&all))
@@ -63,101 +111,47 @@ impl Kernel {
     /// The kernel that gives, for each output at a position in `outputs`, its derivative by each
     /// input at a position in `wrt`. It has the same inputs, and can be differentiated again.
     ///
-    /// Integers, booleans and rounding count as constant. At a kink, `abs` and `hypot` give 0, and a
-    /// choice gives the derivative of the side that it takes.
-    ///
     /// # Errors
     ///
-    /// If a chosen output depends on a chosen input through an [`Op::Call`].
+    /// If a chosen output depends on a chosen input through a call that has no derivative.
     pub fn jacobian(&self, outputs: &[usize], wrt: &[usize]) -> Result<Kernel, NoDerivative> {
-        let builder = RefCell::new(Builder::with_inputs_of(self));
-        let mut copies: Vec<Traced> = Vec::with_capacity(self.ops.len());
-        let mut input_ops = vec![None; self.inputs.len()];
-        for (index, op) in self.ops.iter().enumerate() {
-            let val = builder.borrow_mut().push(op.map_operands(|val| copies[val.index()].val));
-            copies.push(Traced { builder: &builder, val });
-            if let (&Op::Input(position), Kind::Float) = (op, self.kinds[index]) {
-                input_ops[position as usize] = Some(index);
-            }
-        }
-        let sources: Vec<Option<usize>> = wrt.iter().map(|&input| input_ops[input]).collect();
-        let sinks: Vec<usize> = outputs.iter().map(|&at| self.outputs[at].index()).collect();
-        let edges = self.edges(&copies, &sources, &sinks)?;
-
-        let zero = builder.borrow_mut().float(0.0);
-        let mut jacobian = vec![zero; sinks.len() * sources.len()];
-        let sources = sources.iter().enumerate().filter_map(|(column, op)| Some((column, (*op)?)));
-        let mut record = |row: usize, column: usize, derivative: Option<Traced>| {
-            jacobian[row * wrt.len() + column] = derivative.map_or(zero, |it| it.val);
-        };
-        if wrt.len() < outputs.len() {
-            for (column, source) in sources {
-                let steps = edges.iter().map(|edge| (edge.from, edge.to, edge.partial));
-                let tangents = propagate(&copies, source, steps);
-                for (row, &sink) in sinks.iter().enumerate() {
-                    record(row, column, tangents[sink]);
-                }
-            }
-        } else {
-            for (row, &sink) in sinks.iter().enumerate() {
-                let steps = edges.iter().rev().map(|edge| (edge.to, edge.from, edge.partial));
-                let adjoints = propagate(&copies, sink, steps);
-                for (column, source) in sources.clone() {
-                    record(row, column, adjoints[source]);
-                }
-            }
-        }
-        Ok(builder.borrow().finish(&jacobian))
+        let (builder, _, derivatives) = self.dense(outputs, wrt)?;
+        Ok(builder.finish(&derivatives))
     }
 
-    /// The edges that lie on a path from a source to a sink, operands before their users.
-    fn edges<'a>(
+    /// A builder with all of this kernel's outputs, and the chosen derivatives row by row.
+    fn dense(
         &self,
-        copies: &[Traced<'a>],
-        sources: &[Option<usize>],
-        sinks: &[usize],
-    ) -> Result<Vec<Edge<'a>>, NoDerivative> {
-        let mut varies = vec![false; self.ops.len()];
-        sources.iter().flatten().for_each(|&source| varies[source] = true);
-        let mut candidates = Vec::new();
-        for (to, op) in self.ops.iter().enumerate() {
-            if op.operands().iter().any(|operand| varies[operand.index()]) {
-                for (operand, partial) in partials(self, Val(to as u32), copies) {
-                    if varies[operand.index()] {
-                        varies[to] = true;
-                        candidates.push((operand.index(), to, partial));
-                    }
-                }
-            }
+        outputs: &[usize],
+        wrt: &[usize],
+    ) -> Result<(Builder, Vec<Val>, Vec<Val>), NoDerivative> {
+        let mut builder = Builder::default();
+        let inputs: Vec<Val> = self.inputs.iter().map(|&input| builder.input(input)).collect();
+        let (values, rows) =
+            builder.inline_with_derivatives(self, &inputs, [outputs, wrt], usize::MAX)?;
+        let mut derivatives = vec![builder.float(0.0); outputs.len() * wrt.len()];
+        for (row, entries) in rows.into_iter().enumerate() {
+            entries.into_iter().for_each(|(at, val)| derivatives[row * wrt.len() + at] = val);
         }
-        let mut matters = vec![false; self.ops.len()];
-        sinks.iter().for_each(|&sink| matters[sink] = self.kinds[sink] == Kind::Float);
-        let mut edges = Vec::new();
-        for (from, to, partial) in candidates.into_iter().rev() {
-            if matters[to] {
-                matters[from] = true;
-                let partial = partial.ok_or(NoDerivative { at: Val(to as u32) })?;
-                edges.push(Edge { from, to, partial });
-            }
-        }
-        edges.reverse();
-        Ok(edges)
+        Ok((builder, values, derivatives))
     }
-}
 
-/// For each operation, the sum over the paths that lead to it from `start`, if there are any.
-fn propagate<'a>(
-    copies: &[Traced<'a>],
-    start: usize,
-    steps: impl Iterator<Item = (usize, usize, Traced<'a>)>,
-) -> Vec<Option<Traced<'a>>> {
-    let mut sums: Vec<Option<Traced>> = vec![None; copies.len()];
-    sums[start] = Some(copies[start].constant(1.0));
-    for (from, to, partial) in steps {
-        if let Some(sum) = sums[from] {
-            let path = partial.chain(sum);
-            sums[to] = Some(sums[to].map_or(path, |others| path + others));
+    /// The same kernel with an ordinary product for each [`Binary::Chain`], which is five times
+    /// cheaper. The two differ only where the ordinary one is NaN, or in the sign of a zero, and a
+    /// NaN always reaches the derivatives that it matters to. So if none of those is NaN, they have
+    /// the bits of this kernel's, once zero has been added to both.
+    pub fn with_plain_products(&self) -> Kernel {
+        let mut builder = Builder::with_inputs_of(self);
+        let mut copies: Vec<Val> = Vec::with_capacity(self.ops.len());
+        for op in &self.ops {
+            copies.push(builder.push(match op.map_operands(|val| copies[val.index()]) {
+                Op::Binary(Binary::Chain, a, b) => Op::Binary(Binary::Mul, a, b),
+                Op::Loop(repeated, operands) => {
+                    Op::Loop(repeated.with_body(repeated.body().with_plain_products()), operands)
+                }
+                op => op,
+            }));
         }
+        builder.finish(&Vec::from_iter(self.outputs.iter().map(|output| copies[output.index()])))
     }
-    sums
 }

@@ -20,15 +20,16 @@ mod partials;
 mod print;
 mod simplify;
 mod table;
+mod tangents;
 mod traced;
 mod unary;
 mod verify;
 
 pub use binary::{Binary, Comparison};
 pub use builder::Builder;
-pub use gradient::NoDerivative;
+pub use gradient::{NoDerivative, SparseRow};
 pub use loops::{Loop, OpenLoop};
-pub use op::{Callee, Kind, Op, Shift, Val};
+pub use op::{Callee, Described, Kind, Op, Shift, Val};
 pub use partials::chain;
 pub use table::{Table, TableSource};
 pub use unary::Unary;

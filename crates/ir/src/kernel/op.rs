@@ -53,6 +53,18 @@ pub enum Callee {
     Platform(Function, extern "C" fn(f64, f64) -> f64),
     /// Takes any number of floats. Code that calls it must keep it alive.
     Host(Arc<HostFunction>),
+    /// As [`Callee::Host`], with what the differentiator needs to know.
+    Described(Arc<Described>),
+}
+
+/// A host's function with its name and its derivatives.
+pub struct Described {
+    /// What messages call it.
+    pub name: Arc<str>,
+    /// The function.
+    pub function: Box<HostFunction>,
+    /// Its derivative by each argument, each a function of the same arguments. Empty if unknown.
+    pub derivatives: Vec<Callee>,
 }
 
 type HostFunction = dyn Fn(&[f64]) -> f64 + Send + Sync;
@@ -63,6 +75,7 @@ impl Callee {
             Callee::Unary(function) => *function as usize,
             Callee::Binary(function) | Callee::Platform(_, function) => *function as usize,
             Callee::Host(function) => Arc::as_ptr(function).addr(),
+            Callee::Described(function) => Arc::as_ptr(function).addr(),
         }
     }
 }

@@ -8,7 +8,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::derivatives::derivatives;
 use super::traced::Traced;
-use super::{Binary, Callee, Comparison, Kernel, Kind, Op, Unary, Val};
+use super::{Binary, Callee, Comparison, Kernel, Kind, NoDerivative, Op, Unary, Val};
 
 /// The product of two derivatives, in which zero times anything is zero, even an infinity or a NaN.
 #[inline(always)]
@@ -16,33 +16,66 @@ pub fn chain(a: f64, b: f64) -> f64 {
     if (a == 0.0) | (b == 0.0) { 0.0 } else { a * b }
 }
 
-impl Traced<'_> {
-    /// [`chain`] in a kernel. Only a NaN is replaced by zero: any other product keeps its own
-    /// derivative, so that the kernel can be differentiated again.
+impl<'a> Traced<'a> {
+    /// [`chain`] in a kernel. A factor that a condition switches off does so to the whole product, so
+    /// that an ordinary product would seldom meet the NaN of a branch that is not taken.
     pub(super) fn chain(self, other: Self) -> Self {
         let zero = self.constant(0.0);
-        for (factor, rest) in [(self, other), (other, self)] {
-            let op = factor.builder.borrow().op(factor.val).clone();
-            match op {
-                Op::Const(..) if factor.val == zero.val => return zero,
-                Op::Const(_, bits) if f64::from_bits(bits).is_normal() => return factor * rest,
-                // A choice passes the other factor on, or does not.
-                Op::Select(condition, a, b) if [a, b].contains(&zero.val) => {
-                    let [a, b] = [a, b].map(|val| Traced { val, ..self });
-                    if [a, b].iter().all(|side| side.as_constant().is_some()) {
-                        return self.push(Op::Select(
-                            condition,
-                            a.chain(rest).val,
-                            b.chain(rest).val,
-                        ));
-                    }
-                }
-                _ => {}
-            }
+        let [(first, a), (second, b)] = [self, other].map(Traced::unmasked);
+        let [(negates, a), (negates_again, b)] = [a, b].map(Traced::unsigned);
+        let is_ordinary = |factor: Self| factor.as_constant().is_some_and(f64::is_normal);
+        let product = match (a, b) {
+            _ if a.val == zero.val || b.val == zero.val => return zero,
+            _ if is_ordinary(a) || is_ordinary(b) => a * b,
+            _ if a.val < b.val => a.binary(Binary::Chain, b),
+            _ => b.binary(Binary::Chain, a),
+        };
+        let signed = if negates == negates_again { product } else { -product };
+        Traced::select(first & second, signed, zero)
+    }
+
+    /// The sum of two derivatives, which keeps the conditions that switch them off in sight.
+    pub(super) fn accumulate(self, other: Self) -> Self {
+        let [(first, a), (second, b)] = [self, other].map(Traced::unmasked);
+        let plus = |a: Self, b: Self| match [a, b].map(Traced::unsigned) {
+            [_, (true, b)] => a - b,
+            [(true, a), _] => b - a,
+            _ => a + b,
+        };
+        match first.val {
+            mask if mask == second.val => Traced::select(first, plus(a, b), self.constant(0.0)),
+            mask if mask == (!second).val => Traced::select(first, a, b),
+            _ => plus(self, other),
         }
-        let product = self * other;
+    }
+
+    /// [`Binary::Chain`] as operations that every emitter has.
+    pub(super) fn expanded_chain(self, other: Self) -> Self {
+        let zero = self.constant(0.0);
         let any_zero = self.compare(Comparison::Eq, zero) | other.compare(Comparison::Eq, zero);
-        Traced::select(any_zero & product.compare(Comparison::Ne, product), zero, product)
+        Traced::select(any_zero, zero, self * other)
+    }
+
+    /// A condition without which it is zero, and what it is otherwise.
+    fn unmasked(self) -> (Traced<'a>, Traced<'a>) {
+        let zero = self.constant(0.0).val;
+        let op = self.builder.borrow().op(self.val).clone();
+        let traced = |val| Traced { val, ..self };
+        match op {
+            Op::Select(condition, a, b) if b == zero => (traced(condition), traced(a)),
+            Op::Select(condition, a, b) if a == zero => (!traced(condition), traced(b)),
+            _ => (self.push(Op::Const(Kind::Bool, 1)), self),
+        }
+    }
+
+    /// Whether it is a negation, and of what.
+    fn unsigned(self) -> (bool, Traced<'a>) {
+        let op = self.builder.borrow().op(self.val).clone();
+        match op {
+            Op::Unary(Unary::Neg, val) => (true, Traced { val, ..self }),
+            _ if self.as_constant() == Some(-1.0) => (true, self.constant(1.0)),
+            _ => (false, self),
+        }
     }
 }
 
@@ -68,7 +101,7 @@ impl Binary {
         match self {
             Binary::Add => [one, one],
             Binary::Sub => [one, -one],
-            Binary::Mul => [b, a],
+            Binary::Mul | Binary::Chain => [b, a],
             Binary::Div => [one / b, -(result * (one / b))],
             Binary::Lesser => choice(a.below(b), one),
             Binary::Greater => choice(b.below(a), one),
@@ -91,18 +124,27 @@ pub(super) fn partials<'a>(
     kernel: &Kernel,
     val: Val,
     copies: &[Traced<'a>],
-) -> SmallVec<[(Val, Option<Traced<'a>>); 3]> {
+) -> SmallVec<[(Val, Result<Traced<'a>, NoDerivative>); 3]> {
     let copy = |val: Val| copies[val.index()];
     let result = copy(val);
     let one = result.constant(1.0);
     let known = |operands: &[Val], partials: &[Traced<'a>]| -> SmallVec<_> {
-        let pairs = operands.iter().zip(partials).map(|(&operand, &it)| (operand, Some(it)));
-        pairs.filter(|pair| pair.1.and_then(Traced::as_constant) != Some(0.0)).collect()
+        let pairs = operands.iter().zip(partials).filter(|it| it.1.as_constant() != Some(0.0));
+        pairs.map(|(&operand, &partial)| (operand, Ok(partial))).collect()
     };
+    let unknown = |operand| (operand, Err(NoDerivative::Unknown(None)));
     let of_function =
         |function, x, y| known(&[x, y], &derivatives(function, copy(x), copy(y), result));
     match kernel.ops[val.index()] {
         Op::Call(Callee::Platform(function, _), ref xy) => of_function(function, xy[0], xy[1]),
+        Op::Call(Callee::Described(ref callee), ref operands) => {
+            let arguments: Box<[Val]> = operands.iter().map(|&operand| copy(operand).val).collect();
+            let partial = |position: usize| match callee.derivatives.get(position) {
+                Some(derivative) => Ok(one.push(Op::Call(derivative.clone(), arguments.clone()))),
+                None => Err(NoDerivative::Unknown(Some(callee.name.clone()))),
+            };
+            operands.iter().enumerate().map(|(at, &operand)| (operand, partial(at))).collect()
+        }
         Op::Unary(Unary::FromBits, bits) if let Some(source) = magnitude_source(kernel, bits) => {
             if kernel.kind(source) != Kind::Float {
                 return smallvec![];
@@ -113,12 +155,12 @@ pub(super) fn partials<'a>(
         Op::Unary(Unary::ToBits, a) => known(&[a], &[one]),
         // Other bits carry a derivative only so far as to tell that it is unknown.
         ref op @ (Op::Unary(Unary::FromBits, _) | Op::Call(..) | Op::Loop(..) | Op::Result(..)) => {
-            op.operands().into_iter().map(|operand| (operand, None)).collect()
+            op.operands().into_iter().map(unknown).collect()
         }
         ref op if kernel.kind(val) == Kind::Int => {
             let operands = op.operands().into_iter();
             let integers = operands.filter(|&operand| kernel.kind(operand) == Kind::Int);
-            integers.map(|operand| (operand, None)).collect()
+            integers.map(unknown).collect()
         }
         _ if kernel.kind(val) == Kind::Bool => smallvec![],
         Op::Unary(Unary::IntToFloat, _)

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use exlift_ir::kernel::{Binary, Builder, Callee, Comparison, Kernel, Op, Unary, Val};
+use exlift_ir::kernel::{
+    Binary, Builder, Callee, Comparison, Kernel, NoDerivative, Op, Unary, Val,
+};
 use exlift_math::Function;
 
 use crate::{kernel, run};
@@ -142,6 +144,79 @@ fn a_call_has_no_derivative_unless_it_is_constant() {
         vec![b.mul(x, call)]
     });
     assert_eq!(run(&product.gradient(&[0], &[0]).unwrap(), &[2.0, 3.0]), [8.0, 4.0]);
-    let error = product.gradient(&[0], &[1]).unwrap_err();
-    assert!(matches!(product.ops()[error.at.index()], Op::Call(..)));
+    assert_eq!(product.gradient(&[0], &[1]).unwrap_err(), NoDerivative::Unknown(None));
+}
+
+/// Applies `step` to the carried values `count` times, and gives the first of them.
+fn repeat(
+    b: &mut Builder,
+    count: i64,
+    initial: &[Val],
+    step: impl Fn(&mut Builder, &[Val]) -> Vec<Val>,
+) -> Val {
+    let (one, count, always, mut open) = (b.int(1), b.int(count), b.bool(true), b.open_loop());
+    let carried: Vec<Val> = initial.iter().map(|&val| b.carry(&mut open, val)).collect();
+    let done = b.carry(&mut open, one);
+    let mut next = step(b, &carried);
+    next.push(b.add(done, one));
+    let goes_on = b.compare(Comparison::Lt, done, count);
+    b.close_loop(&open, [always, goes_on], &next, &next[..1])[0]
+}
+
+#[test]
+fn loops_match_finite_differences() {
+    // What `y` does reaches the result only in the third iteration.
+    check_against_differences(&kernel(|b, x, y| {
+        let half = b.float(0.5);
+        vec![repeat(b, 7, &[x, half, half], |b, it| {
+            let product = b.mul(it[0], it[1]);
+            vec![b.math(Function::Atan, &[product]), b.add(it[2], half), b.add(it[2], y)]
+        })]
+    }));
+    check_against_differences(&kernel(|b, x, y| {
+        let (start, scale) = (b.mul(x, y), b.math(Function::Cos, &[x]));
+        let nested = repeat(b, 3, &[start], |b, outer| {
+            let inner = repeat(b, 2, &[y], |b, inner| {
+                let sum = b.push(Op::Fma(inner[0], scale, outer[0]));
+                vec![b.math(Function::Atan, &[sum])]
+            });
+            vec![b.math(Function::Sin, &[inner])]
+        });
+        vec![b.mul(nested, x)]
+    }));
+}
+
+#[test]
+fn a_banded_jacobian_costs_what_its_entries_cost() {
+    let (count, mut b) = (2000, Builder::default());
+    let x: Vec<Val> = (0..count).map(|_| b.input(crate::COLUMN)).collect();
+    let mut outputs: Vec<Val> = x.windows(2).map(|pair| b.div(pair[0], pair[1])).collect();
+    outputs.push(x.iter().copied().reduce(|sum, term| b.add(sum, term)).unwrap());
+    let (banded, all) = (b.finish(&outputs), Vec::from_iter(0..count));
+    let (_, rows) = b.inline_with_derivatives(&banded, &x, [&all, &all], 20 * count).unwrap();
+    for (row, entries) in rows[..count - 1].iter().enumerate() {
+        assert!(entries.iter().map(|entry| entry.0).eq([row, row + 1]));
+    }
+    assert_eq!(rows[count - 1].len(), count);
+    let refused = b.inline_with_derivatives(&banded, &x, [&all, &all], count);
+    assert_eq!(refused, Err(NoDerivative::TooLarge));
+}
+
+#[test]
+fn ordinary_products_give_the_same_bits_or_nan() {
+    let awkward = [0.0, -0.0, 1.5, -2.0, 800.0, f64::INFINITY, f64::NAN];
+    let careful = second_order(&kernel(|b, x, y| {
+        let (root, growth) = (b.unary(Unary::Sqrt, y), b.math(Function::Exp, &[x]));
+        let (product, log) = (b.mul(x, root), guarded_log(b, x));
+        let quotient = b.div(log, growth);
+        vec![b.add(product, quotient)]
+    }));
+    let (plain, mut outcomes) = (careful.with_plain_products(), [0; 2]);
+    for point in awkward.into_iter().flat_map(|x| awkward.map(|y| [x, y])) {
+        for (plain, careful) in run(&plain, &point).into_iter().zip(run(&careful, &point)) {
+            assert!(plain.is_nan() || plain.to_bits() == careful.to_bits(), "{point:?}");
+            outcomes[usize::from(plain.is_nan())] += usize::from(!careful.is_nan());
+        }
+    }
+    assert!(outcomes[0] > 50 && outcomes[1] > 5, "{outcomes:?}");
 }

@@ -268,7 +268,7 @@ impl<'a> Translator<'a> {
         match op {
             Binary::Add => ins.iadd(a, b),
             Binary::Sub => ins.isub(a, b),
-            Binary::Mul => ins.imul(a, b),
+            Binary::Mul | Binary::Chain => ins.imul(a, b),
             Binary::Div | Binary::Rem => self.divide(op, a, b),
             Binary::MulHigh => ins.smulhi(a, b),
             Binary::Lesser => ins.smin(a, b),
