@@ -8,6 +8,7 @@
 
 mod binary;
 mod builder;
+mod complex;
 mod demand;
 mod dependence;
 mod derivatives;
@@ -27,6 +28,7 @@ mod verify;
 
 pub use binary::{Binary, Comparison};
 pub use builder::Builder;
+pub use complex::Complex;
 pub use gradient::{NoDerivative, SparseRow};
 pub use loops::{Loop, OpenLoop};
 pub use op::{Callee, Described, Kind, Op, Shift, Val};

@@ -1,5 +1,6 @@
 //! The passes that turn one kernel into another.
 
+mod complex;
 mod dependence;
 mod expand;
 mod gradient;
