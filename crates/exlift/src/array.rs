@@ -16,11 +16,12 @@
 use std::fmt;
 
 use exlift_dialects::numpy::{self, Lowered, Variable};
-pub use exlift_dialects::numpy::{Dtype, Reduction};
+pub use exlift_dialects::numpy::{Dtype, Fold, Reduction};
 use exlift_jit::{ColumnCode, Compiling, DefaultFloats};
 use exlift_runtime::Form;
 use exlift_syntax::{Diagnostic, Sources, Span, excerpt, suggestion};
 
+pub use crate::reduce::Reducer;
 use crate::{Engine, Error, ErrorKind, Prepared, Program, Result, Signature, Type};
 
 /// A parsed expression whose variables have no types yet.

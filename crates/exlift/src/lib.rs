@@ -34,6 +34,7 @@ mod operator;
 mod parallel;
 mod prepared;
 mod program;
+mod reduce;
 mod session;
 mod texts;
 mod value;

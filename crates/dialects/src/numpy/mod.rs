@@ -11,6 +11,7 @@ mod integer;
 mod lower;
 mod operation;
 mod operator;
+mod reduction;
 mod syntax;
 mod unsigned;
 
@@ -21,6 +22,7 @@ use exlift_syntax::{Diagnostic, Sources};
 
 pub use dtype::Dtype;
 pub use expression::{Expression, Lowered, Reduction, Variable};
+pub use reduction::Fold;
 
 /// The `numpy` dialect.
 pub struct Numpy;

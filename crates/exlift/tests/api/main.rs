@@ -15,6 +15,7 @@ mod model_limits;
 mod models;
 mod native_loops;
 mod overflow;
+mod reductions;
 mod registry;
 mod texts;
 mod work;
