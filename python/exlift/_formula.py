@@ -6,25 +6,28 @@ from inspect import Parameter, Signature, unwrap
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _native
+from ._declarations import Declarations, Shape
 from ._errors import UsageError
 from ._settings import Function, Settings
 from ._warnings import warns
 
-_PICKLE_VERSION = 1
+# Format 2 adds shapes, types and outputs. A formula without them is written in format 1.
+_PICKLE_VERSION = 2
 
 
 class Formula(_native.Formula):
-    """A formula from floats to a float, made by `compile`. Any number of threads may call it.
+    """A formula made by `compile`. Any number of threads may call it.
 
     Call it with a number or a column for each input, by position or by name. Columns broadcast
-    as numpy's do, and give an array of float64, or fill `out=`.
+    as numpy's do, and give an array, or fill `out=`.
     """
 
     __module__ = "exlift"
-    __slots__ = ("__weakref__", "_settings", "_source")
+    __slots__ = ("__weakref__", "_declarations", "_settings", "_source")
+    _declarations: Declarations | None
     _settings: Settings
     _source: str
 
@@ -66,7 +69,9 @@ class Formula(_native.Formula):
         # Without this default, a release that has no such setting reads the pickle too.
         if state["overflow"] == "wrap":
             del state["overflow"]
-        return _restore, (_PICKLE_VERSION, state)
+        if self._declarations is None:
+            return _restore, (1, state)
+        return _restore, (_PICKLE_VERSION, state | self._declarations.as_keywords())
 
 
 @warns
@@ -75,6 +80,9 @@ def compile(
     inputs: Iterable[str] | None = None,
     dialect: str = "hxm",
     *,
+    shapes: Mapping[str, Shape] | None = None,
+    types: Mapping[str, DTypeLike] | None = None,
+    outputs: Iterable[str] | None = None,
     backend: str = "auto",
     strategy: str | None = None,
     overflow: str = "wrap",
@@ -84,6 +92,10 @@ def compile(
     allow_files: bool = False,
 ) -> Formula:
     """Compiles a formula over the named inputs; by default its free names, in the text's order.
+
+    `shapes` makes inputs arrays: it gives their last axes as a length, a tuple, or `None` for any
+    length. `types` gives numpy's types to inputs and results. `outputs` names the variables to
+    return, as a tuple, in place of the formula's value.
 
     `constants` are folded into the code. `functions` are Python functions that the formula may
     call. `limits` may set "steps", "memory", "time" (in seconds), "depth" and "nesting".
@@ -101,8 +113,9 @@ def compile(
         limits=limits,
         allow_files=allow_files,
     )
-    formula = Formula(source, None if inputs is None else list(inputs), settings)
-    formula._source, formula._settings = source, settings
+    declarations = Declarations.of(shapes, types, outputs)
+    formula = Formula(source, None if inputs is None else list(inputs), settings, declarations)
+    formula._source, formula._settings, formula._declarations = source, settings, declarations
     return formula
 
 
@@ -136,10 +149,10 @@ def _point(x: ArrayLike) -> list[float]:
 
 def _restore(version: int, state: dict[str, Any]) -> Formula:
     """Stored pickles name this function, so it keeps its name and its module."""
-    if version != _PICKLE_VERSION:
+    if version > _PICKLE_VERSION:
         raise UsageError(
             f"this formula was pickled in format {version} by a later exlift; "
-            f"exlift {_native.__version__} reads format {_PICKLE_VERSION}"
+            f"exlift {_native.__version__} reads formats up to {_PICKLE_VERSION}"
         )
     # The warnings were raised when the formula was first compiled.
     formula: Formula = unwrap(compile)(**state)

@@ -1,11 +1,12 @@
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, final, overload
+from typing import Any, Literal, final
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from typing_extensions import Self
 
+from ._declarations import Declarations
 from ._request import Request
 from ._settings import Settings
 
@@ -36,15 +37,22 @@ class Elements:
     def __call__(self, parts: Sequence[NDArray[Any]]) -> NDArray[Any]: ...
 
 class Formula:
-    def __new__(cls, source: str, inputs: list[str] | None, settings: Settings) -> Self: ...
+    def __new__(
+        cls,
+        source: str,
+        inputs: list[str] | None,
+        settings: Settings,
+        declarations: Declarations | None,
+    ) -> Self: ...
     @property
     def inputs(self) -> tuple[str, ...]: ...
-    @overload
-    def __call__(self, *inputs: float, out: None = None, **named: float) -> float: ...
-    @overload
+    # A number, an array or a tuple of them, as the formula and the arguments have it.
     def __call__(
-        self, *inputs: ArrayLike, out: NDArray[Any] | None = None, **named: ArrayLike
-    ) -> NDArray[np.float64]: ...
+        self,
+        *inputs: ArrayLike,
+        out: NDArray[Any] | tuple[NDArray[Any], ...] | None = None,
+        **named: ArrayLike,
+    ) -> Any: ...
     def explain(self) -> str: ...
     def _differentiate(self, point: list[float]) -> tuple[float, NDArray[np.float64]]: ...
 

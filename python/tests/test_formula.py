@@ -155,7 +155,7 @@ def test_pickles_hold_the_source_and_the_settings():
         assert (twin(4), twin.source, twin.inputs) == (6, f.source, f.inputs)
     restore, (version, state) = f.__reduce__()
     with pytest.raises(exlift.UsageError, match="later exlift"):
-        restore(version + 1, state)
+        restore(version + 100, state)
 
 
 def test_the_choice_of_overflow_holds_in_calls_sweeps_and_pickles():

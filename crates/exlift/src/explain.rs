@@ -3,6 +3,7 @@
 use std::fmt;
 
 use exlift_ir::lift::Declined;
+use exlift_jit::Tiered;
 use exlift_runtime::Part;
 use exlift_syntax::{Span, excerpt};
 
@@ -33,6 +34,14 @@ pub struct Explanation {
 impl Prepared {
     /// Lifts and compiles the program, and reports on it.
     pub fn explain(&self) -> Explanation {
+        self.explain_with(self.lifting().as_ref().map(|it| (&it.tiered, &it.declined[..])))
+    }
+
+    /// Reports on a kernel with its declined branches, or on why there is none.
+    pub(crate) fn explain_with(
+        &self,
+        lifting: Result<(&Tiered, &[Declined]), &Declined>,
+    ) -> Explanation {
         let sources = self.program().sources();
         let place = |span: Span| {
             let first_line = sources.text(span).lines().next().unwrap_or_default();
@@ -44,8 +53,8 @@ impl Prepared {
         };
         let reason = |declined: &Declined| format!("{}: {}", place(declined.span), declined.reason);
         let mut not_whole = None;
-        let (native_parts, interpreted) = match self.lifting() {
-            Ok(lifted) => (Vec::new(), lifted.declined.iter().map(reason).collect()),
+        let (native_parts, interpreted) = match lifting {
+            Ok((_, declined)) => (Vec::new(), declined.iter().map(reason).collect()),
             Err(declined) => {
                 let (mut native, mut interpreted) = (Vec::new(), Vec::new());
                 for Part { span, noun, obstacle } in self.unit().parts() {
@@ -69,12 +78,12 @@ impl Prepared {
                 (native, interpreted)
             }
         };
-        let code = self.lifted().map(|lifted| lifted.tiered.column_code());
+        let code = lifting.ok().map(|(tiered, _)| tiered.column_code());
         let inputs = self.bound_types().into_iter();
         Explanation {
             inputs: inputs.map(|(name, known)| (name.into(), known)).collect(),
             outputs: self.output_names().iter().cloned().zip(self.output_types()).collect(),
-            whole: self.lifted().is_some(),
+            whole: lifting.is_ok(),
             native_parts,
             interpreted,
             emitter: code.and_then(Result::ok).map(|code| code.emitter()),

@@ -7,10 +7,11 @@ use exlift_ir::kernel::{Builder, Kind, Unary};
 use exlift_jit::{ColumnCode, Compiling, DefaultFloats, FloatCode, Heat, Policy, Tiered};
 use smallvec::SmallVec;
 
+use crate::function::Port;
 use crate::gradient::Gradient;
 use crate::parallel::{cut, for_each_part, num_threads, threads_for};
 use crate::prepared::ProgramKernel;
-use crate::{Backend, Error, Prepared, Result};
+use crate::{Backend, Error, Function, Prepared, Result};
 
 /// Rows in a part whose results must be looked over while they are in the cache.
 const SHORT_PART: usize = 4096;
@@ -217,6 +218,18 @@ impl Formula {
     /// The general evaluator of the same formula.
     pub fn prepared(&self) -> &Prepared {
         &self.0.prepared
+    }
+
+    /// The same formula as a [`Function`], if its value is a list, which a formula cannot give.
+    pub fn as_list_function(&self) -> Option<Function> {
+        let prepared = Some(&self.0.prepared).filter(|it| it.may_give_list())?;
+        let inputs = vec![Port { kind: Kind::Float, shape: Vec::new() }; self.input_names().len()];
+        let function = Function::new(inputs, prepared.clone());
+        match function.outputs() {
+            Some(outputs) => !outputs[0].1.is_empty(),
+            None => prepared.surely_gives_map(),
+        }
+        .then_some(function)
     }
 
     /// Compiles the code for one point now, and gives it as a plain function.

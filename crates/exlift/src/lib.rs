@@ -12,8 +12,8 @@
 //!
 //! [`compile`] gives a [`Formula`]: floats in, one float out. [`Engine`] does the rest. It
 //! holds the dialect, the limits and the host's functions, and parses text into a [`Program`],
-//! which becomes a [`Prepared`] evaluator with typed inputs and several outputs, or runs once in a
-//! [`Session`].
+//! which becomes a [`Prepared`] evaluator with typed inputs and several outputs, or a [`Function`]
+//! of arrays, or runs once in a [`Session`].
 //!
 //! The first values come from an interpreter, and code is compiled once it has run often enough to
 //! repay that. Every path gives the same bits.
@@ -24,6 +24,7 @@ mod engine;
 mod error;
 mod explain;
 mod formula;
+mod function;
 mod gradient;
 mod host;
 mod inference;
@@ -48,6 +49,7 @@ pub use exlift_runtime::{Backend, FileAccess, Limits, Overflow, Warning, Warning
 pub use exlift_syntax::Associativity;
 pub use explain::Explanation;
 pub use formula::{Formula, FunctionPointer};
+pub use function::{Array, ArrayView, Call, Element, Function};
 pub use host::HostFunction;
 pub use inference::Inference;
 pub use model::{Change, Expr, Format, Incremental, Model, Violation};

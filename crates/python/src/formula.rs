@@ -18,6 +18,7 @@ use crate::errors::Raise;
 use crate::interrupt::is_interrupted;
 use crate::missing::WithMissing;
 use crate::scopes::as_identifier;
+use crate::shaped::{Declarations, Shaped};
 
 const CASTING: NPY_CASTING = NPY_CASTING::NPY_SAME_KIND_CASTING;
 /// How many inputs a message lists.
@@ -26,7 +27,15 @@ const NAMES_SHOWN: usize = 12;
 type Arguments<'py> = SmallVec<[Bound<'py, PyAny>; 8]>;
 
 #[pyclass(frozen, subclass, module = "exlift._native")]
-pub(crate) struct Formula {
+pub(crate) struct Formula(Evaluator);
+
+enum Evaluator {
+    Floats(Floats),
+    Shaped(Shaped),
+}
+
+/// A formula from floats to a float.
+struct Floats {
     formula: exlift::Formula,
     cost: OnceLock<RowCost>,
 }
@@ -39,6 +48,7 @@ impl Formula {
         source: &str,
         inputs: Option<Vec<String>>,
         settings: Settings,
+        declarations: Option<Declarations>,
     ) -> PyResult<Self> {
         let engine = settings.engine()?.polling(is_interrupted);
         let program = engine.parse(source).or_raise(py)?;
@@ -46,13 +56,25 @@ impl Formula {
             Some(inputs) => inputs.iter().map(String::as_str).collect(),
             None => program.free_names(),
         };
-        Ok(Formula { formula: program.formula(&names).or_raise(py)?, cost: OnceLock::new() })
+        if let Some(declarations) = declarations {
+            return Ok(Formula(Evaluator::Shaped(Shaped::new(
+                py,
+                &program,
+                &names,
+                declarations,
+            )?)));
+        }
+        let formula = program.formula(&names).or_raise(py)?;
+        Ok(Formula(match formula.as_list_function() {
+            Some(function) => Evaluator::Shaped(Shaped::of_list(function)),
+            None => Evaluator::Floats(Floats { formula, cost: OnceLock::new() }),
+        }))
     }
 
     /// The names of the inputs, in the order of the arguments.
     #[getter]
     fn inputs<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyTuple>> {
-        PyTuple::new(py, self.formula.input_names())
+        PyTuple::new(py, self.names())
     }
 
     #[pyo3(signature = (*positional, **named))]
@@ -62,17 +84,21 @@ impl Formula {
         named: Option<&Bound<'py, PyDict>>,
     ) -> PyResult<Bound<'py, PyAny>> {
         let py = positional.py();
-        if named.is_none() && positional.len() == self.formula.input_names().len() {
+        let floats = match &self.0 {
+            Evaluator::Floats(floats) => floats,
+            Evaluator::Shaped(shaped) => return self.call_shaped(shaped, positional, named),
+        };
+        if named.is_none() && positional.len() == floats.formula.input_names().len() {
             let mut point = SmallVec::<[f64; 16]>::new();
             point.extend(positional.iter_borrowed().map_while(|argument| number(&argument)));
-            if point.len() == self.formula.input_names().len() {
-                return self.call(py, &point);
+            if point.len() == positional.len() {
+                return floats.call(py, &point);
             }
         }
         let (arguments, out) = self.bind(positional, named)?;
         match arguments.iter().map(number).collect::<Option<SmallVec<[f64; 8]>>>() {
-            Some(point) if out.is_none() => self.call(py, &point),
-            _ => self.map(py, arguments, out),
+            Some(point) if out.is_none() => floats.call(py, &point),
+            _ => floats.map(py, arguments, out),
         }
     }
 
@@ -82,18 +108,24 @@ impl Formula {
         py: Python<'py>,
         point: Vec<f64>,
     ) -> PyResult<(f64, Bound<'py, PyArray1<f64>>)> {
-        let mut gradient = vec![0.0; self.formula.input_names().len()];
-        let value = py.detach(|| self.formula.gradient(&point, &mut gradient)).or_raise(py)?;
+        let Evaluator::Floats(Floats { formula, .. }) = &self.0 else {
+            return Err(PyTypeError::new_err("`gradient` is for a formula from floats to a float"));
+        };
+        let mut gradient = vec![0.0; formula.input_names().len()];
+        let value = py.detach(|| formula.gradient(&point, &mut gradient)).or_raise(py)?;
         Ok((value, PyArray1::from_vec(py, gradient)))
     }
 
     /// Says what is native, and why the rest is not.
     fn explain(&self) -> String {
-        self.formula.prepared().explain().to_string()
+        match &self.0 {
+            Evaluator::Floats(floats) => floats.formula.prepared().explain().to_string(),
+            Evaluator::Shaped(shaped) => shaped.function.explain().to_string(),
+        }
     }
 }
 
-impl Formula {
+impl Floats {
     fn call<'py>(&self, py: Python<'py>, point: &[f64]) -> PyResult<Bound<'py, PyAny>> {
         let value = match self.cost() {
             RowCost::Bounded(_) => self.formula.call(point),
@@ -140,6 +172,31 @@ impl Formula {
             _ => Ok(result.into_any()),
         }
     }
+}
+
+impl Formula {
+    fn names(&self) -> &[String] {
+        match &self.0 {
+            Evaluator::Floats(floats) => floats.formula.input_names(),
+            Evaluator::Shaped(shaped) => shaped.function.input_names(),
+        }
+    }
+
+    fn call_shaped<'py>(
+        &self,
+        shaped: &Shaped,
+        positional: &Bound<'py, PyTuple>,
+        named: Option<&Bound<'py, PyDict>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        if named.is_none()
+            && positional.len() == self.names().len()
+            && let Some(results) = shaped.call_point(positional)?
+        {
+            return Ok(results);
+        }
+        let (arguments, out) = self.bind(positional, named)?;
+        shaped.map(positional.py(), &arguments, out)
+    }
 
     /// The arguments in the order of the inputs, and `out`.
     fn bind<'py>(
@@ -147,7 +204,7 @@ impl Formula {
         positional: &Bound<'py, PyTuple>,
         named: Option<&Bound<'py, PyDict>>,
     ) -> PyResult<(Arguments<'py>, Option<Bound<'py, PyAny>>)> {
-        let names = self.formula.input_names();
+        let names = self.names();
         let refusal = |problem: String| {
             let shown = names[..names.len().min(NAMES_SHOWN)].join(", ");
             let more = if names.len() > NAMES_SHOWN { ", ..." } else { "" };
@@ -188,7 +245,9 @@ impl Formula {
 }
 
 /// Any column as an array, and which of its cells are missing, if any is.
-fn cells_and_mask<'py>(column: &Bound<'py, PyAny>) -> PyResult<(Array<'py>, Option<Array<'py>>)> {
+pub(crate) fn cells_and_mask<'py>(
+    column: &Bound<'py, PyAny>,
+) -> PyResult<(Array<'py>, Option<Array<'py>>)> {
     let py = column.py();
     let is_plain = match column.cast_exact::<PyUntypedArray>() {
         Ok(array) => array.dtype().kind() != b'O',
@@ -207,14 +266,14 @@ fn cells_and_mask<'py>(column: &Bound<'py, PyAny>) -> PyResult<(Array<'py>, Opti
 
 /// The value of a Python number; numpy's `float64` is one too.
 #[inline]
-fn number(argument: &Bound<'_, PyAny>) -> Option<f64> {
+pub(crate) fn number(argument: &Bound<'_, PyAny>) -> Option<f64> {
     match argument.cast::<PyFloat>() {
         Ok(float) => Some(float.value()),
         Err(_) => argument.cast::<PyInt>().ok()?.extract().ok(),
     }
 }
 
-impl Loop for Formula {
+impl Loop for Floats {
     fn run(&self, inputs: &[&[u64]], out: &mut [u64], total_rows: usize) -> Result<(), Error> {
         let columns: SmallVec<[_; 8]> = inputs.iter().map(|c| bytemuck::cast_slice(c)).collect();
         self.formula.map_part(&columns, bytemuck::cast_slice_mut(out), total_rows)

@@ -10,6 +10,7 @@ mod interrupt;
 mod missing;
 mod model;
 mod scopes;
+mod shaped;
 mod sweep;
 mod values;
 

@@ -3,6 +3,7 @@
 use exlift_ir::kernel::Kind;
 use exlift_ir::tree::{Containers, Node};
 use exlift_runtime::{Cause, Machine, Unit, Value as Inner};
+use exlift_syntax::excerpt;
 use smallvec::SmallVec;
 
 use super::{Prepared, Shared, Source, VALUE};
@@ -16,6 +17,13 @@ pub(crate) struct Interpreter<'a> {
     used: bool,
     inputs: SmallVec<[Inner; 8]>,
     value: Inner,
+}
+
+/// A number or a rectangular list, as the lengths of its axes and its elements in row-major order.
+#[derive(Clone)]
+pub(crate) struct Numbers {
+    pub shape: Vec<usize>,
+    pub elements: Vec<Value>,
 }
 
 impl Prepared {
@@ -53,21 +61,55 @@ impl Interpreter<'_> {
     pub(crate) fn float(&mut self, inputs: impl Iterator<Item = f64>) -> Result<f64> {
         self.run(inputs.map(|input| Some(input.into())))?;
         let value = self.output(0, None)?;
-        let number = match &value {
-            Value::Nil if self.shared.program.may_mean_nil() => Some(f64::NAN),
-            Value::Nil => {
-                let error = self.machine.nil_result();
-                return Err(self.error(&error));
+        Ok(self.number(0, value)?.as_float().unwrap_or(f64::NAN))
+    }
+
+    /// Runs a row whose results are numbers, or rectangular lists of them.
+    pub(crate) fn numbers(&mut self, inputs: impl Iterator<Item = Value>) -> Result<Vec<Numbers>> {
+        self.run(inputs.map(Some))?;
+        let results = (0..self.shared.sources.len()).map(|position| {
+            let (mut shape, mut level) = (Vec::new(), vec![self.output(position, None)?]);
+            while let Some(Value::List(first)) = level.first() {
+                let length = *shape.push_mut(first.len());
+                let lists = level.into_iter().map(|value| match value {
+                    Value::List(elements) if elements.len() == length => Some(elements),
+                    _ => None,
+                });
+                let ragged = || self.fault("the lists of a result differ in length".into());
+                let lists = lists.collect::<Option<Vec<_>>>().ok_or_else(ragged)?;
+                level = lists.into_iter().flatten().collect();
             }
-            Value::Other(digits) => digits.parse().ok(),
-            value => value.as_float(),
-        };
-        number.ok_or_else(|| {
-            let module = self.shared.program.module();
-            let shown = exlift_syntax::excerpt(&value.to_string()).into_owned();
-            let error = exlift_runtime::Error::new(format!("the result `{shown}` is not a number"));
-            self.error(&error.at(module.span(module.main())))
-        })
+            let elements = level.into_iter().map(|value| self.number(position, value));
+            Ok(Numbers { shape, elements: elements.collect::<Result<_>>()? })
+        });
+        results.collect()
+    }
+
+    /// A result, or an element of one, as a boolean, an integer or a float.
+    fn number(&mut self, position: usize, value: Value) -> Result<Value> {
+        match value {
+            Value::Bool(_) | Value::Int(_) | Value::Float(_) => Ok(value),
+            Value::Nil if self.shared.program.may_mean_nil() => Ok(Value::Float(f64::NAN)),
+            Value::Nil if self.shared.sources[position] == Source::Value => {
+                let error = self.machine.nil_result();
+                Err(self.error(&error))
+            }
+            Value::Nil => {
+                let name = excerpt(&self.shared.output_names[position]);
+                Err(self.fault(format!("the result `{name}` is nil, not a number")))
+            }
+            Value::Other(ref digits) if let Ok(float) = digits.parse() => Ok(Value::Float(float)),
+            _ => {
+                Err(self
+                    .fault(format!("the result `{}` is not a number", excerpt(&value.to_string()))))
+            }
+        }
+    }
+
+    /// An error about the program as a whole.
+    pub(crate) fn fault(&self, message: String) -> Error {
+        let module = self.shared.program.module();
+        self.error(&exlift_runtime::Error::new(message).at(module.span(module.main())))
     }
 
     /// Runs a row afresh. `None` is a missing input.

@@ -49,14 +49,21 @@ const MAX_LOOP_WORK: u64 = 1 << 22;
 
 impl Shared {
     /// Unrolled code is the faster, so loops are only for what cannot be unrolled.
-    pub(super) fn lift(&self) -> Result<ProgramKernel, Declined> {
+    pub(super) fn unrolled_or_with_loops<T>(
+        &self,
+        lift_with: impl Fn(Option<u64>) -> Result<T, Declined>,
+    ) -> Result<T, Declined> {
         // An iteration counts at least as much work as the interpreter counts steps.
         let limit = MAX_LOOP_WORK.min(self.program.engine().settings.limits.steps);
         let retry = |declined| match self.program.module().has_iteration() {
-            true => self.lift_with(Some(limit)),
+            true => lift_with(Some(limit)),
             false => Err(declined),
         };
-        self.lift_with(None).or_else(retry)
+        lift_with(None).or_else(retry)
+    }
+
+    pub(super) fn lift(&self) -> Result<ProgramKernel, Declined> {
+        self.unrolled_or_with_loops(|loop_work| self.lift_with(loop_work))
     }
 
     /// Lifts with loops that may do `loop_work` operations in a row, or with none.
@@ -139,7 +146,7 @@ impl Shared {
     }
 
     /// A walk with the program's defaults, the constants and the inputs bound.
-    fn walk<'a>(
+    pub(super) fn walk<'a>(
         &self,
         program: &'a Program,
         lifter: Lifter,

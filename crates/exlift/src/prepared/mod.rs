@@ -6,6 +6,7 @@ mod interpreter;
 mod kernel;
 mod missing;
 mod rows;
+mod shaped;
 mod signature;
 mod tables;
 
@@ -21,8 +22,9 @@ use exlift_runtime::{Form, Unit};
 use exlift_syntax::{Diagnostic, excerpt, suggestion};
 
 pub use filter::eval_as_filter;
-pub(crate) use interpreter::Interpreter;
+pub(crate) use interpreter::{Interpreter, Numbers};
 pub use kernel::ProgramKernel;
+pub(crate) use rows::from_word;
 pub use signature::Signature;
 pub use tables::{Cells, Column, Output, OutputCells, Outputs};
 

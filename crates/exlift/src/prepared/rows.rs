@@ -8,7 +8,7 @@ use super::kernel::kind_of;
 use super::{Interpreter, Prepared, ProgramKernel};
 use crate::{Error, Result, Type, Value};
 
-pub(super) fn from_word(kind: Kind, word: u64) -> Value {
+pub(crate) fn from_word(kind: Kind, word: u64) -> Value {
     match kind {
         Kind::Float => Value::Float(f64::from_bits(word)),
         Kind::Int => Value::Int(word as i64),

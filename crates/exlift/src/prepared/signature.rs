@@ -1,6 +1,11 @@
 //! What an evaluator takes and gives.
 
-use crate::{Type, Value};
+use exlift_syntax::excerpt;
+
+use super::VALUE;
+use super::kernel::kind_of;
+use crate::function::Port;
+use crate::{Error, Result, Type, Value};
 
 /// The inputs and outputs of a [`Prepared`](crate::Prepared) evaluator.
 #[derive(Clone, Debug, Default)]
@@ -8,6 +13,8 @@ pub struct Signature {
     pub(super) names: Vec<String>,
     /// For each name, its type and whether it is a parameter.
     pub(super) inputs: Vec<(Type, bool)>,
+    /// The inputs that are arrays: the position, the type of the elements, and the shape.
+    arrays: Vec<(usize, Type, Vec<Option<usize>>)>,
     pub(super) constants: Vec<(String, Value)>,
     pub(super) outputs: Vec<String>,
     pub(super) filter: Option<String>,
@@ -36,6 +43,16 @@ impl Signature {
         self
     }
 
+    /// Adds an input that is an array of numbers in each row, for a [`Function`](crate::Function).
+    /// Each axis has a fixed length, or any length. The program sees a list, or a list of lists.
+    pub fn array(mut self, name: &str, element: Type, shape: &[Option<usize>]) -> Signature {
+        if shape.is_empty() {
+            return self.input(name, element);
+        }
+        self.arrays.push((self.names.len(), element, shape.into()));
+        self.input(name, Type::Dynamic)
+    }
+
     /// Gives a name a value that is folded into the compiled code.
     pub fn constant(mut self, name: &str, value: impl Into<Value>) -> Signature {
         self.constants.push((name.into(), value.into()));
@@ -59,5 +76,22 @@ impl Signature {
     pub fn gradient(mut self) -> Signature {
         self.gradient = true;
         self
+    }
+
+    /// The inputs of a function, and the signature of the evaluator behind it.
+    pub(crate) fn for_function(&self) -> Result<(Vec<Port>, Signature)> {
+        if self.filter.is_some() || self.gradient {
+            return Err(Error::usage("a function has no filter and no gradient in its signature"));
+        }
+        let mut arrays = self.arrays.iter().peekable();
+        let ports = self.inputs.iter().zip(&self.names).enumerate().map(|(at, (input, name))| {
+            let array = arrays.next_if(|array| array.0 == at);
+            let (element, shape) = array.map_or((&input.0, &[][..]), |it| (&it.1, &it.2));
+            let refusal = || format!("`{}` must hold numbers, not {element}", excerpt(name));
+            let kind = kind_of(element).ok_or_else(|| Error::usage(refusal()))?;
+            Ok(Port { kind, shape: shape.into() })
+        });
+        let own = if self.outputs.is_empty() { self.clone().output(VALUE) } else { self.clone() };
+        Ok((ports.collect::<Result<_>>()?, own))
     }
 }

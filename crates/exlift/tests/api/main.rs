@@ -5,6 +5,7 @@ mod aprepro;
 mod derivatives;
 mod equality;
 mod formulas;
+mod functions;
 mod grammars;
 mod hot_code;
 mod jayvee;

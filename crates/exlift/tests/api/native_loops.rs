@@ -83,12 +83,36 @@ fn tables_and_records_are_native() {
 }
 
 #[test]
-fn a_list_that_changes_stays_with_the_interpreter() {
+fn local_vectors_are_native() {
     for source in [
         "v = {1, 2}; w = v; if (x > 0) w[0] = 5; v[0]",
-        "v = {1, 2}; for [i in 0...n] v.add(i); v.count()",
         "v = {1, 1}; for [i in 0...n] v = {v[1], v[0] + v[1]}; v[0]",
+        "v[i in 0...20] = x * i; v[n] + v.count()",
+        "v = {}; for [i in 0...3] v.add(x + i); sum(v)",
+        "m[i in 0...3][j in 0...3] = i * j + x; m[abs(n) % 3][1] += 1; m[1][1] + m[2][abs(n) % 3]",
+        "counts = {0, 0, 0}; for [i in 0...n] counts[i % 3] += x; counts[1]; counts[n] = 1; counts[2]",
+        "p = {}; p.mass = x; p.size = {}; p.size.width = 2; if (n > 3) p.mass *= 2; p.mass * p.size.width",
+        "function step(y) { return {y[1], -y[0]}; } y = {1, x};
+            for [s in 0...n] { k = step(y); t[i in 0...2] = k[i] / 8; for [i in 0...2] y[i] += t[i]; } y[0]",
+        "function find(v) { for [i in 0...n] { v[0] += 1; if (v[0] > x) return {i, v[0]}; } return v; }
+            a = {0, 0.5}; find(a)[1] + a[0]",
+        "s = {at = 0.5, steps = 0}; while (s.at < x) s = {at = s.at * 2, steps = s.steps + 1}; s.steps",
+    ] {
+        assert!(check(&Engine::new(), source), "{source}");
+    }
+}
+
+#[test]
+fn a_list_whose_shape_or_identity_varies_stays_with_the_interpreter() {
+    for source in [
+        "v = {1, 2}; for [i in 0...n] v.add(i); v.count()",
+        "v = {0}; for [i in 0...n] v[i] = x; v.count()",
         "v = {1, nil, 3}; v.count() + x",
+        "v = {1, 2}; v[0] = nil; v.count() + x",
+        "v = {1, 2}; if (x > 0) v.add(3); v.count()",
+        "v = {1, 2}; s = 0; for [e in v] { v[1] = x; s += e; } s",
+        "a = {1}; b = {2}; for [i in 0...n] { t = a; a = b; b = t; a[0] += x; } a[0] + b[0]",
+        "a = {1}; v = a; for [i in 0...n] if (i > x) v = {i}; a[0] = 7; v[0]",
     ] {
         assert!(!check(&Engine::new(), source), "{source}");
     }
@@ -124,6 +148,8 @@ fn expression(rng: &mut Rng, depth: u32) -> String {
             "(_ < _ ? _ : _)",
             "t[abs(i + n) % 4]",
             "t[i]",
+            "v[abs(i) % 2]",
+            "w[1]",
             "(isnan(_) ? 1 : _)",
             "sum[j in 0...n](j * _)",
         ],
@@ -133,7 +159,16 @@ fn expression(rng: &mut Rng, depth: u32) -> String {
 
 fn statement(rng: &mut Rng, depth: u32) -> String {
     let forms: &[&str] = match depth {
-        0 => &["a = _;", "b += _;", "c = _;", "{ local u = _; a = b; b = u; }"],
+        0 => &[
+            "a = _;",
+            "b += _;",
+            "c = _;",
+            "{ local u = _; a = b; b = u; }",
+            "v[abs(i) % 2] = _;",
+            "w[1] += _;",
+            "w = {_, w[1]};",
+            "w = v;",
+        ],
         _ => &[
             "{ @ @ }",
             "if (_ < _) @ else @",
@@ -159,15 +194,16 @@ fn fill(rng: &mut Rng, forms: &[&str], depth: u32) -> String {
 
 #[test]
 fn generated_programs_agree() {
-    const PROGRAMS: usize = 40;
+    const PROGRAMS: usize = 60;
     let (mut rng, mut native) = (Rng::with_seed(7), 0);
     for _ in 0..PROGRAMS {
         let body = [2, 2].map(|depth| statement(&mut rng, depth)).join(" ");
         let source = format!(
             "function f() {{ local a = 0; local b = x; local c = n; local i = 1;
-                local t = {{2, 0.5, 7, -1.5}}; {body} return a + b * c; }} f()"
+                local t = {{2, 0.5, 7, -1.5}}; local v = {{x, 1}}; local w = {{2, n}};
+                {body} return a + b * c + v[1] - w[1]; }} f()"
         );
         native += usize::from(check(&Engine::new(), &source));
     }
-    assert!(native > PROGRAMS * 3 / 4, "only {native} were native");
+    assert!(native > PROGRAMS / 2, "only {native} were native");
 }

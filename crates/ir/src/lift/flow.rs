@@ -145,12 +145,27 @@ impl<E> Walk<'_, E> {
     /// Joins two paths; `is_first` tells the rows of the first from those of the second.
     fn meet(&mut self, is_first: Val, first: Path, second: Path) -> Path {
         let mut variables = first.variables;
-        variables.meet(&second.variables, |ours, theirs| self.either(is_first, ours, theirs));
+        for position in variables.differences(&second.variables) {
+            let is_contents = self.holds_contents(position);
+            let joined = match (variables.get(position), second.variables.get(position)) {
+                (Some(a), Some(b)) if is_contents => self.either_contents(is_first, a, b),
+                (Some(a), Some(b)) => self.either(is_first, a, b),
+                // A container that was made on one path cannot be reached from the other.
+                (Some(only), None) | (None, Some(only)) if is_contents => only.clone(),
+                _ => Symbolic::Opaque,
+            };
+            variables.set(position, joined);
+        }
         let value = self.either(is_first, &first.value, &second.value);
         Path { active: self.lifter.or(first.active, second.active), variables, value }
     }
 
-    fn either(&mut self, is_first: Val, first: &Symbolic, second: &Symbolic) -> Symbolic {
+    pub(super) fn either(
+        &mut self,
+        is_first: Val,
+        first: &Symbolic,
+        second: &Symbolic,
+    ) -> Symbolic {
         match (first, second) {
             _ if first == second => first.clone(),
             (Symbolic::Number(a), Symbolic::Number(b)) => {

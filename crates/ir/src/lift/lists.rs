@@ -1,4 +1,4 @@
-//! Lifts lists and records that are only read. A constant index picks its element while lifting.
+//! Lifts the reading of lists and records. A constant index picks its element while lifting.
 //! Any other index reads a table if the elements are constants, and selects among them if not.
 
 use super::Number;
@@ -30,14 +30,15 @@ impl<E> Walk<'_, E> {
         operands: Vec<Symbolic>,
     ) -> Step {
         let result = match (primitive, &operands[..]) {
-            (Primitive::List, _) => Symbolic::list(operands),
+            (Primitive::List, _) => Symbolic::list(operands).map(|it| self.new_container(it)),
             (Primitive::Record, _) => {
                 let entries = operands.chunks_exact(2).map(|it| (it[0].clone(), it[1].clone()));
-                Symbolic::record(entries)
+                Symbolic::record(entries).map(|it| self.new_container(it))
             }
             (Primitive::Index, [container, key]) => {
                 self.require_known_containers();
-                return self.index(id, container, key);
+                let contents = self.contents(id, container)?;
+                return self.index(id, &contents, key);
             }
             (Primitive::Range { inclusive }, [Symbolic::Number(start), Symbolic::Number(end)]) => {
                 let range = self.range([start, end], inclusive);
@@ -45,8 +46,8 @@ impl<E> Walk<'_, E> {
             }
             (Primitive::Count, [container]) => {
                 self.require_known_containers();
-                let length = container.length().map(|length| self.lifter.int(length as i64));
-                length.map(|length| Symbolic::Number(self.lifter.number(length)))
+                let contents = self.contents(id, container)?;
+                self.length_of(&contents).map(|length| Symbolic::Number(self.lifter.number(length)))
             }
             _ => None,
         };
@@ -56,13 +57,37 @@ impl<E> Walk<'_, E> {
 
     fn range(&mut self, bounds: [&Number; 2], inclusive: bool) -> Option<Symbolic> {
         let [start, end] = bounds.map(|bound| {
-            let missing = self.lifter.is_missing(bound);
-            self.lifter.bail_if(missing);
-            bound.plain().filter(|&val| self.lifter.kind(val) == Kind::Int)
+            let bound = self.require_present(bound);
+            self.integer(&bound)
         });
         let extra = self.lifter.int(inclusive.into());
         let end = self.lifter.checked(Binary::Add, end?, extra);
         Some(Symbolic::Range(start?, self.lifter.checked(Binary::Sub, end, start?)))
+    }
+
+    /// Bails out of the rows in which a number is missing.
+    pub(super) fn require_present(&mut self, number: &Number) -> Number {
+        let missing = self.lifter.is_missing(number);
+        self.lifter.bail_if(missing);
+        number.ignoring_missing()
+    }
+
+    /// A number's value, if that is always an integer.
+    pub(super) fn integer(&self, number: &Number) -> Option<Val> {
+        number.plain().filter(|&val| self.lifter.kind(val) == Kind::Int)
+    }
+
+    pub(super) fn length_of(&mut self, list: &Symbolic) -> Option<Val> {
+        match list {
+            Symbolic::Array(view) => Some(view.length()),
+            _ => list.length().map(|length| self.lifter.int(length as i64)),
+        }
+    }
+
+    pub(super) fn is_inside(&mut self, position: Val, length: Val) -> Val {
+        let above = self.lifter.compare_to(Comparison::Ge, position, 0);
+        let below = self.lifter.compare(Comparison::Lt, position, length);
+        self.lifter.and(above, below)
     }
 
     /// Bails out of the rows in which a missing value has made the containers unknown.
@@ -74,18 +99,14 @@ impl<E> Walk<'_, E> {
         }
     }
 
-    fn index(&mut self, id: NodeId, container: &Symbolic, key: &Symbolic) -> Step {
+    pub(super) fn index(&mut self, id: NodeId, container: &Symbolic, key: &Symbolic) -> Step {
         let Symbolic::Number(key) = key else {
             return self.field(id, container, key);
         };
-        let position = key.plain().filter(|&val| self.lifter.kind(val) == Kind::Int);
-        let Some((position, length)) = position.zip(container.length()) else {
+        let Some((position, length)) = self.integer(key).zip(self.length_of(container)) else {
             return Err(self.decline(id, "it is not always a list with an integer index"));
         };
-        let (missing, length) = (self.lifter.is_missing(key), self.lifter.int(length as i64));
-        let above = self.lifter.compare_to(Comparison::Ge, position, 0);
-        let below = self.lifter.compare(Comparison::Lt, position, length);
-        let is_inside = self.lifter.and(above, below);
+        let (missing, is_inside) = (self.lifter.is_missing(key), self.is_inside(position, length));
         let is_fine = self.lifter.or(is_inside, missing);
         self.lifter.bail_unless(is_fine);
         match self.element(id, container, position)? {
@@ -101,7 +122,7 @@ impl<E> Walk<'_, E> {
         }
     }
 
-    fn field(&mut self, id: NodeId, container: &Symbolic, key: &Symbolic) -> Step {
+    pub(super) fn field(&mut self, id: NodeId, container: &Symbolic, key: &Symbolic) -> Step {
         match (container, key) {
             (Symbolic::Record(names, values), Symbolic::Text(name))
                 if let Ok(at) = names.binary_search(name) =>
@@ -117,10 +138,11 @@ impl<E> Walk<'_, E> {
         }
     }
 
-    /// The element of a list of known length, at a position that is inside it in every decided row.
+    /// The element of a list, at a position that is inside it in every decided row.
     pub(super) fn element(&mut self, id: NodeId, list: &Symbolic, position: Val) -> Step {
         let (choice, options) = match list {
             Symbolic::List(elements) => return self.one_of(id, position, elements),
+            Symbolic::Array(view) => return Ok(self.lifter.element_of(view, position)),
             Symbolic::OneOf(choice, options) => (*choice, options),
             _ => unreachable!("only these have a length"),
         };
@@ -207,11 +229,11 @@ impl<E> Walk<'_, E> {
         self.lifter.choose(is_float, &float, &plain)
     }
 
-    fn gathered(&self, id: NodeId, values: Vec<Symbolic>) -> Step<Elements> {
+    pub(super) fn gathered(&self, id: NodeId, values: Vec<Symbolic>) -> Step<Elements> {
         Elements::new(values).ok_or_else(|| self.decline(id, "its lists nest too deeply"))
     }
 
-    fn count_elements(&mut self, id: NodeId, elements: usize) -> Step<()> {
+    pub(super) fn count_elements(&mut self, id: NodeId, elements: usize) -> Step<()> {
         self.count_visits(id, elements / ELEMENTS_PER_VISIT)
     }
 }

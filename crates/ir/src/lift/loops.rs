@@ -4,11 +4,12 @@
 //! integer 0 is a float after it. The body is then lifted on placeholders for the variables that
 //! change, again and again until no further variable changes and none gets a further kind.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Symbolic;
+use super::copies::{Copying, Layout};
 use super::flow::{Path, Target};
-use super::number::Shape;
+use super::symbolic::Elements;
 use super::variables::Variables;
 use super::walk::{Step, Stop, Walk};
 use crate::kernel::{Comparison, OpenLoop, Val};
@@ -22,8 +23,12 @@ const MAX_UNROLLED_BESIDE_LOOPS: u64 = 8;
 /// Each level of nested loops has two variables of its own: a counter, and a fold's running result.
 pub(super) const LOOP_VARIABLES: usize = 32;
 
-/// The variables that change from one iteration to the next, with their shape if they are numbers.
-type Carried = BTreeMap<usize, Option<Shape>>;
+/// The most values that one container may carry through a loop, or out of it.
+const MAX_CARRIED: usize = 512;
+
+/// The variables that change from one iteration to the next. Those that can be carried have a copy
+/// of their initial value, and a layout that holds all their values.
+type Carried = BTreeMap<usize, Option<(Symbolic, Layout)>>;
 
 /// One attempt at lifting a loop's body.
 struct Trial {
@@ -31,6 +36,8 @@ struct Trial {
     /// The variables at the start of an iteration, and at its end.
     before: Variables,
     after: Variables,
+    /// Containers from this position on were made during the iteration.
+    first_new: usize,
     /// The rows that reach the end of an iteration.
     continues: Val,
     /// The paths that leave the loop, each with the position of its landing.
@@ -65,15 +72,25 @@ impl<E> Walk<'_, E> {
         body: NodeId,
     ) -> Step {
         let walked = self.node(source)?;
-        let count = self.count(source, &walked)?;
-        self.iterate(source, count, false, &|walk, position| {
-            let element = walk.item(source, &walked, position)?;
+        let contents = self.contents(source, &walked)?;
+        let count = self.count(source, &contents)?;
+        let unrolls = self.may_write && self.module.writes_by(item, body);
+        self.iterate(source, count, [false, unrolls], &|walk, position| {
+            let element = walk.item(source, &contents, position)?;
             if let Some(key) = key {
                 walk.bind(key.into(), position);
             }
             walk.assign(item.into(), element);
-            walk.node(body)
+            walk.node(body)?;
+            walk.require_unchanged(source, &walked, &contents)
         })
+    }
+
+    fn require_unchanged(&mut self, id: NodeId, walked: &Symbolic, contents: &Symbolic) -> Step {
+        match self.contents(id, walked)? == *contents {
+            true => Ok(Symbolic::Opaque),
+            false => Err(self.abandon(id, "the loop writes to the list that it goes through")),
+        }
     }
 
     /// Lifts a fold such as `sum` over a list or a range, or over a function's values on it.
@@ -84,7 +101,8 @@ impl<E> Walk<'_, E> {
         walked: &Symbolic,
         function: Option<FunctionId>,
     ) -> Step {
-        let (count, running) = (self.count(id, walked)?, self.loop_variable(id)? + 1);
+        let contents = self.contents(id, walked)?;
+        let (count, running) = (self.count(id, &contents)?, self.loop_variable(id)? + 1);
         let [is_empty, is_single] =
             [Comparison::Lt, Comparison::Eq].map(|it| self.lifter.compare_to(it, count, 1));
         let of_none = |walk: &mut Self| match walk.module.operator(of).arity.contains(&0) {
@@ -93,8 +111,8 @@ impl<E> Walk<'_, E> {
         };
         self.fork(is_empty, of_none, |walk| {
             walk.variables.set(running, Symbolic::Nil);
-            walk.iterate(id, count, true, &|walk, position| {
-                let mut term = walk.item(id, walked, position)?;
+            walk.iterate(id, count, [true, false], &|walk, position| {
+                let mut term = walk.item(id, &contents, position)?;
                 if let Some(function) = function {
                     term = walk.inline(id, function, vec![term])?;
                 }
@@ -104,7 +122,7 @@ impl<E> Walk<'_, E> {
                     term = walk.apply(id, of, &[earlier.clone(), term])?;
                 }
                 walk.variables.set(running, term);
-                Ok(Symbolic::Opaque)
+                walk.require_unchanged(id, walked, &contents)
             })?;
             let result = walk.variables.get(running).cloned().unwrap_or(Symbolic::Opaque);
             // A lone term is still converted, as a boolean is to an integer.
@@ -118,10 +136,9 @@ impl<E> Walk<'_, E> {
         if let Symbolic::Range(_, count) = *walked {
             return Ok(count);
         }
-        let unknown = || self.decline(id, "it is not always a range or a list of known values");
-        let length = walked.length().ok_or_else(unknown)?;
         self.require_known_containers();
-        Ok(self.lifter.int(length as i64))
+        let length = self.length_of(walked);
+        length.ok_or_else(|| self.decline(id, "it is not always a range or a list of known values"))
     }
 
     fn item(&mut self, id: NodeId, walked: &Symbolic, position: Val) -> Step {
@@ -138,18 +155,19 @@ impl<E> Walk<'_, E> {
         Ok(self.module.globals.len() + self.module.locals.len() + position)
     }
 
-    /// Lifts `body` for each position below `count`, which is positive if `is_entered`.
+    /// Lifts `body` for each position below `count`, which is positive if `is_entered`. With
+    /// `unrolls`, a loop is unrolled as far as any is.
     fn iterate(
         &mut self,
         id: NodeId,
         count: Val,
-        is_entered: bool,
+        [is_entered, unrolls]: [bool; 2],
         body: &dyn Fn(&mut Self, Val) -> Step,
     ) -> Step {
         let known = self.lifter.constant(count).map(|count| (count as i64).max(0) as u64);
         match (known, self.work_limit) {
             (Some(count @ ..=MAX_UNROLLED), limit)
-                if limit.is_none() || count <= MAX_UNROLLED_BESIDE_LOOPS =>
+                if unrolls || limit.is_none() || count <= MAX_UNROLLED_BESIDE_LOOPS =>
             {
                 return self.landing(Target::Loop, |walk| {
                     (0..count).try_fold(Symbolic::Opaque, |_, position| {
@@ -190,7 +208,7 @@ impl<E> Walk<'_, E> {
 
     /// Lifts `iteration`, repeated until it leaves by an exit.
     fn roll(&mut self, id: NodeId, iteration: &dyn Fn(&mut Self) -> Step) -> Step {
-        let (before, mut carried) = (self.variables.clone(), Carried::new());
+        let before = self.variables.clone();
         // Where no iteration can finish, the rows that matter are all undecided, and hot code does better.
         let abandon = |stop| match stop {
             Stop::Declined(declined) => Stop::Abandoned(declined),
@@ -198,7 +216,12 @@ impl<E> Walk<'_, E> {
         };
         iteration(self).map_err(abandon)?;
         let start = self.variables.clone();
-        self.widen_carried(&mut carried, &start, &before, &start);
+        // The numbers that changed in the first iteration are likely to change again.
+        let changed = before.differences(&start).into_iter().filter_map(|position| {
+            let value = start.get(position).filter(|it| matches!(it, Symbolic::Number(_)))?;
+            Some((position, Some((value.clone(), self.lifter.layout(value)))))
+        });
+        let mut carried: Carried = changed.collect();
         let lifter = &self.lifter;
         let (entry, undecided, missing) = (lifter.active, lifter.undecided, lifter.missing);
         let (work, declined) = (self.work, self.declined.len());
@@ -211,35 +234,71 @@ impl<E> Walk<'_, E> {
             let bails = lifter.or(flags[0], flags[1]);
             (lifter.active, lifter.undecided, lifter.missing) = (entry, undecided, missing);
             let trial = trial.map_err(abandon)?;
-            if !self.widen_carried(&mut carried, &start, &trial.before, &trial.after) {
+            if let Some(next) = self.next_values(id, &mut carried, &start, &trial) {
                 if trial.exits.is_empty() {
                     self.lifter.abandon_loop(&trial.open);
                     return Err(self.abandon(id, "the loop has no native exit"));
                 }
-                self.close(trial, &start, &carried, [work, bails]);
+                self.close(trial, &start, next, [work, bails]);
                 return Err(Stop::Left);
             }
             self.lifter.abandon_loop(&trial.open);
         }
     }
 
-    /// Adds the variables that differ between `before` and `after` to `carried`, with a shape that
-    /// holds their values in `start` and in `after`. Tells whether that was news.
-    fn widen_carried(
-        &self,
+    /// The values that the next iteration starts from, if `carried` holds all that changed in a trial.
+    /// If it does not, it is widened for another trial.
+    fn next_values(
+        &mut self,
+        id: NodeId,
         carried: &mut Carried,
         start: &Variables,
-        before: &Variables,
-        after: &Variables,
-    ) -> bool {
-        let old = carried.clone();
-        for position in before.differences(after) {
-            let [first, next] = [start, after]
-                .map(|variables| Some(self.lifter.shape(&variables.get(position)?.number()?)));
-            let known = carried.get(&position).copied().unwrap_or(first);
-            carried.insert(position, known.zip(next).map(|(known, next)| known.union(next)));
+        trial: &Trial,
+    ) -> Option<Vec<Val>> {
+        let mut changed = trial.before.differences(&trial.after);
+        changed.retain(|&position| position < trial.first_new);
+        let positions = BTreeSet::from_iter(changed.iter().chain(carried.keys()).copied());
+        let (mut next, mut is_settled) = (Vec::new(), true);
+        for position in positions {
+            let known = carried.get(&position).cloned();
+            if known == Some(None) {
+                continue;
+            }
+            let last = self.copy_to_carry(id, &trial.after, position, &changed);
+            let widened = last.and_then(|last| {
+                let (initial, layout) = known.clone().flatten().or_else(|| {
+                    let initial = self.copy_to_carry(id, start, position, &changed)?;
+                    Some((initial.clone(), self.lifter.layout(&initial)))
+                })?;
+                let layout = layout.union(&self.lifter.layout(&last))?;
+                self.lifter.map_parts(&last, &layout, &mut |_, part| {
+                    next.push(part);
+                    part
+                });
+                Some((initial, layout))
+            });
+            is_settled &= known.as_ref() == Some(&widened);
+            carried.insert(position, widened);
         }
-        *carried != old
+        is_settled.then_some(next)
+    }
+
+    /// A copy of the variable at `position`, unless it reaches a container that the loop changes.
+    fn copy_to_carry(
+        &mut self,
+        id: NodeId,
+        variables: &Variables,
+        position: usize,
+        changed: &[usize],
+    ) -> Option<Symbolic> {
+        let mut copying = Copying::of_at_most(MAX_CARRIED);
+        self.variables = variables.clone();
+        let copy = self.copy(id, variables.get(position)?, 0, &mut copying)?;
+        if copying.sources.iter().any(|source| changed.binary_search(source).is_ok()) {
+            return None;
+        }
+        self.copied.extend(copying.sources);
+        Some(copy)
     }
 
     fn trial(
@@ -248,16 +307,14 @@ impl<E> Walk<'_, E> {
         carried: &Carried,
         iteration: &dyn Fn(&mut Self) -> Step,
     ) -> Step<Trial> {
-        let mut open = self.lifter.open_loop();
+        let (mut open, first_new) = (self.lifter.open_loop(), self.references.start);
         self.work = self.lifter.carry(&mut open, self.work);
         self.variables = start.clone();
-        for (&position, &shape) in carried {
-            let placeholder = start.get(position).and_then(Symbolic::number).zip(shape).map(|it| {
-                let parts = self.lifter.parts_of(&it.0, it.1).into_iter();
-                let parts: Vec<_> = parts.map(|part| self.lifter.carry(&mut open, part)).collect();
-                self.lifter.number_of_parts(&parts, it.1)
+        for (&position, known) in carried {
+            let placeholder = known.as_ref().map_or(Symbolic::Opaque, |(initial, layout)| {
+                self.lifter.map_parts(initial, layout, &mut |it, part| it.carry(&mut open, part))
             });
-            self.variables.set(position, placeholder.map_or(Symbolic::Opaque, Symbolic::Number));
+            self.variables.set(position, placeholder);
         }
         let (before, visits) = (self.variables.clone(), self.visits_left);
         let earlier: Vec<_> = self.landings.iter_mut().map(|it| it.arrived.take()).collect();
@@ -278,12 +335,13 @@ impl<E> Walk<'_, E> {
                 return Err(stop);
             }
         };
-        Ok(Trial { open, before, after, continues, exits, visits: visits - self.visits_left })
+        let visits = visits - self.visits_left;
+        Ok(Trial { open, before, after, first_new, continues, exits, visits })
     }
 
     /// Makes the kernel's loop, and hands the paths that leave it to their landings.
-    fn close(&mut self, trial: Trial, start: &Variables, carried: &Carried, flags: [Val; 2]) {
-        let Trial { open, after, continues, mut exits, visits, .. } = trial;
+    fn close(&mut self, trial: Trial, start: &Variables, mut next: Vec<Val>, flags: [Val; 2]) {
+        let Trial { open, continues, mut exits, visits, .. } = trial;
         let [work_before, bails] = flags;
         let (entry, lifter) = (self.lifter.active, &mut self.lifter);
         // A row that passes the limit goes to the interpreter, which counts its steps exactly.
@@ -295,14 +353,7 @@ impl<E> Walk<'_, E> {
         let bails = lifter.or(bails, is_too_long);
         let is_decided = lifter.not(bails);
         let goes_on = lifter.and(continues, is_decided);
-        let mut next = vec![work];
-        for (&position, shape) in carried {
-            if let Some((number, shape)) =
-                after.get(position).and_then(Symbolic::number).zip(*shape)
-            {
-                next.extend(lifter.parts_of(&number, shape));
-            }
-        }
+        next.insert(0, work);
         if let [(_, only)] = &mut exits[..] {
             only.active = lifter.bool(true);
         }
@@ -337,13 +388,25 @@ impl<E> Module<E> {
 }
 
 impl Symbolic {
-    /// What is no number cannot leave a loop, unless it holds no value of the kernel.
+    /// The same value, from the results of a loop. A large container cannot leave a loop.
     fn after_loop(&self, map: &mut dyn FnMut(Val) -> Val) -> Symbolic {
-        match self {
-            Symbolic::Number(number) => Symbolic::Number(number.map_vals(map)),
-            Symbolic::Nil | Symbolic::Text(_) => self.clone(),
-            _ => Symbolic::Opaque,
-        }
+        let mut all = |values: &Elements| {
+            Elements::new(values.iter().map(|value| value.after_loop(map)).collect())
+        };
+        let mapped = match self {
+            Symbolic::Number(number) => Some(Symbolic::Number(number.map_vals(map))),
+            Symbolic::Nil | Symbolic::Text(_) | Symbolic::Reference(_) => Some(self.clone()),
+            _ if self.size() > MAX_CARRIED => None,
+            Symbolic::List(elements) => all(elements).map(Symbolic::List),
+            Symbolic::Record(names, values) => {
+                all(values).map(|values| Symbolic::Record(names.clone(), values))
+            }
+            Symbolic::OneOf(choice, options) => {
+                all(options).map(|options| Symbolic::OneOf(map(*choice), options))
+            }
+            _ => None,
+        };
+        mapped.unwrap_or(Symbolic::Opaque)
     }
 }
 

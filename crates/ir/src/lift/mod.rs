@@ -4,6 +4,8 @@
 //! and loops are unrolled or become loops of the kernel. A path that cannot be lifted, and any value on
 //! which an operator would fail, marks the row as undecided; the interpreter then runs that row.
 
+mod arrays;
+mod copies;
 mod flow;
 mod lists;
 mod loops;
@@ -14,6 +16,7 @@ mod rules;
 mod symbolic;
 mod variables;
 mod walk;
+mod writes;
 
 use exlift_syntax::Span;
 

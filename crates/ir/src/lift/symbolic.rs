@@ -5,12 +5,13 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::Number;
+use super::arrays::View;
 use crate::kernel::Val;
 use crate::registry::Parts;
 use crate::tree::FunctionId;
 
 /// Containers that nest deeper stay with the interpreter, so that nothing here recurses far.
-const MAX_DEPTH: u8 = 6;
+pub(super) const MAX_DEPTH: u8 = 6;
 
 /// A value of a program, in terms of a kernel's values.
 #[derive(Clone, PartialEq)]
@@ -27,12 +28,16 @@ pub enum Symbolic {
     Text(Arc<str>),
     /// The first integer of a range, and how many it has, which may be negative.
     Range(Val, Val),
-    /// A list. Whatever would change a container has no native form, so it needs no identity.
+    /// A list that does not change.
     List(Elements),
     /// A map from texts: its sorted keys and their values.
     Record(Rc<[Arc<str>]>, Elements),
     /// The container at a position, which depends on the row, among several.
     OneOf(Val, Elements),
+    /// A list or a record that may be written, by the position of the variable with its contents.
+    Reference(usize),
+    /// An array that comes with each call.
+    Array(Rc<View>),
     /// Anything else. It may be stored and passed on, but not computed with.
     Opaque,
 }
@@ -72,7 +77,28 @@ impl Symbolic {
         match self {
             Symbolic::List(elements) => Some(elements.len()),
             Symbolic::OneOf(_, options) => options.common_length,
+            Symbolic::Array(view) => view.fixed_length,
             _ => None,
+        }
+    }
+
+    /// The fields of a record, if they are the same in every row.
+    pub(super) fn field_names(&self) -> Option<Rc<[Arc<str>]>> {
+        match self {
+            Symbolic::Record(names, _) => Some(names.clone()),
+            Symbolic::OneOf(_, options) => {
+                let names = options.first()?.field_names();
+                options.iter().all(|option| option.field_names() == names).then_some(names)?
+            }
+            _ => None,
+        }
+    }
+
+    /// How many values it is made of.
+    pub(super) fn size(&self) -> usize {
+        match self {
+            Symbolic::List(all) | Symbolic::Record(_, all) | Symbolic::OneOf(_, all) => all.size,
+            _ => 1,
         }
     }
 
@@ -84,6 +110,7 @@ impl Symbolic {
     fn depth(&self) -> Option<u8> {
         match self {
             Symbolic::Number(_) | Symbolic::Text(_) => Some(0),
+            Symbolic::Reference(_) | Symbolic::Array(_) => Some(1),
             Symbolic::List(all) | Symbolic::Record(_, all) | Symbolic::OneOf(_, all) => {
                 Some(all.depth)
             }
@@ -97,6 +124,7 @@ impl Symbolic {
 pub struct Elements {
     values: Rc<[Symbolic]>,
     depth: u8,
+    size: usize,
     /// The length of each of them, if all are lists of one length.
     common_length: Option<usize>,
 }
@@ -107,7 +135,8 @@ impl Elements {
         let depth = 1 + deepest.filter(|&depth| depth < MAX_DEPTH)?;
         let length = values.first().and_then(Symbolic::length);
         let common_length = length.filter(|_| values.iter().all(|value| value.length() == length));
-        Some(Elements { values: values.into(), depth, common_length })
+        let size = values.iter().map(Symbolic::size).fold(1, usize::saturating_add);
+        Some(Elements { values: values.into(), depth, size, common_length })
     }
 }
 

@@ -54,15 +54,6 @@ impl Variables {
         self.root.differences(&other.root, 0, &mut found);
         found
     }
-
-    /// Keeps the variables that are set in both. `join` is given those that may differ.
-    pub(super) fn meet(
-        &mut self,
-        other: &Variables,
-        mut join: impl FnMut(&Symbolic, &Symbolic) -> Symbolic,
-    ) {
-        self.root.meet(&other.root, &mut join);
-    }
 }
 
 impl Trie {
@@ -92,17 +83,5 @@ impl Trie {
 
     fn child(&self, at: usize) -> &Trie {
         if let Trie::Branch(children) = self { &children[at] } else { self }
-    }
-
-    fn meet(&mut self, other: &Trie, join: &mut impl FnMut(&Symbolic, &Symbolic) -> Symbolic) {
-        match (&mut *self, other) {
-            (Trie::Branch(ours), Trie::Branch(theirs)) if Rc::ptr_eq(ours, theirs) => {}
-            (Trie::Branch(ours), Trie::Branch(theirs)) => {
-                let pairs = Rc::make_mut(ours).iter_mut().zip(theirs.iter());
-                pairs.for_each(|(ours, theirs)| ours.meet(theirs, join));
-            }
-            (Trie::Leaf(ours), Trie::Leaf(theirs)) => *ours = join(ours, theirs),
-            _ => *self = Trie::Empty,
-        }
     }
 }

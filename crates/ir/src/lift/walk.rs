@@ -1,7 +1,9 @@
 //! Lifts expressions: constants, variables, operators and calls.
 
+use std::ops::Range;
+
 use exlift_syntax::grow;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::flow::{Landing, Target};
@@ -9,6 +11,7 @@ use super::lists::Tables;
 use super::loops::LOOP_VARIABLES;
 use super::symbolic::{Elements, Symbolic};
 use super::variables::Variables;
+use super::writes::MAX_REFERENCES;
 use super::{Declined, Lifter, Number};
 use crate::kernel::Val;
 use crate::registry::{OnMissing, Primitive};
@@ -52,22 +55,44 @@ pub struct Walk<'a, E> {
     pub(super) tables: FxHashMap<Elements, Option<Tables>>,
     /// For lists of lists that have been indexed twice, all their elements in one list.
     pub(super) matrices: FxHashMap<Elements, Elements>,
+    /// Whether the module writes to containers.
+    pub(super) may_write: bool,
+    /// The positions of the hidden variables that no container has yet.
+    pub(super) references: Range<usize>,
+    /// The containers of which a loop carries a copy. A write would not reach that copy.
+    pub(super) copied: FxHashSet<usize>,
+    /// The writes that have added an element, each with its container.
+    pub(super) growing: FxHashSet<(NodeId, usize)>,
+    /// For choices among containers, what those held when they were last read.
+    pub(super) last_contents: FxHashMap<Elements, Elements>,
     /// How many operations the kernel may get.
     most_ops: usize,
+}
+
+/// The program's variables come first, then those of loops, and then the contents of containers.
+fn first_reference<E>(module: &Module<E>) -> usize {
+    module.globals.len() + module.locals.len() + LOOP_VARIABLES
 }
 
 impl<'a, E> Walk<'a, E> {
     /// Starts with no variable set, and adds to the kernel of `lifter`.
     pub fn new(module: &'a Module<E>, mut lifter: Lifter) -> Self {
+        let (may_write, first) = (module.writes_containers(), first_reference(module));
+        let references = first..first + if may_write { MAX_REFERENCES } else { 0 };
         Walk {
             module,
+            may_write,
+            copied: FxHashSet::default(),
+            growing: FxHashSet::default(),
+            last_contents: FxHashMap::default(),
             work_limit: None,
             work: lifter.int(0),
             tables: FxHashMap::default(),
             matrices: FxHashMap::default(),
             lifter,
             declined: Vec::new(),
-            variables: Variables::new(module.globals.len() + module.locals.len() + LOOP_VARIABLES),
+            variables: Variables::new(references.end),
+            references,
             landings: Vec::new(),
             outermost_exit: usize::MAX,
             calls: Vec::new(),
@@ -115,9 +140,14 @@ impl<'a, E> Walk<'a, E> {
 
     /// Lifts a node. Gives its value if that is a number in every decided row.
     pub fn run(&mut self, id: NodeId) -> Result<Option<Number>, Declined> {
+        self.run_to_any(id).map(|value| value.number())
+    }
+
+    /// Lifts a node, and gives its value.
+    pub fn run_to_any(&mut self, id: NodeId) -> Result<Symbolic, Declined> {
         match self.landing(Target::Return, |walk| walk.node(id)) {
-            Ok(Symbolic::Number(number)) => Ok(Some(number)),
-            Ok(_) | Err(Stop::Left) => Ok(None),
+            Ok(value) => Ok(value),
+            Err(Stop::Left) => Ok(Symbolic::Opaque),
             Err(Stop::Declined(declined) | Stop::Abandoned(declined)) => Err(declined),
         }
     }
@@ -161,6 +191,11 @@ impl<'a, E> Walk<'a, E> {
                 if self.module.operator(operator).on_missing() == OnMissing::Always =>
             {
                 Ok(Symbolic::Number(self.lifter.always_missing()))
+            }
+            Node::Apply(operator, _)
+                if self.module.operator(operator).primitive == Some(Primitive::List) =>
+            {
+                Ok(self.empty_container())
             }
             Node::Apply(operator, _) | Node::Lazy { operator, .. } => self.apply(id, operator, &[]),
             Node::If { test, condition, then, otherwise, .. } => {
@@ -208,12 +243,17 @@ impl<'a, E> Walk<'a, E> {
             _ => {}
         }
         let operands = self.module.list(operands);
-        use Primitive::{Count, Fold, Index, List, Range, Record};
+        use Primitive::{Append, Child, Container, Count, Fold, Index, List, Range, Record, Store};
         match (self.module.operator(operator).primitive, &operands[1..]) {
             (Some(primitive @ (List | Record | Index | Count | Range { .. })), rest) => {
                 let rest = rest.iter().map(|&operand| self.node(operand));
                 let operands = [Ok(first)].into_iter().chain(rest).collect::<Step<_>>()?;
                 return self.on_containers(id, primitive, operands);
+            }
+            (Some(primitive @ (Container | Child | Store | Append)), rest) => {
+                let rest = rest.iter().map(|&operand| self.node(operand));
+                let operands = [Ok(first)].into_iter().chain(rest).collect::<Step<Vec<_>>>()?;
+                return self.write(id, primitive, &operands);
             }
             (Some(Fold), []) if first.is_container() => {
                 return self.fold(id, operator, &first, None);
@@ -361,7 +401,13 @@ impl<'a, E> Walk<'a, E> {
         self.variables.set(self.module.position(variable), value);
     }
 
-    fn held(&self, variable: Variable) -> Option<&Symbolic> {
+    /// Whether the variable at a position holds the contents of a container.
+    pub(super) fn holds_contents(&self, position: usize) -> bool {
+        position >= first_reference(self.module)
+    }
+
+    /// A variable's value, unless nothing has assigned it.
+    pub fn held(&self, variable: Variable) -> Option<&Symbolic> {
         self.variables.get(self.module.position(variable))
     }
 

@@ -15,7 +15,7 @@ use smallvec::{SmallVec, smallvec};
 pub use builder::{Builder, Strategy};
 pub use missing::{CONTAINERS, Containers, MissingOperators};
 
-use crate::registry::Operator;
+use crate::registry::{Operator, Primitive};
 
 macro_rules! ids {
     ($($(#[$doc:meta])* $name:ident;)*) => {$(
@@ -261,6 +261,11 @@ impl<E> Module<E> {
     #[inline]
     pub fn operator(&self, id: OperatorId) -> &Arc<Operator<E>> {
         &self.operators[id.index()]
+    }
+
+    /// Whether one of its operators has one of these primitives.
+    pub fn has_primitive(&self, primitives: &[Primitive]) -> bool {
+        self.operators.iter().filter_map(|it| it.primitive).any(|it| primitives.contains(&it))
     }
 
     /// Replaces each operator for which `replacement` gives one.

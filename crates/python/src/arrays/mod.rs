@@ -22,8 +22,9 @@ pub(crate) use operand::{
     Array, Operand, as_array, as_output, check_cast, counted_as, descriptor, has_plain_floats,
     is_masked,
 };
-use operand::{data, empty, is_column_of, is_writable, wide};
-use slabs::Slabs;
+pub(crate) use operand::{data, empty, is_writable};
+use operand::{is_column_of, wide};
+pub(crate) use slabs::Slabs;
 
 /// numpy before version 2 iterates over at most 32 arrays, the output among them.
 const MOST_ITERATED: usize = 31;

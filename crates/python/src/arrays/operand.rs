@@ -145,18 +145,18 @@ pub(crate) fn has_plain_floats(array: &Array) -> bool {
     unsafe { (*array.as_array_ptr()).fields.descr }.cast() == floats.as_ptr()
 }
 
-pub(super) fn data(array: &Array) -> *mut u64 {
+pub(crate) fn data(array: &Array) -> *mut u64 {
     // SAFETY: the array is alive.
     unsafe { (*array.as_array_ptr()).fields.data.cast() }
 }
 
-pub(super) fn is_writable(array: &Array) -> bool {
+pub(crate) fn is_writable(array: &Array) -> bool {
     // SAFETY: the array is alive.
     unsafe { (*array.as_array_ptr()).fields.flags & NPY_ARRAY_WRITEABLE != 0 }
 }
 
 /// As `numpy.empty`.
-pub(super) fn empty<'py>(py: Python<'py>, shape: &[usize], of: Dtype) -> PyResult<Array<'py>> {
+pub(crate) fn empty<'py>(py: Python<'py>, shape: &[usize], of: Dtype) -> PyResult<Array<'py>> {
     // SAFETY: numpy only reads the shape, takes over the descriptor, and gives a new array or null.
     unsafe {
         let array = PY_ARRAY_API.PyArray_NewFromDescr(

@@ -18,7 +18,7 @@ const UNBOUNDED_COST: usize = 1000;
 /// The results of such rows are searched for undecided ones, so they should still be in the cache.
 const UNBOUNDED_ROWS_AT_ONCE: usize = 4096;
 
-pub(super) struct Slabs {
+pub(crate) struct Slabs {
     rows: usize,
     is_bounded: bool,
     cost: usize,
@@ -26,7 +26,7 @@ pub(super) struct Slabs {
 }
 
 impl Slabs {
-    pub(super) fn new(rows: usize, cost: RowCost) -> Slabs {
+    pub(crate) fn new(rows: usize, cost: RowCost) -> Slabs {
         let most = if cost == RowCost::Ordered { 1 } else { num_threads().min(rows.div_ceil(64)) };
         let (is_bounded, cost) = match cost {
             RowCost::Bounded(cost) => (true, cost.max(4)),
@@ -40,7 +40,7 @@ impl Slabs {
     }
 
     /// Calls `work` on parts of the rows that are not empty, do not overlap, and leave none out.
-    pub(super) fn run(
+    pub(crate) fn run(
         &self,
         py: Python<'_>,
         work: impl Fn(Range<usize>) -> Result<(), Error> + Sync,

@@ -1,0 +1,142 @@
+//! A function's kernel, and where each of its inputs comes from.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use exlift_ir::kernel::{Builder, Input, Kind};
+use exlift_ir::lift::{Declined, Lifter};
+use exlift_jit::{Compiling, Policy, Tiered};
+
+use super::size;
+
+/// For so many sets of shared inputs a kernel keeps the version that hoists their work.
+const MOST_VERSIONS: usize = 16;
+
+/// What an input takes in one row.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Port {
+    pub kind: Kind,
+    /// The length of each axis, where it is fixed. A number has no axis.
+    pub shape: Vec<Option<usize>>,
+}
+
+impl Port {
+    pub(crate) fn fixed_shape(&self) -> Option<Vec<usize>> {
+        self.shape.iter().copied().collect()
+    }
+}
+
+/// What one input of the kernel gets, from the argument at position `input`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Feed {
+    /// An element of a short array, or the one number of an input that has no axis.
+    Element { input: usize, at: usize },
+    /// Where the row's array starts among all elements of the argument.
+    Offset { input: usize },
+    /// The length of an axis that is not fixed.
+    Length { input: usize, axis: usize },
+}
+
+/// A function as one kernel. Its outputs are the elements of all results, and then a flag if rows
+/// may be undecided.
+pub(crate) struct Native {
+    /// The version in which only lengths are uniform.
+    pub tiered: Arc<Tiered>,
+    pub feeds: Vec<Feed>,
+    /// For each input array of the kernel, the argument that it is.
+    pub tables: Vec<usize>,
+    /// The kind and the shape of each result.
+    pub outputs: Vec<(Kind, Vec<usize>)>,
+    /// The branches that hand their rows to the interpreter.
+    pub declined: Vec<Declined>,
+    pub versions: Mutex<Vec<Arc<Tiered>>>,
+}
+
+impl Native {
+    /// Whether the kernel's last output says that the interpreter must run the row.
+    pub(super) fn may_bail(&self) -> bool {
+        let elements: usize = self.outputs.iter().map(|(_, shape)| size(shape)).sum();
+        self.tiered.kernel().outputs().len() > elements
+    }
+
+    /// The version in which the inputs at chosen positions are uniform.
+    pub(super) fn version(&self, is_uniform: &[bool], policy: Policy) -> Arc<Tiered> {
+        let fits = |tiered: &&Arc<Tiered>| {
+            tiered.kernel().inputs().iter().map(|input| &input.uniform).eq(is_uniform)
+        };
+        let _compiling = Compiling::enter();
+        let mut versions = self.versions.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = [&self.tiered].into_iter().chain(&*versions).find(fits) {
+            return known.clone();
+        }
+        let (mut builder, kernel) = (Builder::default(), self.tiered.kernel());
+        let inputs = kernel.inputs().iter().zip(is_uniform);
+        let inputs = inputs.map(|(input, &uniform)| builder.input(Input { uniform, ..*input }));
+        let inputs: Vec<_> = inputs.collect();
+        let outputs = builder.inline(kernel, &inputs);
+        if versions.len() == MOST_VERSIONS {
+            versions.remove(0);
+        }
+        versions.push_mut(Arc::new(Tiered::new(builder.finish(&outputs), policy))).clone()
+    }
+
+    /// The version for one row of floats of these shapes, which stand one after another.
+    pub(super) fn point(&self, shapes: &[Vec<usize>], policy: Policy) -> Point {
+        let mut starts = vec![0];
+        shapes.iter().for_each(|shape| starts.push(starts[starts.len() - 1] + size(shape)));
+        let (mut lifter, mut words) = (Lifter::default(), Vec::new());
+        let inputs = self.feeds.iter().map(|feed| match *feed {
+            Feed::Element { input, at } => {
+                let float = Input { kind: Kind::Float, uniform: false };
+                while words.len() <= starts[input] + at {
+                    words.push(lifter.input(float));
+                }
+                words[starts[input] + at]
+            }
+            Feed::Offset { input } => lifter.int(starts[input] as i64),
+            Feed::Length { input, axis } => lifter.int(shapes[input][axis] as i64),
+        });
+        let inputs: Vec<_> = inputs.collect();
+        let mut outputs = lifter.inline(self.tiered.kernel(), &inputs);
+        let undecided = outputs.pop_if(|_| self.may_bail());
+        outputs.iter_mut().for_each(|output| *output = lifter.as_float(*output));
+        if let Some((first, undecided)) = outputs.first_mut().zip(undecided) {
+            let nan = lifter.float(f64::NAN);
+            *first = lifter.select(undecided, nan, *first);
+        }
+        Point {
+            tiered: Tiered::new(lifter.finish(&outputs), policy),
+            lengths: [starts[shapes.len()], outputs.len()],
+            tables: self.tables.len(),
+            may_bail: undecided.is_some(),
+        }
+    }
+}
+
+/// A kernel from floats side by side to floats. A NaN in its first output may stand for an
+/// undecided row.
+pub(super) struct Point {
+    tiered: Tiered,
+    /// How many inputs and outputs there are.
+    lengths: [usize; 2],
+    tables: usize,
+    may_bail: bool,
+}
+
+impl Point {
+    /// Tells whether it has written the results.
+    #[inline]
+    pub(super) fn call(&self, inputs: &[f64], outputs: &mut [f64]) -> bool {
+        const MOST_TABLES: usize = 8;
+        if [inputs.len(), outputs.len()] != self.lengths {
+            return false;
+        }
+        let (inputs, words) = (bytemuck::cast_slice(inputs), bytemuck::cast_slice_mut(outputs));
+        // Each table is the whole of the inputs, and its offset finds the array in it.
+        match self.tables {
+            0 => self.tiered.call(inputs, words),
+            1..=MOST_TABLES => self.tiered.call_with_arrays(inputs, &[inputs; MOST_TABLES], words),
+            tables => self.tiered.call_with_arrays(inputs, &vec![inputs; tables], words),
+        }
+        !self.may_bail || outputs.first().is_some_and(|first| !first.is_nan())
+    }
+}
