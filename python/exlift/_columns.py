@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._errors import UsageError
+
 Array = NDArray[Any]
 
 _ARROW_EXPORTS = ("__arrow_c_array__", "__arrow_c_stream__")
@@ -22,6 +24,28 @@ def with_masks(result: Array, operands: list[Any]) -> Array:
     masked: Any = result if isinstance(result, np.ma.MaskedArray) else np.ma.MaskedArray(result)
     masked.mask = mask
     return masked  # type: ignore[no-any-return]
+
+
+def reduce_unmasked(
+    elements: Array, name: str, axes: list[int], keepdims: bool, dtype: str
+) -> Array:
+    """Leaves masked elements out. The result is masked where all of them are."""
+    reduce = getattr(elements.astype(dtype, copy=False), name)
+    with np.errstate(all="ignore"):
+        return np.ma.array(reduce(tuple(axes) or None, keepdims=keepdims)).astype(dtype)
+
+
+def deliver(result: Array, out: Any, order: Any, casting: Any) -> Array:
+    """A finished result in the caller's `out`, or else in the layout that `order` names."""
+    if out is None:
+        return np.asanyarray(result, order=order)
+    if not isinstance(out, np.ndarray):
+        raise TypeError("`out` must be a numpy array")
+    if out.shape != result.shape and not out.size == result.size == 1:
+        raise UsageError(f"the result has the shape {result.shape}, but `out` has {out.shape}")
+    np.copyto(out, result.reshape(out.shape), casting)
+    is_masked = isinstance(result, np.ma.MaskedArray) or isinstance(out, np.ma.MaskedArray)
+    return with_masks(out, [result.reshape(out.shape)]) if is_masked else out
 
 
 def split(column: Any) -> tuple[Array, Array | None]:

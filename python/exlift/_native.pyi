@@ -1,6 +1,6 @@
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, final
+from typing import Any, Literal, final, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,24 +17,48 @@ def get_num_threads() -> int: ...
 def run_command(arguments: Sequence[str]) -> int: ...
 def decode_source(path: os.PathLike[str], data: bytes, dialect: str | None) -> tuple[str, str]: ...
 def replace_file(path: os.PathLike[str], data: bytes) -> None: ...
+
+_Order = Literal["K", "C", "F", "A", "k", "c", "f", "a"] | None
+_Casting = Literal["no", "equiv", "safe", "same_kind", "unsafe"]
+_Scopes = tuple[Mapping[str, Any] | None, Mapping[str, Any] | None, int]
+
+@overload
 def evaluate(
     ex: str,
     local_dict: Mapping[str, Any] | None = None,
     global_dict: Mapping[str, Any] | None = None,
     out: NDArray[Any] | None = None,
-    order: Literal["K", "C", "F", "A", "k", "c", "f", "a"] | None = "K",
-    casting: Literal["no", "equiv", "safe", "same_kind", "unsafe"] = "same_kind",
+    order: _Order = "K",
+    casting: _Casting = "same_kind",
     sanitize: bool | None = None,
     _frame_depth: int = 3,
     disable_cache: bool = False,
     *,
     optimization: str | None = None,
     truediv: bool | str | None = None,
+    keep_labels: Literal[False] = False,
 ) -> NDArray[Any]: ...
-
-@final
-class Elements:
-    def __call__(self, parts: Sequence[NDArray[Any]]) -> NDArray[Any]: ...
+@overload
+def evaluate(
+    ex: str,
+    local_dict: Mapping[str, Any] | None = None,
+    global_dict: Mapping[str, Any] | None = None,
+    out: NDArray[Any] | None = None,
+    order: _Order = "K",
+    casting: _Casting = "same_kind",
+    sanitize: bool | None = None,
+    _frame_depth: int = 3,
+    disable_cache: bool = False,
+    *,
+    optimization: str | None = None,
+    truediv: bool | str | None = None,
+    keep_labels: bool,
+) -> Any: ...
+def evaluate_as_numexpr(
+    ex: str, scopes: _Scopes, out: NDArray[Any] | None, order: str | None, casting: str
+) -> NDArray[Any]: ...
+def check(ex: str, scopes: _Scopes, order: str | None, casting: str) -> list[str]: ...
+def variables(ex: str) -> list[str]: ...
 
 class Formula:
     def __new__(

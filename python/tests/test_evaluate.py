@@ -149,15 +149,22 @@ def test_reductions_of_nothing_and_of_nan():
         ("open(x)", (TypeError,), "unknown function `open`"),
         ("sin(x, x)", (TypeError,), "takes 1 argument"),
         ("x & x", (NotImplementedError,), "float64 and float64"),
-        ("x * 1j", (NotImplementedError,), "complex numbers are not supported"),
+        ("x < 1j", (NotImplementedError,), "`<` cannot be applied to float64 and complex128"),
         ("x * z", (NotImplementedError,), "complex numbers are not supported"),
-        ("s == 'a'", (NotImplementedError,), "strings are not supported"),
-        ("sum(x) + 1", (NotImplementedError,), "outermost"),
+        ("s + 'a'", (NotImplementedError,), "`+` cannot be applied to bytes and bytes"),
+        ("s < x", (NotImplementedError,), "bytes and float64"),
+        ("u == 'a'", (NotImplementedError,), "strings other than bytes"),
+        (r"s == b'\x1'", (TypeError,), "malformed escape"),
+        ("sum(s)", (TypeError,), "takes numbers"),
+        ("max(x * 1j)", (TypeError,), "no order"),
+        ("max(x, x)", (TypeError,), "maximum(a, b)"),
+        ("sum(x, 0, axis=0)", (TypeError,), "came twice"),
         ("x + None", (TypeError,), "axis"),
     ],
 )
 def test_errors_show_the_place(text, classes, words):
     names = {"x": np.ones(2), "z": np.ones(2, complex), "s": np.array([b"a"]), "scale": 1}
+    names["u"] = np.array(["a"])
     with pytest.raises(exlift.Error) as caught:
         evaluate(text, names, {})
     error = pickle.loads(pickle.dumps(caught.value))

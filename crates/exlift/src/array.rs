@@ -1,10 +1,11 @@
 //! The `numpy` dialect with numexpr's element types, for a host that has arrays of its own.
 //!
 //! ```
-//! use exlift::array::{Dtype, Expression, Operand};
+//! use exlift::array::{Dtype, Expression, Operand, Stage};
 //!
 //! let expression = Expression::parse("n * k + 1")?;
-//! let typed = expression.prepare(&[Operand::array(Dtype::Int32), Operand::scalar(Dtype::Int32)])?;
+//! let stages = expression.prepare(&[Operand::array(Dtype::Int32), Operand::scalar(Dtype::Int32)])?;
+//! let [Stage::Elements(typed)] = &stages[..] else { panic!("this takes a single pass") };
 //! assert_eq!(typed.dtype(), Dtype::Int32);
 //!
 //! let mut out = [0; 2];
@@ -14,9 +15,10 @@
 //! ```
 
 use std::fmt;
+use std::iter::repeat_n;
 
 use exlift_dialects::numpy::{self, Lowered, Variable};
-pub use exlift_dialects::numpy::{Dtype, Fold, Reduction};
+pub use exlift_dialects::numpy::{Dtype, Fold, Reduction, Stage, StringOperation, Strings};
 use exlift_jit::{ColumnCode, Compiling, DefaultFloats};
 use exlift_runtime::Form;
 use exlift_syntax::{Diagnostic, Sources, Span, excerpt, suggestion};
@@ -43,7 +45,7 @@ pub struct Operand {
 impl Operand {
     /// An array, which has a value for each element of the result.
     pub fn array(dtype: Dtype) -> Operand {
-        Operand { variable: Variable { dtype, is_non_negative: false }, is_scalar: false }
+        Operand { variable: Variable::new(dtype), is_scalar: false }
     }
 
     /// One value for all elements. It can change without compiling again.
@@ -55,6 +57,12 @@ impl Operand {
     /// and not in `float64`.
     pub fn non_negative(mut self) -> Operand {
         self.variable.is_non_negative = Type::from(self.variable.dtype) == Type::Int;
+        self
+    }
+
+    /// Says that it is a plain number of the host, which like a literal does not widen a `complex64`.
+    pub fn weak(mut self) -> Operand {
+        self.variable.is_weak = true;
         self
     }
 }
@@ -88,13 +96,17 @@ impl Expression {
         Error::in_source(vec![Diagnostic { help, ..error }], &self.sources)
     }
 
-    /// Makes an evaluator for one operand for each name.
+    /// Makes the stages that evaluate it, for one operand for each name.
+    ///
+    /// A stage reads *values*: the operands, followed by the results of the stages before it. The
+    /// result of a reduction over all axes is a scalar, unless it keeps them, and any other is an
+    /// array. The last stage gives the expression's result.
     ///
     /// # Errors
     ///
     /// If the number of operands is wrong, or the dialect lacks a function, or has none for these
     /// types.
-    pub fn prepare(&self, operands: &[Operand]) -> Result<TypedExpression> {
+    pub fn prepare(&self, operands: &[Operand]) -> Result<Vec<Stage<TypedExpression>>> {
         if operands.len() != self.names.len() {
             let (names, given) = (self.names.join(", "), operands.len());
             let message = format!("the variables are ({}), but {given} came", excerpt(&names));
@@ -102,30 +114,56 @@ impl Expression {
         }
         let _compiling = Compiling::enter();
         let variables: Vec<_> = operands.iter().map(|operand| operand.variable).collect();
-        let lowered = self.parsed.lower(&self.engine.settings, &variables);
-        let Lowered { module, dtype, reduction } =
-            lowered.map_err(|faults| Error::in_source(faults, &self.sources))?;
-        let declare = |signature: Signature, (name, operand): (&String, &Operand)| {
-            let add = if operand.is_scalar { Signature::parameter } else { Signature::input };
-            add(signature, name, operand.variable.dtype.into())
+        let stages = self.parsed.stages(&self.engine.settings, &variables);
+        let stages = stages.map_err(|faults| Error::in_source(faults, &self.sources))?;
+        let mut are_scalars: Vec<_> = operands.iter().map(|operand| operand.is_scalar).collect();
+        let prepare = |stage| match stage {
+            Stage::Strings(operation) => {
+                are_scalars.push(false);
+                Ok(Stage::Strings(operation))
+            }
+            Stage::Elements(lowered) => {
+                let typed = self.prepare_stage(lowered, &are_scalars)?;
+                are_scalars.push(typed.reduction.is_some_and(Reduction::gives_scalar));
+                Ok(Stage::Elements(typed))
+            }
         };
-        let signature = self.names.iter().zip(operands).fold(Signature::new(), declare);
+        stages.into_iter().map(prepare).collect()
+    }
+
+    fn prepare_stage(&self, lowered: Lowered, are_scalars: &[bool]) -> Result<TypedExpression> {
+        let Lowered { module, inputs, outputs, dtype, reduction } = lowered;
+        let operand = |&(position, dtype): &(usize, Dtype)| Operand {
+            is_scalar: are_scalars[position],
+            ..Operand::array(dtype)
+        };
+        let operands: Box<[_]> = inputs.iter().map(operand).collect();
+        let parts = operands
+            .iter()
+            .flat_map(|it| repeat_n(it, 1 + usize::from(it.variable.dtype.is_complex())));
+        let mut signature = outputs.iter().fold(Signature::new(), |it, name| it.output(name));
+        for (global, operand) in module.globals.iter().zip(parts) {
+            let add = if operand.is_scalar { Signature::parameter } else { Signature::input };
+            signature = add(signature, &global.name, operand.variable.dtype.part().into());
+        }
         let sources = self.sources.clone();
         let program = Program::of_module(&self.engine, module, sources, Form::Formula, Vec::new());
         let prepared = program.prepare(&signature)?;
-        let (Some(dtype), Some(cost)) = (dtype, prepared.cost()) else {
+        let Some(cost) = prepared.cost() else {
             return Err(Error::new(ErrorKind::Internal, "an array expression is not a kernel"));
         };
-        Ok(TypedExpression { prepared, dtype, reduction, operands: operands.into(), cost })
+        let inputs = inputs.iter().map(|&(position, _)| position).collect();
+        Ok(TypedExpression { prepared, dtype, reduction, inputs, operands, cost })
     }
 }
 
-/// An [`Expression`] for operands of certain types. Any number of threads may use it at once.
+/// A numeric stage of an [`Expression`], for operands of certain types. Any number of threads may use it at once.
 #[derive(Clone, Debug)]
 pub struct TypedExpression {
     prepared: Prepared,
     dtype: Dtype,
     reduction: Option<Reduction>,
+    inputs: Box<[usize]>,
     operands: Box<[Operand]>,
     cost: usize,
 }
@@ -136,7 +174,17 @@ impl TypedExpression {
         self.dtype
     }
 
-    /// The reduction that the text asks for. The caller applies it to the elements.
+    /// The positions of the values that it reads, in the order of its columns.
+    pub fn inputs(&self) -> &[usize] {
+        &self.inputs
+    }
+
+    /// The listing of its kernel.
+    pub fn listing(&self) -> String {
+        self.prepared.lifted().map(|it| it.tiered.kernel().to_string()).unwrap_or_default()
+    }
+
+    /// The reduction that the text asks for. The caller applies it to the elements, with a [`Reducer`].
     pub fn reduction(&self) -> Option<Reduction> {
         self.reduction
     }

@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use exlift::array::{self, Dtype, TypedExpression};
-use exlift::{Error, ErrorKind, Type};
+use exlift::array::{self, Dtype, Stage};
+use exlift::{Error, ErrorKind};
 use numpy::npyffi::NPY_CASTING::{self, *};
 use numpy::npyffi::NPY_ORDER::{self, *};
 use numpy::{PyArrayDescrMethods, PyUntypedArrayMethods};
@@ -13,10 +13,11 @@ use pyo3::sync::PyOnceLock;
 use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyString};
 use smallvec::SmallVec;
 
-use crate::arrays::{self, Array, Loop, Operand, RowCost};
+use crate::arrays::{self, Array, Operand};
 use crate::engine::choose;
 use crate::errors::{self, Raise};
 use crate::scopes::{Scopes, as_identifier};
+use crate::stages::{Stages, Target, Values, scalar};
 
 /// How many texts stay compiled.
 const CACHED_TEXTS: usize = 512;
@@ -36,26 +37,27 @@ const RULES: [(&str, NPY_CASTING); 5] = [
 ];
 
 type Types = SmallVec<[array::Operand; 8]>;
-type Operands<'py> = SmallVec<[Operand<'py>; 8]>;
+type Object<'py> = Bound<'py, PyAny>;
 
 /// A parsed text, with its evaluators for the types that it has met.
 #[pyclass(frozen, module = "exlift._native")]
 struct Expression {
     parsed: array::Expression,
     names: Vec<Py<PyString>>,
-    typed: Mutex<Vec<(Types, Arc<TypedExpression>)>>,
+    typed: Mutex<Vec<(Types, Arc<Stages>)>>,
 }
 
 /// Evaluates an array expression element by element, as `numexpr.evaluate` does.
 ///
 /// Names are looked up in `local_dict` and then `global_dict`, which default to the caller's
 /// variables. `out` receives the result, and may overlap an input. `order` is the layout of a new
-/// result, and `casting` is numpy's rule for converting the inputs and the result. `sanitize`,
-/// `optimization` and `truediv` are accepted and have no effect.
+/// result, and `casting` is numpy's rule for converting the inputs and the result. With
+/// `keep_labels`, the result has the labels of pandas or xarray inputs. `sanitize`, `optimization`
+/// and `truediv` are accepted and have no effect.
 #[pyfunction]
 #[pyo3(signature = (
     ex, local_dict=None, global_dict=None, out=None, order=Some("K"), casting="same_kind", sanitize=None,
-    _frame_depth=3, disable_cache=false, *, optimization=None, truediv=None,
+    _frame_depth=3, disable_cache=false, *, optimization=None, truediv=None, keep_labels=false,
 ))]
 #[allow(clippy::too_many_arguments, reason = "these are numexpr's")]
 pub(crate) fn evaluate<'py>(
@@ -70,46 +72,139 @@ pub(crate) fn evaluate<'py>(
     disable_cache: bool,
     optimization: Option<&str>,
     truediv: Option<&Bound<'py, PyAny>>,
+    keep_labels: bool,
 ) -> PyResult<Bound<'py, PyAny>> {
     let (py, _without_effect) = (ex.py(), (sanitize, optimization, truediv));
     let held = if disable_cache { Expression::parse(ex)? } else { Expression::cached(ex)? };
-    let expression = held.get();
+    let (expression, target) = (held.get(), target(py, out, order, casting)?);
+    let mut values = Values::default();
     let mut scopes =
         Scopes::new([local_dict, global_dict], _frame_depth.saturating_sub(CALLER_DEPTH));
+    expression.look_up_all(py, &mut scopes, &mut values)?;
+    if keep_labels {
+        return expression.run_with_labels(py, values, target);
+    }
+    let stages = expression.bind(py, &mut values, target.casting)?;
+    values.run(py, &stages, target)
+}
+
+/// As [`evaluate`], for `exlift.numexpr`. The variables are those of the frame `depth` above the caller's.
+#[pyfunction]
+pub(crate) fn evaluate_as_numexpr<'py>(
+    ex: &Bound<'py, PyString>,
+    scopes: (Option<Object<'py>>, Option<Object<'py>>, usize),
+    out: Option<&Object<'py>>,
+    order: Option<&str>,
+    casting: &str,
+) -> PyResult<Object<'py>> {
+    let target = target(ex.py(), out, order, casting)?;
+    let mut values = Values::default();
+    let stages = bind_as_numexpr(ex, scopes, target.casting, &mut values)?;
+    values.run(ex.py(), &stages, target)
+}
+
+/// Raises what [`evaluate_as_numexpr`] would for the text and the types of its variables. Otherwise
+/// gives the listing of each kernel.
+#[pyfunction]
+pub(crate) fn check<'py>(
+    ex: &Bound<'py, PyString>,
+    scopes: (Option<Object<'py>>, Option<Object<'py>>, usize),
+    order: Option<&str>,
+    casting: &str,
+) -> PyResult<Vec<String>> {
+    let casting = target(ex.py(), None, order, casting)?.casting;
+    let stages = bind_as_numexpr(ex, scopes, casting, &mut Values::default())?;
+    let listing = |stage: &Stage<array::TypedExpression>| match stage {
+        Stage::Elements(typed) => Some(typed.listing()),
+        Stage::Strings(_) => None,
+    };
+    Ok(stages.iter().filter_map(listing).collect())
+}
+
+/// The variables of an array expression, in the order of the text.
+#[pyfunction]
+pub(crate) fn variables(ex: &Bound<'_, PyString>) -> PyResult<Vec<String>> {
+    Ok(Expression::cached(ex)?.get().parsed.names().to_vec())
+}
+
+fn bind_as_numexpr<'py>(
+    ex: &Bound<'py, PyString>,
+    (locals, globals, depth): (Option<Object<'py>>, Option<Object<'py>>, usize),
+    casting: NPY_CASTING,
+    values: &mut Values<'py>,
+) -> PyResult<Arc<Stages>> {
+    let (py, held) = (ex.py(), Expression::cached(ex)?);
+    held.get().look_up_all(py, &mut Scopes::new([locals, globals], depth), values)?;
+    held.get().bind(py, values, casting)
+}
+
+#[inline]
+fn target<'a, 'py>(
+    py: Python<'py>,
+    out: Option<&'a Object<'py>>,
+    order: Option<&str>,
+    casting: &str,
+) -> PyResult<Target<'a, 'py>> {
     // numpy takes the letter in either case.
     let order = order.unwrap_or("K");
     let letter = ORDERS.into_iter().find(|(letter, _)| letter.eq_ignore_ascii_case(order));
     let order = choose(py, "order", letter.map_or(order, |(letter, _)| letter), ORDERS)?;
-    let rule = choose(py, "casting", casting, RULES)?;
-    let mut values = SmallVec::<[_; 8]>::new();
-    for position in 0..expression.names.len() {
-        values.push(expression.look_up(py, position, &mut scopes)?);
-    }
-    let mut operands = Operands::new();
-    for (position, value) in values.iter().enumerate() {
-        operands.push(expression.operand(position, value, rule)?);
-    }
-    let typed = expression.typed(py, &operands)?;
-    let has_masks = values.iter().chain(out).any(arrays::is_masked);
-    let Some(reduction) = typed.reduction() else {
-        let out = arrays::as_output(out, typed.dtype(), rule)?;
-        let result = arrays::apply(py, &*typed, &operands, (typed.dtype(), out), order)?;
-        if !has_masks {
-            return Ok(result.into_any());
-        }
-        return py.import("exlift._columns")?.call_method1("with_masks", (result, values.to_vec()));
-    };
-    let arrays: Vec<_> = operands.iter().filter_map(Operand::array).map(|it| it.0).collect();
-    let (elements, is_fortran) =
-        (Elements::new(typed, &operands, order), order == NPY_FORTRANORDER);
-    let masked = has_masks.then(|| values.to_vec());
-    static REDUCE: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
-    let reduce = REDUCE.import(py, "exlift._reduce", "reduce")?;
-    let array::Reduction { name, axis, .. } = reduction;
-    reduce.call1((elements, arrays, masked, name, axis, out, is_fortran, casting))
+    Ok(Target { out, order, casting: choose(py, "casting", casting, RULES)? })
 }
 
 impl Expression {
+    #[inline]
+    fn look_up_all<'py>(
+        &self,
+        py: Python<'py>,
+        scopes: &mut Scopes<'py>,
+        values: &mut Values<'py>,
+    ) -> PyResult<()> {
+        for position in 0..self.names.len() {
+            values.objects.push(self.look_up(py, position, scopes)?);
+        }
+        Ok(())
+    }
+
+    /// Makes an operand of each value, and gives the stages for their types.
+    #[inline]
+    fn bind<'py>(
+        &self,
+        py: Python<'py>,
+        values: &mut Values<'py>,
+        casting: NPY_CASTING,
+    ) -> PyResult<Arc<Stages>> {
+        for (position, value) in values.objects.iter().enumerate() {
+            values.operands.push(self.operand(position, value, casting)?);
+        }
+        self.typed(py, &values.operands)
+    }
+
+    fn run_with_labels<'py>(
+        &self,
+        py: Python<'py>,
+        values: Values<'py>,
+        target: Target<'_, 'py>,
+    ) -> PyResult<Object<'py>> {
+        let labelled = (self.parsed.names(), values.objects.into_vec());
+        let (labels, arranged): (Option<Object>, Vec<Object>) =
+            py.import("exlift._labels")?.call_method1("detach", labelled)?.extract()?;
+        let mut values = Values { objects: arranged.into(), ..Values::default() };
+        let stages = self.bind(py, &mut values, target.casting)?;
+        let result = values.run(py, &stages, target)?;
+        let removed_axis = |stage: &Stage<array::TypedExpression>| match stage {
+            Stage::Elements(typed) => typed.reduction().filter(|it| !it.keeps_axes)?.axis,
+            Stage::Strings(_) => None,
+        };
+        match labels {
+            Some(labels) => labels.call_method1(
+                "attach",
+                (result, Vec::from_iter(stages.iter().filter_map(removed_axis))),
+            ),
+            None => Ok(result),
+        }
+    }
+
     fn cached<'py>(text: &Bound<'py, PyString>) -> PyResult<Bound<'py, Expression>> {
         static CACHE: PyOnceLock<Py<PyDict>> = PyOnceLock::new();
         let py = text.py();
@@ -174,12 +269,15 @@ impl Expression {
         let Some(mut dtype) = arrays::counted_as(&given) else {
             let what = match given.kind() {
                 b'c' => "complex numbers are",
-                b'S' | b'U' | b'T' => "strings are",
+                b'U' | b'T' => "strings other than bytes are",
                 _ => "that is",
             };
             let message = format!("`{name}` has the type {given}, and {what} not supported");
             return Err(unsupported(py, &self.parsed.error_at(position, &message, &[])));
         };
+        if dtype == Dtype::Bytes {
+            return Ok(Operand::Array(array, dtype));
+        }
         if dtype == Dtype::Int64 && exceeds_int64(&array)? {
             dtype = Dtype::UInt64;
         }
@@ -190,7 +288,7 @@ impl Expression {
         }
     }
 
-    fn typed(&self, py: Python<'_>, operands: &[Operand]) -> PyResult<Arc<TypedExpression>> {
+    fn typed(&self, py: Python<'_>, operands: &[Operand]) -> PyResult<Arc<Stages>> {
         // Signs matter only beside a `uint64`. Elsewhere a change of sign must not compile again.
         let has_unsigned = operands.iter().any(|operand| operand.dtype() == Dtype::UInt64);
         let types = operands.iter().map(|operand| {
@@ -208,26 +306,20 @@ impl Expression {
         self.cached_typed(types.collect()).map_err(|error| unsupported(py, &error))
     }
 
-    fn cached_typed(&self, types: Types) -> Result<Arc<TypedExpression>, Error> {
+    fn cached_typed(&self, types: Types) -> Result<Arc<Stages>, Error> {
         let mut cache = self.typed.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, typed)) = cache.iter().find(|(known, _)| *known == types) {
             return Ok(typed.clone());
         }
-        let typed = Arc::new(self.parsed.prepare(&types)?);
+        let typed: Arc<Stages> = self.parsed.prepare(&types)?.into();
+        if typed.iter().any(|stage| matches!(stage, Stage::Elements(it) if it.dtype().is_complex()))
+        {
+            return Err(Error::new(ErrorKind::Source, "complex results are not supported"));
+        }
         cache.truncate(CACHED_TYPES - 1);
         cache.insert(0, (types, typed.clone()));
         Ok(typed)
     }
-}
-
-fn scalar<'py>(value: &Bound<'py, PyAny>, dtype: Dtype) -> PyResult<Operand<'py>> {
-    let bits = match Type::from(dtype) {
-        Type::Float => value.extract::<f64>()?.to_bits(),
-        Type::Bool => value.is_truthy()?.into(),
-        _ if dtype == Dtype::UInt64 => value.extract()?,
-        _ => value.extract::<i64>()? as u64,
-    };
-    Ok(Operand::Scalar(bits, dtype))
 }
 
 /// Whether it is a `uint64` array with an element that would turn negative as numexpr's `int64`.
@@ -245,48 +337,5 @@ fn unsupported(py: Python<'_>, error: &Error) -> PyErr {
     match error.kind() {
         ErrorKind::Source => errors::of_class(py, "UnsupportedError", error),
         _ => errors::exception(py, error),
-    }
-}
-
-/// The elements inside a reduction, as a function of parts of the arrays.
-#[pyclass(frozen, module = "exlift._native")]
-pub(crate) struct Elements {
-    typed: Arc<TypedExpression>,
-    /// The type of each operand, with its bits if it is a scalar.
-    operands: Vec<(Dtype, Option<u64>)>,
-    order: NPY_ORDER,
-}
-
-impl Elements {
-    fn new(typed: Arc<TypedExpression>, operands: &[Operand], order: NPY_ORDER) -> Elements {
-        let operands = operands.iter().map(|operand| match *operand {
-            Operand::Scalar(bits, dtype) => (dtype, Some(bits)),
-            Operand::Array(_, dtype) => (dtype, None),
-        });
-        Elements { typed, operands: operands.collect(), order }
-    }
-}
-
-#[pymethods]
-impl Elements {
-    fn __call__<'py>(&self, py: Python<'py>, parts: Vec<Array<'py>>) -> PyResult<Array<'py>> {
-        let mut parts = parts.into_iter().filter(|it| arrays::counted_as(&it.dtype()).is_some());
-        let operands = self.operands.iter().map(|&(dtype, bits)| match bits {
-            Some(bits) => Some(Operand::Scalar(bits, dtype)),
-            None => Some(Operand::Array(parts.next()?, dtype)),
-        });
-        let refusal = || errors::plain(py, "UsageError", "each array needs a part of numbers");
-        let operands = operands.collect::<Option<Operands>>().ok_or_else(refusal)?;
-        arrays::apply(py, &*self.typed, &operands, (self.typed.dtype(), None), self.order)
-    }
-}
-
-impl Loop for TypedExpression {
-    fn run(&self, inputs: &[&[u64]], out: &mut [u64], total_rows: usize) -> Result<(), Error> {
-        self.map_part(inputs, out, total_rows)
-    }
-
-    fn cost(&self) -> RowCost {
-        RowCost::Bounded(TypedExpression::cost(self))
     }
 }

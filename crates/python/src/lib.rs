@@ -11,6 +11,7 @@ mod missing;
 mod model;
 mod scopes;
 mod shaped;
+mod stages;
 mod sweep;
 mod values;
 
@@ -69,9 +70,9 @@ fn replace_file(path: PathBuf, data: &[u8]) -> PyResult<()> {
 mod _native {
     #[pymodule_export]
     use super::{
-        arrow::Rows, decode_source, evaluate::Elements, evaluate::evaluate, formula::Formula,
-        get_num_threads, model::Model, replace_file, run_command, set_num_threads,
-        sweep::PlannedSweep,
+        arrow::Rows, decode_source, evaluate::check, evaluate::evaluate,
+        evaluate::evaluate_as_numexpr, evaluate::variables, formula::Formula, get_num_threads,
+        model::Model, replace_file, run_command, set_num_threads, sweep::PlannedSweep,
     };
 
     #[pymodule_export]

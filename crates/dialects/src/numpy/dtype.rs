@@ -7,7 +7,8 @@ use exlift_ir::lift::Lifter;
 use super::unsigned;
 
 /// The type of an element. Two operands meet in the later of their types, but `UInt64` meets
-/// a signed integer or a `Float32` in `Float64`.
+/// a signed integer or a `Float32` in `Float64`, and either of those meets `Complex64` in
+/// `Complex128`. `Bytes` is for strings, which meet no number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 #[allow(missing_docs, reason = "these are numpy's names")]
 #[non_exhaustive]
@@ -18,6 +19,9 @@ pub enum Dtype {
     UInt64,
     Float32,
     Float64,
+    Complex64,
+    Complex128,
+    Bytes,
 }
 
 impl Dtype {
@@ -35,16 +39,32 @@ impl Dtype {
         match (self.min(other), self.max(other)) {
             (Dtype::Int32 | Dtype::Int64, Dtype::UInt64) => Dtype::Float64,
             (Dtype::UInt64, Dtype::Float32) => Dtype::Float64,
+            (Dtype::UInt64 | Dtype::Float64, Dtype::Complex64) => Dtype::Complex128,
             (_, later) => later,
         }
     }
 
-    /// How a kernel holds it.
+    /// Whether it has a real and an imaginary part.
+    pub fn is_complex(self) -> bool {
+        matches!(self, Dtype::Complex64 | Dtype::Complex128)
+    }
+
+    /// The type of each part of a complex number, and any other type itself.
+    pub fn part(self) -> Dtype {
+        match self {
+            Dtype::Complex64 => Dtype::Float32,
+            Dtype::Complex128 => Dtype::Float64,
+            other => other,
+        }
+    }
+
+    /// How a kernel holds it, or each of its parts.
     pub(super) fn kind(self) -> Kind {
         match self {
             Dtype::Bool => Kind::Bool,
             Dtype::Int32 | Dtype::Int64 | Dtype::UInt64 => Kind::Int,
-            Dtype::Float32 | Dtype::Float64 => Kind::Float,
+            Dtype::Float32 | Dtype::Float64 | Dtype::Complex64 | Dtype::Complex128 => Kind::Float,
+            Dtype::Bytes => unreachable!("a string never enters a kernel"),
         }
     }
 
@@ -59,14 +79,29 @@ impl Dtype {
 
     /// Its name in numpy.
     pub fn name(self) -> &'static str {
-        ["bool", "int32", "int64", "uint64", "float32", "float64"][self as usize]
+        const NAMES: [&str; 9] = [
+            "bool",
+            "int32",
+            "int64",
+            "uint64",
+            "float32",
+            "float64",
+            "complex64",
+            "complex128",
+            "bytes",
+        ];
+        NAMES[self as usize]
     }
 }
 
 /// The type of the 64-bit values that hold it.
 impl From<Dtype> for Type {
     fn from(dtype: Dtype) -> Type {
-        dtype.kind().into()
+        match dtype {
+            Dtype::Complex64 | Dtype::Complex128 => Type::Named("complex"),
+            Dtype::Bytes => Type::Text,
+            _ => dtype.kind().into(),
+        }
     }
 }
 

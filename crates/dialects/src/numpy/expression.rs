@@ -1,6 +1,6 @@
 //! A parsed expression, and what a caller that evaluates it over arrays needs to know of it.
 
-use exlift_runtime::{Module, Settings};
+use exlift_runtime::Settings;
 use exlift_syntax::{Diagnostic, NodeId, Span, Tree};
 use rustc_hash::FxHashSet;
 
@@ -21,26 +21,15 @@ pub struct Variable {
     pub dtype: Dtype,
     /// Whether they are integers that can serve as `uint64` beside an operand of that type.
     pub is_non_negative: bool,
+    /// Whether it is a plain number of Python, which like a literal does not widen a `complex64`.
+    pub is_weak: bool,
 }
 
-/// An [`Expression`] as a program for one element.
-pub struct Lowered {
-    /// The program, without the reduction.
-    pub module: Module,
-    /// The type of its value, which is known if the variables had types.
-    pub dtype: Option<Dtype>,
-    /// The reduction around the whole, which is the caller's to apply.
-    pub reduction: Option<Reduction>,
-}
-
-/// A call of `sum`, `prod`, `min` or `max` around a whole expression.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Reduction {
-    /// The function's name.
-    pub name: &'static str,
-    /// The axis to reduce, or `None` for all of them. A negative one counts from the last.
-    pub axis: Option<i64>,
+impl Variable {
+    /// A variable of which only the type is known.
+    pub fn new(dtype: Dtype) -> Variable {
+        Variable { dtype, is_non_negative: false, is_weak: false }
+    }
 }
 
 impl Expression {

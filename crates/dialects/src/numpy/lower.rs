@@ -3,112 +3,128 @@
 use std::sync::Arc;
 
 use exlift_ir::registry::arity_message;
-use exlift_ir::tree::{self, Constant, Node, NodeId};
-use exlift_runtime::{Builder, Operator, Settings};
+use exlift_ir::tree::{Constant, NodeId};
+use exlift_runtime::{Builder, Module, Operator, Settings};
 use exlift_syntax::{Diagnostic, NodeId as SyntaxId, Span, excerpt, suggestion};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::complex::ComplexRule;
 use super::constant::Literal;
 use super::dtype::Dtype;
-use super::expression::{Expression, Lowered, Reduction, Variable};
+use super::expression::Expression;
 use super::operation::{FUNCTIONS, Operation, mismatch};
 use super::operator::operator;
+use super::reduction::{self, Fold};
+use super::stages::Values;
 use super::syntax::{Kind as Syntax, Meaning};
-
-const REDUCTIONS: [&str; 4] = ["sum", "prod", "min", "max"];
 
 /// What a node of the syntax tree has become.
 #[derive(Clone, Copy)]
-enum Term {
+pub(super) enum Term {
     /// A constant, which gets a node only when something other than a constant meets it.
     Literal(Literal),
     /// A node, with its type if that is known.
     Node(NodeId, Option<Dtype>),
+    /// A string literal, or a variable that holds strings, by its leaf of the syntax tree.
+    Text(SyntaxId),
 }
 
 impl Term {
     fn literal(&self) -> Option<Literal> {
         match *self {
             Term::Literal(literal) => Some(literal),
-            Term::Node(..) => None,
+            _ => None,
         }
     }
 
-    fn dtype(&self) -> Option<Dtype> {
+    pub(super) fn dtype(&self) -> Option<Dtype> {
         match *self {
             Term::Literal(literal) => Some(literal.dtype()),
             Term::Node(_, dtype) => dtype,
+            Term::Text(_) => Some(Dtype::Bytes),
         }
     }
 }
 
 impl Expression {
-    /// Lowers it. With a type for each of [`Expression::variables`], the operators follow numexpr's
-    /// types. Without any, all numbers have 64 bits, and their kinds are known only at run time.
-    pub fn lower(
-        &self,
-        settings: &Settings,
-        variables: &[Variable],
-    ) -> Result<Lowered, Vec<Diagnostic>> {
-        let mut lowering = Lowering {
-            expression: self,
-            settings,
-            variables,
-            builder: Builder::new(settings.strategy()),
-            operators: FxHashMap::default(),
-            terms: Vec::with_capacity(self.tree.ids().len()),
-            reduction: None,
-        };
-        let root = lowering.all().map_err(|fault| vec![fault])?;
-        let body = lowering.node(root, self.tree.span(self.root()));
-        let (module, _) = lowering.builder.finish(body, true)?;
-        Ok(Lowered { module, dtype: root.dtype(), reduction: lowering.reduction })
+    /// Lowers it for single rows. All numbers have 64 bits, and their kinds are known only at run time.
+    pub(super) fn lower(&self, settings: &Settings) -> Result<Module, Vec<Diagnostic>> {
+        let mut lowering = Lowering::new(self, settings, None);
+        let root = lowering.lower(self.tree.ids()).and_then(|()| lowering.operand(self.root()));
+        let body = lowering.node(root.map_err(|fault| vec![fault])?, self.tree.span(self.root()));
+        Ok(lowering.builder.finish(body, true)?.0)
     }
 }
 
 /// An operation as it was spelled, with the types of its operands if they are known.
 type OperatorKey<'a> = (Operation, &'a str, Option<Vec<Dtype>>);
 
-struct Lowering<'a> {
-    expression: &'a Expression,
-    settings: &'a Settings,
-    /// By global, since globals are made in the order of the text.
-    variables: &'a [Variable],
-    builder: Builder,
+pub(super) struct Lowering<'a> {
+    pub expression: &'a Expression,
+    pub settings: &'a Settings,
+    /// For an expression over arrays, whose operators follow numexpr's types.
+    pub values: Option<Values<'a>>,
+    pub builder: Builder,
+    /// By syntax node. Python's `None` and a keyword are no terms.
+    pub terms: Vec<Option<Term>>,
+    /// The nodes that are so in the sense of a [`Variable`](super::Variable).
+    pub non_negative: FxHashSet<NodeId>,
+    pub weak: FxHashSet<NodeId>,
     operators: FxHashMap<OperatorKey<'a>, Arc<Operator>>,
-    /// By syntax node. Python's `None` and `axis=` are no terms.
-    terms: Vec<Option<Term>>,
-    reduction: Option<Reduction>,
+    complex_operators: FxHashMap<(ComplexRule, &'a str), Arc<Operator>>,
 }
 
 impl<'a> Lowering<'a> {
-    /// Children come before their parents, so a loop is enough.
-    fn all(&mut self) -> Result<Term, Diagnostic> {
-        for id in self.expression.tree.ids() {
-            let term = self.term(id)?;
-            self.terms.push(term);
+    pub(super) fn new(
+        expression: &'a Expression,
+        settings: &'a Settings,
+        values: Option<Values<'a>>,
+    ) -> Self {
+        let (builder, terms) =
+            (Builder::new(settings.strategy()), vec![None; expression.tree.ids().len()]);
+        let (non_negative, weak, operators, complex_operators) = Default::default();
+        Lowering {
+            expression,
+            settings,
+            values,
+            builder,
+            terms,
+            non_negative,
+            weak,
+            operators,
+            complex_operators,
         }
-        self.operand(self.expression.root())
+    }
+
+    /// Children come before their parents, so a loop is enough.
+    pub(super) fn lower(
+        &mut self,
+        ids: impl IntoIterator<Item = SyntaxId>,
+    ) -> Result<(), Diagnostic> {
+        ids.into_iter().try_for_each(|id| self.term(id).map(|term| self.terms[id.index()] = term))
     }
 
     fn term(&mut self, id: SyntaxId) -> Result<Option<Term>, Diagnostic> {
         let (expression, span) = (self.expression, self.expression.tree.span(id));
         Ok(Some(match *expression.tree.kind(id) {
             Syntax::Name => match (expression.variable_at(span), expression.text_at(span)) {
+                (Some(name), _) if self.values.is_some() => self.typed_variable(id, name),
                 (Some(name), _) => {
                     let global = self.builder.global(name);
-                    let dtype = self.variables.get(global.index()).map(|variable| variable.dtype);
-                    Term::Node(self.builder.get(global, span), dtype)
+                    Term::Node(self.builder.get(global, span), None)
                 }
                 (None, "None") => return Ok(None),
                 (None, truth) => Term::Literal(Literal::Bool(truth == "True")),
             },
             Syntax::Number => match Literal::parse(expression.text_at(span)) {
                 Some(literal) => Term::Literal(literal),
-                None => return Err(unsupported(span, "complex numbers")),
+                None => self.imaginary(span),
             },
-            Syntax::Text => return Err(unsupported(span, "strings")),
-            Syntax::Axis => return Ok(None),
+            Syntax::Text if self.values.is_some() => Term::Text(id),
+            Syntax::Text => {
+                return Err(Diagnostic::error(span, "only `evaluate` in Python takes strings"));
+            }
+            Syntax::Keyword(_) => return Ok(None),
             Syntax::Operator(Meaning::Own(operation), place) => {
                 self.operation(id, operation, expression.text_at(place))?
             }
@@ -128,49 +144,56 @@ impl<'a> Lowering<'a> {
         if let Some(&(_, operation)) = FUNCTIONS.iter().find(|(known, _)| *known == name) {
             return self.operation(id, operation, name);
         }
-        if let Some(name) = REDUCTIONS.into_iter().find(|&known| known == name) {
-            return self.reduction(id, name);
+        let error = |message| Diagnostic::error(self.expression.tree.span(id), message);
+        match Fold::named(name) {
+            Some(_) if self.values.is_some() => Ok(self.reduced(id)),
+            Some(Fold::Min | Fold::Max) if count > 1 => {
+                let error = error(format!("`{name}` reduces an array"));
+                Err(error.with_help(format!("`{name}imum(a, b)` compares elements")))
+            }
+            Some(_) => {
+                Err(error(format!("`{name}` reduces an array, but here each row stands alone"))
+                    .with_help("use `evaluate` in Python, or the statistics of a sweep"))
+            }
+            None => {
+                let error =
+                    Diagnostic::error(place, format!("unknown function `{}`", excerpt(name)));
+                let known = FUNCTIONS.iter().map(|(name, _)| *name).chain(reduction::NAMES);
+                Err(Diagnostic { help: suggestion(name, known.chain(hosts.names())), ..error })
+            }
         }
-        let error = match name {
-            "complex" => return Err(unsupported(place, "complex numbers")),
-            "contains" => return Err(unsupported(place, "strings")),
-            _ => Diagnostic::error(place, format!("unknown function `{}`", excerpt(name))),
-        };
-        let known = FUNCTIONS.iter().map(|(name, _)| *name).chain(hosts.names());
-        Err(Diagnostic { help: suggestion(name, known), ..error })
     }
 
-    /// Notes the reduction, and gives the elements that it reduces.
-    fn reduction(&mut self, id: SyntaxId, name: &'static str) -> Result<Term, Diagnostic> {
-        let tree = &self.expression.tree;
-        let fault = |message: String| {
-            let error = Diagnostic::error(tree.span(id), message);
-            match name {
-                "min" | "max" => error.with_help(format!("`{name}imum(a, b)` compares elements")),
-                _ => error,
-            }
-        };
-        let arguments = tree.children(id);
-        let axis = match *arguments {
-            _ if id != self.expression.root() => {
-                return Err(fault(format!("the reduction `{name}` must be the outermost call")));
-            }
-            [_] => None,
-            [_, axis] => {
-                let is_keyword = matches!(tree.kind(axis), Syntax::Axis);
-                let axis = if is_keyword { tree.children(axis)[0] } else { axis };
-                match self.terms[axis.index()] {
-                    Some(Term::Literal(Literal::Int(axis))) if let Ok(axis) = axis.try_into() => {
-                        Some(axis)
-                    }
-                    None => None,
-                    _ => return Err(fault("the axis must be a constant integer".into())),
-                }
-            }
-            _ => return Err(fault(arity_message(name, &(1..=2), arguments.len()))),
-        };
-        self.reduction = Some(Reduction { name, axis });
-        self.operand(arguments[0])
+    /// A literal such as `2j`.
+    fn imaginary(&mut self, span: Span) -> Term {
+        let digits = self.expression.text_at(span).trim_end_matches(['j', 'J']).replace('_', "");
+        let parts = [0.0, digits.parse().expect("the token is a decimal number")]
+            .map(|part| self.builder.constant(Constant::Float(part), span));
+        let node = self.on_parts(Operation::Complex, &parts, Dtype::Float64, span);
+        self.weak.insert(node);
+        Term::Node(node, Some(Dtype::Complex128))
+    }
+
+    /// Makes a complex number of two nodes, or takes a part of one. They have this type.
+    pub(super) fn on_parts(
+        &mut self,
+        operation: Operation,
+        nodes: &[NodeId],
+        dtype: Dtype,
+        span: Span,
+    ) -> NodeId {
+        let rule = ComplexRule::new(operation, vec![Some(dtype); nodes.len()], &[false; 2]);
+        let operator = self.complex_operator(rule.expect("the types fit"), "complex");
+        self.builder.apply(&operator, nodes, span)
+    }
+
+    fn complex_operator(&mut self, rule: ComplexRule, name: &'a str) -> Arc<Operator> {
+        let entry = self.complex_operators.entry((rule, name));
+        entry.or_insert_with_key(|(rule, _)| rule.operator(name)).clone()
+    }
+
+    fn is_weak(&self, term: &Term) -> bool {
+        !matches!(term, Term::Node(node, _) if !self.weak.contains(node))
     }
 
     fn operation(
@@ -185,9 +208,30 @@ impl<'a> Lowering<'a> {
             let message = arity_message(name, &(arity..=arity), operands.len());
             return Err(Diagnostic::error(span, message));
         }
+        let types: Vec<_> = operands.iter().map(Term::dtype).collect();
+        let refusal = |types: &[Option<Dtype>]| {
+            let names = types.iter().map(|dtype| dtype.map_or("a number", Dtype::name));
+            Diagnostic::error(span, mismatch(name, names))
+        };
         match (operation, &operands[..]) {
             (Operation::Where, &[Term::Literal(condition), then, otherwise]) => {
                 return Ok(if condition.is_true() { then } else { otherwise });
+            }
+            (Operation::Copy, &[text @ Term::Text(_)]) => return Ok(text),
+            (Operation::Compare(_) | Operation::Contains, &[Term::Text(a), Term::Text(b)]) => {
+                return self.string_test(id, operation, [a, b]);
+            }
+            _ if operation == Operation::Contains || types.contains(&Some(Dtype::Bytes)) => {
+                return Err(refusal(&types));
+            }
+            _ if operation == Operation::Complex
+                || types.iter().flatten().any(|it| it.is_complex()) =>
+            {
+                let weak: Vec<_> = operands.iter().map(|term| self.is_weak(term)).collect();
+                let rule = ComplexRule::new(operation, types.clone(), &weak)
+                    .ok_or_else(|| refusal(&types))?;
+                let (dtype, made) = (rule.result_type(), self.complex_operator(rule, name));
+                return Ok(Term::Node(self.apply(id, &made, &operands), Some(dtype)));
             }
             (Operation::Power, [Term::Node(..), Term::Literal(exponent)])
                 if let Some(halves) = exponent.small_halves() =>
@@ -198,19 +242,17 @@ impl<'a> Lowering<'a> {
             _ => {}
         }
         self.adapt_integers(id, operation, &mut operands);
-        let types: Option<Vec<_>> = operands.iter().map(Term::dtype).collect();
-        let refusal = |types: &[Dtype]| {
-            Diagnostic::error(span, mismatch(name, types.iter().map(|dtype| dtype.name())))
-        };
+        let refusal = || refusal(&types);
         if let Some(literals) = operands.iter().map(Term::literal).collect::<Option<Vec<_>>>() {
             let folded = Literal::fold(operation, &literals).map(Term::Literal);
-            return folded.ok_or_else(|| refusal(&types.unwrap_or_default()));
+            return folded.ok_or_else(refusal);
         }
         // Without typed variables numbers are not narrowed, so only booleans keep their type.
         let are_booleans = |types: &[Dtype]| types.iter().all(|&dtype| dtype == Dtype::Bool);
-        let types = types.filter(|types| !self.variables.is_empty() || are_booleans(types));
+        let types: Option<Vec<_>> = operands.iter().map(Term::dtype).collect();
+        let types = types.filter(|types| self.values.is_some() || are_booleans(types));
         let dtype = match &types {
-            Some(types) => Some(operation.result_type(types).ok_or_else(|| refusal(types))?),
+            Some(types) => Some(operation.result_type(types).ok_or_else(refusal)?),
             None => operation.is_test().then_some(Dtype::Bool),
         };
         let entry = self.operators.entry((operation, name, types));
@@ -232,7 +274,7 @@ impl<'a> Lowering<'a> {
         let placed = operands.iter_mut().zip(tree.children(id));
         for (term, &child) in placed.skip(usize::from(operation == Operation::Where)) {
             match (*term, term.literal().and_then(Literal::whole)) {
-                (Term::Node(node, _), _) if has_unsigned && self.is_non_negative(node) => {
+                (Term::Node(node, _), _) if has_unsigned && self.non_negative.contains(&node) => {
                     *term = Term::Node(node, Some(Dtype::UInt64));
                 }
                 (_, Some(whole)) if has_unsigned && u64::try_from(whole).is_ok() => {
@@ -247,15 +289,12 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    fn is_non_negative(&self, node: NodeId) -> bool {
-        let Node::Get(tree::Variable::Global(global)) = *self.builder.module().node(node) else {
-            return false;
-        };
-        self.variables[global.index()].is_non_negative
-    }
-
     fn host_call(&mut self, id: SyntaxId, host: &Arc<Operator>) -> Result<Term, Diagnostic> {
         let operands = self.operands(id)?;
+        if operands.iter().filter_map(Term::dtype).any(Dtype::is_complex) {
+            let message = format!("`{}` takes no complex numbers", excerpt(&host.name));
+            return Err(Diagnostic::error(self.expression.tree.span(id), message));
+        }
         Ok(Term::Node(self.apply(id, host, &operands), None))
     }
 
@@ -263,13 +302,18 @@ impl<'a> Lowering<'a> {
         let tree = &self.expression.tree;
         let placed = operands.iter().zip(tree.children(id));
         let nodes: Vec<_> = placed.map(|(&term, &at)| self.node(term, tree.span(at))).collect();
-        self.builder.apply(operator, &nodes, tree.span(id))
+        let node = self.builder.apply(operator, &nodes, tree.span(id));
+        if operands.iter().all(|term| self.is_weak(term)) {
+            self.weak.insert(node);
+        }
+        node
     }
 
-    fn node(&mut self, term: Term, span: Span) -> NodeId {
+    pub(super) fn node(&mut self, term: Term, span: Span) -> NodeId {
         match term {
             Term::Literal(literal) => self.builder.constant(literal.into(), span),
             Term::Node(node, _) => node,
+            Term::Text(_) => unreachable!("a string is the operand of a stage, and of no node"),
         }
     }
 
@@ -277,13 +321,9 @@ impl<'a> Lowering<'a> {
         self.expression.tree.children(id).iter().map(|&child| self.operand(child)).collect()
     }
 
-    fn operand(&self, id: SyntaxId) -> Result<Term, Diagnostic> {
+    pub(super) fn operand(&self, id: SyntaxId) -> Result<Term, Diagnostic> {
         let span = self.expression.tree.span(id);
-        let refusal = || Diagnostic::error(span, "this can only be the axis of a reduction");
+        let refusal = || Diagnostic::error(span, "this can only set the axis of a reduction");
         self.terms[id.index()].ok_or_else(refusal)
     }
-}
-
-fn unsupported(span: Span, what: &str) -> Diagnostic {
-    Diagnostic::error(span, format!("{what} are not supported"))
 }

@@ -22,7 +22,7 @@ pub(super) enum Token {
     #[regex(r"([0-9](_?[0-9])*(\.([0-9](_?[0-9])*)?)?|\.[0-9](_?[0-9])*)([eE][-+]?[0-9](_?[0-9])*)?[jJ]?")]
     #[regex(r"0[xX](_?[0-9a-fA-F])+|0[oO](_?[0-7])+|0[bB](_?[01])+")]
     Number,
-    #[regex(r#"[bB]?("[^"\n]*"|'[^'\n]*')"#)]
+    #[regex(r#"([bB][rR]?|[rR][bB]?|[uU])?("([^"\\\n]|\\.)*"|'([^'\\\n]|\\.)*')"#)]
     Text,
     #[regex(r"\*\*|//|<<|>>|<=|>=|==|!=|&&|\|\||[-+*/%&|^~<>.\[]")]
     Symbol,
@@ -51,8 +51,8 @@ pub(super) enum Kind {
     Operator(Meaning, Span),
     /// A call, with the place of the function's name.
     Call(Span),
-    /// `axis=value` in a call.
-    Axis,
+    /// `axis=value` or `keepdims=value` in a call, with the place of the keyword.
+    Keyword(Span),
 }
 
 static OPERATORS: LazyLock<OperatorTable<Meaning>> = LazyLock::new(|| {
@@ -131,13 +131,13 @@ impl Grammar for Python {
 }
 
 fn argument(parser: &mut Parser<'_, Python>) -> Parsed<NodeId> {
-    if parser.text() != "axis" || parser.peek_nth(1) != Some(Token::Equals) {
+    if !matches!(parser.text(), "axis" | "keepdims") || parser.peek_nth(1) != Some(Token::Equals) {
         return parser.expression();
     }
     let keyword = parser.bump();
     parser.bump();
     let value = parser.expression()?;
-    Ok(parser.node(Kind::Axis, keyword, &[value]))
+    Ok(parser.node(Kind::Keyword(keyword), keyword, &[value]))
 }
 
 /// What to write in place of Python that an array expression cannot hold.

@@ -39,6 +39,12 @@ impl Arithmetic {
     pub(super) fn new(fold: Fold, dtype: Dtype) -> Arithmetic {
         let (is_float, one) = (Type::from(dtype) == Type::Float, 1f64.to_bits());
         match fold {
+            Fold::Sum if dtype.is_complex() => {
+                arithmetic!([f64; 2], Some(0), |[a, b], [c, d]| [a + c, b + d])
+            }
+            Fold::Product if dtype.is_complex() => {
+                arithmetic!([f64; 2], Some(one), |[a, b], [c, d]| [a * c - b * d, a * d + b * c])
+            }
             Fold::Sum if is_float => arithmetic!(f64, Some(0), |a, b| a + b),
             Fold::Product if is_float => arithmetic!(f64, Some(one), |a, b| a * b),
             Fold::Min if is_float => arithmetic!(f64, None, |a, b| choose(a < b, a, b)),

@@ -56,15 +56,26 @@ pub struct Reducer {
 
 impl Reducer {
     /// Reduces so many rows to one, on the caller's thread. Each element is a word, whatever its
-    /// type: the bits of an `f64`, of an `i64`, or 0 or 1.
+    /// type: the bits of an `f64`, of an `i64`, or 0 or 1. A complex one is two.
+    ///
+    /// # Panics
+    ///
+    /// If the type is one that the fold does not take: strings, or for an extreme, complex numbers.
     pub fn new(fold: Fold, dtype: Dtype, rows: usize) -> Reducer {
         Reducer::along(fold, dtype, [1, rows, 1])
     }
 
     /// Reduces the middle axis of elements that have this shape, the last axis varying fastest.
+    ///
+    /// # Panics
+    ///
+    /// As [`Reducer::new`].
     pub fn along(fold: Fold, dtype: Dtype, shape: [usize; 3]) -> Reducer {
-        let arithmetic = Arithmetic::new(fold, dtype);
-        Reducer { fold, arithmetic, words: 1, shape, cost: 1, threads: 1, poll: None }
+        let is_unordered = dtype.is_complex() && matches!(fold, Fold::Min | Fold::Max);
+        assert!(dtype != Dtype::Bytes && !is_unordered, "`{fold}` takes no {}", dtype.name());
+        let (arithmetic, words) =
+            (Arithmetic::new(fold, dtype), 1 + usize::from(dtype.is_complex()));
+        Reducer { fold, arithmetic, words, shape, cost: 1, threads: 1, poll: None }
     }
 
     /// Shares the work among as many of [`num_threads`] as pay, if a row takes `cost` operations.

@@ -88,7 +88,7 @@ pub(super) fn allocate<'py>(
     }
 }
 
-/// One thread's iterator over the operands and the output.
+/// One thread's iterator over the operands, and the output if there is one.
 pub(super) struct Blocks {
     iterator: Iterator,
     columns: Columns,
@@ -99,8 +99,9 @@ unsafe impl Send for Blocks {}
 
 impl Blocks {
     pub(super) fn new<'py>(
+        py: Python<'py>,
         operands: &[Operand<'py>],
-        (result, out): (Dtype, &Array<'py>),
+        output: Option<(Dtype, &Array<'py>)>,
         order: NPY_ORDER,
     ) -> PyResult<Blocks> {
         const COLUMN: npy_uint32 =
@@ -121,10 +122,10 @@ impl Blocks {
         let inputs = inputs.collect::<PyResult<SmallVec<[_; 8]>>>()?;
         let members: SmallVec<[Member; 8]> = (inputs.iter())
             .map(|(array, dtype)| (Some(array), COLUMN | NPY_ITER_READONLY, Some(wide(*dtype))))
-            .chain([(Some(out), OUTPUT, Some(wide(result)))])
+            .chain(output.map(|(result, out)| (Some(out), OUTPUT, Some(wide(result)))))
             .collect();
         let flags = BLOCKS | PARTS | NPY_ITER_COPY_IF_OVERLAP;
-        let iterator = Iterator::new(out.py(), &members, flags, order)?;
+        let iterator = Iterator::new(py, &members, flags, order)?;
         Ok(Blocks { iterator, columns: Columns::new(operands, null_mut(), |_| null_mut()) })
     }
 
@@ -135,11 +136,17 @@ impl Blocks {
         Ok(Blocks { iterator: Iterator::own(py, made)?, columns })
     }
 
-    /// Runs some elements, counted in the order of iteration.
+    /// Runs some elements, counted in the order of iteration. An iterator without an output is
+    /// given a slice for their results.
     ///
     /// # Safety
-    /// The part must not be empty, and no copy of this iterator may run any of its elements.
-    pub(super) unsafe fn run(&mut self, body: &dyn Loop, part: Range<usize>) -> Result<(), Error> {
+    /// The part must not be empty, and no copy of this iterator may write any of its elements.
+    pub(super) unsafe fn run(
+        &mut self,
+        body: &dyn Loop,
+        part: Range<usize>,
+        mut results: Option<&mut [u64]>,
+    ) -> Result<(), Error> {
         let (api, iterator) = (&PY_ARRAY_API, self.iterator.0.as_ptr());
         let mut problem: *mut c_char = null_mut();
         // SAFETY: the token only reaches numpy's table of functions, which is already loaded. Given
@@ -167,9 +174,18 @@ impl Blocks {
                     Source::Column(pointer) => Some(pointer),
                     Source::Scalar(_) => None,
                 });
-                columns.chain([out]).zip(0..).for_each(|(slot, at)| *slot = *pointers.add(at));
+                columns
+                    .chain(results.is_none().then_some(out))
+                    .zip(0..)
+                    .for_each(|(slot, at)| *slot = *pointers.add(at));
                 let rows = *rows as usize;
-                self.columns.run(body, 0, rows, rows).map_err(|error| shifted(error, done))?;
+                let outcome = match &mut results {
+                    Some(all) => {
+                        self.columns.run_into(body, 0, &mut all[done - part.start..][..rows], 0)
+                    }
+                    None => self.columns.run(body, 0, rows, rows),
+                };
+                outcome.map_err(|error| shifted(error, done))?;
                 done += rows;
                 if step(iterator) == 0 {
                     return Ok(());

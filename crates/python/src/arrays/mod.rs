@@ -5,6 +5,7 @@
 
 mod iterator;
 mod operand;
+mod reduce;
 mod slabs;
 
 use std::sync::{Mutex, PoisonError};
@@ -14,16 +15,16 @@ use exlift::array::Dtype;
 use numpy::PyUntypedArrayMethods;
 use numpy::npyffi::NPY_ORDER;
 use pyo3::prelude::*;
-use pyo3::types::PyTuple;
 use smallvec::SmallVec;
 
 use iterator::Blocks;
 pub(crate) use operand::{
-    Array, Operand, as_array, as_output, check_cast, counted_as, descriptor, has_plain_floats,
-    is_masked,
+    Array, CASTING_RULES, Operand, as_array, as_output, check_cast, counted_as, descriptor,
+    has_plain_floats, is_masked,
 };
 pub(crate) use operand::{data, empty, is_writable};
 use operand::{is_column_of, wide};
+pub(crate) use reduce::{broadcast_shape, reduce, reduced_axes};
 pub(crate) use slabs::Slabs;
 
 /// numpy before version 2 iterates over at most 32 arrays, the output among them.
@@ -77,6 +78,31 @@ impl Columns {
         Columns { inputs: operands.iter().map(source).collect(), out }
     }
 
+    /// Runs the rows from `start` into a slice, in place of the output.
+    ///
+    /// # Safety
+    /// Every input must be aligned and valid for those rows, and apart from the slice.
+    #[inline]
+    unsafe fn run_into(
+        &self,
+        body: &dyn Loop,
+        start: usize,
+        out: &mut [u64],
+        total_rows: usize,
+    ) -> Result<(), Error> {
+        let mut inputs = SmallVec::<[&[u64]; 8]>::new();
+        for source in &self.inputs {
+            inputs.push(match source {
+                Source::Scalar(bits) => std::slice::from_ref(bits),
+                // SAFETY: the rows are valid, and `out` is not among them.
+                Source::Column(first) => unsafe {
+                    std::slice::from_raw_parts(first.add(start), out.len())
+                },
+            });
+        }
+        body.run(&inputs, out, total_rows).map_err(|error| shifted(error, start))
+    }
+
     /// Runs `rows` rows from `start`.
     ///
     /// # Safety
@@ -89,19 +115,8 @@ impl Columns {
         rows: usize,
         total_rows: usize,
     ) -> Result<(), Error> {
-        let run = |start: usize, out: &mut [u64], total_rows| {
-            let mut inputs = SmallVec::<[&[u64]; 8]>::new();
-            for source in &self.inputs {
-                inputs.push(match source {
-                    Source::Scalar(bits) => std::slice::from_ref(bits),
-                    // SAFETY: the rows are valid, and `out` is not among them.
-                    Source::Column(first) => unsafe {
-                        std::slice::from_raw_parts(first.add(start), out.len())
-                    },
-                });
-            }
-            body.run(&inputs, out, total_rows).map_err(|error| shifted(error, start))
-        };
+        // SAFETY: the rows are valid, and each `out` below is apart from the inputs.
+        let run = |start, out: &mut [u64], total| unsafe { self.run_into(body, start, out, total) };
         if !self.inputs.iter().any(|input| matches!(*input, Source::Column(at) if at == self.out)) {
             // SAFETY: the rows are valid and ours, and no input lies in them.
             let out = unsafe { std::slice::from_raw_parts_mut(self.out.add(start), rows) };
@@ -193,7 +208,7 @@ fn apply_in_blocks<'py>(
     (result, out): (Dtype, &Array<'py>),
     order: NPY_ORDER,
 ) -> PyResult<()> {
-    let (py, first) = (out.py(), Blocks::new(operands, (result, out), order)?);
+    let (py, first) = (out.py(), Blocks::new(out.py(), operands, Some((result, out)), order)?);
     let slabs = Slabs::new(out.len(), body.cost());
     let mut idle = (1..slabs.threads()).map(|_| first.copy(py)).collect::<PyResult<Vec<_>>>()?;
     idle.push(first);
@@ -202,7 +217,7 @@ fn apply_in_blocks<'py>(
     slabs.run(py, |part| {
         let mut blocks = lock().pop().expect("there is an iterator for each thread");
         // SAFETY: the parts are not empty and do not overlap.
-        let outcome = unsafe { blocks.run(body, part) };
+        let outcome = unsafe { blocks.run(body, part, None) };
         lock().push(blocks);
         outcome
     })
@@ -214,22 +229,31 @@ fn apply_to_copies<'py>(
     operands: &[Operand<'py>],
     (result, out): (Dtype, Option<Array<'py>>),
 ) -> PyResult<Array<'py>> {
-    let numpy = py.import("numpy")?;
-    let arrays = operands.iter().filter_map(Operand::array).map(|(array, _)| array).chain(&out);
-    let shapes = PyTuple::new(py, arrays.map(|array| array.shape()).collect::<Vec<_>>())?;
-    let shape: Vec<usize> = numpy.call_method1("broadcast_shapes", shapes)?.extract()?;
-    let filled = |target: Array<'py>, source: &Array| {
-        numpy.call_method1("copyto", (&target, source, "unsafe")).map(|_| target)
-    };
-    let copy = |operand: &Operand<'py>| match *operand {
-        Operand::Array(ref array, dtype) => {
-            Ok(Operand::Array(filled(empty(py, &shape, wide(dtype))?, array)?, dtype))
-        }
-        Operand::Scalar(bits, dtype) => Ok(Operand::Scalar(bits, dtype)),
-    };
-    let copies = operands.iter().map(copy).collect::<PyResult<Vec<_>>>()?;
-    let results = empty(py, &shape, wide(result))?;
+    let mut all = operands.to_vec();
+    all.extend(out.clone().map(|out| Operand::Array(out, result)));
+    let shape = broadcast_shape(&all)?;
+    let (copies, results) = (as_columns(py, operands, &shape)?, empty(py, &shape, wide(result))?);
     // SAFETY: the copies and the output are new arrays of one shape and of 64-bit types.
     let results = unsafe { apply_in_place(body, &copies, results) }?;
     filled(out.map_or_else(|| empty(py, &shape, result), Ok)?, &results)
+}
+
+/// The operands, with each array copied to a column of this shape.
+fn as_columns<'py>(
+    py: Python<'py>,
+    operands: &[Operand<'py>],
+    shape: &[usize],
+) -> PyResult<Vec<Operand<'py>>> {
+    let copy = |operand: &Operand<'py>| match *operand {
+        Operand::Array(ref array, dtype) => {
+            Ok(Operand::Array(filled(empty(py, shape, wide(dtype))?, array)?, dtype))
+        }
+        ref scalar => Ok(scalar.clone()),
+    };
+    operands.iter().map(copy).collect()
+}
+
+fn filled<'py>(target: Array<'py>, source: &Array) -> PyResult<Array<'py>> {
+    let numpy = target.py().import("numpy")?;
+    numpy.call_method1("copyto", (&target, source, "unsafe")).map(|_| target)
 }

@@ -11,7 +11,11 @@ use pyo3::sync::PyOnceLock;
 
 pub(crate) type Array<'py> = Bound<'py, PyUntypedArray>;
 
+/// The name of each `NPY_CASTING`.
+pub(crate) const CASTING_RULES: [&str; 5] = ["no", "equiv", "safe", "same_kind", "unsafe"];
+
 /// An input, with the type in which the loop takes it.
+#[derive(Clone)]
 pub(crate) enum Operand<'py> {
     /// The 64 bits of one value for all rows.
     Scalar(u64, Dtype),
@@ -92,7 +96,7 @@ pub(crate) fn check_cast(
     if a == b || unsafe { PY_ARRAY_API.PyArray_CanCastTypeTo(py, a, b, casting) } != 0 {
         return Ok(());
     }
-    let rule = ["no", "equiv", "safe", "same_kind", "unsafe"][casting as usize];
+    let rule = CASTING_RULES[casting as usize];
     Err(PyTypeError::new_err(format!("`{name}`: cannot cast {from} to {to} by the rule '{rule}'")))
 }
 
@@ -104,6 +108,7 @@ pub(crate) fn counted_as(given: &Bound<'_, PyArrayDescr>) -> Option<Dtype> {
         (b'i' | b'u', _) => Dtype::Int64,
         (b'f', ..=4) => Dtype::Float32,
         (b'f', _) => Dtype::Float64,
+        (b'S', _) => Dtype::Bytes,
         _ => return None,
     })
 }

@@ -10,7 +10,7 @@ use crate::errors::Raise;
 use crate::interrupt::{obeying, supervised};
 
 /// Work is counted in rows times operations. Less than this is not worth giving up the GIL for.
-const WORK_WORTH_DETACHING: usize = 1 << 14;
+pub(super) const WORK_WORTH_DETACHING: usize = 1 << 14;
 /// Some hundredths of a second for one thread.
 const WORK_OF_A_SLAB: usize = 1 << 28;
 /// The operations assumed for a row that may need the interpreter.
