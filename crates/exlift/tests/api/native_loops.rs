@@ -106,7 +106,7 @@ fn local_vectors_are_native() {
 fn a_list_whose_shape_or_identity_varies_stays_with_the_interpreter() {
     for source in [
         "v = {1, 2}; for [i in 0...n] v.add(i); v.count()",
-        "v = {0}; for [i in 0...n] v[i] = x; v.count()",
+        "v = {0}; for [i in 1...n] v[i] = x; v.count()",
         "v = {1, nil, 3}; v.count() + x",
         "v = {1, 2}; v[0] = nil; v.count() + x",
         "v = {1, 2}; if (x > 0) v.add(3); v.count()",
@@ -116,6 +116,17 @@ fn a_list_whose_shape_or_identity_varies_stays_with_the_interpreter() {
     ] {
         assert!(!check(&Engine::new(), source), "{source}");
     }
+}
+
+#[test]
+fn a_counted_loop_needs_no_checks() {
+    let engine = Engine::new().constant("t", Value::List(vec![0.5.into(); 2000]));
+    let never_bails = |source| engine.compile(source, &["x"]).unwrap().prepared().cost().is_some();
+    assert!(never_bails("sum[i in 0...2000](t[i] * x)"));
+    assert!(never_bails("k = 0; while (k < 200 && x < 9) { x += t[0]; k += 1; } k"));
+    assert!(!never_bails("sum[i in 0...2000](t[i + 1] * x)"));
+    assert!(!never_bails("k = 0; while (k < 200 || x < 9) { x += t[0]; k += 1; } k"));
+    assert!(!never_bails("k = 0; while (k > -200 && x < 9) { x += t[0]; k += 1; } k"));
 }
 
 #[test]

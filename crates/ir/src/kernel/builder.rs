@@ -10,6 +10,8 @@ use super::{Binary, Comparison, Input, Kernel, Kind, Op, Unary, Val};
 pub struct Builder {
     pub(super) kernel: Kernel,
     pub(super) shared: FxHashMap<Op, Val>,
+    /// See [`Builder::assume_below`].
+    pub(super) assumed_below: FxHashMap<Val, Val>,
 }
 
 macro_rules! binary_methods {
@@ -43,7 +45,7 @@ impl Builder {
             let word = op.eval(|_| 0, |val| self.constant(val).unwrap_or(0), |val| self.kind(val));
             return self.push(Op::Const(kind, word));
         }
-        if let Some(simpler) = self.simplify(&op) {
+        if let Some(simpler) = self.simplify(&op).or_else(|| self.decide(&op)) {
             return simpler;
         }
         *self.shared.entry(op).or_insert_with_key(|op| {

@@ -156,6 +156,12 @@ pub struct OpenLoop {
     carried: Vec<(Val, Val)>,
 }
 
+impl OpenLoop {
+    pub(super) fn carried(&self) -> &[(Val, Val)] {
+        &self.carried
+    }
+}
+
 impl Builder {
     /// Starts a loop. Loops must be closed or abandoned innermost first.
     pub fn open_loop(&self) -> OpenLoop {

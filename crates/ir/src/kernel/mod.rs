@@ -19,6 +19,7 @@ mod loops;
 mod op;
 mod partials;
 mod print;
+mod ranges;
 mod simplify;
 mod table;
 mod tangents;

@@ -12,7 +12,7 @@ use super::flow::{Path, Target};
 use super::symbolic::Elements;
 use super::variables::Variables;
 use super::walk::{Step, Stop, Walk};
-use crate::kernel::{Comparison, OpenLoop, Val};
+use crate::kernel::{Binary, Comparison, Op, OpenLoop, Val};
 use crate::registry::Primitive;
 use crate::tree::{FunctionId, LocalId, Module, Node, NodeId, OperatorId};
 
@@ -103,8 +103,10 @@ impl<E> Walk<'_, E> {
     ) -> Step {
         let contents = self.contents(id, walked)?;
         let (count, running) = (self.count(id, &contents)?, self.loop_variable(id)? + 1);
-        let [is_empty, is_single] =
-            [Comparison::Lt, Comparison::Eq].map(|it| self.lifter.compare_to(it, count, 1));
+        let zero = self.lifter.int(0);
+        let has_terms = self.lifter.compare(Comparison::Lt, zero, count);
+        let (is_empty, is_single) =
+            (self.lifter.not(has_terms), self.lifter.compare_to(Comparison::Eq, count, 1));
         let of_none = |walk: &mut Self| match walk.module.operator(of).arity.contains(&0) {
             true => walk.apply(id, of, &[]),
             false => Err(walk.decline(id, "it may have no terms")),
@@ -149,7 +151,7 @@ impl<E> Walk<'_, E> {
 
     /// The position of the first of two variables that belong to a loop that starts here.
     fn loop_variable(&self, id: NodeId) -> Step<usize> {
-        let depth = self.landings.iter().filter(|landing| landing.target == Target::Loop).count();
+        let depth = self.loop_depth();
         let position = (2 * depth < LOOP_VARIABLES).then_some(2 * depth);
         let position = position.ok_or_else(|| self.abandon(id, "its loops nest too deeply"))?;
         Ok(self.module.globals.len() + self.module.locals.len() + position)
@@ -199,6 +201,9 @@ impl<E> Walk<'_, E> {
                 let position = walk.variables.get(counter).and_then(Symbolic::number);
                 let position =
                     position.and_then(|it| it.plain()).expect("the counter is an integer");
+                if walk.lifter.constant(position).is_none() {
+                    walk.lifter.assume_below(position, count);
+                }
                 body(walk, position)?;
                 let next = walk.lifter.add(position, one);
                 move_to(walk, next, true)
@@ -227,19 +232,20 @@ impl<E> Walk<'_, E> {
         let (work, declined) = (self.work, self.declined.len());
         loop {
             self.declined.truncate(declined);
-            self.work = work;
+            self.work = self.lifter.int(0);
             let trial = self.trial(&start, &carried, iteration);
             let lifter = &mut self.lifter;
             let flags = [lifter.undecided, lifter.missing];
             let bails = lifter.or(flags[0], flags[1]);
             (lifter.active, lifter.undecided, lifter.missing) = (entry, undecided, missing);
+            let inner_work = std::mem::replace(&mut self.work, work);
             let trial = trial.map_err(abandon)?;
             if let Some(next) = self.next_values(id, &mut carried, &start, &trial) {
                 if trial.exits.is_empty() {
                     self.lifter.abandon_loop(&trial.open);
                     return Err(self.abandon(id, "the loop has no native exit"));
                 }
-                self.close(trial, &start, next, [work, bails]);
+                self.close(trial, &start, next, [inner_work, bails]);
                 return Err(Stop::Left);
             }
             self.lifter.abandon_loop(&trial.open);
@@ -308,7 +314,6 @@ impl<E> Walk<'_, E> {
         iteration: &dyn Fn(&mut Self) -> Step,
     ) -> Step<Trial> {
         let (mut open, first_new) = (self.lifter.open_loop(), self.references.start);
-        self.work = self.lifter.carry(&mut open, self.work);
         self.variables = start.clone();
         for (&position, known) in carried {
             let placeholder = known.as_ref().map_or(Symbolic::Opaque, |(initial, layout)| {
@@ -339,21 +344,46 @@ impl<E> Walk<'_, E> {
         Ok(Trial { open, before, after, first_new, continues, exits, visits })
     }
 
+    /// A bound on a loop's work that is far enough below the limit to spare it the counting.
+    fn fixed_work(&self, weight: Val, iterations: Option<u64>, continues: Val) -> Option<u64> {
+        let work = self.lifter.constant(weight)?.checked_mul(iterations?)?;
+        let total = work.checked_add(self.lifter.constant(self.work).unwrap_or(0))?;
+        // An outer loop would multiply a bound that an early exit makes far too high.
+        let is_exact = matches!(*self.lifter.op(continues),
+            Op::Binary(Binary::Compare(_), _, bound) if self.lifter.constant(bound).is_some());
+        (total <= self.work_limit? / 2 && (is_exact || self.loop_depth() == 1)).then_some(work)
+    }
+
+    fn loop_depth(&self) -> usize {
+        self.landings.iter().filter(|landing| landing.target == Target::Loop).count()
+    }
+
     /// Makes the kernel's loop, and hands the paths that leave it to their landings.
     fn close(&mut self, trial: Trial, start: &Variables, mut next: Vec<Val>, flags: [Val; 2]) {
-        let Trial { open, continues, mut exits, visits, .. } = trial;
-        let [work_before, bails] = flags;
-        let (entry, lifter) = (self.lifter.active, &mut self.lifter);
+        let Trial { mut open, continues, mut exits, visits, .. } = trial;
+        let [inner_work, bails] = flags;
         // A row that passes the limit goes to the interpreter, which counts its steps exactly.
-        let weight = visits.max(lifter.size_since(&open));
-        let weight = lifter.int(weight as i64);
-        let (work, limit) =
-            (lifter.add(self.work, weight), lifter.int(self.work_limit.unwrap_or(0) as i64));
+        let weight = visits.max(self.lifter.size_since(&open));
+        let weight = self.lifter.int(weight as i64);
+        let weight = self.lifter.add(inner_work, weight);
+        let iterations = self.lifter.most_iterations(&open, continues, &next);
+        let fixed_work = self.fixed_work(weight, iterations, continues);
+        let (entry, lifter) = (self.lifter.active, &mut self.lifter);
+        let limit = lifter.int(self.work_limit.unwrap_or(0) as i64);
+        let work = match fixed_work {
+            Some(work) => lifter.int(work as i64),
+            None => {
+                let zero = lifter.int(0);
+                let so_far = lifter.carry(&mut open, zero);
+                *next.push_mut(lifter.add(so_far, weight))
+            }
+        };
         let is_too_long = lifter.compare(Comparison::Gt, work, limit);
         let bails = lifter.or(bails, is_too_long);
         let is_decided = lifter.not(bails);
         let goes_on = lifter.and(continues, is_decided);
-        next.insert(0, work);
+        let has_time = lifter.compare(Comparison::Le, self.work, limit);
+        let enters = lifter.and(entry, has_time);
         if let [(_, only)] = &mut exits[..] {
             only.active = lifter.bool(true);
         }
@@ -365,8 +395,15 @@ impl<E> Walk<'_, E> {
                 val
             });
         }
-        let results = lifter.close_loop(&open, [entry, goes_on], &next, &wanted);
-        self.work = lifter.select(entry, results[0], work_before);
+        let results = lifter.close_loop(&open, [enters, goes_on], &next, &wanted);
+        let total = lifter.add(self.work, results[0]);
+        if lifter.constant(self.work) != Some(0) {
+            let is_too_long = lifter.compare(Comparison::Gt, total, limit);
+            lifter.bail_if(is_too_long);
+        }
+        // A fixed amount of work counts in every row, so that it stays a constant.
+        self.work =
+            if fixed_work.is_some() { total } else { lifter.select(entry, total, self.work) };
         lifter.bail_if(results[1]);
         let mut results = results.into_iter().skip(2);
         for ((position, mut path), changed) in exits.into_iter().zip(&changed) {

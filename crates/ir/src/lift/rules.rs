@@ -119,6 +119,9 @@ impl Lifter {
     /// `Add`, `Sub` or `Mul` of integers. Bails on overflow.
     pub fn checked(&mut self, op: Binary, a: Val, b: Val) -> Val {
         let result = self.binary(op, a, b);
+        if self.cannot_overflow(op, a, b) {
+            return result;
+        }
         let overflow = if op == Binary::Mul {
             let high = self.binary(Binary::MulHigh, a, b);
             let sign = self.push(Op::Shift(Shift::RightSigned, result, 63));
