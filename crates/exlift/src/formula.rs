@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
-use exlift_ir::kernel::{Builder, Kind, Unary};
+use exlift_ir::kernel::{Builder, Kind};
 use exlift_jit::{ColumnCode, Compiling, DefaultFloats, FloatCode, Heat, Policy, Tiered};
 use smallvec::SmallVec;
 
@@ -273,14 +273,7 @@ impl FloatKernel {
         let (mut builder, kernel) = (Builder::default(), lifted.tiered.kernel());
         let inputs: Vec<_> = kernel.inputs().iter().map(|&input| builder.input(input)).collect();
         let outputs = builder.inline(kernel, &inputs);
-        let mut value = match builder.kind(outputs[0]) {
-            Kind::Float => outputs[0],
-            Kind::Int => builder.unary(Unary::IntToFloat, outputs[0]),
-            Kind::Bool => {
-                let (one, zero) = (builder.float(1.0), builder.float(0.0));
-                builder.select(outputs[0], one, zero)
-            }
-        };
+        let mut value = builder.convert(outputs[0], Kind::Float);
         for flag in [lifted.undecided, lifted.missing].into_iter().flatten() {
             let nan = builder.float(f64::NAN);
             value = builder.select(outputs[flag], nan, value);

@@ -58,8 +58,8 @@ impl Type {
 impl From<Kind> for Type {
     fn from(kind: Kind) -> Self {
         match kind {
-            Kind::Float => Type::Float,
-            Kind::Int => Type::Int,
+            Kind::Float | Kind::Float32 => Type::Float,
+            Kind::Int | Kind::Int32 => Type::Int,
             Kind::Bool => Type::Bool,
         }
     }

@@ -61,11 +61,16 @@ impl Routine {
     }
 
     /// The fused multiply-add of a CPU that has none.
-    pub(crate) fn fma() -> Routine {
+    pub(crate) fn fma(is_narrow: bool) -> Routine {
         extern "C" fn call_fma(a: f64, b: f64, c: f64) -> f64 {
             a.mul_add(b, c)
         }
-        Routine::Plain { address: call_fma as *const () as usize }
+        // A call passes doubles, but rounding their sum again would not give the nearest single.
+        extern "C" fn call_narrow_fma(a: f64, b: f64, c: f64) -> f64 {
+            (a as f32).mul_add(b as f32, c as f32).into()
+        }
+        let function = if is_narrow { call_narrow_fma } else { call_fma };
+        Routine::Plain { address: function as *const () as usize }
     }
 }
 

@@ -2,9 +2,12 @@
 
 use std::fmt;
 use std::mem::transmute;
+use std::ptr::slice_from_raw_parts;
 use std::sync::Arc;
 
-use exlift_ir::kernel::{Builder, Callee, Kernel, Kind, Op};
+use bytemuck::Pod;
+use exlift_ir::kernel::{Builder, Callee, Column, Kernel, Kind, Op};
+use smallvec::SmallVec;
 
 use crate::abi::{ColumnFn, FloatFn, Form, ScalarFn};
 use crate::memory::Executable;
@@ -45,7 +48,7 @@ impl Code {
 
     fn emitter(&self) -> &'static str {
         match &self.origin {
-            Origin::Cranelift(source) if source.1 == Form::Columns => "cranelift f64x2",
+            Origin::Cranelift(source) if source.1 == Form::Columns => clif::loop_name(&source.0),
             Origin::Cranelift(_) => "cranelift",
             #[cfg(all(target_arch = "x86_64", unix))]
             Origin::Wide(layout) => layout.name(),
@@ -192,9 +195,10 @@ impl FloatCode {
 /// A kernel compiled as a loop over columns.
 pub struct ColumnCode {
     code: Code,
-    is_uniform: Box<[bool]>,
+    /// Each input column, and whether it is uniform.
+    inputs: Box<[(Column, bool)]>,
     arrays: usize,
-    outputs: usize,
+    outputs: Box<[Column]>,
 }
 
 impl ColumnCode {
@@ -204,16 +208,17 @@ impl ColumnCode {
     /// Compiles a kernel. What depends only on uniform inputs is computed once, before the loop.
     pub fn compile(kernel: &Kernel, target: Target) -> Result<ColumnCode, Error> {
         let code = Code::compile(kernel, Form::Columns, target)?;
-        let is_uniform = kernel.inputs().iter().map(|input| input.uniform).collect();
-        Ok(ColumnCode {
-            code,
-            is_uniform,
-            arrays: kernel.arrays(),
-            outputs: kernel.outputs().len(),
-        })
+        let inputs = kernel.inputs().iter().enumerate().filter_map(|(at, input)| {
+            let field = kernel.input_field(at);
+            (field.position == 0).then_some((field.column, input.uniform))
+        });
+        let outputs = (0..kernel.outputs().len()).map(|at| kernel.output_field(at));
+        let outputs =
+            outputs.filter(|field| field.position == 0).map(|field| field.column).collect();
+        Ok(ColumnCode { code, inputs: inputs.collect(), arrays: kernel.arrays(), outputs })
     }
 
-    /// Evaluates the first `rows` rows on this thread. A uniform input is a column of one word.
+    /// Evaluates the first `rows` rows on this thread. A uniform input is a column of one row.
     /// The input arrays follow the columns of the inputs.
     ///
     /// # Panics
@@ -232,25 +237,51 @@ impl ColumnCode {
         rows: usize,
         streams: u32,
     ) {
-        assert!(inputs.len() >= self.is_uniform.len() + self.arrays, "too few inputs");
-        assert_eq!(outputs.len(), self.outputs);
+        self.run_slices(inputs, outputs, rows, streams);
+    }
+
+    /// As [`Self::run_streaming`], on slices of words or of bytes.
+    pub(crate) fn run_slices<T: Pod>(
+        &self,
+        inputs: &[&[T]],
+        outputs: &mut [&mut [T]],
+        rows: usize,
+        streams: u32,
+    ) {
+        assert!(inputs.len() >= self.inputs.len() + self.arrays, "too few inputs");
+        assert_eq!(outputs.len(), self.outputs.len());
         if rows == 0 {
             return;
         }
-        let mut needs = self.is_uniform.iter().map(|&uniform| if uniform { 1 } else { rows });
-        assert!(inputs.iter().all(|column| Some(column.len()) >= needs.next()), "short input");
-        assert!(outputs.iter().all(|column| column.len() >= rows), "short output");
+        for (&slice, &(column, is_uniform)) in inputs.iter().zip(&self.inputs) {
+            let needed = column.span(if is_uniform { 1 } else { rows });
+            assert!(size_of_val(slice) >= needed, "short input");
+        }
+        for (slice, column) in outputs.iter().zip(&self.outputs) {
+            assert!(size_of_val(&**slice) >= column.span(rows), "short output");
+        }
+        // The code takes the length of an array to count words.
+        let in_words: SmallVec<[*const [T]; 8]>;
+        let inputs = if self.arrays == 0 || size_of::<T>() == size_of::<u64>() {
+            inputs.as_ptr().cast()
+        } else {
+            let words =
+                |slice: &&[T]| slice_from_raw_parts(slice.as_ptr(), size_of_val(*slice) / 8);
+            in_words = inputs.iter().map(words).collect();
+            in_words.as_ptr().cast()
+        };
         #[cfg(all(target_arch = "x86_64", unix))]
         if let Origin::Wide(layout) = self.code.origin {
+            let (executable, outputs) = (&self.code.executable, (outputs, &*self.outputs));
             // SAFETY: the layout is this code's, and the columns have just been checked.
-            return unsafe { layout.run(&self.code.executable, inputs, outputs, rows, streams) };
+            return unsafe { layout.run(executable, inputs, outputs, rows, streams) };
         }
         // Cranelift has no stores that bypass the cache.
         let _ = streams;
         // SAFETY: the code has this signature, and touches only the rows just counted.
         unsafe {
             let function = transmute::<*const u8, ColumnFn>(self.code.executable.entry());
-            function(inputs.as_ptr(), outputs.as_mut_ptr(), rows);
+            function(inputs, outputs.as_mut_ptr().cast(), rows);
         }
     }
 }

@@ -7,7 +7,7 @@ use crate::Compiling;
 /// Something that the host may offer, and that can be switched off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Feature {
-    /// AVX-512 F and DQ.
+    /// AVX-512 F, DQ, BW and VL.
     Avx512,
     /// AVX2. Without it there is no AVX-512 either.
     Avx2,
@@ -39,7 +39,10 @@ impl Feature {
     fn is_detected(self) -> bool {
         match self {
             Feature::Avx512 => {
-                is_x86_feature_detected!("avx512f") && is_x86_feature_detected!("avx512dq")
+                is_x86_feature_detected!("avx512f")
+                    && is_x86_feature_detected!("avx512dq")
+                    && is_x86_feature_detected!("avx512bw")
+                    && is_x86_feature_detected!("avx512vl")
             }
             Feature::Avx2 => is_x86_feature_detected!("avx2"),
             Feature::Fma => is_x86_feature_detected!("fma"),

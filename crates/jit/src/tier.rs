@@ -197,9 +197,33 @@ impl Tiered {
         rows: usize,
         streams: u32,
     ) {
+        self.run_slices(inputs, outputs, rows, streams);
+    }
+
+    /// As [`Tiered::run_streaming`], for [columns](Kernel::with_columns) of any elements. An input
+    /// array is the bytes of aligned words.
+    #[inline]
+    pub fn run_bytes(
+        &self,
+        inputs: &[&[u8]],
+        outputs: &mut [&mut [u8]],
+        rows: usize,
+        streams: u32,
+    ) {
+        self.run_slices(inputs, outputs, rows, streams);
+    }
+
+    #[inline(always)]
+    fn run_slices<T: bytemuck::Pod>(
+        &self,
+        inputs: &[&[T]],
+        outputs: &mut [&mut [T]],
+        rows: usize,
+        streams: u32,
+    ) {
         if let Some(code) = self.columns_for(rows) {
             let _floats = DefaultFloats::enter_if_host_changes_state();
-            return code.run_streaming(inputs, outputs, rows, streams);
+            return code.run_slices(inputs, outputs, rows, streams);
         }
         let _floats = DefaultFloats::enter();
         self.kernel.eval_columns(inputs, outputs, rows);

@@ -1,11 +1,14 @@
 //! The inverse trigonometric functions.
 
 use crate::coefficients::{ASIN, ATAN, HALF_PI};
+use crate::precision::Both;
 use crate::real::Real;
 use crate::sum::Sum;
 use crate::{Function, Inlined, Lane};
 
-const QUARTER_PI: [f64; 2] = [HALF_PI[0] / 2.0, HALF_PI[1] / 2.0];
+/// Between these sizes a quotient's remainder neither underflows nor overflows.
+const TINY: Both<f64> = Both { double: 1e-280, single: 1e-30 };
+const HUGE: Both<f64> = Both { double: 1e280, single: 1e30 };
 
 /// `asin(|x|) = right_angles pi/2 + factor angle`, with an angle of at most `pi/6`.
 struct Arcsine<L> {
@@ -24,14 +27,16 @@ impl<L: Lane> Arcsine<L> {
         let s = reflected.sqrt().at_most(size);
         let right_angles = x.constant(1.0).when(size.above(0.5), 0.0);
         let root_error = (-s).fma(s, z) * right_angles * (s + s).rough_reciprocal();
-        let angle = Sum { high: s, low: root_error }.with_small(s * z, z.careful_polynomial(&ASIN));
+        let angle =
+            Sum { high: s, low: root_error }.with_small(s * z, z.careful_polynomial(z.own(ASIN)));
         Arcsine { right_angles, factor: right_angles.fma(-3.0, 1.0), angle }
     }
 
     #[inline(always)]
     fn total(self) -> Real<L> {
-        Sum::plus_product(self.right_angles * HALF_PI[0], self.factor, self.angle.high)
-            .with_small(self.right_angles, HALF_PI[1])
+        let [high, low, _] = self.factor.own(HALF_PI);
+        Sum::plus_product(self.right_angles * high, self.factor, self.angle.high)
+            .with_small(self.right_angles, low)
             .with_small(self.factor, self.angle.low)
             .round()
     }
@@ -51,7 +56,7 @@ pub(crate) fn acos<L: Lane>(x: Real<L>) -> Inlined<L> {
 
 #[inline(always)]
 pub(crate) fn atan<L: Lane>(x: Real<L>) -> Inlined<L> {
-    let size = x.abs().at_most(1e100);
+    let size = x.abs().at_most(Both { double: 1e100, single: 1e18 });
     let offset = x.constant(-2.0).when(size.above(1.0), 0.0);
     folded_arctangent(size.at_most(1.0), size.at_least(1.0), offset).or(x.sign()).everywhere()
 }
@@ -63,7 +68,7 @@ pub(crate) fn atan2<L: Lane>(y: Real<L>, x: Real<L>) -> Inlined<L> {
     let (small, large) = (rise.at_most(run), run.at_least(rise));
     let flat_offset = x.constant(-4.0).when(x.below(0.0), 0.0);
     let offset = (-2.0 - flat_offset).when(rise.above(run), flat_offset);
-    let usual = small.above(1e-280) & large.below(1e280);
+    let usual = small.above(TINY) & large.below(HUGE);
     folded_arctangent(small, large, offset).or(y.sign()).unless(!usual, rare_atan2)
 }
 
@@ -89,9 +94,10 @@ fn folded_arctangent<L: Lane>(small: Real<L>, large: Real<L>, offset: Real<L>) -
     let t_low = (-t).fma(run.low, (-t).fma(run.high, rise)) * reciprocal;
     let z = t * t;
     let rough_slope = z.fma(-0.84, 1.0);
-    Sum::multiple_plus(offset + turns, QUARTER_PI, t)
+    let [high, low, _] = t.own(HALF_PI);
+    Sum::multiple_plus(offset + turns, [high / 2.0, low / 2.0], t)
         .with_small(t_low, rough_slope)
-        .with_small(t * z, z.careful_polynomial(&ATAN))
+        .with_small(t * z, z.careful_polynomial(z.own(ATAN)))
         .round()
         .abs()
 }

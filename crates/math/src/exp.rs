@@ -1,12 +1,15 @@
 //! Exponentials, as `2^k exp(r)` with `|r|` at most `log(2) / 2`.
 
 use crate::coefficients::{EXP, EXP2, EXPM1, LN_2, LOG2_E};
-use crate::real::{EXPONENT_BIAS, ROUNDER, Real};
+use crate::precision::{Both, EXPONENT_BIAS, ROUNDER};
+use crate::real::Real;
 use crate::sum::Sum;
 use crate::{Inlined, Lane};
 
 /// Beyond this on either side, an exponential is zero or infinite.
-const LIMIT: f64 = 750.0;
+const LIMIT: Both<f64> = Both { double: 750.0, single: 105.0 };
+/// Up to here on either side, an exponential is a normal number, with a little room.
+pub(crate) const MODERATE: Both<f64> = Both { double: 700.0, single: 85.0 };
 
 /// `x = k log(2) + rest`.
 pub(crate) struct Reduced<L> {
@@ -24,9 +27,10 @@ impl<L: Lane> Reduced<L> {
     /// Takes `k` from `centre`, which is close to `x`.
     #[inline(always)]
     fn around(centre: Real<L>, x: Real<L>, bias: f64) -> Self {
-        let exponent = centre.fma(LOG2_E[0], ROUNDER + bias);
-        let k = exponent - (ROUNDER + bias);
-        Reduced { exponent, rest: Sum { high: k.fma(-LN_2[0], x), low: k * -LN_2[1] } }
+        let (shift, ln_2) = (x.own(ROUNDER) + bias, x.own(LN_2));
+        let exponent = centre.fma(x.own(LOG2_E)[0], shift);
+        let k = exponent - shift;
+        Reduced { exponent, rest: Sum { high: k.fma(-ln_2[0], x), low: k * -ln_2[1] } }
     }
 }
 
@@ -40,55 +44,59 @@ pub(crate) fn exp<L: Lane>(x: Real<L>) -> Inlined<L> {
 /// Results that underflow are common, in the tail of any bell curve, so they take no cold path.
 #[inline(always)]
 pub(crate) fn scaled_exp<L: Lane>(x: Real<L>, power: f64) -> Real<L> {
-    let reduced = Reduced::new(x.at_least(-LIMIT).at_most(LIMIT), 2.0 * EXPONENT_BIAS + power);
+    let reduced =
+        Reduced::new(x.at_least(-x.own(LIMIT)).at_most(LIMIT), 2.0 * x.own(EXPONENT_BIAS) + power);
     scale_in_halves(exp_near_zero(reduced.rest), reduced.exponent)
 }
 
 /// `exp(x)` where that is a normal number.
 #[inline(always)]
 pub(crate) fn moderate_exp<L: Lane>(x: Sum<L>) -> Real<L> {
-    let Reduced { exponent, rest } = Reduced::around(x.round(), x.high, EXPONENT_BIAS);
+    let Reduced { exponent, rest } = Reduced::around(x.round(), x.high, x.high.own(EXPONENT_BIAS));
     exp_near_zero(Sum { low: rest.low + x.low, ..rest }) * exponent.low_bits_as_exponent()
 }
 
 /// `exp(x)` for a sum of any size, whose low part is a mere rounding error.
 #[inline(always)]
 pub(crate) fn unbounded_exp(x: Sum<f64>) -> f64 {
-    if x.high.0.abs() > LIMIT {
+    if x.high.0.abs() > LIMIT.double {
         return scaled_exp(x.high, 0.0).0;
     }
-    let Reduced { exponent, rest } = Reduced::new(x.high, 2.0 * EXPONENT_BIAS);
+    let Reduced { exponent, rest } = Reduced::new(x.high, 2.0 * EXPONENT_BIAS.double);
     scale_in_halves(exp_near_zero(Sum { low: rest.low + x.low, ..rest }), exponent).0
 }
 
 #[inline(always)]
 pub(crate) fn exp2<L: Lane>(x: Real<L>) -> Inlined<L> {
-    const SHIFT: f64 = ROUNDER + 2.0 * EXPONENT_BIAS;
+    const SHIFT: f64 = ROUNDER.double + 2.0 * EXPONENT_BIAS.double;
     let x = x.at_least(-1100.0).at_most(1100.0);
     let exponent = x + SHIFT;
     let r = x - (exponent - SHIFT);
-    let linear = Sum::plus_product(x.constant(1.0), r, LN_2[0]).with_small(r, LN_2[1]);
+    let linear =
+        Sum::plus_product(x.constant(1.0), r, LN_2.double[0]).with_small(r, LN_2.double[1]);
     scale_in_halves(linear.with_small(r * r, r.polynomial(&EXP2)).round(), exponent).everywhere()
 }
 
 #[inline(always)]
 pub(crate) fn expm1<L: Lane>(x: Real<L>) -> Inlined<L> {
-    let Reduced { exponent, rest } = Reduced::new(x.at_least(-40.0), EXPONENT_BIAS);
+    // Below this the result rounds to -1.
+    const LOWEST: Both<f64> = Both { double: -40.0, single: -18.0 };
+    let Reduced { exponent, rest } = Reduced::new(x.at_least(LOWEST), x.own(EXPONENT_BIAS));
     let r = rest.high;
-    let series = Sum::plus_product(r, r * 0.5, r).with_small(r * r * r, r.polynomial(&EXPM1));
+    let series = Sum::plus_product(r, r * 0.5, r).with_small(r * r * r, r.polynomial(r.own(EXPM1)));
     let low = rest.low.fma(series.round(), rest.low) + series.low;
     let scale = exponent.low_bits_as_exponent();
     let base = Sum::ordered(scale, x.constant(-1.0));
     let total = Sum::plus_product(base.high, scale, series.high);
     let value = total.high + scale.fma(low, total.low + base.low);
-    value.or(x.sign()).unless(x.above(700.0), |x, _| scaled_exp(Real(x), 0.0).0)
+    value.or(x.sign()).unless(x.above(MODERATE), |x, _| scaled_exp(Real(x), 0.0).0)
 }
 
 #[inline(always)]
 fn exp_near_zero<L: Lane>(x: Sum<L>) -> Real<L> {
     let r = x.round();
     let linear = Sum::ordered(r.constant(1.0), x.high);
-    linear.high + (r * r).fma(r.polynomial(&EXP), linear.low + x.low)
+    linear.high + (r * r).fma(r.polynomial(r.own(EXP)), linear.low + x.low)
 }
 
 /// Multiplies by a power of two that need not be a float, and is given with twice the bias.

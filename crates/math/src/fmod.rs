@@ -1,17 +1,18 @@
 //! Whole quotients and their remainders.
 
-use crate::real::{ROUNDER, Real};
+use crate::precision::{Both, ROUNDER};
+use crate::real::Real;
 use crate::{Inlined, Lane};
 
 /// Up to here a quotient can be rounded to a whole number by adding [`ROUNDER`].
-const LARGEST_QUOTIENT: f64 = 1e15;
+const LARGEST_QUOTIENT: Both<f64> = Both { double: 1e15, single: 4e6 };
 
 /// Exact: each step's result is a float, as long as the quotient can be rounded by an addition.
 #[inline(always)]
 pub(crate) fn fmod<L: Lane>(x: Real<L>, y: Real<L>) -> Inlined<L> {
     let (dividend, divisor) = (x.abs(), y.abs());
     let quotient = dividend / divisor;
-    let nearest = (ROUNDER - (quotient + ROUNDER)).fma(divisor, dividend);
+    let nearest = (x.own(ROUNDER) - (quotient + ROUNDER)).fma(divisor, dividend);
     let remainder = nearest + divisor.when(nearest.below(0.0), 0.0);
     let usual = quotient.below(LARGEST_QUOTIENT) & divisor.below(f64::INFINITY);
     remainder.or(x.sign()).unless(!usual, libm::fmod)
@@ -41,7 +42,7 @@ fn nearest_multiple<L: Lane>(x: Real<L>, y: Real<L>) -> (Real<L>, Real<L>, Real<
     let quotient = x / y;
     let nearest = (quotient + ROUNDER) - ROUNDER;
     // An infinite divisor goes in zero times, and that product must not be NaN.
-    let divisor = y.abs().at_most(f64::MAX);
+    let divisor = y.abs().at_most(Both { double: f64::MAX, single: f32::MAX.into() });
     (quotient, nearest, nearest.fma(-divisor, x.xor(y.sign())))
 }
 

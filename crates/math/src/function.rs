@@ -119,6 +119,23 @@ impl Function {
         !matches!(self, Function::FloorDiv | Function::FloorMod)
     }
 
+    /// Whether [`Function::inline`] also takes 32-bit lanes. No dialect has the others in 32 bits.
+    pub fn has_single_form(self) -> bool {
+        use Function::*;
+        matches!(self, Exp | Expm1 | Log | Log2 | Log10 | Log1p | Pow | Fmod | FloorDiv | FloorMod)
+            || matches!(self, Sin | Cos | Tan | Asin | Acos | Atan | Atan2)
+            || matches!(self, Sinh | Cosh | Tanh | Asinh | Acosh | Atanh)
+    }
+
+    /// As [`Function::eval`], in 32 bits. Without such a form, and for a rare argument, it is the
+    /// 64-bit value rounded.
+    pub fn eval_single(self, x: f32, y: f32) -> f32 {
+        match self.has_single_form().then(|| self.inline(x, y)).flatten() {
+            Some(Inlined { usual, rare: None | Some((false, _)) }) => usual,
+            _ => self.eval(x.into(), y.into()) as f32,
+        }
+    }
+
     /// The value that every back end must give. A function of one argument ignores `y`.
     #[inline]
     pub fn eval(self, x: f64, y: f64) -> f64 {

@@ -2,6 +2,8 @@
 
 use std::ops::{Add, BitAnd, BitOr, Div, Mul, Neg, Not, Sub};
 
+use crate::Precision;
+
 /// An operation on the bits of two floats, taken as unsigned integers.
 #[derive(Clone, Copy, Debug)]
 pub enum BitOp {
@@ -17,7 +19,7 @@ pub enum BitOp {
     Xor,
 }
 
-/// A double in one row of a computation: a number, or code that will compute one.
+/// A float in one row of a computation: a number, or code that will compute one.
 ///
 /// Every operation is exactly specified by IEEE 754, and is one instruction on AVX2.
 pub trait Lane:
@@ -34,7 +36,9 @@ pub trait Lane:
         + BitOr<Output = Self::Mask>
         + Not<Output = Self::Mask>;
 
-    /// A constant in the same computation as `self`.
+    /// Its size.
+    fn precision(self) -> Precision;
+    /// A constant in the same computation as `self`, rounded to its precision.
     fn constant(self, value: f64) -> Self;
     /// `self * factor + addend`, rounded once.
     fn fma(self, factor: Self, addend: Self) -> Self;
@@ -60,83 +64,94 @@ pub trait Lane:
     fn shift_right(self, places: u8) -> Self;
 }
 
-impl Lane for f64 {
-    type Mask = bool;
+macro_rules! float_lanes {
+    ($($float:ident $precision:ident),*) => {$(
+        impl Lane for $float {
+            type Mask = bool;
 
-    #[inline(always)]
-    fn constant(self, value: f64) -> f64 {
-        value
-    }
+            #[inline(always)]
+            fn precision(self) -> Precision {
+                Precision::$precision
+            }
 
-    #[inline(always)]
-    fn fma(self, factor: f64, addend: f64) -> f64 {
-        self.mul_add(factor, addend)
-    }
+            #[inline(always)]
+            fn constant(self, value: f64) -> $float {
+                value as $float
+            }
 
-    #[inline(always)]
-    fn abs(self) -> f64 {
-        f64::abs(self)
-    }
+            #[inline(always)]
+            fn fma(self, factor: $float, addend: $float) -> $float {
+                self.mul_add(factor, addend)
+            }
 
-    #[inline(always)]
-    fn sqrt(self) -> f64 {
-        f64::sqrt(self)
-    }
+            #[inline(always)]
+            fn abs(self) -> $float {
+                $float::abs(self)
+            }
 
-    #[inline(always)]
-    fn lesser(self, other: f64) -> f64 {
-        if self < other { self } else { other }
-    }
+            #[inline(always)]
+            fn sqrt(self) -> $float {
+                $float::sqrt(self)
+            }
 
-    #[inline(always)]
-    fn greater(self, other: f64) -> f64 {
-        if self > other { self } else { other }
-    }
+            #[inline(always)]
+            fn lesser(self, other: $float) -> $float {
+                if self < other { self } else { other }
+            }
 
-    #[inline(always)]
-    fn below(self, other: f64) -> bool {
-        self < other
-    }
+            #[inline(always)]
+            fn greater(self, other: $float) -> $float {
+                if self > other { self } else { other }
+            }
 
-    #[inline(always)]
-    fn has_sign_bit(self) -> bool {
-        self.is_sign_negative()
-    }
+            #[inline(always)]
+            fn below(self, other: $float) -> bool {
+                self < other
+            }
 
-    #[inline(always)]
-    fn select(mask: bool, a: f64, b: f64) -> f64 {
-        std::hint::select_unpredictable(mask, a, b)
-    }
+            #[inline(always)]
+            fn has_sign_bit(self) -> bool {
+                self.is_sign_negative()
+            }
 
-    #[inline(always)]
-    fn bits(self, op: BitOp, other: f64) -> f64 {
-        let (a, b) = (self.to_bits(), other.to_bits());
-        f64::from_bits(match op {
-            BitOp::Add => a.wrapping_add(b),
-            BitOp::Sub => a.wrapping_sub(b),
-            BitOp::And => a & b,
-            BitOp::Or => a | b,
-            BitOp::Xor => a ^ b,
-        })
-    }
+            #[inline(always)]
+            fn select(mask: bool, a: $float, b: $float) -> $float {
+                std::hint::select_unpredictable(mask, a, b)
+            }
 
-    #[inline(always)]
-    fn shift_left(self, places: u8) -> f64 {
-        f64::from_bits(self.to_bits() << places)
-    }
+            #[inline(always)]
+            fn bits(self, op: BitOp, other: $float) -> $float {
+                let (a, b) = (self.to_bits(), other.to_bits());
+                $float::from_bits(match op {
+                    BitOp::Add => a.wrapping_add(b),
+                    BitOp::Sub => a.wrapping_sub(b),
+                    BitOp::And => a & b,
+                    BitOp::Or => a | b,
+                    BitOp::Xor => a ^ b,
+                })
+            }
 
-    #[inline(always)]
-    fn shift_right(self, places: u8) -> f64 {
-        f64::from_bits(self.to_bits() >> places)
-    }
+            #[inline(always)]
+            fn shift_left(self, places: u8) -> $float {
+                $float::from_bits(self.to_bits() << places)
+            }
+
+            #[inline(always)]
+            fn shift_right(self, places: u8) -> $float {
+                $float::from_bits(self.to_bits() >> places)
+            }
+        }
+    )*};
 }
+
+float_lanes!(f64 Double, f32 Single);
 
 /// What a function's straight-line arithmetic gives.
 #[derive(Clone, Copy)]
 pub struct Inlined<L: Lane> {
     /// The function's value, wherever `rare` is false.
     pub usual: L,
-    /// Where the arithmetic does not apply, and what gives the value there.
+    /// Where the arithmetic does not apply, and what gives the value there for doubles.
     pub rare: Option<(L::Mask, Fallback)>,
 }
 

@@ -1,7 +1,8 @@
 //! Elementary functions, written once for every back end.
 //!
-//! Each is straight-line arithmetic over a [`Lane`]: `f64` computes it, and a kernel builder
-//! records it, so both give the same bits. Rare arguments take a scalar fallback.
+//! Each is straight-line arithmetic over a [`Lane`]: `f64` or `f32` computes it, and a kernel
+//! builder records it, so both give the same bits. Rare arguments take a scalar fallback. The two
+//! precisions share the arithmetic, and differ in their constants and polynomials.
 //!
 //! Internal to exlift: this crate's API may change in any release.
 
@@ -17,6 +18,7 @@ mod inverse_hyperbolic;
 mod lane;
 mod log;
 mod power;
+mod precision;
 mod real;
 mod sum;
 mod trigonometric;
@@ -24,3 +26,4 @@ mod trigonometric;
 pub use function::Function;
 pub use lane::{BitOp, Inlined, Lane};
 pub use power::whole_power;
+pub use precision::Precision;

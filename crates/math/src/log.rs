@@ -3,9 +3,19 @@
 use std::f64::consts::FRAC_1_SQRT_2;
 
 use crate::coefficients::{LN_2, LOG, LOG2_E, LOG10_2, LOG10_E};
-use crate::real::{EXPONENT_BIAS, FRACTION_BITS, ROUNDER, Real};
+use crate::precision::{Both, EXPONENT_BIAS, FRACTION_BITS, ROUNDER, with_bits};
+use crate::real::Real;
 use crate::sum::Sum;
 use crate::{Inlined, Lane};
+
+/// The bits of 1 less those of `sqrt(1/2)`.
+const CARRY: Both<f64> = with_bits(
+    1f64.to_bits() - FRAC_1_SQRT_2.to_bits(),
+    1f32.to_bits() - (FRAC_1_SQRT_2 as f32).to_bits(),
+);
+/// The bits below the exponent field.
+const FRACTION: Both<f64> =
+    with_bits((1 << FRACTION_BITS.double) - 1, (1 << FRACTION_BITS.single) - 1);
 
 /// `x = 2^k m`, with `m` within a factor of `sqrt(2)` of 1.
 pub(crate) struct Scaled<L: Lane> {
@@ -19,10 +29,10 @@ impl<L: Lane> Scaled<L> {
     #[inline(always)]
     pub(crate) fn new(x: Real<L>) -> Self {
         // This addition carries into the exponent field just when the fraction reaches sqrt(2).
-        let carried = x.add_bits(f64::from_bits(1f64.to_bits() - FRAC_1_SQRT_2.to_bits()));
-        let k = carried.shift_right(FRACTION_BITS).or(ROUNDER) - (ROUNDER + EXPONENT_BIAS);
-        let m = carried.and(f64::from_bits((1 << FRACTION_BITS) - 1)).add_bits(FRAC_1_SQRT_2);
-        Scaled { k, m, rare: k.abs().above(1021.0) }
+        let (carried, bias) = (x.add_bits(CARRY), x.own(EXPONENT_BIAS));
+        let k = carried.shift_right(x.own(FRACTION_BITS)).or(ROUNDER) - (x.own(ROUNDER) + bias);
+        let m = carried.and(FRACTION).add_bits(FRAC_1_SQRT_2);
+        Scaled { k, m, rare: k.abs().above(bias - 2.0) }
     }
 }
 
@@ -42,8 +52,8 @@ impl<L: Lane> Series<L> {
 
     /// `k log(2)` plus the series.
     #[inline(always)]
-    pub(crate) fn plus_powers_of_two(self, k: Real<L>, coefficients: &[f64]) -> Sum<L> {
-        let leading = Sum::multiple_plus(k, LN_2, self.s + self.s);
+    pub(crate) fn plus_powers_of_two(self, k: Real<L>, coefficients: Both<&[f64]>) -> Sum<L> {
+        let leading = Sum::multiple_plus(k, k.own(LN_2), self.s + self.s);
         Sum { low: self.add_rest(leading.low, coefficients), ..leading }
     }
 
@@ -51,24 +61,24 @@ impl<L: Lane> Series<L> {
     #[inline(always)]
     fn scaled_onto(self, base: Real<L>, factor: [f64; 2]) -> Sum<L> {
         let leading = self.s + self.s;
-        let rest = self.add_rest(leading * (factor[1] / factor[0]), &LOG);
+        let rest = self.add_rest(leading * (factor[1] / factor[0]), LOG);
         Sum::plus_product(base, leading, factor[0]).with_small(rest, factor[0])
     }
 
     /// Adds all but the term `2s`, and what was lost in rounding `s`.
     #[inline(always)]
-    fn add_rest(self, sum: Real<L>, coefficients: &[f64]) -> Real<L> {
+    fn add_rest(self, sum: Real<L>, coefficients: Both<&[f64]>) -> Real<L> {
         let Series { f, s } = self;
         let z = s * s;
         let remainder = (-s).fma(f, f - (s + s));
-        (s * z).fma(z.careful_polynomial(coefficients), remainder.fma(1.0 - s, sum))
+        (s * z).fma(z.careful_polynomial(z.own(coefficients)), remainder.fma(1.0 - s, sum))
     }
 }
 
 #[inline(always)]
 pub(crate) fn log<L: Lane>(x: Real<L>) -> Inlined<L> {
     let Scaled { k, m, rare } = Scaled::new(x);
-    Series::of(m).plus_powers_of_two(k, &LOG).round().unless(rare, |x, _| libm::log(x))
+    Series::of(m).plus_powers_of_two(k, LOG).round().unless(rare, |x, _| libm::log(x))
 }
 
 #[inline(always)]
@@ -89,21 +99,22 @@ pub(crate) fn log_of_one_plus<L: Lane>(x: Real<L>, error: Option<Real<L>>) -> (R
         exact = exact.with_small(error, shrink);
     }
     let Sum { high: f, low: lost } = exact;
-    let log = Series { f, s: f / (f + 2.0) }.plus_powers_of_two(k, &LOG);
+    let log = Series { f, s: f / (f + 2.0) }.plus_powers_of_two(k, LOG);
     (log.with_small(lost, 1.0 - f).round(), rare)
 }
 
 #[inline(always)]
 pub(crate) fn log2<L: Lane>(x: Real<L>) -> Inlined<L> {
     let Scaled { k, m, rare } = Scaled::new(x);
-    Series::of(m).scaled_onto(k, LOG2_E).round().unless(rare, |x, _| libm::log2(x))
+    Series::of(m).scaled_onto(k, x.own(LOG2_E)).round().unless(rare, |x, _| libm::log2(x))
 }
 
 #[inline(always)]
 pub(crate) fn log10<L: Lane>(x: Real<L>) -> Inlined<L> {
     let Scaled { k, m, rare } = Scaled::new(x);
-    let whole = Sum::product(k, LOG10_2[0]).with_small(k, LOG10_2[1]);
-    let total = Series::of(m).scaled_onto(whole.high, LOG10_E);
+    let [high, low] = x.own(LOG10_2);
+    let whole = Sum::product(k, high).with_small(k, low);
+    let total = Series::of(m).scaled_onto(whole.high, x.own(LOG10_E));
     (total.high + (total.low + whole.low)).unless(rare, |x, _| libm::log10(x))
 }
 
@@ -130,5 +141,5 @@ pub(crate) fn long_log(x: f64) -> Sum<f64> {
         series = coefficient(n).plus(series.times(z));
     }
     let k = k + shift;
-    Sum::product(k, LN_2[0]).with_small(k, LN_2[1]).plus(series.times(s))
+    Sum::product(k, LN_2.double[0]).with_small(k, LN_2.double[1]).plus(series.times(s))
 }

@@ -4,7 +4,8 @@ use crate::coefficients::LOG_FOR_POW;
 use crate::exp::{moderate_exp, unbounded_exp};
 use crate::lane::with_fma;
 use crate::log::{Scaled, Series, long_log};
-use crate::real::{ROUNDER, Real};
+use crate::precision::{Both, ROUNDER};
+use crate::real::Real;
 use crate::sum::Sum;
 use crate::{Function, Inlined, Lane};
 
@@ -22,14 +23,17 @@ pub fn whole_power<T: Copy>(base: T, exponent: u32, mut multiply: impl FnMut(T, 
     power
 }
 
+/// Up to here the logarithm of a power is that of a normal number.
+const LARGEST_LOG: Both<f64> = Both { double: 707.0, single: 86.0 };
+
 /// `exp(y log(x))`, with the logarithm held as a sum.
 #[inline(always)]
 pub(crate) fn pow<L: Lane>(x: Real<L>, y: Real<L>) -> Inlined<L> {
     let Scaled { k, m, rare } = Scaled::new(x);
-    let log = Series::of(m).plus_powers_of_two(k, &LOG_FOR_POW);
+    let log = Series::of(m).plus_powers_of_two(k, LOG_FOR_POW);
     let product = Sum::product(y, log.high).with_small(y, log.low);
     // The low part has only a float's precision, so it must stay small; for |y| up to 15 it does.
-    let usual = product.high.abs().below(707.0) & product.low.abs().below(0.053);
+    let usual = product.high.abs().below(LARGEST_LOG) & product.low.abs().below(0.053);
     moderate_exp(product).unless(rare | !usual, rare_pow)
 }
 
@@ -56,7 +60,7 @@ pub(crate) fn cbrt<L: Lane>(x: Real<L>) -> Inlined<L> {
     let size = x.abs();
     // A float's bits are nearly its logarithm; they are divided by three as a float.
     let bits = size.shift_right(DROPPED_BITS).or(ROUNDER);
-    let guess = bits.fma(-1.0 / 3.0, ROUNDER + ROUNDER / 3.0 + GUESS_FOR_ZERO);
+    let guess = bits.fma(-1.0 / 3.0, ROUNDER.double + ROUNDER.double / 3.0 + GUESS_FOR_ZERO);
     let mut inverse = guess.shift_left(DROPPED_BITS);
     for _ in 0..2 {
         // The binomial series of `(1 - error)^(-1/3)`.

@@ -2,14 +2,8 @@
 
 use std::ops;
 
-use crate::{BitOp, Inlined, Lane};
-
-/// Adding this to a small float rounds it to a whole number, which the sum's low bits then hold.
-pub(crate) const ROUNDER: f64 = (3u64 << 51) as f64;
-/// What the exponent field of 1.0 holds.
-pub(crate) const EXPONENT_BIAS: f64 = 1023.0;
-/// The position of the exponent field.
-pub(crate) const FRACTION_BITS: u8 = 52;
+use crate::precision::{Both, FRACTION_BITS, SIGN_BIT, with_bits};
+use crate::{BitOp, Inlined, Lane, Precision};
 
 /// A lane with operators.
 #[derive(Clone, Copy)]
@@ -32,6 +26,13 @@ impl<L: Lane> Operand<L> for f64 {
     #[inline(always)]
     fn beside(self, other: Real<L>) -> L {
         other.0.constant(self)
+    }
+}
+
+impl<L: Lane> Operand<L> for Both<f64> {
+    #[inline(always)]
+    fn beside(self, other: Real<L>) -> L {
+        other.0.constant(other.own(self))
     }
 }
 
@@ -80,6 +81,15 @@ impl<L: Lane> ops::Neg for Real<L> {
 impl<L: Lane> Real<L> {
     bitwise!(add_bits Add, sub_bits Sub, and And, or Or, xor Xor);
 
+    /// The constant for its precision.
+    #[inline(always)]
+    pub fn own<T>(self, both: Both<T>) -> T {
+        match self.0.precision() {
+            Precision::Double => both.double,
+            Precision::Single => both.single,
+        }
+    }
+
     #[inline(always)]
     pub fn constant(self, value: f64) -> Self {
         Real(self.0.constant(value))
@@ -125,7 +135,7 @@ impl<L: Lane> Real<L> {
     /// Whether the lowest bit is set.
     #[inline(always)]
     pub fn is_odd(self) -> L::Mask {
-        self.0.shift_left(63).has_sign_bit()
+        self.0.shift_left(self.own(SIGN_BIT)).has_sign_bit()
     }
 
     /// `mask ? self : otherwise`
@@ -153,13 +163,14 @@ impl<L: Lane> Real<L> {
     /// The power of two whose exponent field is the low bits of `self`.
     #[inline(always)]
     pub fn low_bits_as_exponent(self) -> Self {
-        self.shift_left(FRACTION_BITS)
+        self.shift_left(self.own(FRACTION_BITS))
     }
 
     /// `1 / self` to 5%, without the divider. Finite for zero.
     #[inline(always)]
     pub fn rough_reciprocal(self) -> Self {
-        self.constant(f64::from_bits(0x7FDE_6238_22FC_16E6)).sub_bits(self)
+        const MINUEND: Both<f64> = with_bits(0x7FDE_6238_22FC_16E6, 0x7EF3_11C7);
+        self.constant(self.own(MINUEND)).sub_bits(self)
     }
 
     /// Evaluates a polynomial as two independent chains, which halves the latency.

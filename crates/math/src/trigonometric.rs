@@ -6,15 +6,17 @@ use std::f64::consts::FRAC_2_PI;
 
 use crate::coefficients::{COS, COT, HALF_PI, SIN, SPLIT_HALF_PI};
 use crate::lane::with_fma;
-use crate::real::{ROUNDER, Real};
+use crate::precision::{Both, ROUNDER, SIGN_BIT, with_bits};
+use crate::real::Real;
 use crate::sum::Sum;
-use crate::{Function, Inlined, Lane};
+use crate::{Function, Inlined, Lane, Precision};
 
-/// Up to here `k` has at most 22 bits, as the exact products below require.
-const LARGE: f64 = 6.5e6;
+/// Up to here a double's `k` has at most 22 bits, as the exact products below require, and a
+/// single's is found well enough.
+const LARGE: Both<f64> = Both { double: 6.5e6, single: 1e5 };
 /// Up to here one product finds `k` well enough. Times in milliseconds since 1970 lie below it.
 const HUGE: f64 = 1e13;
-const LOWEST_BIT: f64 = f64::from_bits(1);
+const LOWEST_BIT: Both<f64> = with_bits(1, 1);
 
 /// `x = k pi/2 + r - excess`.
 struct Reduced<L> {
@@ -28,10 +30,14 @@ struct Reduced<L> {
 impl<L: Lane> Reduced<L> {
     #[inline(always)]
     fn new(x: Real<L>) -> Self {
-        let [high, middle, low] = SPLIT_HALF_PI;
+        let [high, middle, low] = x.own(SPLIT_HALF_PI);
         let (quadrant, k) = quadrant(x);
         let rough = k.fma(-high, x);
-        let r = k.fma(-middle, rough);
+        let r = match x.0.precision() {
+            Precision::Double => k.fma(-middle, rough),
+            // This product is not exact. Rounding it first keeps `r - rough` exact.
+            Precision::Single => rough - k * middle,
+        };
         Reduced { quadrant, r, excess: k.fma(low, k.fma(middle, r - rough)) }
     }
 
@@ -47,12 +53,13 @@ impl<L: Lane> Reduced<L> {
         let Reduced { quadrant, r, excess } = *self;
         let z = r * r;
         let parabola = Sum::plus_product(r.constant(1.0), r * -0.5, r);
-        let cosine = parabola.with_small(r, excess).with_small(z * z, z.polynomial(&COS)).round();
-        let sine = r - (-(r * z)).fma(z.careful_polynomial(&SIN), excess * parabola.high);
+        let cosine =
+            parabola.with_small(r, excess).with_small(z * z, z.polynomial(z.own(COS))).round();
+        let sine = r - (-(r * z)).fma(z.careful_polynomial(z.own(SIN)), excess * parabola.high);
         let (sine, cosine) = self.exchange(sine, cosine);
         (
-            sine.xor(quadrant.shift_left(62).sign()),
-            cosine.xor(quadrant.add_bits(LOWEST_BIT).shift_left(62).sign()),
+            sine.xor(quadrant.shift_left(r.own(SIGN_BIT) - 1).sign()),
+            cosine.xor(quadrant.add_bits(LOWEST_BIT).shift_left(r.own(SIGN_BIT) - 1).sign()),
         )
     }
 
@@ -63,13 +70,13 @@ impl<L: Lane> Reduced<L> {
         let Reduced { quadrant, r, excess } = *self;
         let Sum { high: z, low: z_low } = Sum::product(r, r);
         let cotangent = Sum::plus_product(r.constant(1.0), z, -THIRD)
-            .with_small((r + r).fma(-excess, z_low), z.fma(2.0 * COT[0], -THIRD))
-            .with_small(z * z, z.polynomial(&COT));
+            .with_small((r + r).fma(-excess, z_low), z.fma(2.0 * z.own(COT)[0], -THIRD))
+            .with_small(z * z, z.polynomial(z.own(COT)));
         let (top, bottom) = self.exchange(r, cotangent.high);
         let (top_low, bottom_low) = self.exchange(-excess, cotangent.low);
         let (top, bottom) =
             (Sum { high: top, low: top_low }, Sum { high: bottom, low: bottom_low });
-        top.divided_by(bottom).xor(quadrant.shift_left(63))
+        top.divided_by(bottom).xor(quadrant.shift_left(r.own(SIGN_BIT)))
     }
 }
 
@@ -86,8 +93,9 @@ fn of_large_angle(function: Function, x: f64) -> f64 {
         #[inline(always)]
         || {
             let (quadrant, k) = quadrant(Real(x));
-            let rough = Sum::exact(k.fma(-HALF_PI[0], x));
-            let rest = rough.plus(Sum::product(k, -HALF_PI[1]).with_small(k, -HALF_PI[2]));
+            let [high, middle, low] = HALF_PI.double;
+            let rough = Sum::exact(k.fma(-high, x));
+            let rest = rough.plus(Sum::product(k, -middle).with_small(k, -low));
             let reduced = Reduced { quadrant, r: rest.high, excess: -rest.low };
             let Real(value) = match function {
                 Function::Sin => reduced.sine_and_cosine().0,

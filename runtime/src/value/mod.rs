@@ -147,6 +147,7 @@ impl Value {
             Kind::Float => Value::Float(f64::from_bits(word)),
             Kind::Int => Value::Int(word as i64),
             Kind::Bool => Value::Bool(word != 0),
+            Kind::Float32 | Kind::Int32 => unreachable!("a program's numbers have 64 bits"),
         }
     }
 

@@ -81,8 +81,8 @@ impl Literal {
         let bits = lifter.constant(result)?;
         Some(match lifter.kind(result) {
             Kind::Bool => Literal::Bool(bits != 0),
-            Kind::Int => Literal::Int((bits as i64).into()),
-            Kind::Float => Literal::Float(f64::from_bits(bits)),
+            Kind::Int | Kind::Int32 => Literal::Int((bits as i64).into()),
+            Kind::Float | Kind::Float32 => Literal::Float(lifter.float_constant(result)?),
         })
     }
 

@@ -1,7 +1,7 @@
-//! numexpr's types. A kernel holds the narrow ones in 64 bits, and narrows after each operation.
+//! numexpr's types. A program holds each in 64 bits, and an operation computes in the type's own size.
 
 use exlift_ir::infer::Type;
-use exlift_ir::kernel::{Binary, Kind, Unary, Val};
+use exlift_ir::kernel::{Kind, Val};
 use exlift_ir::lift::Lifter;
 
 use super::unsigned;
@@ -29,8 +29,8 @@ impl Dtype {
     pub(super) fn widest(kind: Kind) -> Dtype {
         match kind {
             Kind::Bool => Dtype::Bool,
-            Kind::Int => Dtype::Int64,
-            Kind::Float => Dtype::Float64,
+            Kind::Int | Kind::Int32 => Dtype::Int64,
+            Kind::Float | Kind::Float32 => Dtype::Float64,
         }
     }
 
@@ -58,7 +58,7 @@ impl Dtype {
         }
     }
 
-    /// How a kernel holds it, or each of its parts.
+    /// How a program holds it, or each of its parts.
     pub(super) fn kind(self) -> Kind {
         match self {
             Dtype::Bool => Kind::Bool,
@@ -68,13 +68,19 @@ impl Dtype {
         }
     }
 
+    /// The kind in which an operation on it computes.
+    fn working_kind(self) -> Kind {
+        match self {
+            Dtype::Int32 => Kind::Int32,
+            Dtype::Float32 => Kind::Float32,
+            _ => self.kind(),
+        }
+    }
+
     /// A 64-bit result, wrapped or rounded to this type.
     pub(super) fn narrow(self, lifter: &mut Lifter, val: Val) -> Val {
-        match self {
-            Dtype::Int32 => wrap_to_32_bits(lifter, val),
-            Dtype::Float32 => round_to_32_bits(lifter, val),
-            _ => val,
-        }
+        let narrow = lifter.convert(val, self.working_kind());
+        lifter.widened(narrow)
     }
 
     /// Its name in numpy.
@@ -113,58 +119,11 @@ pub(super) struct Typed {
 }
 
 impl Typed {
-    /// The value in a type that is not earlier than its own.
+    /// The value in a type that is not earlier than its own, with as many bits as that has.
     pub(super) fn promoted(self, lifter: &mut Lifter, dtype: Dtype) -> Val {
-        match dtype.kind() {
-            Kind::Bool => self.val,
-            Kind::Int => lifter.as_int(self.val).unwrap_or(self.val),
-            Kind::Float if self.dtype == Dtype::UInt64 => unsigned::to_float(lifter, self.val),
-            Kind::Float => {
-                let val = lifter.as_float(self.val);
-                let rounds = dtype == Dtype::Float32 && self.dtype.kind() == Kind::Int;
-                if rounds { round_to_32_bits(lifter, val) } else { val }
-            }
+        match (self.dtype, dtype.kind()) {
+            (Dtype::UInt64, Kind::Float) => unsigned::to_float(lifter, self.val),
+            _ => lifter.convert(self.val, dtype.working_kind()),
         }
     }
-}
-
-/// Extends the sign of the low half without a signed shift, which AVX2 lacks.
-fn wrap_to_32_bits(lifter: &mut Lifter, val: Val) -> Val {
-    let (bias, low_half) = (lifter.int(1 << 31), lifter.int(u32::MAX.into()));
-    let biased = lifter.add(val, bias);
-    let low = lifter.and(biased, low_half);
-    lifter.sub(low, bias)
-}
-
-/// The nearest `f32`. After `+ - * /` and `sqrt` in 64 bits this gives the bits of `f32` arithmetic.
-fn round_to_32_bits(lifter: &mut Lifter, val: Val) -> Val {
-    let two_to = |exponent: i64| f64::from_bits(((exponent + 1023) as u64) << 52);
-    let size = lifter.unary(Unary::Abs, val);
-    let (bits, exponent_field) = (lifter.unary(Unary::ToBits, val), lifter.int(0x7ff << 52));
-    let exponent = lifter.and(bits, exponent_field);
-    let mut scale = lifter.unary(Unary::FromBits, exponent);
-    for (op, bound) in [(Binary::Greater, -126), (Binary::Lesser, 128)] {
-        let bound = lifter.float(two_to(bound));
-        scale = lifter.binary(op, scale, bound);
-    }
-    // Adding this pushes out the 29 bits that an `f32` does not have.
-    let shift = lifter.float(two_to(29));
-    let large = lifter.mul(scale, shift);
-    let sum = lifter.add(size, large);
-    let mut rounded = lifter.sub(sum, large);
-    // Scaling up and back down turns what is 2^128 or more into infinity.
-    for exponent in [896, -896] {
-        let factor = lifter.float(two_to(exponent));
-        rounded = lifter.mul(rounded, factor);
-    }
-    with_sign(lifter, rounded, val)
-}
-
-/// A float whose sign bit is clear, with the sign of another.
-pub(super) fn with_sign(lifter: &mut Lifter, size: Val, signed: Val) -> Val {
-    let [size, signed] = [size, signed].map(|val| lifter.unary(Unary::ToBits, val));
-    let sign_bit = lifter.int(i64::MIN);
-    let sign = lifter.and(signed, sign_bit);
-    let bits = lifter.or(size, sign);
-    lifter.unary(Unary::FromBits, bits)
 }

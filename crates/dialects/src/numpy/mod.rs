@@ -2,7 +2,7 @@
 //!
 //! `syntax` parses, `operation` says once what each operator and function means, and `lower` makes
 //! the tree IR from the two. The engine's numbers all have 64 bits. For arrays of narrower
-//! [`Dtype`]s, an [`Expression`] is lowered to [`Stage`]s, whose operators wrap or round each result.
+//! [`Dtype`]s, an [`Expression`] is lowered to [`Stage`]s, whose operators compute in 32 bits.
 
 mod complex;
 mod constant;

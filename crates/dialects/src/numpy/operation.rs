@@ -4,7 +4,7 @@ use exlift_ir::kernel::{Binary, Comparison, Kind, Shift, Unary, Val};
 use exlift_ir::lift::Lifter;
 use exlift_math::{Function, whole_power};
 
-use super::dtype::{Dtype, Typed, with_sign};
+use super::dtype::{Dtype, Typed};
 use super::{integer, unsigned};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -135,15 +135,10 @@ impl Operation {
             (O::Copy, _) => a,
             (_, Kind::Bool) => self.on_bools(lifter, a, b)?,
             _ if dtype == Dtype::UInt64 => self.on_unsigned(lifter, a, b)?,
-            (_, Kind::Int) => self.on_ints(lifter, a, b)?,
-            (_, Kind::Float) => self.on_floats(lifter, a, b)?,
+            (_, Kind::Int | Kind::Int32) => self.on_ints(lifter, a, b)?,
+            (_, Kind::Float | Kind::Float32) => self.on_floats(lifter, a, b)?,
         };
-        let stays_in_range = match self {
-            O::Where | O::Copy | O::Ones | O::Sign | O::Bitwise(_) => true,
-            O::Negate | O::Abs => dtype == Dtype::Float32,
-            _ => lifter.kind(val) == Kind::Bool,
-        };
-        Some(if stays_in_range { val } else { dtype.narrow(lifter, val) })
+        Some(lifter.widened(val))
     }
 
     /// The type in which it computes, unless it does not take operands of these types.
@@ -181,7 +176,7 @@ impl Operation {
     }
 
     fn on_ints(self, lifter: &mut Lifter, a: Val, b: Val) -> Option<Val> {
-        let [minus_one, zero, one] = [-1, 0, 1].map(|value| lifter.int(value));
+        let [minus_one, zero, one] = [-1, 0, 1].map(|value| lifter.int_like(a, value));
         Some(match self {
             O::Ring(op) | O::Bitwise(op) => lifter.binary(op, a, b),
             O::FloorDivide => integer::divide(lifter, a, b).0,
@@ -226,7 +221,7 @@ impl Operation {
             O::HalfPowers(halves) => half_powers(lifter, a, halves),
             O::Compare(comparison) => lifter.compare(comparison, a, b),
             O::Negate => lifter.unary(Unary::Neg, a),
-            O::Ones => lifter.float(1.0),
+            O::Ones => lifter.float_like(a, 1.0),
             O::Real | O::Conjugate => a,
             O::Imaginary => lifter.float(0.0),
             O::Abs => lifter.unary(Unary::Abs, a),
@@ -278,7 +273,8 @@ fn sign(lifter: &mut Lifter, val: Val) -> Val {
     let (zero, one) = (lifter.float(0.0), lifter.float(1.0));
     let is_zero = lifter.compare(Comparison::Eq, val, zero);
     let is_nan = lifter.compare(Comparison::Ne, val, val);
-    let unit = with_sign(lifter, one, val);
+    let (is_negative, minus_one) = (lifter.compare(Comparison::Lt, val, zero), lifter.float(-1.0));
+    let unit = lifter.select(is_negative, minus_one, one);
     let number = lifter.select(is_zero, zero, unit);
     lifter.select(is_nan, val, number)
 }

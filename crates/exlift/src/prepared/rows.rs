@@ -13,6 +13,7 @@ pub(crate) fn from_word(kind: Kind, word: u64) -> Value {
         Kind::Float => Value::Float(f64::from_bits(word)),
         Kind::Int => Value::Int(word as i64),
         Kind::Bool => Value::Bool(word != 0),
+        Kind::Float32 | Kind::Int32 => unreachable!("a program's numbers have 64 bits"),
     }
 }
 

@@ -107,7 +107,7 @@ impl Output {
             Some(Kind::Float) => OutputCells::Floats(bytemuck::cast_slice(&self.words)),
             Some(Kind::Int) => OutputCells::Ints(bytemuck::cast_slice(&self.words)),
             Some(Kind::Bool) => OutputCells::Bools(bytemuck::cast_slice(&self.words)),
-            None => OutputCells::Values(&self.values),
+            _ => OutputCells::Values(&self.values),
         }
     }
 

@@ -34,7 +34,7 @@ pub enum Binary {
     Div,
     /// The remainder of integers, with the dividend's sign; 0 for a zero divisor.
     Rem,
-    /// The upper half of the signed 128-bit product of integers.
+    /// The upper half of the full signed product of integers.
     MulHigh,
     /// `a < b ? a : b` on floats or integers, so a NaN on either side gives `b`.
     Lesser,
@@ -54,8 +54,8 @@ impl Binary {
     /// The kind of the result, or `None` if it takes no operands of this kind.
     pub(super) fn result_kind(self, operands: Kind) -> Option<Kind> {
         match self {
-            Binary::And | Binary::Or | Binary::Xor => (operands != Kind::Float).then_some(operands),
-            Binary::Rem | Binary::MulHigh => (operands == Kind::Int).then_some(operands),
+            Binary::And | Binary::Or | Binary::Xor => (!operands.is_float()).then_some(operands),
+            Binary::Rem | Binary::MulHigh => (operands.widened() == Kind::Int).then_some(operands),
             Binary::Chain => (operands == Kind::Float).then_some(operands),
             Binary::Compare(_) => (operands != Kind::Bool).then_some(Kind::Bool),
             _ => (operands != Kind::Bool).then_some(operands),

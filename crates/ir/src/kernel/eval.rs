@@ -1,7 +1,9 @@
 //! Evaluates kernels without native code. This defines what the emitters must compute.
 
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use smallvec::{SmallVec, smallvec};
 
+use super::narrow::{from_word, to_word};
 use super::{Callee, Kernel, Kind, Op, Shift, Val};
 
 impl Kernel {
@@ -26,13 +28,22 @@ impl Kernel {
 
     /// Evaluates the first `rows` rows without native code. A uniform input has only one row.
     /// The input arrays follow the columns of the inputs.
-    pub fn eval_columns(&self, inputs: &[&[u64]], outputs: &mut [&mut [u64]], rows: usize) {
+    pub fn eval_columns<T: Pod>(&self, inputs: &[&[T]], outputs: &mut [&mut [T]], rows: usize) {
         let mut values: SmallVec<[u64; 64]> = smallvec![0; self.ops.len()];
+        let arrays = inputs[self.input_columns()..].iter();
+        // An empty slice may have any alignment.
+        let arrays: SmallVec<[&[u64]; 4]> =
+            arrays.map(|array| if array.is_empty() { &[] } else { cast_slice(array) }).collect();
         for row in 0..rows {
-            let input = |at: usize| inputs[at][if self.inputs[at].uniform { 0 } else { row }];
-            self.eval_ops(input, &inputs[self.inputs.len()..], &mut values);
-            for (column, val) in outputs.iter_mut().zip(&self.outputs) {
-                column[row] = values[val.index()];
+            let input = |at: usize| {
+                let (field, row) =
+                    (self.input_field(at), if self.inputs[at].uniform { 0 } else { row });
+                field.read(cast_slice(inputs[field.slice]), row)
+            };
+            self.eval_ops(input, &arrays, &mut values);
+            for (at, val) in self.outputs.iter().enumerate() {
+                let field = self.output_field(at);
+                field.write(cast_slice_mut(outputs[field.slice]), row, values[val.index()]);
             }
         }
     }
@@ -64,18 +75,33 @@ impl Op {
         kind: impl Fn(Val) -> Kind,
     ) -> u64 {
         let float = |val| f64::from_bits(word(val));
+        let single = |val| from_word(word(val));
         match *self {
             Op::Input(position) => input(position as usize),
             Op::Const(_, constant) => constant,
+            Op::Unary(op, a) if kind(a).is_narrow() => op.eval_narrow(word(a)),
             Op::Unary(op, a) => op.eval(word(a)),
             Op::Binary(op, a, b) if kind(a) == Kind::Float => op.on_floats(float(a), float(b)),
+            Op::Binary(op, a, b) if kind(a).is_narrow() => {
+                op.eval_narrow(kind(a), word(a), word(b))
+            }
             Op::Binary(op, a, b) => op.on_ints(word(a) as i64, word(b) as i64) as u64,
+            Op::Shift(op, a, places) if kind(a).is_narrow() => op.eval_narrow(word(a), places),
             Op::Shift(Shift::Left, a, places) => word(a) << places,
             Op::Shift(Shift::Right, a, places) => word(a) >> places,
             Op::Shift(Shift::RightSigned, a, places) => (word(a) as i64 >> places) as u64,
+            Op::Fma(a, b, c) if kind(a).is_narrow() => {
+                to_word(single(a).mul_add(single(b), single(c)))
+            }
             Op::Fma(a, b, c) => float(a).mul_add(float(b), float(c)).to_bits(),
             Op::Select(condition, a, b) => word(if word(condition) != 0 { a } else { b }),
             Op::Patch { rare, usual, .. } if word(rare) == 0 => word(usual),
+            Op::Patch { function, arguments: [x, y], .. } if kind(x).is_narrow() => {
+                to_word(function.eval(single(x).into(), single(y).into()) as f32)
+            }
+            Op::Math(function, x, y) if kind(x).is_narrow() => {
+                to_word(function.eval_single(single(x), single(y)))
+            }
             Op::Math(function, x, y) | Op::Patch { function, arguments: [x, y], .. } => {
                 function.eval(float(x), float(y)).to_bits()
             }

@@ -1,4 +1,4 @@
-//! Inlines math functions.
+//! Inlines math functions and integer divisions.
 
 use std::cell::RefCell;
 
@@ -11,10 +11,17 @@ use super::{Binary, Builder, Kernel, Op, Val};
 impl Kernel {
     /// The same function, bit for bit, with each [`Op::Math`] that has a straight-line form
     /// replaced by that arithmetic and, if it has rare inputs, an [`Op::Patch`]. Each
-    /// [`Binary::Chain`] becomes ordinary operations too.
+    /// [`Binary::Chain`] becomes ordinary operations too. No [`Op::Math`] and no integer division
+    /// on 32 bits is left.
     pub fn expand(&self) -> Kernel {
-        let expands =
-            |op: &Op| matches!(op, Op::Math(..) | Op::Loop(..) | Op::Binary(Binary::Chain, ..));
+        let divides_ints = |op: &Op| match *op {
+            Op::Binary(Binary::Div | Binary::Rem, a, _) => !self.kind(a).is_float(),
+            _ => false,
+        };
+        let expands = |op: &Op| {
+            matches!(op, Op::Math(..) | Op::Loop(..) | Op::Binary(Binary::Chain, ..))
+                || divides_ints(op)
+        };
         if !self.ops.iter().any(expands) {
             return self.clone();
         }
@@ -39,6 +46,9 @@ impl Kernel {
                     let [a, b] = [a, b].map(|val| Traced { builder: &builder, val });
                     Some(a.expanded_chain(b).val)
                 }
+                Op::Binary(op, a, b) if divides_ints(&self.ops[index]) => {
+                    builder.borrow_mut().expand_division(op, a, b)
+                }
                 Op::Loop(ref repeated, ref operands) => {
                     let expanded = repeated.with_body(repeated.body().expand());
                     Some(builder.borrow_mut().push(Op::Loop(expanded, operands.clone())))
@@ -48,7 +58,7 @@ impl Kernel {
             copies.push(inlined.unwrap_or_else(|| builder.borrow_mut().push(op)));
         }
         let outputs: Vec<Val> = self.outputs.iter().map(|output| copies[output.index()]).collect();
-        builder.into_inner().finish(&outputs)
+        Kernel { fields: self.fields.clone(), ..builder.into_inner().finish(&outputs) }
     }
 }
 
@@ -70,6 +80,13 @@ fn inline(
     arguments: [Val; 2],
     conditions: impl Iterator<Item = (Val, bool)>,
 ) -> Option<Val> {
+    if builder.borrow().kind(arguments[0]).is_narrow() && !function.has_single_form() {
+        let [x, y] = arguments.map(|val| builder.borrow_mut().widened(val));
+        let inlined = inline(builder, function, [x, y], conditions);
+        let builder = &mut *builder.borrow_mut();
+        let result = inlined.unwrap_or_else(|| builder.push(Op::Math(function, x, y)));
+        return Some(builder.narrowed(result));
+    }
     let [x, y] = arguments.map(|val| Traced { builder, val });
     let Inlined { usual, rare } = function.inline(x, y)?;
     let Some((rare, _)) = rare else { return Some(usual.val) };

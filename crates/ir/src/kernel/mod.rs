@@ -4,18 +4,21 @@
 //! results are thrown away. That a row needs the interpreter is an ordinary boolean output.
 //!
 //! Values cross a kernel's boundary as 64-bit words: a float's bits, an integer's two's
-//! complement, a boolean as 0 or 1.
+//! complement, a boolean as 0 or 1. A column may also hold narrower [`Element`]s.
 
 mod binary;
 mod builder;
+mod columns;
 mod complex;
 mod demand;
 mod dependence;
 mod derivatives;
+mod division;
 mod eval;
 mod expand;
 mod gradient;
 mod loops;
+mod narrow;
 mod op;
 mod partials;
 mod print;
@@ -29,6 +32,7 @@ mod verify;
 
 pub use binary::{Binary, Comparison};
 pub use builder::Builder;
+pub use columns::{Column, Element, Field};
 pub use complex::Complex;
 pub use gradient::{NoDerivative, SparseRow};
 pub use loops::{Loop, OpenLoop};
@@ -53,6 +57,8 @@ pub struct Kernel {
     ops: Vec<Op>,
     kinds: Vec<Kind>,
     outputs: Vec<Val>,
+    /// Without these, each input and output has a column of its own kind.
+    fields: Option<std::sync::Arc<columns::Fields>>,
 }
 
 impl Kernel {
@@ -74,6 +80,11 @@ impl Kernel {
     /// The kind of a value.
     pub fn kind(&self, val: Val) -> Kind {
         self.kinds[val.index()]
+    }
+
+    /// The kind of each operation's value.
+    pub fn kinds(&self) -> &[Kind] {
+        &self.kinds
     }
 
     /// Roughly how many machine operations its code has.

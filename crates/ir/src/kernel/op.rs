@@ -29,6 +29,36 @@ pub enum Kind {
     Int,
     /// True or false.
     Bool,
+    /// An IEEE single. Its word is its bits, extended with zeros.
+    Float32,
+    /// A signed 32-bit integer. Its word is that of the same [`Kind::Int`].
+    Int32,
+}
+
+impl Kind {
+    /// Whether it has 32 bits. No value of a program has such a kind.
+    pub fn is_narrow(self) -> bool {
+        matches!(self, Kind::Float32 | Kind::Int32)
+    }
+
+    /// Whether it is a float of either size.
+    pub fn is_float(self) -> bool {
+        self.widened() == Kind::Float
+    }
+
+    /// The 64-bit kind that holds its values.
+    pub fn widened(self) -> Kind {
+        match self {
+            Kind::Float32 => Kind::Float,
+            Kind::Int32 => Kind::Int,
+            full => full,
+        }
+    }
+
+    /// The size of a number of this kind.
+    pub fn bits(self) -> u8 {
+        if self.is_narrow() { 32 } else { 64 }
+    }
 }
 
 /// A shift of an integer's bits.
@@ -111,7 +141,7 @@ pub enum Op {
     Unary(Unary, Val),
     /// See [`Binary`].
     Binary(Binary, Val, Val),
-    /// Shifts an integer by fewer than 64 places.
+    /// Shifts an integer by fewer places than it has bits.
     Shift(Shift, Val, u8),
     /// `a * b + c` on floats, rounded once.
     Fma(Val, Val, Val),
@@ -119,7 +149,8 @@ pub enum Op {
     Select(Val, Val, Val),
     /// A math function. One of one argument has that argument twice.
     Math(Function, Val, Val),
-    /// The cold path of an inlined math function: `rare ? function(x, y) : usual`.
+    /// The cold path of an inlined math function: `rare ? function(x, y) : usual`. On 32-bit
+    /// floats it calls the 64-bit function and rounds.
     Patch {
         /// Where the inlined arithmetic does not apply.
         rare: Val,

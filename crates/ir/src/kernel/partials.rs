@@ -86,6 +86,7 @@ impl Unary {
         let [zero, one] = [x.constant(0.0), x.constant(1.0)];
         match self {
             Unary::Neg => -one,
+            Unary::NarrowFloat | Unary::WidenFloat => one,
             Unary::Abs => L::select(zero.below(x), one, L::select(x.below(zero), -one, zero)),
             Unary::Sqrt => x.constant(0.5) / result,
             _ => zero,
@@ -125,7 +126,8 @@ pub(super) fn partials<'a>(
     val: Val,
     copies: &[Traced<'a>],
 ) -> SmallVec<[(Val, Result<Traced<'a>, NoDerivative>); 3]> {
-    let copy = |val: Val| copies[val.index()];
+    // Derivatives have 64 bits, whatever their values have.
+    let copy = |val: Val| copies[val.index()].widened();
     let result = copy(val);
     let one = result.constant(1.0);
     let known = |operands: &[Val], partials: &[Traced<'a>]| -> SmallVec<_> {
@@ -157,9 +159,9 @@ pub(super) fn partials<'a>(
         ref op @ (Op::Unary(Unary::FromBits, _) | Op::Call(..) | Op::Loop(..) | Op::Result(..)) => {
             op.operands().into_iter().map(unknown).collect()
         }
-        ref op if kernel.kind(val) == Kind::Int => {
+        ref op if kernel.kind(val).widened() == Kind::Int => {
             let operands = op.operands().into_iter();
-            let integers = operands.filter(|&operand| kernel.kind(operand) == Kind::Int);
+            let integers = operands.filter(|&operand| kernel.kind(operand).widened() == Kind::Int);
             integers.map(unknown).collect()
         }
         _ if kernel.kind(val) == Kind::Bool => smallvec![],

@@ -26,7 +26,8 @@ impl fmt::Display for Op {
         match *self {
             Op::Input(position) => write!(f, "input {position}")?,
             Op::Const(Kind::Float, word) => write!(f, "{:?}", f64::from_bits(word))?,
-            Op::Const(Kind::Int, word) => write!(f, "{}", word as i64)?,
+            Op::Const(Kind::Float32, word) => write!(f, "{:?}", f32::from_bits(word as u32))?,
+            Op::Const(Kind::Int | Kind::Int32, word) => write!(f, "{}", word as i64)?,
             Op::Const(Kind::Bool, word) => write!(f, "{}", word != 0)?,
             Op::Unary(op, _) => f.write_str(&lower_case(op))?,
             Op::Binary(Binary::Compare(comparison), ..) => f.write_str(&lower_case(comparison))?,

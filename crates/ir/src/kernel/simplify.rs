@@ -6,11 +6,17 @@ impl Builder {
     pub(super) fn simplify(&mut self, op: &Op) -> Option<Val> {
         match *op {
             Op::Unary(op, a) => self.simplify_unary(op, a),
+            Op::Binary(Binary::Compare(comparison), a, b)
+                if let Some(narrow) = self.compare_narrow(comparison, a, b) =>
+            {
+                Some(narrow)
+            }
             Op::Binary(op, a, b) => match self.kind(a) {
-                Kind::Float => self.simplify_floats(op, a, b),
-                Kind::Int => self.simplify_ints(op, a, b),
+                Kind::Float | Kind::Float32 => self.simplify_floats(op, a, b),
+                Kind::Int | Kind::Int32 => self.simplify_ints(op, a, b),
                 Kind::Bool => self.simplify_bools(op, a, b),
             },
+            Op::Shift(_, a, 0) => Some(a),
             Op::Select(condition, a, b) => self.simplify_select(condition, a, b),
             Op::Patch { rare, usual, .. } if self.constant(rare) == Some(0) => Some(usual),
             _ => None,
@@ -36,21 +42,27 @@ impl Builder {
             (Unary::Not, &Op::Unary(Unary::Not, inner))
             | (Unary::Neg, &Op::Unary(Unary::Neg, inner))
             | (Unary::ToBits, &Op::Unary(Unary::FromBits, inner))
-            | (Unary::FromBits, &Op::Unary(Unary::ToBits, inner)) => Some(inner),
+            | (Unary::FromBits, &Op::Unary(Unary::ToBits, inner))
+            | (Unary::NarrowFloat, &Op::Unary(Unary::WidenFloat, inner))
+            | (Unary::NarrowInt, &Op::Unary(Unary::WidenInt, inner)) => Some(inner),
+            // A double holds any 32-bit integer, so both forms round once.
+            (Unary::NarrowFloat, &Op::Unary(Unary::IntToFloat, int)) => {
+                self.before_widening(int).map(|narrow| self.unary(Unary::IntToFloat, narrow))
+            }
             _ => None,
         }
     }
 
     fn simplify_floats(&mut self, op: Binary, a: Val, b: Val) -> Option<Val> {
-        let (left, right) =
-            (self.constant(a).map(f64::from_bits), self.constant(b).map(f64::from_bits));
+        let (left, right) = (self.float_constant(a), self.float_constant(b));
         match (op, right) {
             (Binary::Mul, Some(1.0)) => Some(a),
             (Binary::Mul, _) if left == Some(1.0) => Some(b),
             // The reciprocal of a power of two is exact, so both forms round the same real number.
             (Binary::Div, Some(divisor)) if divisor.to_bits() << 12 == 0 && divisor.is_normal() => {
-                let reciprocal = self.float(divisor.recip());
-                Some(self.mul(a, reciprocal))
+                let reciprocal = self.float_like(a, divisor.recip());
+                let is_exact = self.float_constant(reciprocal) == Some(divisor.recip());
+                is_exact.then(|| self.mul(a, reciprocal))
             }
             // One order for both spellings lets them be shared.
             (Binary::Add | Binary::Mul, _) if a > b => Some(self.binary(op, b, a)),
@@ -75,7 +87,7 @@ impl Builder {
                     && let Some(divisor) =
                         self.constant(divisor).filter(|d| d.is_power_of_two()) =>
             {
-                let mask = self.int((divisor - 1) as i64);
+                let mask = self.int_like(number, (divisor - 1) as i64);
                 let low_bits = self.and(number, mask);
                 Some(self.binary(op, low_bits, b))
             }

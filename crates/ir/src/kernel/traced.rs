@@ -3,9 +3,9 @@
 use std::cell::RefCell;
 use std::ops;
 
-use exlift_math::{BitOp, Function, Lane};
+use exlift_math::{BitOp, Function, Lane, Precision};
 
-use super::{Binary, Builder, Comparison, Kind, Op, Shift, Unary, Val};
+use super::{Binary, Builder, Comparison, Op, Shift, Unary, Val};
 
 /// A value whose operations are added to a builder.
 #[derive(Clone, Copy)]
@@ -22,7 +22,12 @@ impl Traced<'_> {
 
     /// Its value, if it is a float constant.
     pub(super) fn as_constant(self) -> Option<f64> {
-        self.builder.borrow().constant(self.val).map(f64::from_bits)
+        self.builder.borrow().float_constant(self.val)
+    }
+
+    /// The same number in 64 bits.
+    pub(super) fn widened(self) -> Self {
+        Traced { val: self.builder.borrow_mut().widened(self.val), ..self }
     }
 
     pub(super) fn unary(self, op: Unary) -> Self {
@@ -95,8 +100,15 @@ impl ops::Not for Traced<'_> {
 impl Lane for Traced<'_> {
     type Mask = Self;
 
+    fn precision(self) -> Precision {
+        match self.builder.borrow().kind(self.val).is_narrow() {
+            true => Precision::Single,
+            false => Precision::Double,
+        }
+    }
+
     fn constant(self, value: f64) -> Self {
-        Traced { val: self.builder.borrow_mut().float(value), ..self }
+        Traced { val: self.builder.borrow_mut().float_like(self.val, value), ..self }
     }
 
     fn fma(self, factor: Self, addend: Self) -> Self {
@@ -124,7 +136,8 @@ impl Lane for Traced<'_> {
     }
 
     fn has_sign_bit(self) -> Self {
-        self.unary(Unary::ToBits).below(self.push(Op::Const(Kind::Int, 0)))
+        let zero = self.builder.borrow_mut().int_like(self.val, 0);
+        self.unary(Unary::ToBits).below(Traced { val: zero, ..self })
     }
 
     fn select(mask: Self, a: Self, b: Self) -> Self {

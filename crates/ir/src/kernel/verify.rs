@@ -34,16 +34,30 @@ impl Kernel {
 
     /// The kind of an operation's result, or `None` if its operands do not fit it.
     pub(super) fn result_kind(&self, op: &Op) -> Option<Kind> {
-        use Kind::{Bool, Float, Int};
+        use Kind::{Bool, Float, Float32, Int, Int32};
         let kinds: SmallVec<[Kind; 4]> = op.operands().iter().map(|&val| self.kind(val)).collect();
+        let alike = |floats: &[Kind]| {
+            floats.iter().all(|&kind| kind.is_float() && kind == floats[0]).then_some(floats[0])
+        };
         match (op, &kinds[..]) {
             (&Op::Input(position), _) => Some(self.inputs.get(position as usize)?.kind),
-            (&Op::Const(kind, bits), _) => (kind != Bool || bits <= 1).then_some(kind),
+            (&Op::Const(kind, word), _) => {
+                let fits = match kind {
+                    Bool => word <= 1,
+                    Float32 => u32::try_from(word).is_ok(),
+                    Int32 => i32::try_from(word as i64).is_ok(),
+                    Float | Int => true,
+                };
+                fits.then_some(kind)
+            }
             (Op::Unary(op, _), &[a]) => op.result_kind(a),
             (Op::Binary(op, ..), &[a, b]) => op.result_kind(a).filter(|_| a == b),
-            (Op::Shift(_, _, places), &[a]) => (a == Int && *places < 64).then_some(Int),
+            (Op::Shift(_, _, places), &[a]) => {
+                (a.widened() == Int && *places < a.bits()).then_some(a)
+            }
             (Op::Select(..), &[condition, a, b]) => (condition == Bool && a == b).then_some(a),
-            (Op::Patch { .. }, kinds) => (kinds == [Bool, Float, Float, Float]).then_some(Float),
+            (Op::Patch { .. }, &[rare, ref floats @ ..]) => alike(floats).filter(|_| rare == Bool),
+            (Op::Fma(..) | Op::Math(..), floats) => alike(floats),
             (Op::Call(Callee::Unary(_), _), [] | [_, _, ..]) => None,
             (Op::Call(Callee::Binary(_) | Callee::Platform(..), _), [] | [_] | [_, _, _, ..]) => {
                 None
@@ -68,7 +82,7 @@ mod tests {
     fn verdict(op: Op, kind: Kind, output: u32) -> Result<(), String> {
         let inputs = vec![Input { kind: Kind::Float, uniform: false }];
         let (ops, kinds) = (vec![Op::Input(0), op], vec![Kind::Float, kind]);
-        Kernel { inputs, ops, kinds, outputs: vec![Val(0), Val(output)] }.verify()
+        Kernel { inputs, ops, kinds, outputs: vec![Val(0), Val(output)], fields: None }.verify()
     }
 
     #[test]

@@ -205,7 +205,7 @@ impl Lifter {
             match kind {
                 Kind::Float => Some(lifter.as_float(vals[0])),
                 Kind::Int => lifter.as_int(vals[0]),
-                Kind::Bool => Some(vals[0]),
+                _ => Some(vals[0]),
             }
         });
         // A number that is missing in every row has no case.

@@ -63,26 +63,12 @@ impl Lifter {
 
     /// Any number as a float; a boolean counts as 1 or 0.
     pub fn as_float(&mut self, val: Val) -> Val {
-        match self.kind(val) {
-            Kind::Float => val,
-            Kind::Int => self.unary(Unary::IntToFloat, val),
-            Kind::Bool => {
-                let (one, zero) = (self.float(1.0), self.float(0.0));
-                self.select(val, one, zero)
-            }
-        }
+        self.convert(val, Kind::Float)
     }
 
     /// An integer, or a boolean as 1 or 0.
     pub fn as_int(&mut self, val: Val) -> Option<Val> {
-        match self.kind(val) {
-            Kind::Float => None,
-            Kind::Int => Some(val),
-            Kind::Bool => {
-                let (one, zero) = (self.int(1), self.int(0));
-                Some(self.select(val, one, zero))
-            }
-        }
+        (!self.kind(val).is_float()).then(|| self.convert(val, Kind::Int))
     }
 
     /// Two numbers as integers, or as floats if either is one.
@@ -95,16 +81,16 @@ impl Lifter {
 
     /// Compares an integer or a float with a small constant.
     pub fn compare_to(&mut self, comparison: Comparison, val: Val, constant: i32) -> Val {
-        let constant = match self.kind(val) {
-            Kind::Float => self.float(constant.into()),
-            _ => self.int(constant.into()),
+        let constant = match self.kind(val).is_float() {
+            true => self.float_like(val, constant.into()),
+            false => self.int_like(val, constant.into()),
         };
         self.compare(comparison, val, constant)
     }
 
     /// Whether a float is neither infinite nor NaN.
     pub fn is_finite(&mut self, val: Val) -> Val {
-        let (size, infinity) = (self.unary(Unary::Abs, val), self.float(f64::INFINITY));
+        let (size, infinity) = (self.unary(Unary::Abs, val), self.float_like(val, f64::INFINITY));
         self.compare(Comparison::Lt, size, infinity)
     }
 
@@ -139,7 +125,7 @@ impl Lifter {
     /// A float to a constant whole power, by the multiplications of [`whole_power`]. A negative
     /// power is the reciprocal of the positive one.
     pub fn whole_power(&mut self, base: Val, exponent: i32) -> Val {
-        let one = self.float(1.0);
+        let one = self.float_like(base, 1.0);
         if exponent == 0 {
             return one;
         }

@@ -3,10 +3,11 @@
 use cranelift::codegen::isa::CallConv;
 use cranelift::prelude::types::{F64, I64};
 use cranelift::prelude::*;
-use exlift_ir::kernel::{Kernel, Kind, Op, Val};
+use exlift_ir::kernel::{Field, Kernel, Kind, Op, Val};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::columns::{Cells, vector_shape};
 use super::translate::{Shape, Translator};
 use crate::abi::{Form, column_offset};
 
@@ -26,7 +27,7 @@ pub(super) fn write_body(translator: &mut Translator, kernel: &Kernel, form: For
     translator.arrays = match form {
         Form::Float => None,
         Form::Scalar => Some((parameters[2], 0)),
-        Form::Columns => Some((parameters[0], kernel.inputs().len())),
+        Form::Columns => Some((parameters[0], kernel.input_columns())),
     };
     let mut writer = Writer { translator, kernel, inputs: parameters[0] };
     if form == Form::Columns {
@@ -54,7 +55,7 @@ pub(super) enum Place {
     Words,
     /// Each at the start of its column.
     FirstRow,
-    /// So many bytes, and so many more, into its column.
+    /// At the row that is so many bytes into a column of words, and so many rows further.
     Row(Value, i32),
 }
 
@@ -124,35 +125,50 @@ impl Writer<'_, '_> {
     }
 
     fn input(&mut self, rows: &Rows, position: usize) -> Value {
-        let (address, offset) = match rows.place {
-            Place::Words => (self.inputs, 8 * position as i32),
-            Place::FirstRow => (self.column(self.inputs, position, None), 0),
-            Place::Row(bytes, more) => (self.column(self.inputs, position, Some(bytes)), more),
+        let (kind, field) =
+            (self.kernel.inputs()[position].kind, self.kernel.input_field(position));
+        let (address, further) = match rows.place {
+            Place::Words => {
+                return self.translator.load(rows.shape, kind, self.inputs, 8 * position as i32);
+            }
+            Place::FirstRow => (self.column(self.inputs, field, None), 0),
+            Place::Row(bytes, further) => (self.column(self.inputs, field, Some(bytes)), further),
         };
-        self.translator.load(rows.shape, self.kernel.inputs()[position].kind, address, offset)
+        self.translator.load_cells(cells(rows.shape, kind, field, address, further))
     }
 
-    fn column(&mut self, slices: Value, position: usize, bytes: Option<Value>) -> Value {
-        let start = self.translator.load(Shape::Scalar, Kind::Int, slices, column_offset(position));
-        bytes.map_or(start, |bytes| self.translator.builder.ins().iadd(start, bytes))
+    /// The address of a field's column, or of the row that is `bytes` into a column of words.
+    fn column(&mut self, slices: Value, field: Field, bytes: Option<Value>) -> Value {
+        let start =
+            self.translator.load(Shape::Scalar, Kind::Int, slices, column_offset(field.slice));
+        let Some(mut bytes) = bytes else { return start };
+        let builder = &mut self.translator.builder;
+        if field.column.stride() != 8 {
+            let row = builder.ins().ushr_imm_u(bytes, 3);
+            let stride = builder.ins().iconst(I64, field.column.stride() as i64);
+            bytes = builder.ins().imul(row, stride);
+        }
+        builder.ins().iadd(start, bytes)
     }
 
-    /// The uniform values, an unrolled loop over pairs of rows, and a loop over the rest.
+    /// The uniform values, an unrolled loop over vectors of rows, and a loop over the rest.
     fn columns(&mut self, outputs: Value, rows: Value) {
         let kernel = self.kernel;
         let is_uniform = kernel.uniform_ops();
         let mut scalars = Rows::new(kernel, Shape::Scalar, Place::FirstRow);
         self.operations(std::slice::from_mut(&mut scalars), &|index| is_uniform[index]);
 
-        let mut pairs = Rows::new(kernel, Shape::Pair, Place::FirstRow);
+        let shape = vector_shape(kernel);
+        let mut vectors = Rows::new(kernel, shape, Place::FirstRow);
         let varying = kernel.ops().iter().zip(&is_uniform).filter(|(_, uniform)| !**uniform);
         let used = varying.flat_map(|(op, _)| op.operands()).chain(kernel.outputs().to_vec());
         for val in used.filter(|val| is_uniform[val.index()]) {
             let is_constant = matches!(kernel.ops()[val.index()], Op::Const(..));
-            if !is_constant && pairs.values[val.index()].is_none() {
+            if !is_constant && vectors.values[val.index()].is_none() {
                 let scalar = self.value(&mut scalars, val);
                 scalars.values[val.index()] = Some(scalar);
-                pairs.values[val.index()] = Some(self.translator.splat(kernel.kind(val), scalar));
+                vectors.values[val.index()] =
+                    Some(self.translator.splat(shape, kernel.kind(val), scalar));
             }
         }
 
@@ -164,12 +180,12 @@ impl Writer<'_, '_> {
         };
         let start = self.translator.builder.ins().iconst(I64, 0);
         let end = self.translator.builder.ins().ishl_imm_u(rows, 3);
-        let rest = self.row_loop(vec![pairs; unroll], &is_uniform, outputs, start, end);
+        let rest = self.row_loop(vec![vectors; unroll], &is_uniform, outputs, start, end);
         self.row_loop(vec![scalars], &is_uniform, outputs, rest, end);
         self.translator.builder.ins().return_(&[]);
     }
 
-    /// Steps from byte `start` of the columns while a whole step fits, and gives where it stopped.
+    /// Steps from byte `start` of a column of words while a whole step fits, and gives where it stopped.
     fn row_loop(
         &mut self,
         mut copies: Vec<Rows>,
@@ -178,8 +194,8 @@ impl Writer<'_, '_> {
         start: Value,
         end: Value,
     ) -> Value {
-        let width = if copies[0].shape == Shape::Pair { 16 } else { 8 };
-        let step = width * copies.len() as i64;
+        let shape = copies[0].shape;
+        let step = 8 * i64::from(shape.rows()) * copies.len() as i64;
         let builder = &mut self.translator.builder;
         let (body, exit) = (builder.create_block(), builder.create_block());
         let [bytes, stop] = [body, exit].map(|block| builder.append_block_param(block, I64));
@@ -191,16 +207,18 @@ impl Writer<'_, '_> {
         go_on(builder, start);
         builder.switch_to_block(body);
 
-        let offsets = (0..).step_by(width as usize);
+        let offsets = (0..).step_by(shape.rows().into());
         for (rows, offset) in copies.iter_mut().zip(offsets.clone()) {
             rows.place = Place::Row(bytes, offset);
         }
         self.operations(&mut copies, &|index| !is_uniform[index]);
         for (position, &output) in self.kernel.outputs().iter().enumerate() {
-            let address = self.column(outputs, position, Some(bytes));
+            let field = self.kernel.output_field(position);
+            let address = self.column(outputs, field, Some(bytes));
             for (rows, offset) in copies.iter_mut().zip(offsets.clone()) {
                 let value = self.value(rows, output);
-                self.translator.store(self.kernel.kind(output), value, address, offset);
+                let cells = cells(shape, self.kernel.kind(output), field, address, offset);
+                self.translator.store_cells(cells, value);
             }
         }
 
@@ -210,4 +228,10 @@ impl Writer<'_, '_> {
         builder.switch_to_block(exit);
         stop
     }
+}
+
+/// A field's cells, from so many rows after the one at `address`.
+fn cells(shape: Shape, kind: Kind, field: Field, address: Value, further: i32) -> Cells {
+    let offset = field.offset() as i32 + further * field.column.stride() as i32;
+    Cells { shape, kind, column: field.column, address, offset }
 }

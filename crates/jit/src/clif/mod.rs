@@ -1,5 +1,6 @@
 //! The Cranelift emitter, which compiles every kernel for every CPU that Cranelift knows.
 
+mod columns;
 mod forms;
 mod isa;
 mod loops;
@@ -14,7 +15,7 @@ use cranelift::prelude::{FunctionBuilder, FunctionBuilderContext};
 use exlift_ir::kernel::{Kernel, Op};
 
 pub(crate) use isa::{Effort, isa};
-use translate::Translator;
+use translate::{Shape, Translator};
 
 use crate::abi::{Callees, FRAME_LIMIT, Form};
 use crate::memory::Executable;
@@ -30,6 +31,14 @@ pub(crate) fn compile(kernel: &Kernel, form: Form, target: Target) -> Result<Exe
     let isa = isa(target, Effort::AsWritten)?;
     let (context, callees) = build(kernel, form, target, &*isa);
     Executable::compile(target, isa, &mut [context], callees)
+}
+
+/// A few words on the column loop of a kernel.
+pub(crate) fn loop_name(kernel: &Kernel) -> &'static str {
+    match columns::vector_shape(kernel) {
+        Shape::Quad => "cranelift f32x4",
+        _ => "cranelift f64x2",
+    }
 }
 
 /// The most computed values that wait for a later operation at one time.

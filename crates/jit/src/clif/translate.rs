@@ -1,9 +1,9 @@
-//! Kernel operations as Cranelift instructions, on scalars or on pairs of lanes.
+//! Kernel operations as Cranelift instructions, on scalars or on vectors.
 
 use cranelift::codegen::ir::condcodes::CondCode;
 use cranelift::codegen::ir::{Endianness, InstructionData, StackSlot};
 use cranelift::codegen::isa::{CallConv, TargetIsa};
-use cranelift::prelude::types::{F64, F64X2, I8, I64, I64X2};
+use cranelift::prelude::types::{F32, F32X4, F64, F64X2, I8, I32, I32X4, I64, I64X2};
 use cranelift::prelude::*;
 use exlift_ir::kernel::{Binary, Comparison, Kind, Op, Shift, Table, TableSource, Unary};
 use smallvec::SmallVec;
@@ -16,19 +16,30 @@ use crate::{Feature, Target};
 pub(crate) enum Shape {
     /// One: `f64`, `i64`, or a boolean as an `i8` that is 0 or 1.
     Scalar,
-    /// Two: `f64x2`, `i64x2`, or booleans as an `i64x2` of masks.
+    /// Two: `f64x2`, `i64x2`, or booleans as an `i64x2` of masks. A 32-bit value is the low half
+    /// of a vector of four.
     Pair,
+    /// Four, in a kernel that has only 32-bit values: `f32x4`, or `i32x4` for integers and masks.
+    Quad,
 }
 
 impl Shape {
+    pub(super) fn rows(self) -> u8 {
+        1 << self as u8
+    }
+
     /// The type of a value of this shape.
     pub(crate) fn of(self, kind: Kind) -> Type {
         match (self, kind) {
             (Shape::Scalar, Kind::Float) => F64,
             (Shape::Scalar, Kind::Int) => I64,
             (Shape::Scalar, Kind::Bool) => I8,
-            (Shape::Pair, Kind::Float) => F64X2,
-            (Shape::Pair, _) => I64X2,
+            (Shape::Scalar, Kind::Float32) => F32,
+            (Shape::Scalar, Kind::Int32) => I32,
+            (_, Kind::Float) => F64X2,
+            (_, Kind::Float32) => F32X4,
+            (_, Kind::Int32) | (Shape::Quad, Kind::Bool) => I32X4,
+            (_, Kind::Int | Kind::Bool) => I64X2,
         }
     }
 }
@@ -60,8 +71,13 @@ impl<'a> Translator<'a> {
         self.callees
     }
 
-    /// Reads one word a lane.
+    /// Reads one word a lane. Only a scalar may have 32 bits.
     pub(crate) fn load(&mut self, shape: Shape, kind: Kind, address: Value, offset: i32) -> Value {
+        if kind.is_narrow() {
+            let word = self.load(shape, Kind::Int, address, offset);
+            let low_half = self.builder.ins().ireduce(I32, word);
+            return self.bitcast(shape.of(kind), low_half);
+        }
         let stored = shape.of(if kind == Kind::Bool { Kind::Int } else { kind });
         let flags = MemFlagsData::new().with_notrap();
         let words = self.builder.ins().load(stored, flags, address, offset);
@@ -72,11 +88,16 @@ impl<'a> Translator<'a> {
         self.builder.ins().icmp(IntCC::NotEqual, words, zero)
     }
 
-    /// Writes one word a lane.
+    /// Writes one word a lane. Only a scalar may have 32 bits.
     pub(crate) fn store(&mut self, kind: Kind, value: Value, address: Value, offset: i32) {
         let words = match (kind, self.shape(value)) {
             (Kind::Bool, Shape::Scalar) => self.builder.ins().uextend(I64, value),
-            (Kind::Bool, Shape::Pair) => self.builder.ins().ushr_imm_u(value, 63),
+            (Kind::Bool, _) => self.builder.ins().ushr_imm_u(value, 63),
+            (Kind::Int32, _) => self.builder.ins().sextend(I64, value),
+            (Kind::Float32, _) => {
+                let bits = self.bitcast(I32, value);
+                self.builder.ins().uextend(I64, bits)
+            }
             _ => value,
         };
         self.builder.ins().store(MemFlagsData::new().with_notrap(), words, address, offset);
@@ -86,9 +107,17 @@ impl<'a> Translator<'a> {
     pub(crate) fn constant(&mut self, shape: Shape, kind: Kind, word: u64) -> Value {
         match (shape, kind) {
             (Shape::Scalar, Kind::Float) => self.builder.ins().f64const(Ieee64::with_bits(word)),
+            (Shape::Scalar, Kind::Float32) => {
+                self.builder.ins().f32const(Ieee32::with_bits(word as u32))
+            }
+            (Shape::Scalar, Kind::Int32) => self.builder.ins().iconst(I32, i64::from(word as u32)),
             (Shape::Scalar, _) => self.builder.ins().iconst(shape.of(kind), word as i64),
-            (Shape::Pair, _) => {
-                let word = if kind == Kind::Bool { word.wrapping_neg() } else { word };
+            _ => {
+                let word = match kind {
+                    Kind::Bool => word.wrapping_neg(),
+                    _ if kind.is_narrow() => word << 32 | u64::from(word as u32),
+                    _ => word,
+                };
                 let bytes = [word.to_le_bytes(); 2];
                 let handle = self.builder.func.dfg.constants.insert(bytes.as_flattened().into());
                 self.builder.ins().vconst(shape.of(kind), handle)
@@ -96,41 +125,59 @@ impl<'a> Translator<'a> {
         }
     }
 
-    /// A scalar in both lanes.
-    pub(crate) fn splat(&mut self, kind: Kind, scalar: Value) -> Value {
-        let lane = if kind == Kind::Bool { self.builder.ins().bmask(I64, scalar) } else { scalar };
-        self.builder.ins().splat(Shape::Pair.of(kind), lane)
+    /// A scalar in every lane.
+    pub(super) fn splat(&mut self, shape: Shape, kind: Kind, scalar: Value) -> Value {
+        let vector = shape.of(kind);
+        let lane = if kind == Kind::Bool {
+            self.builder.ins().bmask(vector.lane_type(), scalar)
+        } else {
+            scalar
+        };
+        self.builder.ins().splat(vector, lane)
     }
 
     /// Any operation but an input or a loop, on the values of [`Op::operands`]. A patch adds blocks.
     pub(crate) fn op(&mut self, shape: Shape, op: &Op, operands: &[Value]) -> Value {
-        if shape == Shape::Pair && self.has_no_vector_form(op, operands) {
-            return self.lane_by_lane(op, operands);
+        if shape != Shape::Scalar && self.has_no_vector_form(op, operands) {
+            return self
+                .each_lane(shape, operands, |this, scalars| this.op(Shape::Scalar, op, scalars));
         }
         match (op, operands) {
             (&Op::Const(kind, word), _) => self.constant(shape, kind, word),
             (&Op::Unary(op, _), &[a]) => self.unary(shape, op, a),
-            (&Op::Binary(op, ..), &[a, b]) if self.is_float(a) => self.on_floats(op, a, b),
-            (&Op::Binary(op, ..), &[a, b]) => self.on_ints(op, a, b),
+            (&Op::Binary(op, ..), &[a, b]) => {
+                let result = if self.is_float(a) {
+                    self.on_floats(op, a, b)
+                } else {
+                    self.on_ints(op, a, b)
+                };
+                let is_pair_mask = shape == Shape::Pair && matches!(op, Binary::Compare(_));
+                if is_pair_mask && self.is_narrow(a) {
+                    self.builder.ins().swiden_low(result)
+                } else {
+                    result
+                }
+            }
             (&Op::Shift(shift, _, places), &[a]) => match shift {
                 Shift::Left => self.builder.ins().ishl_imm_u(a, i64::from(places)),
                 Shift::Right => self.builder.ins().ushr_imm_u(a, i64::from(places)),
                 Shift::RightSigned => self.builder.ins().sshr_imm_u(a, i64::from(places)),
             },
             (Op::Fma(..), &[a, b, c]) if self.has_fma => self.builder.ins().fma(a, b, c),
-            (Op::Fma(..), _) => self.call(Routine::fma(), operands),
+            (Op::Fma(..), _) => self.call(Routine::fma(self.is_narrow(operands[0])), operands),
             // x86 has a conditional move only for integers, and would branch on floats.
             (Op::Select(..), &[condition, a, b])
-                if cfg!(target_arch = "x86_64") && self.type_of(a) == F64 =>
+                if cfg!(target_arch = "x86_64") && self.type_of(a).is_float() =>
             {
-                let [a, b] = [a, b].map(|float| self.bitcast(I64, float));
+                let float = self.type_of(a);
+                let [a, b] = [a, b].map(|value| self.bitcast(float.as_int(), value));
                 let bits = self.select(condition, a, b);
-                self.bitcast(F64, bits)
+                self.bitcast(float, bits)
             }
             (Op::Select(..), &[condition, a, b]) => self.select(condition, a, b),
             (&Op::Math(function, ..), _) => self.call(Routine::math(function), operands),
             (&Op::Patch { function, .. }, &[rare, usual, x, y]) => {
-                self.patch(Routine::math(function), rare, usual, [x, y])
+                self.patch(shape, Routine::math(function), rare, usual, [x, y])
             }
             (Op::Call(callee, _), _) => {
                 let routine = self.callees.routine(callee);
@@ -171,7 +218,20 @@ impl<'a> Translator<'a> {
     }
 
     fn is_float(&self, value: Value) -> bool {
-        self.type_of(value).lane_type() == F64
+        self.type_of(value).lane_type().is_float()
+    }
+
+    fn is_narrow(&self, value: Value) -> bool {
+        self.type_of(value).lane_bits() == 32
+    }
+
+    /// The low halves of two 64-bit lanes, side by side.
+    fn low_halves(&mut self, pair: Value) -> Value {
+        const ORDER: [u8; 16] = [0, 1, 2, 3, 8, 9, 10, 11, 0, 1, 2, 3, 8, 9, 10, 11];
+        let bytes = self.bitcast(types::I8X16, pair);
+        let order = self.builder.func.dfg.immediates.push(ORDER[..].into());
+        let shuffled = self.builder.ins().shuffle(bytes, bytes, order);
+        self.bitcast(I32X4, shuffled)
     }
 
     fn bitcast(&mut self, to: Type, value: Value) -> Value {
@@ -186,28 +246,47 @@ impl<'a> Translator<'a> {
         match op {
             Op::Binary(Binary::Div, ..) => !self.is_float(operands[0]),
             Op::Binary(Binary::Rem | Binary::MulHigh, ..) | Op::Math(..) | Op::Gather(..) => true,
-            Op::Unary(op, _) => matches!(op, Unary::FloatToInt | Unary::IntToFloat),
+            Op::Unary(Unary::IntToFloat, _) => !self.is_narrow(operands[0]),
+            Op::Unary(op, _) => *op == Unary::FloatToInt,
             Op::Fma(..) => !self.has_fma,
             _ => false,
         }
     }
 
-    fn lane_by_lane(&mut self, op: &Op, operands: &[Value]) -> Value {
-        self.each_lane(operands, |this, scalars| this.op(Shape::Scalar, op, scalars))
+    fn each_lane(
+        &mut self,
+        shape: Shape,
+        vectors: &[Value],
+        body: impl Fn(&mut Self, &[Value]) -> Value,
+    ) -> Value {
+        self.vector_of(shape, |this, lane| {
+            let scalars: SmallVec<[Value; 4]> = vectors
+                .iter()
+                .map(|&vector| this.builder.ins().extractlane(vector, lane))
+                .collect();
+            body(this, &scalars)
+        })
     }
 
-    fn each_lane(&mut self, pairs: &[Value], body: impl Fn(&mut Self, &[Value]) -> Value) -> Value {
-        let [first, second] = [0, 1].map(|lane| {
-            let scalars: SmallVec<[Value; 4]> =
-                pairs.iter().map(|&pair| self.builder.ins().extractlane(pair, lane)).collect();
-            body(self, &scalars)
-        });
-        let pair = if self.is_float(first) { F64X2 } else { I64X2 };
-        let started = self.builder.ins().scalar_to_vector(pair, first);
-        self.builder.ins().insertlane(started, second, 1)
+    /// The vector of the numbers that `scalar` gives for each row.
+    pub(super) fn vector_of(
+        &mut self,
+        shape: Shape,
+        scalar: impl Fn(&mut Self, u8) -> Value,
+    ) -> Value {
+        let scalars: SmallVec<[Value; 4]> =
+            (0..shape.rows()).map(|row| scalar(self, row)).collect();
+        let lane = self.type_of(scalars[0]);
+        let of = lane.by(128 / lane.bits()).expect("numbers have vectors");
+        let started = self.builder.ins().scalar_to_vector(of, scalars[0]);
+        (1..shape.rows()).fold(started, |vector, row| {
+            self.builder.ins().insertlane(vector, scalars[usize::from(row)], row)
+        })
     }
 
     fn unary(&mut self, shape: Shape, op: Unary, a: Value) -> Value {
+        let (is_narrow, is_scalar) = (self.is_narrow(a), shape == Shape::Scalar);
+        let float = shape.of(if is_narrow { Kind::Float32 } else { Kind::Float });
         let ins = self.builder.ins();
         match op {
             Unary::Neg => ins.fneg(a),
@@ -217,9 +296,9 @@ impl<'a> Translator<'a> {
             Unary::Ceil => ins.ceil(a),
             Unary::Trunc => ins.trunc(a),
             Unary::RoundEven => ins.nearest(a),
-            Unary::Not if shape == Shape::Pair => ins.bnot(a),
+            Unary::Not if shape != Shape::Scalar => ins.bnot(a),
             Unary::Not => self.not(a),
-            Unary::IntToFloat => ins.fcvt_from_sint(F64, a),
+            Unary::IntToFloat => ins.fcvt_from_sint(float, a),
             Unary::FloatToInt => {
                 let saturated = ins.fcvt_to_sint_sat(I64, a);
                 let limit = self.builder.ins().f64const(-(i64::MIN as f64));
@@ -227,8 +306,16 @@ impl<'a> Translator<'a> {
                 let invalid = self.builder.ins().iconst(I64, i64::MIN);
                 self.builder.ins().select(fits, saturated, invalid)
             }
-            Unary::ToBits => self.bitcast(shape.of(Kind::Int), a),
-            Unary::FromBits => self.bitcast(shape.of(Kind::Float), a),
+            Unary::ToBits => self.bitcast(float.as_int(), a),
+            Unary::FromBits => self.bitcast(float, a),
+            Unary::NarrowFloat if is_scalar => ins.fdemote(F32, a),
+            Unary::NarrowFloat => ins.fvdemote(a),
+            Unary::NarrowInt if is_scalar => ins.ireduce(I32, a),
+            Unary::NarrowInt => self.low_halves(a),
+            Unary::WidenFloat if is_scalar => ins.fpromote(F64, a),
+            Unary::WidenFloat => ins.fvpromote_low(a),
+            Unary::WidenInt if is_scalar => ins.sextend(I64, a),
+            Unary::WidenInt => ins.swiden_low(a),
         }
     }
 
@@ -299,20 +386,28 @@ impl<'a> Translator<'a> {
         if self.shape(a) == Shape::Scalar {
             return self.builder.ins().select(condition, a, b);
         }
-        let mask = self.bitcast(self.type_of(a), condition);
+        let has_wider_mask = self.is_narrow(a) && !self.is_narrow(condition);
+        let mask = if has_wider_mask { self.low_halves(condition) } else { condition };
+        let mask = self.bitcast(self.type_of(a), mask);
         self.builder.ins().bitselect(mask, a, b)
     }
 
-    fn patch(&mut self, routine: Routine, rare: Value, usual: Value, floats: [Value; 2]) -> Value {
-        let shape = self.shape(usual);
+    fn patch(
+        &mut self,
+        shape: Shape,
+        routine: Routine,
+        rare: Value,
+        usual: Value,
+        floats: [Value; 2],
+    ) -> Value {
         let (cold, join) = (self.builder.create_block(), self.builder.create_block());
-        let result = self.builder.append_block_param(join, shape.of(Kind::Float));
-        let any = if shape == Shape::Pair { self.builder.ins().vany_true(rare) } else { rare };
+        let result = self.builder.append_block_param(join, self.type_of(usual));
+        let any = if shape != Shape::Scalar { self.builder.ins().vany_true(rare) } else { rare };
         self.builder.ins().brif(any, cold, &[], join, &[usual.into()]);
         self.builder.set_cold_block(cold);
         self.builder.switch_to_block(cold);
         let mut patched = self.call_in(shape, routine, &floats);
-        if shape == Shape::Pair {
+        if shape != Shape::Scalar {
             patched = self.select(rare, patched, usual);
         }
         self.builder.ins().jump(join, &[patched.into()]);
@@ -325,11 +420,18 @@ impl<'a> Translator<'a> {
     fn call_in(&mut self, shape: Shape, routine: Routine, floats: &[Value]) -> Value {
         match shape {
             Shape::Scalar => self.call(routine, floats),
-            Shape::Pair => self.each_lane(floats, |this, scalars| this.call(routine, scalars)),
+            _ => self.each_lane(shape, floats, |this, scalars| this.call(routine, scalars)),
         }
     }
 
+    /// Every routine takes and gives doubles.
     fn call(&mut self, routine: Routine, floats: &[Value]) -> Value {
+        if floats.first().is_some_and(|&float| self.is_narrow(float)) {
+            let doubles: SmallVec<[Value; 4]> =
+                floats.iter().map(|&float| self.builder.ins().fpromote(F64, float)).collect();
+            let result = self.call(routine, &doubles);
+            return self.builder.ins().fdemote(F32, result);
+        }
         let mut arguments: SmallVec<[Value; 4]> = SmallVec::new();
         let address = match routine {
             Routine::Plain { address } => {

@@ -187,13 +187,13 @@ impl<'a> Allocator<'a> {
     /// Stores a whole register in a slot of the frame.
     pub(super) fn store(&mut self, slot: u32, register: Register) {
         let code =
-            if register.is_k() { Code::VEX_Kmovb_m8_kr } else { self.width.pick(STORE_REGISTER) };
+            if register.is_k() { Code::VEX_Kmovw_m16_kr } else { self.width.pick(STORE_REGISTER) };
         emit!(self.assembler, code, self.frame.slot(slot), register);
     }
 
     pub(super) fn load(&mut self, register: Register, memory: MemoryOperand) {
         let code = match register.is_k() {
-            true => Code::VEX_Kmovb_kr_km8,
+            true => Code::VEX_Kmovw_kr_km16,
             false if memory.is_broadcast => self.width.pick(BROADCAST),
             false => self.width.pick(LOAD_REGISTER),
         };

@@ -113,7 +113,7 @@ pub(super) struct Image {
 
 impl Assembler {
     pub(super) fn new(width: Width) -> Assembler {
-        let lane_offsets = (0..8u64).flat_map(|lane| (8 * lane).to_le_bytes());
+        let lane_offsets = (0..8).flat_map(u64::to_le_bytes);
         Assembler {
             width,
             sections: Default::default(),
@@ -222,7 +222,7 @@ impl Assembler {
         MemoryOperand { is_broadcast, ..in_pool(offset) }
     }
 
-    /// The words 0, 8, 16 and so on.
+    /// The words 0, 1, 2 and so on.
     pub(super) fn lane_offsets(&self) -> MemoryOperand {
         in_pool(0)
     }
@@ -291,7 +291,9 @@ pub(crate) fn listing(bytes: &[u8], entry: usize) -> String {
         if let Some(&word) = constant.and_then(<[u8]>::first_chunk)
             && instruction.is_ip_rel_memory_operand()
         {
+            let single = f32::from_bits(u64::from_le_bytes(word) as u32);
             let _ = match f64::from_le_bytes(word) {
+                _ if word[..4] == word[4..] && single.is_normal() => write!(text, "  ; {single:?}"),
                 float if float.is_normal() => write!(text, "  ; {float:?}"),
                 bits => write!(text, "  ; {:#x}", bits.to_bits()),
             };

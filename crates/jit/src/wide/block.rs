@@ -19,11 +19,45 @@ pub(super) enum Source {
     Uniform(u32),
 }
 
-/// An input or an output of the function.
+/// A column of the function; for one row, a word.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Port {
     Input(u32),
     Output(u32),
+}
+
+/// Elements of a column that stand side by side in a register, from its low end.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Cells {
+    pub port: Port,
+    /// The distance between rows, in bytes.
+    pub stride: i32,
+    /// The distance of the first element from the start of the block's first row, in bytes.
+    pub offset: i32,
+    /// The row of the first element, among the block's.
+    pub first_row: u8,
+    /// The size of an element, in bytes.
+    pub size: u8,
+    pub count: u8,
+    pub transfer: Transfer,
+}
+
+impl Cells {
+    /// How many bytes of a register they take.
+    pub(super) fn bytes(self) -> u8 {
+        self.size * self.count
+    }
+}
+
+/// How [`Cells`] get into a register and out of it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Transfer {
+    /// By one instruction: they are side by side in memory too.
+    Packed,
+    /// By an instruction each, for up to 16 bytes of them.
+    Strided,
+    /// By a loop that copies them through the frame, and stops at the last row.
+    Staged,
 }
 
 /// What has no vector instruction, and goes through the general registers a lane at a time.
@@ -46,17 +80,19 @@ pub(super) enum Action {
     Fma { negate_product: bool, negate_addend: bool },
     /// `[mask, if_true, if_false]`
     Blend,
-    /// Reads the rows `vector` vectors ahead: `[]` or `[lanes]`.
-    Load { port: Port, vector: u8 },
+    /// One instruction on `[a]` or `[a, b]`, of whose result and last operand it takes so many bytes.
+    Resize { code: Code, immediate: Option<u8>, bytes: [u8; 2] },
+    /// Reads the block's cells of this number, in the rows of one of its copies: `[]` or `[lanes]`.
+    Load { cells: u32, copy: u8 },
     /// Writes them: `[value]` or `[value, lanes]`.
-    Store { port: Port, vector: u8 },
-    /// Reads a uniform input into every lane.
-    Broadcast(Port),
+    Store { cells: u32, copy: u8 },
+    /// Reads the first of these cells, of a uniform input, into every lane.
+    Broadcast(u32),
     /// Leaves `[value]` in the frame as the uniform value of this number.
     Keep(u32),
-    /// The bytes that are left of a column, in every lane.
+    /// The rows that are left of a column, in every lane.
     Remaining,
-    /// Each lane's distance from the first, in bytes.
+    /// Each lane's position.
     LaneOffsets,
     /// Abandons the block if any lane of `[rare]` is set.
     Guard,
@@ -103,14 +139,21 @@ pub(super) enum LastOperand {
 pub(super) struct Step {
     pub action: Action,
     pub result: Option<Value>,
+    /// Whether its lanes have 32 bits.
+    pub is_narrow: bool,
     operands: [Value; 4],
     count: u8,
 }
 
 impl Step {
-    pub(super) fn new(action: Action, result: Option<Value>, values: &[Value]) -> Step {
+    pub(super) fn new(
+        action: Action,
+        result: Option<Value>,
+        values: &[Value],
+        is_narrow: bool,
+    ) -> Step {
         let operands = std::array::from_fn(|index| values.get(index).copied().unwrap_or(0));
-        Step { action, result, operands, count: values.len() as u8 }
+        Step { action, result, is_narrow, operands, count: values.len() as u8 }
     }
 
     pub(super) fn operands(&self) -> &[Value] {
@@ -127,6 +170,9 @@ impl Step {
 pub(super) struct Block {
     pub steps: Vec<Step>,
     pub values: Vec<(Class, Source)>,
+    /// How many rows one copy of it takes: those of one vector of 64-bit lanes, or of two.
+    pub rows: usize,
+    pub cells: Vec<Cells>,
     pub callees: Vec<Callee>,
     pub tables: Vec<Table>,
     /// How many variables its loops have. Each has a slot of its own, after the uniform values.

@@ -5,8 +5,8 @@
 //! | `rax`, `rcx`, `rdx` | scratch | scratch |
 //! | `rdi`, `rsi` | the input and output words | with `r8` to `r11`, columns of the fast loop |
 //! | `rbx`, `r12` | | the arrays of input and output slices |
-//! | `r13`, `r14` | | the current row and the end, in bytes |
-//! | `r15` | | the last row at which the fast loop may start, in bytes |
+//! | `r13`, `r14` | | the current row and the end |
+//! | `r15` | | the last row at which the fast loop may start |
 //! | `rbp` | | the caller's stack |
 //!
 //! | slots from `rsp`, each a vector wide | hold |

@@ -6,12 +6,13 @@ use iced_x86::Register::{self, R8D, RAX, RBP, RCX, RDI, RDX, RSI, RSP};
 
 use super::allocate::Allocator;
 use super::assembler::{Assembler, Image, at, emit};
-use super::block::{Action, Block, Port};
+use super::block::Block;
 use super::codes::Width;
 use super::frame::{COLUMNS, END, Frame, INPUTS, LAST, OUTPUTS, ROW, Word, grow_stack};
 use super::lower::{Part, Uniforms, lower};
+use super::memory::{Pinned, column_address};
 use super::schedule::interleave;
-use super::write::{Access, Writer, column_address};
+use super::write::{Access, Writer};
 use crate::Error;
 use crate::abi::{Callees, FRAME_LIMIT};
 
@@ -47,7 +48,7 @@ pub(super) fn row(kernel: &Kernel, access: Access) -> Result<(Image, Callees), E
 /// The fast loop takes several full vectors an iteration and assumes that no input is rare. Where one is,
 /// and for too few rows, the masked loop does that iteration's rows a vector at a time.
 pub(super) fn columns(kernel: &Kernel, width: Width) -> Result<(Image, Callees), Error> {
-    let uniforms = Uniforms::of(kernel);
+    let uniforms = Uniforms::of(kernel, width);
     let part = |part| lower(kernel, width, part, Some(&uniforms));
     let mut function = Function::new(kernel, width, uniforms.count);
     if uniforms.count > 0 {
@@ -67,7 +68,7 @@ pub(super) fn columns(kernel: &Kernel, width: Width) -> Result<(Image, Callees),
 impl Function {
     fn new(kernel: &Kernel, width: Width, uniforms: u32) -> Function {
         let frame = Frame::new(kernel, width, uniforms);
-        let (callees, inputs) = (Callees::default(), kernel.inputs().len());
+        let (callees, inputs) = (Callees::default(), kernel.input_columns());
         Function { width, assembler: Assembler::new(width), frame, callees, inputs }
     }
 
@@ -75,7 +76,8 @@ impl Function {
         self.assembler.reserve(2 * block.steps.len());
         let values = Allocator::new(&mut self.assembler, &mut self.frame, self.width, block);
         let (callees, first_array) = (&mut self.callees, self.inputs);
-        Writer { values, access, callees, first_array, loops: Vec::new() }.write();
+        Writer { values, access, callees, first_array, loops: Vec::new(), is_narrow: false }
+            .write();
     }
 
     /// Runs for at least one row, up to `limit` if there is one, and else to the end.
@@ -83,7 +85,7 @@ impl Function {
         let again = self.assembler.label();
         self.assembler.bind(again);
         self.block(block, Access::Columns);
-        emit!(self.assembler, Add_rm64_imm32, ROW, self.width.bytes() as i32);
+        emit!(self.assembler, Add_rm64_imm32, ROW, block.rows as i32);
         match limit {
             Some(limit) => emit!(self.assembler, Cmp_r64_rm64, ROW, self.frame.word(limit)),
             None => emit!(self.assembler, Cmp_r64_rm64, ROW, END),
@@ -92,18 +94,21 @@ impl Function {
     }
 
     fn both_loops(&mut self, fast: &Block, vectors: usize, masked_block: &Block) {
-        let stride = (vectors * self.width.bytes()) as i32;
+        let stride = (vectors * fast.rows) as i32;
         let [resume, again, check, masked, done] = [(); 5].map(|()| self.assembler.label());
-        let ports = fast.steps.iter().filter_map(|step| match step.action {
-            Action::Load { port, vector: 0 } | Action::Store { port, vector: 0 } => Some(port),
-            _ => None,
-        });
-        let pinned: Vec<(Port, Register)> = ports.zip(COLUMNS).collect();
+        let mut pinned: Vec<Pinned> = Vec::with_capacity(COLUMNS.len());
+        for cells in &fast.cells {
+            if let Some(&base) = COLUMNS.get(pinned.len())
+                && pinned.iter().all(|pin| pin.port != cells.port)
+            {
+                pinned.push(Pinned { port: cells.port, stride: cells.stride, base });
+            }
+        }
 
         emit!(self.assembler, Lea_r64_m, LAST, at(END, -stride));
         self.assembler.bind(resume);
-        for &(port, register) in &pinned {
-            emit!(self.assembler, Mov_r64_rm64, register, column_address(port));
+        for &Pinned { port, base, .. } in &pinned {
+            emit!(self.assembler, Mov_r64_rm64, base, column_address(port));
         }
         self.assembler.jump(Jmp_rel32_64, check);
         self.assembler.align();

@@ -11,11 +11,28 @@ use super::codes::{BROADCAST, LOAD_ROWS, MASK_BITS, STORE_ROWS, Width};
 use super::frame::Word;
 use super::write::{Access, Writer};
 
+/// A lane of either size. Functions take and give doubles.
+trait Float: std::convert::Into<f64> {
+    fn rounded(double: f64) -> Self;
+}
+
+impl Float for f64 {
+    fn rounded(double: f64) -> f64 {
+        double
+    }
+}
+
+impl Float for f32 {
+    fn rounded(double: f64) -> f32 {
+        double as f32
+    }
+}
+
 /// Calls for each lane whose bit is set. `staged` is a vector for the results, then `count` vectors
 /// of arguments, each `stride` floats long.
-unsafe extern "C" fn call_lanes(
+unsafe extern "C" fn call_lanes<F: Float>(
     callee: &Callee,
-    staged: *mut f64,
+    staged: *mut F,
     mut lanes: u32,
     count: u32,
     stride: u32,
@@ -25,7 +42,7 @@ unsafe extern "C" fn call_lanes(
         lanes &= lanes - 1;
         let place = |vector: u32| staged.wrapping_add((vector * stride + lane) as usize);
         // SAFETY: the caller's frame holds these vectors, and it has written the arguments.
-        let argument = |position: u32| unsafe { place(1 + position).read() };
+        let argument = |position: u32| unsafe { place(1 + position).read() }.into();
         let result = match callee {
             Callee::Unary(function) if count == 1 => function(argument(0)),
             Callee::Binary(function) | Callee::Platform(_, function) if count == 2 => {
@@ -34,7 +51,7 @@ unsafe extern "C" fn call_lanes(
             _ => callee.call(&(0..count).map(argument).collect::<SmallVec<[f64; 16]>>()),
         };
         // SAFETY: as above.
-        unsafe { place(0).write(result) };
+        unsafe { place(0).write(F::rounded(result)) };
     }
 }
 
@@ -48,8 +65,7 @@ impl Writer<'_> {
         let [rare, x, y] = [1, 2, 3].map(|position| self.values.in_register(operands[position]));
         let usual = self.values.define_over(result, 0);
         emit!(self.values.assembler, self.pick(MASK_BITS), EDX, rare);
-        let all_lanes = (1u32 << self.values.width.lanes()) - 1;
-        emit!(self.values.assembler, And_rm32_imm32, EDX, all_lanes);
+        emit!(self.values.assembler, And_rm32_imm32, EDX, self.all_lanes());
         self.values.assembler.enter_cold(Jne_rel32_64);
         (0..).zip([usual, x, y]).for_each(|(position, value)| self.stage(position, value));
         self.call_staged(callee, 2, result);
@@ -83,6 +99,10 @@ impl Writer<'_> {
             Access::Words | Access::Returned => &[(Word::First, RDI), (Word::Second, RSI)][..],
             Access::Columns | Access::Fast { .. } => &[],
         };
+        let (function, size) = match self.is_narrow {
+            true => (call_lanes::<f32> as *const (), 4),
+            false => (call_lanes::<f64> as *const (), 8),
+        };
         self.values.preserving(result, |values| {
             let assembler = &mut *values.assembler;
             for &(word, pointer) in pointers {
@@ -94,8 +114,8 @@ impl Writer<'_> {
             emit!(assembler, Mov_r64_imm64, RDI, callee);
             emit!(assembler, Lea_r64_m, RSI, values.frame.staged(0));
             emit!(assembler, Mov_r32_imm32, ECX, arguments);
-            emit!(assembler, Mov_r32_imm32, R8D, values.width.bytes() as u32 / 8);
-            emit!(assembler, Mov_r64_imm64, RAX, call_lanes as *const () as usize);
+            emit!(assembler, Mov_r32_imm32, R8D, values.width.bytes() as u32 / size);
+            emit!(assembler, Mov_r64_imm64, RAX, function as usize);
             emit!(assembler, Call_rm64, RAX);
             for &(word, pointer) in pointers {
                 emit!(assembler, Mov_r64_rm64, pointer, values.frame.word(word));

@@ -68,6 +68,6 @@ impl Lowering<'_, '_> {
 
     /// A mask without the lanes that hold no row or have left their loop.
     pub(super) fn in_active_lanes(&mut self, mask: Value) -> Value {
-        self.lanes.map_or(mask, |lanes| self.selector.on_masks(Binary::And, mask, lanes))
+        self.active_lanes().map_or(mask, |lanes| self.selector.on_masks(Binary::And, mask, lanes))
     }
 }

@@ -1,9 +1,11 @@
 //! Turns the part of a kernel that one block computes into steps.
 
 use exlift_ir::kernel::{Binary, Callee, Comparison, Kernel, Kind, Op, Unary, Val};
+use rustc_hash::FxHashMap;
 
-use super::block::{Action, Block, Port, Source, Value};
-use super::codes::{Class, Width};
+use super::block::{Action, Block, Source, Value};
+use super::codes::{Class, INT_ADD, Width};
+use super::narrow::{View, block_rows, has_narrow_variable};
 use super::select::Selector;
 use crate::Error;
 
@@ -29,10 +31,12 @@ pub(super) struct Uniforms {
     /// For each operation, its number among those that are kept in the frame, and its kind.
     kept: Vec<Option<(u32, Kind)>>,
     pub count: u32,
+    /// See [`Block::rows`].
+    rows: usize,
 }
 
 impl Uniforms {
-    pub(super) fn of(kernel: &Kernel) -> Uniforms {
+    pub(super) fn of(kernel: &Kernel, width: Width) -> Uniforms {
         let is_uniform = kernel.uniform_ops();
         let (mut kept, mut count) = (vec![None; is_uniform.len()], 0);
         let mut keep = |val: &Val| {
@@ -52,7 +56,7 @@ impl Uniforms {
             varying.for_each(|(op, _)| op.operands().iter().for_each(&mut keep));
             kernel.outputs().iter().for_each(keep);
         }
-        Uniforms { is_uniform, kept, count }
+        Uniforms { rows: block_rows(kernel, &is_uniform, width), is_uniform, kept, count }
     }
 
     /// Whether the loop itself calls a function for every row.
@@ -76,37 +80,39 @@ pub(super) fn lower(
     part: Part,
     uniforms: Option<&Uniforms>,
 ) -> Result<Block, Error> {
-    let mut selector = Selector::new(width, kernel.ops().len());
-    let lanes = (part == Part::Masked).then(|| {
+    if has_narrow_variable(kernel) {
+        return Err(Error::Unsupported("the variables of a wide loop have 64 bits".into()));
+    }
+    let rows = uniforms.map_or(1, |uniforms| uniforms.rows);
+    let mut selector = Selector::new(width, rows, kernel.ops().len());
+    let (mut lanes, mut high_lanes) = (None, None);
+    if part == Part::Masked {
         let remaining = selector.step(Action::Remaining, Class::Vector, &[]);
         let offsets = selector.step(Action::LaneOffsets, Class::Vector, &[]);
-        selector.compare_ints(Comparison::Gt, remaining, offsets)
-    });
-    let values = vec![None; kernel.ops().len()];
-    let mut lowering = Lowering {
-        selector: &mut selector,
-        kernel,
-        part,
-        uniforms,
-        lanes,
-        values,
-        first_carried: None,
-    };
+        lanes = Some(selector.compare_ints(Comparison::Gt, remaining, offsets));
+        if rows > width.lanes() {
+            let offsets = selector.with_constant(INT_ADD, offsets, width.lanes() as u64);
+            high_lanes = Some(selector.compare_ints(Comparison::Gt, remaining, offsets));
+        }
+    }
+    let mut lowering =
+        Lowering { uniforms, lanes, high_lanes, ..Lowering::new(&mut selector, kernel, part) };
 
     // An output is stored as soon as it is known, so that it holds no register afterwards.
-    let mut outputs: Vec<(Val, u32)> = kernel.outputs().iter().copied().zip(0..).collect();
+    let mut outputs: Vec<(Val, usize)> = kernel.outputs().iter().copied().zip(0..).collect();
     outputs.sort_unstable_by(|a, b| b.cmp(a));
     for index in 0..kernel.ops().len() {
         lowering.lower_op(index);
         if part == Part::Uniforms {
             if let Some((number, _)) = uniforms.and_then(|uniforms| uniforms.kept[index]) {
-                let value = lowering.value_at(index);
+                let view = lowering.views(kernel.kinds()[index].is_narrow())[0];
+                let value = lowering.in_view(view, |it| it.value_at(index));
                 lowering.selector.effect(Action::Keep(number), &[value]);
             }
             continue;
         }
-        while let Some((val, position)) = outputs.pop_if(|(val, _)| val.index() == index) {
-            lowering.store(val, position);
+        while let Some((_, position)) = outputs.pop_if(|(val, _)| val.index() == index) {
+            lowering.store(position);
         }
     }
     let mut block = selector.block;
@@ -119,18 +125,42 @@ pub(super) fn lower(
 
 pub(super) struct Lowering<'a, 's> {
     pub selector: &'s mut Selector,
-    kernel: &'a Kernel,
+    pub kernel: &'a Kernel,
     pub part: Part,
     uniforms: Option<&'a Uniforms>,
     /// The lanes that hold rows, where not all may.
     pub lanes: Option<Value>,
+    /// The same for the other rows of a split block.
+    pub high_lanes: Option<Value>,
+    /// The view that is being lowered.
+    pub view: View,
     /// The value of each operation. For a loop, it is the variable of its first result.
     pub values: Vec<Option<Value>>,
+    /// The values in any view but [`View::Low`].
+    pub other_views: FxHashMap<(usize, View), Value>,
+    /// The fields of the columns of pairs that have been read.
+    pub pairs: FxHashMap<(usize, View), [Value; 2]>,
     /// In the body of a loop, the variable of the first input.
     first_carried: Option<u32>,
 }
 
 impl<'a, 's> Lowering<'a, 's> {
+    fn new(selector: &'s mut Selector, kernel: &'a Kernel, part: Part) -> Self {
+        Lowering {
+            selector,
+            kernel,
+            part,
+            uniforms: None,
+            lanes: None,
+            high_lanes: None,
+            view: View::Low,
+            values: vec![None; kernel.ops().len()],
+            other_views: FxHashMap::default(),
+            pairs: FxHashMap::default(),
+            first_carried: None,
+        }
+    }
+
     pub(super) fn of_body(
         selector: &'s mut Selector,
         kernel: &'a Kernel,
@@ -139,15 +169,19 @@ impl<'a, 's> Lowering<'a, 's> {
         first_carried: u32,
     ) -> Self {
         let (lanes, first_carried) = (Some(lanes), Some(first_carried));
-        let values = vec![None; kernel.ops().len()];
-        Lowering { selector, kernel, part, uniforms: None, lanes, values, first_carried }
+        Lowering { lanes, first_carried, ..Lowering::new(selector, kernel, part) }
     }
 
     /// Lowers the operation at `index`, if it belongs to this part.
     pub(super) fn lower_op(&mut self, index: usize) {
         let op = &self.kernel.ops()[index];
         if self.computes(index) && !matches!(op, Op::Input(_) | Op::Const(..)) {
-            self.values[index] = Some(self.op(op));
+            for &view in self.views(self.has_narrow_lanes(index)) {
+                self.in_view(view, |this| {
+                    let value = this.op(op);
+                    this.remember(index, value);
+                });
+            }
         }
     }
 
@@ -164,10 +198,18 @@ impl<'a, 's> Lowering<'a, 's> {
         self.value_at(val.index())
     }
 
-    /// Inputs are read where they are first used.
-    fn value_at(&mut self, index: usize) -> Value {
-        if let Some(value) = self.values[index] {
+    /// A value in the present view. Inputs are read where they are first used.
+    pub(super) fn value_at(&mut self, index: usize) -> Value {
+        if let Some(value) = self.known(index, self.view) {
             return value;
+        }
+        if self.kernel.kinds()[index] == Kind::Bool
+            && let Some(mask) = self.converted_mask(index)
+        {
+            return self.remember(index, mask);
+        }
+        if self.view == View::High && !self.computes(index) {
+            return self.in_view(View::Low, |it| it.value_at(index));
         }
         let kept = self.uniforms.and_then(|uniforms| uniforms.kept[index]);
         let value = match (&self.kernel.ops()[index], kept) {
@@ -176,12 +218,7 @@ impl<'a, 's> Lowering<'a, 's> {
                 self.selector.read(first + position, self.kernel.inputs()[position as usize].kind)
             }
             (&Op::Input(position), _) if self.computes(index) => {
-                let port = Port::Input(position);
-                let action = match self.part {
-                    Part::Uniforms => Action::Broadcast(port),
-                    _ => Action::Load { port, vector: 0 },
-                };
-                let words = self.selector.step(action, Class::Vector, self.lanes.as_slice());
+                let words = self.load(position as usize);
                 self.of_kind(self.kernel.inputs()[position as usize].kind, words)
             }
             (_, Some((number, kind))) => {
@@ -190,7 +227,7 @@ impl<'a, 's> Lowering<'a, 's> {
             }
             (op, None) => unreachable!("{op} is used before it is computed"),
         };
-        *self.values[index].insert(value)
+        self.remember(index, value)
     }
 
     fn of_kind(&mut self, kind: Kind, words: Value) -> Value {
@@ -199,19 +236,6 @@ impl<'a, 's> Lowering<'a, 's> {
         }
         let zero = self.selector.constant(0);
         self.selector.compare_ints(Comparison::Gt, words, zero)
-    }
-
-    fn store(&mut self, val: Val, position: u32) {
-        let mut words = self.value(val);
-        if self.kernel.kind(val) == Kind::Bool {
-            let [one, zero] = [1, 0].map(|word| self.selector.constant(word));
-            words = self.selector.select(words, one, zero);
-        }
-        let action = Action::Store { port: Port::Output(position), vector: 0 };
-        match self.lanes {
-            Some(lanes) => self.selector.effect(action, &[words, lanes]),
-            None => self.selector.effect(action, &[words]),
-        }
     }
 
     /// The operation behind a value, if this block has its operands and so may fold it in.
@@ -284,13 +308,24 @@ impl<'a, 's> Lowering<'a, 's> {
     fn unary(&mut self, op: Unary, a: Val) -> Value {
         if let (Unary::Not, Some(&Op::Binary(Binary::Compare(comparison), x, y))) =
             (op, self.foldable(a))
-            && self.kernel.kind(x) == Kind::Float
+            && self.kernel.kind(x)
+                == if self.view == View::Narrow { Kind::Float32 } else { Kind::Float }
         {
             let [x, y] = [x, y].map(|val| self.value(val));
             return self.selector.compare_floats(comparison, true, x, y);
         }
-        let a = self.value(a);
-        self.selector.unary(op, a)
+        match (op, self.foldable(a)) {
+            (Unary::NarrowFloat | Unary::NarrowInt | Unary::WidenFloat | Unary::WidenInt, _) => {
+                self.conversion(op, a.index())
+            }
+            (Unary::IntToFloat, Some(&Op::Unary(Unary::WidenInt, narrow))) => {
+                self.conversion(op, narrow.index())
+            }
+            _ => {
+                let a = self.value(a);
+                self.selector.unary(op, a)
+            }
+        }
     }
 
     fn binary(&mut self, op: Binary, a: Val, b: Val) -> Value {
@@ -302,8 +337,8 @@ impl<'a, 's> Lowering<'a, 's> {
                 let doubled = if is_two(x) { y } else { x };
                 self.selector.on_floats(Binary::Add, doubled, doubled)
             }
-            Kind::Float => self.selector.on_floats(op, x, y),
-            Kind::Int => self.selector.on_ints(op, x, y),
+            Kind::Float | Kind::Float32 => self.selector.on_floats(op, x, y),
+            Kind::Int | Kind::Int32 => self.selector.on_ints(op, x, y),
             Kind::Bool => self.selector.on_masks(op, x, y),
         }
     }
@@ -320,6 +355,7 @@ impl<'a, 's> Lowering<'a, 's> {
         }
         let action =
             Action::Call { callee: self.callee(callee), arguments: arguments.len() as u32 };
-        self.selector.step(action, Class::Vector, self.lanes.as_slice())
+        let lanes = self.active_lanes();
+        self.selector.step(action, Class::Vector, lanes.as_slice())
     }
 }

@@ -8,11 +8,14 @@ mod allocate;
 mod assembler;
 mod block;
 mod codes;
+mod columns;
 mod frame;
 mod function;
 mod lanes;
 mod loops;
 mod lower;
+mod memory;
+mod narrow;
 mod schedule;
 mod select;
 mod self_check;
@@ -21,15 +24,15 @@ mod write;
 use std::mem::transmute;
 
 use codes::Width;
-use exlift_ir::kernel::Kernel;
+use exlift_ir::kernel::{Column, Kernel};
 use write::Access;
 
 use crate::abi::Form;
 use crate::memory::Executable;
 use crate::{Emitter, Error, Feature, Target};
 
-/// Evaluates the rows from byte `start` to the later byte `end` of the columns, and maybe earlier
-/// ones again. Output *n* bypasses the cache if bit *n* of `streams` is set, and must then be aligned to a vector at `start`.
+/// Evaluates the rows from `start` up to the later `end`, and maybe earlier ones again. Output *n*
+/// bypasses the cache if bit *n* of `streams` is set, and must then be aligned to a vector at `start`.
 type ColumnFn = unsafe extern "C" fn(
     inputs: *const &[u64],
     outputs: *mut &mut [u64],
@@ -107,30 +110,32 @@ impl Layout {
     ///
     /// # Safety
     /// `executable` is a column loop that came with this layout. The columns are its kernel's, and
-    /// each has `rows` rows, at least one, or one word if it is uniform.
-    pub(crate) unsafe fn run(
+    /// each has `rows` rows, at least one, or one row if it is uniform.
+    pub(crate) unsafe fn run<T>(
         self,
         executable: &Executable,
-        inputs: &[&[u64]],
-        outputs: &mut [&mut [u64]],
+        inputs: *const &[u64],
+        (outputs, columns): (&mut [&mut [T]], &[Column]),
         rows: usize,
         streams: u32,
     ) {
-        let to_boundary = |column: &[u64]| column.as_ptr().addr().wrapping_neg() % 64;
+        let address =
+            |at: usize, row: usize| outputs[at].as_ptr().addr() + row * columns[at].stride();
         let (mut head, mut aligned) = (0, 0);
         if rows >= ALIGNED_ROWS && !outputs.is_empty() {
-            head = to_boundary(outputs[streams.trailing_zeros() as usize % 32 % outputs.len()]);
-            for (position, column) in (0..32).zip(&*outputs) {
-                aligned |= u32::from(to_boundary(column) == head) << position;
+            let first = streams.trailing_zeros() as usize % 32 % outputs.len();
+            head = address(first, 0).wrapping_neg() % 64 / columns[first].stride();
+            for at in 0..outputs.len().min(32) {
+                aligned |= u32::from(address(at, head).is_multiple_of(64)) << at;
             }
         }
         // SAFETY: both ranges are within the rows and not empty, and only aligned outputs stream.
         unsafe {
             let function = transmute::<*const u8, ColumnFn>(executable.entry());
             if head > 0 {
-                function(inputs.as_ptr(), outputs.as_mut_ptr(), 0, head, 0);
+                function(inputs, outputs.as_mut_ptr().cast(), 0, head, 0);
             }
-            function(inputs.as_ptr(), outputs.as_mut_ptr(), head, 8 * rows, streams & aligned);
+            function(inputs, outputs.as_mut_ptr().cast(), head, rows, streams & aligned);
             if streams != 0 {
                 // Stores that bypass the cache are not ordered with later ones without a fence.
                 std::arch::x86_64::_mm_sfence();

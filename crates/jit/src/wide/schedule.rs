@@ -64,7 +64,7 @@ fn copy_of(block: &Block, mut step: Step, copy: u8, is_last: bool) -> Step {
     step.result = step.result.map(rename);
     step.operands_mut().iter_mut().for_each(|value| *value = rename(*value));
     match &mut step.action {
-        Action::Load { vector, .. } | Action::Store { vector, .. } => *vector = copy,
+        Action::Load { copy: own, .. } | Action::Store { copy: own, .. } => *own = copy,
         Action::Read(variable) | Action::Write(variable) => {
             *variable += u32::from(copy) * block.variables;
         }

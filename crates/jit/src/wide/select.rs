@@ -7,34 +7,35 @@ use super::block::LastOperand::{self, Commutes, Memory, Register};
 use super::block::{Action, Block, Lanewise, Source, Step, Value};
 use super::codes::*;
 
-const SIGN: u64 = 1 << 63;
-
 /// Appends steps to a block.
 pub(super) struct Selector {
     pub width: Width,
     pub block: Block,
+    /// Whether the steps that it now appends have 32-bit lanes.
+    pub is_narrow: bool,
     constants: FxHashMap<u64, Value>,
 }
 
 #[allow(unreachable_patterns, reason = "a new operation is declined until it is added here")]
 impl Selector {
-    pub(super) fn new(width: Width, capacity: usize) -> Selector {
+    pub(super) fn new(width: Width, rows: usize, capacity: usize) -> Selector {
         let (steps, values) = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
-        let block = Block { steps, values, ..Block::default() };
-        Selector { width, block, constants: FxHashMap::default() }
+        let block = Block { steps, values, rows, ..Block::default() };
+        Selector { width, block, is_narrow: false, constants: FxHashMap::default() }
     }
 
     pub(super) fn step(&mut self, action: Action, class: Class, operands: &[Value]) -> Value {
         let result = self.block.add_value(class, Source::Step);
-        self.block.steps.push(Step::new(action, Some(result), operands));
+        self.block.steps.push(Step::new(action, Some(result), operands, self.is_narrow));
         result
     }
 
     pub(super) fn effect(&mut self, action: Action, operands: &[Value]) {
-        self.block.steps.push(Step::new(action, None, operands));
+        self.block.steps.push(Step::new(action, None, operands, self.is_narrow));
     }
 
     pub(super) fn constant(&mut self, word: u64) -> Value {
+        let word = if self.is_narrow { word << 32 | u64::from(word as u32) } else { word };
         let add = || self.block.add_value(Class::Vector, Source::Constant(word));
         *self.constants.entry(word).or_insert_with(add)
     }
@@ -68,15 +69,16 @@ impl Selector {
         self.step(action, Class::Vector, &[zero, index, in_range])
     }
 
-    fn plain(&self, codes: Codes, immediate: Option<u8>, last: LastOperand) -> Action {
+    pub(super) fn plain(&self, codes: Codes, immediate: Option<u8>, last: LastOperand) -> Action {
+        let codes = if self.is_narrow { narrowed(codes) } else { codes };
         Action::Plain { code: self.width.pick(codes), immediate, last }
     }
 
-    fn vector(&mut self, codes: Codes, last: LastOperand, a: Value, b: Value) -> Value {
+    pub(super) fn vector(&mut self, codes: Codes, last: LastOperand, a: Value, b: Value) -> Value {
         self.step(self.plain(codes, None, last), Class::Vector, &[a, b])
     }
 
-    fn with_constant(&mut self, codes: Codes, a: Value, word: u64) -> Value {
+    pub(super) fn with_constant(&mut self, codes: Codes, a: Value, word: u64) -> Value {
         let constant = self.constant(word);
         self.vector(codes, Memory, a, constant)
     }
@@ -91,11 +93,15 @@ impl Selector {
         self.step(Action::Lanewise(op), Class::Vector, operands)
     }
 
+    fn sign_bit(&self) -> u64 {
+        if self.is_narrow { 1 << 31 } else { 1 << 63 }
+    }
+
     pub(super) fn unary(&mut self, op: Unary, a: Value) -> Value {
         // Bit 3 of a rounding mode keeps the inexact flag down.
         match (op, self.width) {
-            (Unary::Neg, _) => self.with_constant(XOR, a, SIGN),
-            (Unary::Abs, _) => self.with_constant(AND, a, !SIGN),
+            (Unary::Neg, _) => self.with_constant(XOR, a, self.sign_bit()),
+            (Unary::Abs, _) => self.with_constant(AND, a, !self.sign_bit()),
             (Unary::Sqrt, _) => self.of_one(SQRT, None, a),
             (Unary::RoundEven, _) => self.of_one(ROUND, Some(8), a),
             (Unary::Floor, _) => self.of_one(ROUND, Some(9), a),
@@ -105,6 +111,7 @@ impl Selector {
                 self.step(self.plain(MASK_NOT, None, Register), Class::Mask, &[a])
             }
             (Unary::Not, _) => self.with_constant(XOR, a, u64::MAX),
+            (Unary::IntToFloat, _) if self.is_narrow => self.of_one(INT_TO_FLOAT, None, a),
             (Unary::IntToFloat, Width::Scalar) => self.lanewise(Lanewise::IntToFloat, &[a]),
             (Unary::IntToFloat, Width::Avx2) => self.int_to_float_by_halves(a),
             (Unary::IntToFloat, Width::Avx512) => self.of_one(INT_TO_FLOAT, None, a),
@@ -130,12 +137,18 @@ impl Selector {
         let codes = match shift {
             Shift::Left => SHIFT_LEFT,
             Shift::Right => SHIFT_RIGHT,
-            Shift::RightSigned if self.width == Width::Avx512 => SHIFT_RIGHT_SIGNED,
+            Shift::RightSigned if self.width == Width::Avx512 || self.is_narrow => {
+                SHIFT_RIGHT_SIGNED
+            }
+            Shift::RightSigned if places == 63 => {
+                let zero = self.constant(0);
+                return self.compare_ints(Comparison::Lt, a, zero);
+            }
             Shift::RightSigned => {
                 // Flipping the shifted sign bit and subtracting it spreads it upwards.
                 let shifted = self.shift(Shift::Right, a, places);
-                let flipped = self.with_constant(XOR, shifted, SIGN >> places);
-                return self.with_constant(INT_SUB, flipped, SIGN >> places);
+                let flipped = self.with_constant(XOR, shifted, self.sign_bit() >> places);
+                return self.with_constant(INT_SUB, flipped, self.sign_bit() >> places);
             }
         };
         self.step(self.plain(codes, Some(places), Register), Class::Vector, &[a])
@@ -182,12 +195,17 @@ impl Selector {
         match (op, self.width) {
             (Binary::Add, _) => self.vector(INT_ADD, Commutes, a, b),
             (Binary::Sub, _) => self.vector(INT_SUB, Memory, a, b),
+            (Binary::Mul, _) if self.is_narrow => self.vector(INT_MUL, Commutes, a, b),
+            (Binary::MulHigh, _) if self.is_narrow => self.narrow_high_product(a, b),
+            (Binary::Lesser, _) if self.is_narrow => self.vector(INT32_MIN, Commutes, a, b),
+            (Binary::Greater, _) if self.is_narrow => self.vector(INT32_MAX, Commutes, a, b),
             (Binary::Mul, Width::Scalar) => self.lanewise(Lanewise::Mul, &[a, b]),
             (Binary::Mul, Width::Avx2) => self.multiply_by_halves(a, b),
             (Binary::Mul, Width::Avx512) => self.vector(INT_MUL, Commutes, a, b),
             (Binary::Div, _) => self.lanewise(Lanewise::Div, &[a, b]),
             (Binary::Rem, _) => self.lanewise(Lanewise::Rem, &[a, b]),
-            (Binary::MulHigh, _) => self.lanewise(Lanewise::MulHigh, &[a, b]),
+            (Binary::MulHigh, Width::Scalar) => self.lanewise(Lanewise::MulHigh, &[a, b]),
+            (Binary::MulHigh, _) => self.high_product_by_halves(a, b),
             (Binary::Lesser | Binary::Greater, _) => {
                 let first = if op == Binary::Lesser { Comparison::Lt } else { Comparison::Gt };
                 let first = self.compare_ints(first, a, b);
@@ -203,13 +221,46 @@ impl Selector {
 
     fn multiply_by_halves(&mut self, a: Value, b: Value) -> Value {
         let [first, second] = [(a, b), (b, a)].map(|(upper, lower)| {
-            let upper = self.shift(Shift::Right, upper, 32);
+            let upper = self.upper_half(upper);
             self.vector(MUL_LOW_HALVES, Commutes, upper, lower)
         });
         let crossed = self.vector(INT_ADD, Commutes, first, second);
         let high = self.shift(Shift::Left, crossed, 32);
         let low = self.vector(MUL_LOW_HALVES, Commutes, a, b);
         self.vector(INT_ADD, Commutes, high, low)
+    }
+
+    /// Long multiplication of the unsigned words. A negative factor has then counted as 2^64 more.
+    fn high_product_by_halves(&mut self, a: Value, b: Value) -> Value {
+        let [a_high, b_high] = [a, b].map(|factor| self.upper_half(factor));
+        let [low, first, second, high] = [(a, b), (a_high, b), (a, b_high), (a_high, b_high)]
+            .map(|(x, y)| self.vector(MUL_LOW_HALVES, Commutes, x, y));
+        let carry = self.upper_half(low);
+        let first = self.vector(INT_ADD, Commutes, first, carry);
+        let middle = self.with_constant(AND, first, u32::MAX.into());
+        let second = self.vector(INT_ADD, Commutes, second, middle);
+        let [first, second] = [first, second].map(|sum| self.upper_half(sum));
+        let carries = self.vector(INT_ADD, Commutes, first, second);
+        let unsigned = self.vector(INT_ADD, Commutes, high, carries);
+        [(a, b), (b, a)].into_iter().fold(unsigned, |product, (factor, other)| {
+            let excess = match self.block.source(factor) {
+                Source::Constant(word) if word as i64 >= 0 => return product,
+                Source::Constant(_) => other,
+                _ => {
+                    let sign = self.shift(Shift::RightSigned, factor, 63);
+                    self.vector(AND, Commutes, sign, other)
+                }
+            };
+            self.vector(INT_SUB, Memory, product, excess)
+        })
+    }
+
+    /// The upper 32 bits of each word, moved to its low end.
+    pub(super) fn upper_half(&mut self, a: Value) -> Value {
+        match self.block.source(a) {
+            Source::Constant(word) => self.constant(word >> 32),
+            _ => self.shift(Shift::Right, a, 32),
+        }
     }
 
     pub(super) fn compare_ints(&mut self, op: Comparison, a: Value, b: Value) -> Value {

@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use exlift_ir::kernel::{
-    Binary, Builder, Callee, Comparison, Input, Kernel, Kind, Op, Shift, Unary, Val,
+    Binary, Builder, Callee, Column, Comparison, Input, Kernel, Kind, Op, Shift, Unary, Val,
 };
 use exlift_math::Function;
 
@@ -40,8 +40,10 @@ fn agrees(width: Width, target: Target) -> bool {
         // Only the first output streams, so both kinds of store are tried.
         let mut results = vec![0; ROWS * kernel.outputs().len()];
         let mut outputs: Vec<&mut [u64]> = results.chunks_mut(ROWS).collect();
+        let inputs: [&[u64]; 3] = [&floats, &ints, &uniform];
+        let targets = (&mut outputs[..], &[Column::WORDS; 2][..]);
         // SAFETY: these are the probe's columns, each `ROWS` long but for the uniform one.
-        unsafe { layout.run(&executable, &[&floats, &ints, &uniform], &mut outputs, ROWS, 1) };
+        unsafe { layout.run(&executable, inputs.as_ptr(), targets, ROWS, 1) };
         (0..ROWS).all(|row| outputs.iter().map(|column| &column[row]).eq(&expected[row % PERIOD]))
     })
 }

@@ -6,13 +6,11 @@ use smallvec::SmallVec;
 
 use super::allocate::Allocator;
 use super::assembler::{Label, Operand, at, emit};
-use super::block::{Action, LastOperand, Port, Step, Value};
+use super::block::{Action, Cells, LastOperand, Step, Value};
 use super::codes::*;
-use super::frame::{END, INPUTS, OUTPUTS, ROW, Word};
+use super::frame::{END, INPUTS, ROW, Word};
+use super::memory::Pinned;
 use crate::abi::{Callees, column_offset, length_offset};
-
-/// How far ahead of the loop the inputs of a long column are asked for: tuned on a Zen 3.
-const PREFETCH_BYTES: usize = 2048;
 
 /// How a block reaches the function's inputs and outputs.
 #[derive(Clone, Copy)]
@@ -24,15 +22,7 @@ pub(super) enum Access<'a> {
     /// As columns, whose addresses it looks up.
     Columns,
     /// As columns, some with their addresses in registers. A guard that fails jumps to `masked`.
-    Fast { pinned: &'a [(Port, Register)], masked: Label },
-}
-
-/// Where the address of a column is.
-pub(super) fn column_address(port: Port) -> MemoryOperand {
-    match port {
-        Port::Input(position) => at(INPUTS, column_offset(position as usize)),
-        Port::Output(position) => at(OUTPUTS, column_offset(position as usize)),
-    }
+    Fast { pinned: &'a [Pinned], masked: Label },
 }
 
 /// Writes one block.
@@ -44,6 +34,8 @@ pub(super) struct Writer<'a> {
     pub first_array: usize,
     /// The start and the end of each loop that is being written.
     pub loops: Vec<[Label; 2]>,
+    /// Whether the step being written has 32-bit lanes.
+    pub is_narrow: bool,
 }
 
 impl Writer<'_> {
@@ -52,6 +44,7 @@ impl Writer<'_> {
             if matches!(self.access, Access::Fast { .. }) {
                 self.values.share_constants();
             }
+            self.is_narrow = step.is_narrow;
             match step.result {
                 Some(result) => self.compute(step, result),
                 None => self.effect(step),
@@ -61,7 +54,16 @@ impl Writer<'_> {
     }
 
     pub(super) fn pick(&self, codes: Codes) -> Code {
-        self.values.width.pick(codes)
+        self.values.width.pick(if self.is_narrow { narrowed(codes) } else { codes })
+    }
+
+    fn cells(&self, number: u32) -> Cells {
+        self.values.block.cells[number as usize]
+    }
+
+    /// One bit for each lane of this step that stands for a row.
+    pub(super) fn all_lanes(&self) -> u32 {
+        (1 << if self.is_narrow { self.values.block.rows } else { self.values.width.lanes() }) - 1
     }
 
     fn compute(&mut self, step: &Step, result: Value) {
@@ -71,20 +73,22 @@ impl Writer<'_> {
                 self.plain(code, immediate, last, operands, result);
             }
             Action::Fma { negate_product, negate_addend } => {
-                let forms = FMA[usize::from(negate_product)][usize::from(negate_addend)];
+                let [product, addend] = [negate_product, negate_addend].map(usize::from);
+                let forms = if self.is_narrow {
+                    NARROW_FMA[2 * product + addend]
+                } else {
+                    FMA[product][addend]
+                };
                 self.fma(forms, operands, result);
             }
             Action::Blend => self.blend(operands, result),
-            Action::Load { port, vector } => self.load(port, vector, operands.first(), result),
-            Action::Broadcast(port) => {
-                emit!(
-                    self.values.assembler,
-                    Code::Mov_r64_rm64,
-                    Register::RAX,
-                    column_address(port)
-                );
-                self.read(BROADCAST, at(Register::RAX, 0), result);
+            Action::Resize { code, immediate, bytes } => {
+                self.resize(code, immediate, bytes, operands, result)
             }
+            Action::Load { cells, copy } => {
+                self.load(self.cells(cells), copy, operands.first(), result)
+            }
+            Action::Broadcast(cells) => self.broadcast(self.cells(cells), result),
             Action::Remaining => {
                 let word = self.values.frame.word(Word::First);
                 emit!(self.values.assembler, Code::Mov_r64_rm64, Register::RAX, END);
@@ -138,14 +142,27 @@ impl Writer<'_> {
             (Action::Store { .. }, Access::Returned) => {
                 emit!(self.values.assembler, self.pick(LOAD_REGISTER), Register::XMM0, operand);
             }
-            (Action::Store { port, vector }, _) => {
-                self.store(port, vector, operand, step.operands().get(1));
+            (Action::Store { cells, copy }, _) => {
+                self.store(self.cells(cells), copy, operand, step.operands().get(1));
             }
             (Action::Keep(slot), _) => self.values.store(slot, operand),
             (Action::Argument(position), _) => self.stage(1 + position, operand),
             (Action::Guard, Access::Fast { masked, .. }) => {
                 emit!(self.values.assembler, self.pick(MASK_BITS), Register::EAX, operand);
-                emit!(self.values.assembler, Code::Test_rm32_r32, Register::EAX, Register::EAX);
+                match self.is_narrow {
+                    true => emit!(
+                        self.values.assembler,
+                        Code::Test_rm32_imm32,
+                        Register::EAX,
+                        self.all_lanes()
+                    ),
+                    false => emit!(
+                        self.values.assembler,
+                        Code::Test_rm32_r32,
+                        Register::EAX,
+                        Register::EAX
+                    ),
+                }
                 self.values.assembler.jump(Code::Jne_rel32_64, masked);
             }
             (action, _) => unreachable!("{action:?} is out of place"),
@@ -222,6 +239,26 @@ impl Writer<'_> {
         self.values.assembler.push(code, &written);
     }
 
+    fn resize(
+        &mut self,
+        code: Code,
+        immediate: Option<u8>,
+        [to, from]: [u8; 2],
+        operands: &[Value],
+        result: Value,
+    ) {
+        let width = self.values.width;
+        let mut written: SmallVec<[Operand; 4]> = SmallVec::new();
+        written.push(Register::None.into());
+        for (position, &operand) in (1..).zip(operands) {
+            let bytes = if position == operands.len() { from } else { to };
+            written.push(width.part(self.values.in_register(operand), bytes).into());
+        }
+        written.extend(immediate.map(Operand::from));
+        written[0] = width.part(self.values.define(result), to).into();
+        self.values.assembler.push(code, &written);
+    }
+
     /// The instruction overwrites one operand: best one that is read last, else one being loaded.
     fn fma(&mut self, forms: [Codes; 3], operands: &[Value], result: Value) {
         let [form_132, form_213, form_231] = forms;
@@ -251,77 +288,6 @@ impl Writer<'_> {
             self.values.assembler.mask_last(mask, false);
         } else {
             emit!(self.values.assembler, code, target, if_false, if_true, mask);
-        }
-    }
-
-    /// The rows of a port. The operand may lean on `rax`.
-    fn rows(&mut self, port: Port, vector: u8) -> MemoryOperand {
-        let pinned = match (self.access, port) {
-            (Access::Fast { pinned, .. }, _) => pinned,
-            (Access::Columns, _) => &[],
-            (_, Port::Input(position)) => return at(Register::RDI, 8 * position as i32),
-            (_, Port::Output(position)) => return at(Register::RSI, 8 * position as i32),
-        };
-        let base = pinned.iter().find(|pin| pin.0 == port).map_or(Register::RAX, |pin| pin.1);
-        if base == Register::RAX {
-            emit!(self.values.assembler, Code::Mov_r64_rm64, base, column_address(port));
-        }
-        let offset = usize::from(vector) * self.values.width.bytes();
-        MemoryOperand { index: ROW, ..at(base, offset as i32) }
-    }
-
-    fn load(&mut self, port: Port, vector: u8, lanes: Option<&Value>, result: Value) {
-        let lanes = lanes.map(|&lanes| self.values.in_register(lanes));
-        let rows = self.rows(port, vector);
-        match lanes {
-            None => self.read(LOAD_ROWS, rows, result),
-            Some(lanes) if lanes.is_k() => {
-                self.read(LOAD_ROWS, rows, result);
-                self.values.assembler.mask_last(lanes, true);
-            }
-            Some(lanes) => {
-                let target = self.values.define(result);
-                emit!(
-                    self.values.assembler,
-                    Code::VEX_Vmaskmovpd_ymm_ymm_m256,
-                    target,
-                    lanes,
-                    rows
-                );
-            }
-        }
-    }
-
-    fn store(&mut self, port: Port, vector: u8, value: Register, lanes: Option<&Value>) {
-        let lanes = lanes.map(|&lanes| self.values.in_register(lanes));
-        let rows = self.rows(port, vector);
-        let (store, stream) = (self.pick(STORE_ROWS), self.pick(STREAM_ROWS));
-        let assembler = &mut *self.values.assembler;
-        match (lanes, self.access, port) {
-            (None, Access::Fast { pinned, .. }, Port::Output(position @ ..32)) => {
-                let streams = self.values.frame.word(Word::Streams);
-                emit!(assembler, Code::Test_rm32_imm32, streams, 1u32 << position);
-                assembler.enter_cold(Code::Jne_rel32_64);
-                emit!(assembler, stream, rows, value);
-                // The inputs of so long a column come from memory too.
-                let offset = usize::from(vector) * self.values.width.bytes();
-                let inputs = pinned.iter().filter(|pin| matches!(pin.0, Port::Input(_)));
-                for &(_, base) in inputs.filter(|_| position == 0 && offset.is_multiple_of(64)) {
-                    let ahead = at(base, (offset + PREFETCH_BYTES) as i32);
-                    emit!(assembler, Code::Prefetcht0_m8, MemoryOperand { index: ROW, ..ahead });
-                }
-                let resume = assembler.leave_cold();
-                emit!(assembler, store, rows, value);
-                assembler.bind(resume);
-            }
-            (None, ..) => emit!(assembler, store, rows, value),
-            (Some(lanes), ..) if lanes.is_k() => {
-                emit!(assembler, store, rows, value);
-                assembler.mask_last(lanes, false);
-            }
-            (Some(lanes), ..) => {
-                emit!(assembler, Code::VEX_Vmaskmovpd_m256_ymm_ymm, rows, lanes, value);
-            }
         }
     }
 }

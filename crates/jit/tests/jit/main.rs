@@ -6,5 +6,6 @@ mod loops;
 mod machine;
 #[cfg(target_os = "linux")]
 mod memory;
+mod narrow;
 mod random;
 mod tiering;

@@ -4,7 +4,7 @@ use std::fs::read_to_string;
 use std::process::Command;
 
 use exlift_ir::kernel::Kernel;
-use exlift_jit::{ColumnCode, Emitter, Error, FloatCode, Target};
+use exlift_jit::{ColumnCode, Emitter, Error, FloatCode, Policy, Target, Tiered};
 use exlift_math::Function;
 
 use crate::equality::{seeds, targets};
@@ -100,6 +100,42 @@ fn nothing_past_the_last_row_is_touched() {
             output.fill(0);
             code.run(&[&input[MOST - rows..]], &mut [&mut output[MOST - rows..]], rows);
             assert_eq!(output.iter().filter(|&&word| word == 1f64.to_bits()).count(), rows);
+        }
+    }
+}
+
+#[test]
+fn nothing_past_the_last_narrow_or_strided_row_is_touched() {
+    use exlift_ir::kernel::{Builder, Column, Element, Input, Kind};
+    const MOST: usize = 130;
+    let [input, output] =
+        [(); 2].map(|()| bytemuck::cast_slice_mut::<_, u8>(words_before_a_wall(3 * MOST)));
+    input.fill(1);
+    for element in [Element::UInt8, Element::Int16, Element::Int32, Element::Int64] {
+        let plain = Column::of(element);
+        for column in [
+            plain,
+            plain.with_fields(2),
+            plain.with_stride(2 * element.size()),
+            plain.with_fields(3),
+        ] {
+            let mut builder = Builder::default();
+            let fields = (0..column.fields())
+                .map(|_| builder.input(Input { kind: Kind::Int, uniform: false }));
+            let fields = Vec::from_iter(fields);
+            let copy = builder.finish(&fields).with_columns(&[column], &[column]);
+            for target in targets() {
+                let tiered = Tiered::new(copy.clone(), Policy::Eager(target));
+                for rows in (0..20).chain([96, MOST]) {
+                    output.fill(0);
+                    let start = input.len() - column.span(rows);
+                    tiered.run_bytes(&[&input[start..]], &mut [&mut output[start..]], rows, 0);
+                    assert_eq!(
+                        output.iter().filter(|&&byte| byte == 1).count(),
+                        rows * column.row_bytes()
+                    );
+                }
+            }
         }
     }
 }

@@ -16,7 +16,12 @@ pub(crate) fn word(rng: &mut Rng, kind: Kind) -> u64 {
     let floats = [0.0, 0.5, 1.0, 2.5, 5e-324, 1e-310, 710.0, 1e22, TWO_63, f64::MAX, f64::INFINITY];
     let ints = [0, 1, -1, 2, i64::MIN, i64::MAX, 1 << 32, (1 << 53) + 1, -(1 << 53) - 3];
     let sign = if rng.bool() { 1.0 } else { -1.0 };
+    let singles = [1e-45, 1e-40, 88.5, 104.0, 16777216.0, f32::MAX];
     match (kind, rng.u8(..10)) {
+        (Kind::Float32, 0) => (sign as f32 * pick(rng, &singles)).to_bits().into(),
+        (Kind::Float32, _) => Unary::NarrowFloat.eval(word(rng, Kind::Float)),
+        (Kind::Int32, 0) => pick(rng, &[i32::MIN, i32::MAX, 65535, 128]) as u64,
+        (Kind::Int32, _) => Unary::NarrowInt.eval(word(rng, Kind::Int)),
         (Kind::Bool, _) => rng.bool().into(),
         (Kind::Int, ..3) => pick(rng, &ints) as u64,
         (Kind::Int, ..6) => rng.i64(-100..100) as u64,
@@ -28,7 +33,7 @@ pub(crate) fn word(rng: &mut Rng, kind: Kind) -> u64 {
     }
 }
 
-fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
+pub(crate) fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
     choices[rng.usize(..choices.len())]
 }
 
@@ -44,7 +49,7 @@ pub(crate) fn kernel(rng: &mut Rng, steps: usize, floats_only: bool) -> Kernel {
     let has_calls = growth.rng.bool();
     let mut made = Vec::new();
     for _ in 0..steps {
-        let op = growth.op(has_calls);
+        let op = growth.op(has_calls, [Kind::Float, Kind::Int]);
         let val = growth.builder.push(op);
         growth.values[growth.builder.kind(val) as usize].push(val);
         made.push(val);
@@ -57,6 +62,40 @@ pub(crate) fn kernel(rng: &mut Rng, steps: usize, floats_only: bool) -> Kernel {
     let kind = pick(growth.rng, &KINDS);
     made.push(growth.operand(kind));
     growth.builder.finish(&made)
+}
+
+/// A kernel of about `steps` operations, of which this share has 32 bits. Its inputs and outputs
+/// have 64 bits, as a lifted program's do, and no output is NaN.
+pub(crate) fn narrow_kernel(
+    rng: &mut Rng,
+    steps: usize,
+    share: f64,
+    inputs: &[Input],
+    outputs: usize,
+) -> Kernel {
+    let mut growth = Growth { rng, builder: Builder::default(), values: Default::default() };
+    let add = |growth: &mut Growth, val| {
+        for val in [growth.builder.narrowed(val), growth.builder.widened(val)] {
+            growth.values[growth.builder.kind(val) as usize].push(val);
+        }
+    };
+    let mut made = Vec::from_iter(inputs.iter().map(|&input| growth.builder.input(input)));
+    made.iter().for_each(|&input| add(&mut growth, input));
+    let has_calls = growth.rng.u8(..3) == 0;
+    for _ in 0..steps {
+        let is_narrow = growth.rng.f64() < share;
+        let kinds = if is_narrow { [Kind::Float32, Kind::Int32] } else { [Kind::Float, Kind::Int] };
+        let op = growth.op(has_calls, kinds);
+        made.push(growth.builder.push(op));
+        add(&mut growth, made[made.len() - 1]);
+    }
+    let outputs = (0..outputs).map(|_| {
+        let val = made[growth.rng.usize(made.len() / 2..made.len())];
+        let val = if growth.builder.kind(val).is_float() { growth.number(val) } else { val };
+        growth.builder.widened(val)
+    });
+    let outputs = Vec::from_iter(outputs);
+    growth.builder.finish(&outputs)
 }
 
 /// The kernel of `inputs` floats that `body` describes.
@@ -92,7 +131,7 @@ pub(crate) fn branches(
 struct Growth<'a> {
     rng: &'a mut Rng,
     builder: Builder,
-    values: [Vec<Val>; 3],
+    values: [Vec<Val>; 5],
 }
 
 impl Growth<'_> {
@@ -108,11 +147,11 @@ impl Growth<'_> {
     /// Which NaN comes out is not defined, so its bits and its sign must not be looked at.
     fn number(&mut self, x: Val) -> Val {
         let is_number = self.builder.compare(Comparison::Eq, x, x);
-        let other = self.builder.float(-3.0);
+        let other = self.builder.float_like(x, -3.0);
         self.builder.select(is_number, x, other)
     }
 
-    fn op(&mut self, has_calls: bool) -> Op {
+    fn op(&mut self, has_calls: bool, [float, int]: [Kind; 2]) -> Op {
         use {Binary::*, Comparison::*, Unary::*};
         extern "C" fn halve(x: f64) -> f64 {
             x / 2.0
@@ -120,8 +159,8 @@ impl Growth<'_> {
         extern "C" fn subtract(x: f64, y: f64) -> f64 {
             x - y
         }
-        let [x, y, z] = [(); 3].map(|()| self.operand(Kind::Float));
-        let [i, j] = [(); 2].map(|()| self.operand(Kind::Int));
+        let [x, y, z] = [(); 3].map(|()| self.operand(float));
+        let [i, j] = [(); 2].map(|()| self.operand(int));
         let [p, q, r] = [(); 3].map(|()| self.operand(Kind::Bool));
         let rng = &mut *self.rng;
         let comparison = Compare(pick(rng, &[Eq, Ne, Lt, Le, Gt, Ge]));
@@ -137,11 +176,12 @@ impl Growth<'_> {
             13 => Op::Binary(comparison, x, y),
             14 => Op::Binary(comparison, i, j),
             15 => Op::Unary(pick(rng, &[IntToFloat, IntToFloat, FromBits]), i),
+            16 | 26 if float.is_narrow() => Op::Binary(pick(rng, &[Div, Rem]), i, j),
             16 => Op::Unary(FloatToInt, x),
             17 => Op::Unary(ToBits, self.number(x)),
             18 => {
                 let shift = pick(rng, &[Shift::Left, Shift::Right, Shift::RightSigned]);
-                Op::Shift(shift, i, rng.u8(..64))
+                Op::Shift(shift, i, rng.u8(..int.bits()))
             }
             19..22 => Op::Fma(x, y, z),
             22..24 => {

@@ -3,6 +3,7 @@
 mod arguments;
 mod exact;
 mod reference;
+mod singles;
 mod wide;
 
 use std::f64::consts::FRAC_PI_2;

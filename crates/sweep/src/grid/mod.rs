@@ -254,7 +254,7 @@ fn fill<'a>(
     let variable = &design.variables()[variable];
     factors[variable.factor].spread(start, out, |first, run| match kind {
         Kind::Float => design.floats_at(variable, first, bytemuck::cast_slice_mut(run)),
-        Kind::Int | Kind::Bool => design.ints_at(variable, first, bytemuck::cast_slice_mut(run)),
+        _ => design.ints_at(variable, first, bytemuck::cast_slice_mut(run)),
     });
     out
 }

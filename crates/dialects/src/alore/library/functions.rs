@@ -211,7 +211,7 @@ fn lift_to_int(lifter: &mut Lifter, vals: &[Val]) -> Option<Val> {
     match lifter.kind(vals[0]) {
         Kind::Int => Some(vals[0]),
         Kind::Float => Some(lifter.whole_to_int(vals[0])),
-        Kind::Bool => None,
+        _ => None,
     }
 }
 

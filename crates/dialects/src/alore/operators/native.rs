@@ -108,7 +108,7 @@ pub(super) fn negate(lifter: &mut Lifter, val: Val) -> Option<Val> {
     match lifter.kind(val) {
         Kind::Float => Some(lifter.unary(Unary::Neg, val)),
         Kind::Int => Some(lifter.checked(Binary::Sub, zero, val)),
-        Kind::Bool => None,
+        _ => None,
     }
 }
 

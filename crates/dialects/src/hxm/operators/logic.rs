@@ -77,7 +77,7 @@ fn truth(value: &Value) -> Result<bool> {
 pub(super) fn lift_truth(lifter: &mut Lifter, val: Val) -> Option<Val> {
     match lifter.kind(val) {
         Kind::Bool => Some(val),
-        Kind::Float => None,
+        Kind::Float | Kind::Float32 | Kind::Int32 => None,
         Kind::Int => {
             let [zero, one] =
                 [0, 1].map(|constant| lifter.compare_to(Comparison::Eq, val, constant));
