@@ -58,6 +58,8 @@ def _split(column: Any) -> tuple[Array, Array | None]:
     if isinstance(column, np.ma.MaskedArray):
         return column.data, np.ma.getmaskarray(column)
     pandas = sys.modules.get("pandas")
+    if pandas and isinstance(column, pandas.DataFrame):
+        column = column.to_numpy()
     has_numpy_type = isinstance(getattr(column, "dtype", None), np.dtype)
     if pandas and isinstance(column, pandas.Series | pandas.Index) and not has_numpy_type:
         column = column.array

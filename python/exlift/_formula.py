@@ -22,7 +22,8 @@ class Formula(_native.Formula):
     """A formula made by `compile`. Any number of threads may call it.
 
     Call it with a number or a column for each input, by position or by name. Columns broadcast
-    as numpy's do, and give an array, or fill `out=`.
+    as numpy's do, and give an array, or fill `out=`. With `keep_labels=True`, the result has the
+    labels of pandas or xarray inputs.
     """
 
     __module__ = "exlift"

@@ -53,3 +53,25 @@ def test_xarray_matches_dimensions_by_name():
 def test_labels_that_do_not_fit(a, b, words):
     with pytest.raises(exlift.UsageError, match=words):
         labelled("a + b", a=a, b=b)
+
+
+def test_compiled_formulas():
+    f = exlift.compile("(a == nil ? 0 : a) + b")
+    a = FRAME.a.astype("Float64").mask(FRAME.a > 2)
+    assert_series_equal(f(a, b=FRAME.b, keep_labels=True), FRAME.b.rename(None) + [1, 2, 0])
+    assert_identical(f(FIELD, DEPTH, keep_labels=True), FIELD + DEPTH)
+    assert f(1, 2, keep_labels=True) == 3 and type(f(FRAME.a, 1, keep_labels=False)) is np.ndarray
+    assert exlift.compile("keep_labels + 1")(keep_labels=2) == 3
+
+
+def test_array_inputs_lists_and_several_outputs():
+    source = "total = v[0] + v[v_last]; pair = {k, total};"
+    options = {"shapes": {"v": None}, "constants": {"v_last": 1}, "outputs": ["total", "pair"]}
+    f = exlift.compile(source, ["v", "k"], **options)
+    total, pair = f(FRAME, 9, keep_labels=True)
+    assert_series_equal(total, FRAME.sum(axis=1))
+    assert_frame_equal(pair, pd.DataFrame({0: 9.0, 1: total}))
+    total, pair = f(FIELD, DEPTH, keep_labels=True)
+    assert_identical(total, FIELD[:, :2].sum("x") + 0 * DEPTH)
+    assert pair.dims == ("t", "z", "dim_2") and pair.sel(t=2, z=20).values.tolist() == [2, 7]
+    assert f(FRAME.a, 9, keep_labels=True)[0] == 3

@@ -16,6 +16,7 @@ use smallvec::SmallVec;
 use crate::arrays::{self, Array, Operand};
 use crate::engine::choose;
 use crate::errors::{self, Raise};
+use crate::labels::Labels;
 use crate::scopes::{Scopes, as_identifier};
 use crate::stages::{Stages, Target, Values, scalar};
 
@@ -183,26 +184,17 @@ impl Expression {
     fn run_with_labels<'py>(
         &self,
         py: Python<'py>,
-        values: Values<'py>,
+        mut values: Values<'py>,
         target: Target<'_, 'py>,
     ) -> PyResult<Object<'py>> {
-        let labelled = (self.parsed.names(), values.objects.into_vec());
-        let (labels, arranged): (Option<Object>, Vec<Object>) =
-            py.import("exlift._labels")?.call_method1("detach", labelled)?.extract()?;
-        let mut values = Values { objects: arranged.into(), ..Values::default() };
+        let labels = Labels::detach(py, self.parsed.names(), Vec::new(), &mut values.objects)?;
         let stages = self.bind(py, &mut values, target.casting)?;
         let result = values.run(py, &stages, target)?;
         let removed_axis = |stage: &Stage<array::TypedExpression>| match stage {
             Stage::Elements(typed) => typed.reduction().filter(|it| !it.keeps_axes)?.axis,
             Stage::Strings(_) => None,
         };
-        match labels {
-            Some(labels) => labels.call_method1(
-                "attach",
-                (result, Vec::from_iter(stages.iter().filter_map(removed_axis))),
-            ),
-            None => Ok(result),
-        }
+        labels.attach(result, stages.iter().filter_map(removed_axis).collect())
     }
 
     fn cached<'py>(text: &Bound<'py, PyString>) -> PyResult<Bound<'py, Expression>> {

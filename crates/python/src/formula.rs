@@ -16,6 +16,7 @@ use crate::arrays::{self, Array, Loop, Operand, RowCost};
 use crate::engine::Settings;
 use crate::errors::Raise;
 use crate::interrupt::is_interrupted;
+use crate::labels::Labels;
 use crate::missing::WithMissing;
 use crate::scopes::as_identifier;
 use crate::shaped::{Declarations, Shaped};
@@ -25,6 +26,13 @@ const CASTING: NPY_CASTING = NPY_CASTING::NPY_SAME_KIND_CASTING;
 const NAMES_SHOWN: usize = 12;
 
 type Arguments<'py> = SmallVec<[Bound<'py, PyAny>; 8]>;
+
+/// The keywords of a call that are no inputs.
+#[derive(Default)]
+struct Options<'py> {
+    out: Option<Bound<'py, PyAny>>,
+    keeps_labels: bool,
+}
 
 #[pyclass(frozen, subclass, module = "exlift._native")]
 pub(crate) struct Formula(Evaluator);
@@ -95,10 +103,10 @@ impl Formula {
                 return floats.call(py, &point);
             }
         }
-        let (arguments, out) = self.bind(positional, named)?;
+        let (arguments, options) = self.bind(positional, named)?;
         match arguments.iter().map(number).collect::<Option<SmallVec<[f64; 8]>>>() {
-            Some(point) if out.is_none() => floats.call(py, &point),
-            _ => floats.map(py, arguments, out),
+            Some(point) if options.out.is_none() => floats.call(py, &point),
+            _ => self.map(py, arguments, options),
         }
     }
 
@@ -194,16 +202,38 @@ impl Formula {
         {
             return Ok(results);
         }
-        let (arguments, out) = self.bind(positional, named)?;
-        shaped.map(positional.py(), &arguments, out)
+        let (arguments, options) = self.bind(positional, named)?;
+        self.map(positional.py(), arguments, options)
     }
 
-    /// The arguments in the order of the inputs, and `out`.
+    #[inline]
+    fn map<'py>(
+        &self,
+        py: Python<'py>,
+        mut arguments: Arguments<'py>,
+        Options { out, keeps_labels }: Options<'py>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let mut labels = Labels::default();
+        if keeps_labels {
+            let own_axes = (0..arguments.len()).map(|at| match &self.0 {
+                Evaluator::Shaped(shaped) => shaped.function.input(at).1.len(),
+                _ => 0,
+            });
+            labels = Labels::detach(py, self.names(), own_axes.collect(), &mut arguments)?;
+        }
+        let result = match &self.0 {
+            Evaluator::Floats(floats) => floats.map(py, arguments, out),
+            Evaluator::Shaped(shaped) => shaped.map(py, &arguments, out),
+        };
+        labels.attach(result?, Vec::new())
+    }
+
+    /// The arguments in the order of the inputs, and the other keywords.
     fn bind<'py>(
         &self,
         positional: &Bound<'py, PyTuple>,
         named: Option<&Bound<'py, PyDict>>,
-    ) -> PyResult<(Arguments<'py>, Option<Bound<'py, PyAny>>)> {
+    ) -> PyResult<(Arguments<'py>, Options<'py>)> {
         let names = self.names();
         let refusal = |problem: String| {
             let shown = names[..names.len().min(NAMES_SHOWN)].join(", ");
@@ -217,11 +247,12 @@ impl Formula {
             && let Some(named) = named.filter(|named| named.len() == 1)
             && let Some(out) = named.get_item(intern!(positional.py(), "out"))?
         {
-            return Ok((positional.iter().collect(), Some(out).filter(|out| !out.is_none())));
+            let out = Some(out).filter(|out| !out.is_none());
+            return Ok((positional.iter().collect(), Options { out, keeps_labels: false }));
         }
         let mut slots: SmallVec<[_; 8]> = smallvec![None; names.len()];
         slots.iter_mut().zip(positional).for_each(|(slot, argument)| *slot = Some(argument));
-        let mut out = None;
+        let mut options = Options::default();
         for (key, value) in named.into_iter().flatten() {
             let key: &str = key.extract()?;
             let is_spelled_so = |name: &String| {
@@ -232,7 +263,8 @@ impl Formula {
             let equivalent = || names.iter().position(|it| !it.is_ascii() && is_spelled_so(it));
             match exact.or_else(equivalent) {
                 Some(position) if slots[position].is_none() => slots[position] = Some(value),
-                _ if key == "out" => out = Some(value).filter(|out| !out.is_none()),
+                _ if key == "out" => options.out = Some(value).filter(|out| !out.is_none()),
+                _ if key == "keep_labels" => options.keeps_labels = value.is_truthy()?,
                 Some(_) => return Err(refusal(format!("`{key}` came twice"))),
                 None => return Err(refusal(format!("`{key}` came"))),
             }
@@ -240,7 +272,7 @@ impl Formula {
         let filled = slots.into_iter().zip(names);
         let filled =
             filled.map(|(slot, name)| slot.ok_or_else(|| refusal(format!("`{name}` is missing"))));
-        Ok((filled.collect::<PyResult<_>>()?, out))
+        Ok((filled.collect::<PyResult<_>>()?, options))
     }
 }
 

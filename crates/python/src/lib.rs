@@ -7,6 +7,7 @@ mod errors;
 mod evaluate;
 mod formula;
 mod interrupt;
+mod labels;
 mod missing;
 mod model;
 mod scopes;
