@@ -31,6 +31,27 @@ pub struct Explanation {
     not_whole: Option<String>,
 }
 
+impl Explanation {
+    /// The report on a kernel that comes from no program, or on why it is not there yet.
+    pub(crate) fn of_kernel(kernel: Result<&Tiered, &str>) -> Explanation {
+        let code = kernel
+            .map_err(String::from)
+            .and_then(|it| it.column_code().map_err(ToString::to_string));
+        let (emitter, not_compiled) = (code.as_ref().ok().map(|code| code.emitter()), code.err());
+        let (inputs, outputs, native_parts, interpreted, not_whole) = Default::default();
+        Explanation {
+            inputs,
+            outputs,
+            whole: true,
+            native_parts,
+            interpreted,
+            emitter,
+            not_compiled,
+            not_whole,
+        }
+    }
+}
+
 impl Prepared {
     /// Lifts and compiles the program, and reports on it.
     pub fn explain(&self) -> Explanation {

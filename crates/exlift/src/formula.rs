@@ -220,11 +220,16 @@ impl Formula {
         &self.0.prepared
     }
 
+    /// The same formula as a [`Function`], which has Jacobians, Hessians and sums over rows.
+    pub fn as_function(&self) -> Function {
+        let inputs = vec![Port { kind: Kind::Float, shape: Vec::new() }; self.input_names().len()];
+        Function::new(inputs, self.0.prepared.clone())
+    }
+
     /// The same formula as a [`Function`], if its value is a list, which a formula cannot give.
     pub fn as_list_function(&self) -> Option<Function> {
         let prepared = Some(&self.0.prepared).filter(|it| it.may_give_list())?;
-        let inputs = vec![Port { kind: Kind::Float, shape: Vec::new() }; self.input_names().len()];
-        let function = Function::new(inputs, prepared.clone());
+        let function = self.as_function();
         match function.outputs() {
             Some(outputs) => !outputs[0].1.is_empty(),
             None => prepared.surely_gives_map(),

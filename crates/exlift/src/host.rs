@@ -38,6 +38,14 @@ impl HostFunction {
         self
     }
 
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(crate) fn arity(&self) -> usize {
+        self.arity
+    }
+
     /// What native code calls. A panic gives NaN there.
     pub(crate) fn callee(&self) -> Callee {
         let function = self.function.clone();

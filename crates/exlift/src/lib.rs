@@ -20,12 +20,14 @@
 
 pub mod array;
 mod checks;
+mod derivative;
 mod engine;
 mod error;
 mod explain;
 mod formula;
 mod function;
 mod gradient;
+pub mod graph;
 mod host;
 mod inference;
 #[doc(hidden)]
@@ -41,6 +43,7 @@ mod texts;
 mod value;
 mod warning;
 
+pub use derivative::{SparseFunction, SparseMatrix};
 pub use engine::{Cancellation, Engine};
 pub use error::{Error, ErrorKind, Result};
 pub use exlift_ir::infer::{Mismatch, Type};

@@ -31,6 +31,7 @@ mod solution;
 pub mod solving;
 mod state;
 mod types;
+mod unrolled;
 mod variables;
 
 pub use build::Binding;

@@ -172,7 +172,7 @@ impl Shaped {
     }
 
     fn run(&self, py: Python<'_>, call: &Call, targets: &[(Array, Dtype)]) -> PyResult<()> {
-        let cost = match self.function.program().has_effects() {
+        let cost = match self.function.runs_in_order() {
             true => RowCost::Ordered,
             false => call.cost().map_or(RowCost::Unbounded, RowCost::Bounded),
         };

@@ -12,10 +12,11 @@ use smallvec::{SmallVec, smallvec};
 
 use super::arrays::{holds, width};
 use super::columns::{is_word, kind_of, read, widens, words, write};
+use super::origin::{Fallback, NoKernel};
 use super::{Array, ArrayView, Feed, Function, Native, Port, show_shape, size};
 use crate::array::Dtype;
 use crate::parallel::{cut, for_each_part, num_threads, threads_for};
-use crate::prepared::{Interpreter, Numbers, from_word};
+use crate::prepared::{Numbers, check_input_count, from_word};
 use crate::{Error, ErrorKind, Result, Value};
 
 /// The words of all columns of a block, which should stay in the cache together.
@@ -152,8 +153,8 @@ fn broadcast(names: &[String], arguments: &[Argument]) -> Result<Shape> {
 
 impl<'a> Call<'a> {
     pub(super) fn new(function: &'a Function, arrays: &[ArrayView<'a>]) -> Result<Call<'a>> {
-        let (prepared, names) = (&function.0.prepared, function.input_names());
-        prepared.check_input_count(arrays.len())?;
+        let names = function.input_names();
+        check_input_count(names, arrays.len())?;
         let arguments = names.iter().zip(&function.0.inputs).zip(arrays);
         let arguments = arguments.map(|((name, port), &array)| Argument::new(name, port, array));
         let arguments = arguments.collect::<Result<SmallVec<_>>>()?;
@@ -161,16 +162,20 @@ impl<'a> Call<'a> {
         let native = function.native_for(arguments.iter().map(|argument| argument.item));
         let outputs = match (function.native(), &native) {
             (Ok(native), _) => Cow::Borrowed(&native.outputs[..]),
-            (_, Some(native)) => Cow::Owned(native.outputs.clone()),
-            _ => prepared.inferred_kinds().map(|kind| (kind, Vec::new())).collect(),
+            (_, Ok(native)) => Cow::Owned(native.outputs.clone()),
+            (_, Err(NoKernel::Failed(error))) => return Err(error.clone()),
+            _ => {
+                let kinds = function.prepared().into_iter().flat_map(|it| it.inferred_kinds());
+                kinds.map(|kind| (kind, Vec::new())).collect()
+            }
         };
         let mut call = Call { function, arguments, shape, outputs, kernel: None, first_row: None };
         match native {
-            Some(native) => call.kernel = function.runs_kernels().then(|| call.running(native)),
-            None if call.rows() == 0 => {}
-            None => {
+            Ok(native) => call.kernel = function.runs_kernels().then(|| call.running(native)),
+            Err(_) if call.rows() == 0 => {}
+            Err(_) => {
                 let _floats = DefaultFloats::enter();
-                let results = call.interpret(&mut prepared.interpreter(), 0)?;
+                let results = call.interpret(&mut function.fallback(), 0)?;
                 let outputs = call.outputs.to_mut().iter_mut().zip(&results);
                 outputs.for_each(|(output, result)| output.1.clone_from(&result.shape));
                 call.first_row = Some(results);
@@ -191,7 +196,7 @@ impl<'a> Call<'a> {
             Feed::Length { .. } => true,
         });
         let is_uniform: SmallVec<[bool; 32]> = is_uniform.collect();
-        let tiered = native.version(&is_uniform, self.function.0.prepared.backend().into());
+        let tiered = native.version(&is_uniform, self.function.engine().settings.backend.into());
         // All rows count at once, so that the first blocks are not interpreted in vain.
         tiered.columns_for(self.rows());
         Running { native, tiered, tables }
@@ -221,7 +226,22 @@ impl<'a> Call<'a> {
 
     /// See [`Prepared::cost`](crate::Prepared::cost).
     pub fn cost(&self) -> Option<usize> {
-        self.kernel.as_ref().filter(|it| !it.native.may_bail()).map(|it| it.tiered.cost())
+        self.kernel.as_ref().filter(|it| it.native.is_total()).map(|it| it.tiered.cost())
+    }
+
+    /// The operations that a row is likely to take.
+    pub(super) fn work(&self) -> usize {
+        self.kernel.as_ref().map_or(INTERPRETED_COST, |kernel| kernel.tiered.cost())
+    }
+
+    /// Makes each element a result of its own, if no row needs the interpreter. Tells whether it has.
+    pub(super) fn split_results(&mut self) -> bool {
+        if self.cost().is_some() {
+            let elements =
+                |(kind, shape): &(Kind, Vec<usize>)| vec![(*kind, Vec::new()); size(shape)];
+            self.outputs = self.outputs.iter().flat_map(elements).collect();
+        }
+        self.cost().is_some()
     }
 
     pub(super) fn run_all(&self) -> Result<Vec<Array>> {
@@ -229,10 +249,8 @@ impl<'a> Call<'a> {
             self.outputs().map(|(dtype, own)| Array::zeros(dtype, [&self.shape, own].concat()));
         let too_large = || Error::new(ErrorKind::Limit, "there is no memory for the results");
         let mut results = results.collect::<Option<Vec<_>>>().ok_or_else(too_large)?;
-        let (program, rows) = (self.function.program(), self.rows());
-        let cost = self.kernel.as_ref().map_or(INTERPRETED_COST, |kernel| kernel.tiered.cost());
-        // The host's functions with effects see the rows in order.
-        let most = if program.has_effects() { Some(1) } else { program.engine().threads };
+        let (function, rows, cost) = (self.function, self.rows(), self.work());
+        let most = if function.runs_in_order() { Some(1) } else { function.engine().threads };
         let threads = threads_for(rows.saturating_mul(cost), most.unwrap_or_else(num_threads));
         let mut rest = Vec::from_iter(results.iter_mut().map(|it| (it.dtype(), it.bytes_mut())));
         let parts = cut(0..rows, cost, threads, LONGEST_PART).map(|part| {
@@ -264,21 +282,22 @@ impl<'a> Call<'a> {
         {
             return Err(Error::usage("the targets do not fit the rows and the results"));
         }
-        self.function.program().engine().check_cancelled()?;
+        self.function.engine().check_cancelled()?;
         let _floats = DefaultFloats::enter();
         match &self.kernel {
             _ if rows.is_empty() => Ok(()),
-            Some(kernel) => self.run_kernel(kernel, rows, targets),
+            Some(kernel) => self.run_kernel(kernel, rows.clone(), rows.start, targets),
             None => self.interpret_into(rows.clone(), rows.start, targets),
         }
     }
 
     /// Runs a block of rows at a time. A column that the kernel can use as it is stays in place,
-    /// and the others go through scratch memory.
+    /// and the others go through scratch memory. The targets start at the row `first`.
     fn run_kernel(
         &self,
         kernel: &Running,
         rows: Range<usize>,
+        first: usize,
         targets: &mut [Target],
     ) -> Result<()> {
         let Running { native, tiered, tables } = kernel;
@@ -293,7 +312,7 @@ impl<'a> Call<'a> {
             |(kind, shape): &(Kind, Vec<usize>), dtype| size(shape) == 1 && is_word(*kind, dtype);
         let may_bail = native.may_bail();
         for start in rows.clone().step_by(block) {
-            let (part, done) = (start..rows.end.min(start + block), start - rows.start);
+            let (part, done) = (start..rows.end.min(start + block), start - first);
             let mut columns = SmallVec::<[&[u64]; 16]>::new();
             for ((feed, input), scratch) in
                 native.feeds.iter().zip(inputs).zip(input_scratch.chunks_mut(block))
@@ -348,10 +367,14 @@ impl<'a> Call<'a> {
                 && undecided.is_empty()
                 && flags.iter().fold(0, |any, flag| any | flag) != 0
             {
-                undecided.extend(part.zip(flags).filter(|it| *it.1 != 0).map(|it| it.0));
+                undecided.extend(part.clone().zip(flags).filter(|it| *it.1 != 0).map(|it| it.0));
             }
-            if !undecided.is_empty() {
-                self.interpret_into(undecided.into_iter(), rows.start, targets)?;
+            match &native.careful {
+                _ if undecided.is_empty() => {}
+                Some(careful) => {
+                    self.run_kernel(&self.running(careful.clone()), part, first, targets)?
+                }
+                None => self.interpret_into(undecided.into_iter(), first, targets)?,
             }
         }
         Ok(())
@@ -383,11 +406,12 @@ impl<'a> Call<'a> {
         column
     }
 
-    fn interpret(&self, interpreter: &mut Interpreter, row: usize) -> Result<Vec<Numbers>> {
+    fn interpret(&self, interpreter: &mut Fallback, row: usize) -> Result<Vec<Numbers>> {
         let inputs = self.arguments.iter().flat_map(|argument| {
             argument.items(&self.shape, row..row + 1).map(|item| argument.value(item))
         });
-        interpreter.numbers(inputs).map_err(|error| error.in_row(self.numbered(row)))
+        let usual = self.outputs.iter().map(|output| &output.1[..]);
+        interpreter.numbers(inputs, usual).map_err(|error| error.in_row(self.numbered(row)))
     }
 
     /// A row as an error names it. A call on single items has no rows to tell apart.
@@ -402,7 +426,7 @@ impl<'a> Call<'a> {
         first: usize,
         targets: &mut [Target],
     ) -> Result<()> {
-        let mut interpreter = self.function.0.prepared.interpreter();
+        let mut interpreter = self.function.fallback();
         for row in rows {
             let results = match &self.first_row {
                 Some(results) if row == 0 => results.clone(),
@@ -417,6 +441,29 @@ impl<'a> Call<'a> {
             }
         }
         Ok(())
+    }
+}
+
+impl Function {
+    /// The shapes of arguments that make one row, and the words of all their elements.
+    pub(crate) fn one_row(&self, arrays: &[ArrayView]) -> Result<(Vec<Port>, Vec<u64>)> {
+        check_input_count(self.input_names(), arrays.len())?;
+        let (mut ports, mut words) = (Vec::new(), Vec::new());
+        for ((name, port), &array) in self.input_names().iter().zip(self.ports()).zip(arrays) {
+            let argument = Argument::new(name, port, array)?;
+            if !argument.is_shared() {
+                let (name, rows) = (excerpt(name), size(argument.leading));
+                return Err(Error::usage(format!(
+                    "this is for one point, but `{name}` has {rows} rows"
+                )));
+            }
+            ports.push(Port {
+                kind: port.kind,
+                shape: argument.item.iter().copied().map(Some).collect(),
+            });
+            words.extend_from_slice(&argument.table());
+        }
+        Ok((ports, words))
     }
 }
 

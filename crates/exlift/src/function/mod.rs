@@ -4,18 +4,22 @@ mod arrays;
 mod call;
 mod columns;
 mod native;
+mod origin;
+mod sum;
 
 use std::fmt;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use exlift_ir::kernel::Kind;
-use exlift_ir::lift::Declined;
 use exlift_jit::Compiling;
 
 pub use arrays::{Array, ArrayView, Element};
 pub use call::Call;
-pub(crate) use native::{Feed, Native, Port};
+pub(crate) use native::{Feed, Native, Port, SHORT_ARRAY};
+pub(crate) use origin::Recorded;
+use origin::{NoKernel, Origin};
 
+use crate::derivative::Derivatives;
 use crate::{Error, Explanation, Prepared, Program, Result, Signature, Type};
 
 /// For so many sets of lengths a function keeps the kernel that it has lifted for them.
@@ -49,17 +53,17 @@ pub struct Function(Arc<Shared>);
 
 struct Shared {
     inputs: Vec<Port>,
-    /// It lifts the kernel, and runs the rows that the kernel leaves undecided.
-    prepared: Prepared,
+    origin: Origin,
     /// The kernel for arrays of any length.
-    native: OnceLock<Result<Arc<Native>, Declined>>,
+    native: OnceLock<Lifted>,
     /// Where there is none, the kernels for certain lengths, such as a list result may need.
     specialised: Mutex<Vec<Specialised>>,
     /// The kernel behind [`Function::call`].
     point: OnceLock<Option<native::Point>>,
 }
 
-type Specialised = (Vec<Port>, Option<Arc<Native>>);
+type Lifted = Result<Arc<Native>, NoKernel>;
+type Specialised = (Vec<Port>, Lifted);
 
 impl Program {
     /// Makes an evaluator whose inputs may be arrays, and whose results may be lists. Until the
@@ -77,13 +81,34 @@ impl Program {
 
 impl Function {
     pub(crate) fn new(inputs: Vec<Port>, prepared: Prepared) -> Function {
-        let (native, specialised, point) = Default::default();
-        Function(Arc::new(Shared { inputs, prepared, native, specialised, point }))
+        Function::of(inputs, Origin::Program(prepared))
     }
 
-    /// The names of the inputs, in order.
-    pub fn input_names(&self) -> &[String] {
-        self.0.prepared.input_names()
+    pub(crate) fn recorded(inputs: Vec<Port>, recorded: Recorded) -> Function {
+        Function::of(inputs, Origin::Graph(recorded))
+    }
+
+    /// Makes its kernel now, unless that may depend on the lengths of the arguments.
+    pub(crate) fn derived(derivatives: Derivatives) -> Result<Function> {
+        let function =
+            Function::of(derivatives.of.ports().into(), Origin::Derivatives(derivatives));
+        match function.has_fixed_shapes().then(|| function.native()) {
+            Some(Err(NoKernel::Failed(error))) => Err(error.clone()),
+            _ => Ok(function),
+        }
+    }
+
+    fn of(inputs: Vec<Port>, origin: Origin) -> Function {
+        let (native, specialised, point) = Default::default();
+        Function(Arc::new(Shared { inputs, origin, native, specialised, point }))
+    }
+
+    pub(crate) fn ports(&self) -> &[Port] {
+        &self.0.inputs
+    }
+
+    pub(crate) fn has_fixed_shapes(&self) -> bool {
+        self.0.inputs.iter().all(|input| !input.shape.contains(&None))
     }
 
     /// The type of an input's elements, and the lengths of its axes, where they are fixed.
@@ -92,21 +117,11 @@ impl Function {
         ((*kind).into(), shape)
     }
 
-    /// The names of the results, in order.
-    pub fn output_names(&self) -> &[String] {
-        self.0.prepared.output_names()
-    }
-
     /// The type of each result's elements and its shape in one row, unless those depend on the
     /// arguments. [`Call::outputs`] always knows them.
     pub fn outputs(&self) -> Option<Vec<(Type, Vec<usize>)>> {
         let outputs = self.native().as_ref().ok()?.outputs.iter();
         Some(outputs.map(|(kind, shape)| ((*kind).into(), shape.clone())).collect())
-    }
-
-    /// The program that it evaluates.
-    pub fn program(&self) -> &Program {
-        self.0.prepared.program()
     }
 
     /// Evaluates one row of a function whose inputs are floats of fixed shapes. `inputs` has the
@@ -138,7 +153,7 @@ impl Function {
         check("inputs", shapes.iter().map(|shape| size(shape)).sum(), inputs.len())?;
         Compiling::once(&self.0.point, || {
             let native = self.native().as_ref().ok().filter(|_| self.runs_kernels())?;
-            Some(native.point(&shapes, self.0.prepared.backend().into()))
+            Some(native.point(&shapes, self.engine().settings.backend.into()))
         });
         let mut rest = inputs;
         let arguments = shapes
@@ -175,10 +190,25 @@ impl Function {
 
     /// Lifts and compiles the function, and reports on it.
     pub fn explain(&self) -> Explanation {
-        let prepared = &self.0.prepared;
         let native = self.native().as_ref();
-        let mut explanation =
-            prepared.explain_with(native.map(|it| (&*it.tiered, &it.declined[..])));
+        let mut explanation = match (self.prepared(), native) {
+            (Some(prepared), Ok(native)) => {
+                prepared.explain_with(Ok((&native.tiered, &native.declined)))
+            }
+            (Some(prepared), Err(NoKernel::Declined(declined))) => {
+                prepared.explain_with(Err(declined))
+            }
+            (_, Ok(native)) => Explanation::of_kernel(Ok(&native.tiered)),
+            (_, Err(_)) => {
+                Explanation::of_kernel(Err("it is compiled for the lengths of its arguments"))
+            }
+        };
+        let untyped =
+            |names: &[String]| names.iter().map(|name| (name.clone(), Type::Dynamic)).collect();
+        if !matches!(self.0.origin, Origin::Program(_)) {
+            (explanation.inputs, explanation.outputs) =
+                (untyped(self.input_names()), untyped(self.output_names()));
+        }
         for (shown, port) in explanation.inputs.iter_mut().zip(&self.0.inputs) {
             shown.1 = nested(port.kind, port.shape.len());
         }
@@ -190,23 +220,20 @@ impl Function {
         explanation
     }
 
+    /// Only a program can do without its kernel.
     fn runs_kernels(&self) -> bool {
-        self.0.prepared.backend() != crate::Backend::Interp
+        self.engine().settings.backend != crate::Backend::Interp
+            || !matches!(self.0.origin, Origin::Program(_))
     }
 
-    fn native(&self) -> &Result<Arc<Native>, Declined> {
-        Compiling::once(&self.0.native, || {
-            self.0.prepared.lift_shaped(&self.0.inputs).map(Arc::new)
-        })
+    fn native(&self) -> &Lifted {
+        Compiling::once(&self.0.native, || self.lift(&self.0.inputs))
     }
 
-    /// The kernel for arguments of these shapes, if there is one.
-    fn native_for<'s>(&self, shapes: impl Iterator<Item = &'s [usize]>) -> Option<Arc<Native>> {
-        let is_fixed = || self.0.inputs.iter().all(|input| input.fixed_shape().is_some());
-        match self.native() {
-            Ok(native) => return Some(native.clone()),
-            Err(_) if is_fixed() => return None,
-            Err(_) => {}
+    /// The kernel for arguments of these shapes.
+    fn native_for<'s>(&self, shapes: impl Iterator<Item = &'s [usize]>) -> Lifted {
+        if self.native().is_ok() || self.has_fixed_shapes() {
+            return self.native().clone();
         }
         let fixed = |(input, shape): (&Port, &[usize])| Port {
             kind: input.kind,
@@ -219,16 +246,16 @@ impl Function {
             return native.clone();
         }
         if known.len() == MOST_SPECIALISED {
-            known.remove(0);
+            drop(known.remove(0));
         }
-        let native = self.0.prepared.lift_shaped(&inputs).ok().map(Arc::new);
+        let native = self.lift(&inputs);
         known.push((inputs, native.clone()));
         native
     }
 }
 
 /// How many elements an array of this shape has.
-fn size(shape: &[usize]) -> usize {
+pub(crate) fn size(shape: &[usize]) -> usize {
     shape.iter().fold(1, |size, &length| size.saturating_mul(length))
 }
 

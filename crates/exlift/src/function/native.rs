@@ -2,12 +2,14 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use exlift_ir::kernel::{Builder, Input, Kind};
+use exlift_ir::kernel::{Builder, Input, Kernel, Kind};
 use exlift_ir::lift::{Declined, Lifter};
 use exlift_jit::{Compiling, Policy, Tiered};
 
 use super::size;
 
+/// An input array of up to so many elements is that many inputs of the kernel. A longer one is a table.
+pub(crate) const SHORT_ARRAY: usize = 16;
 /// For so many sets of shared inputs a kernel keeps the version that hoists their work.
 const MOST_VERSIONS: usize = 16;
 
@@ -48,14 +50,37 @@ pub(crate) struct Native {
     pub outputs: Vec<(Kind, Vec<usize>)>,
     /// The branches that hand their rows to the interpreter.
     pub declined: Vec<Declined>,
+    /// For derivatives with ordinary products, the kernel that runs the undecided rows first.
+    pub careful: Option<Arc<Native>>,
     pub versions: Mutex<Vec<Arc<Tiered>>>,
 }
 
 impl Native {
-    /// Whether the kernel's last output says that the interpreter must run the row.
-    pub(super) fn may_bail(&self) -> bool {
-        let elements: usize = self.outputs.iter().map(|(_, shape)| size(shape)).sum();
-        self.tiered.kernel().outputs().len() > elements
+    pub(crate) fn new(
+        kernel: Kernel,
+        policy: Policy,
+        feeds: Vec<Feed>,
+        tables: Vec<usize>,
+        outputs: Vec<(Kind, Vec<usize>)>,
+    ) -> Native {
+        let (tiered, (declined, careful, versions)) =
+            (Tiered::new(kernel, policy).into(), Default::default());
+        Native { tiered, feeds, tables, outputs, declined, careful, versions }
+    }
+
+    /// How many elements the results have together.
+    pub(crate) fn elements(&self) -> usize {
+        self.outputs.iter().map(|(_, shape)| size(shape)).sum()
+    }
+
+    /// Whether the kernel's last output says that the row is undecided.
+    pub(crate) fn may_bail(&self) -> bool {
+        self.tiered.kernel().outputs().len() > self.elements()
+    }
+
+    /// Whether native code decides every row.
+    pub(super) fn is_total(&self) -> bool {
+        !self.careful.as_deref().unwrap_or(self).may_bail()
     }
 
     /// The version in which the inputs at chosen positions are uniform.

@@ -147,6 +147,7 @@ impl Session {
             inspections,
             given,
             paths: OnceLock::new(),
+            smooth: None,
         })
     }
 }

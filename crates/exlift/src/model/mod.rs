@@ -4,6 +4,7 @@ mod build;
 mod given;
 mod incremental;
 mod report;
+mod sparse;
 mod values;
 
 use std::fmt;
@@ -65,6 +66,7 @@ pub struct Model {
     /// The values that decisions were given as bindings.
     given: Vec<(String, Json)>,
     paths: OnceLock<Vec<String>>,
+    smooth: Option<Box<sparse::Smooth>>,
 }
 
 /// An expression of one [`Model`]: a decision, or anything computed from decisions.

@@ -224,14 +224,16 @@ impl Prepared {
     }
 
     pub(crate) fn check_input_count(&self, given: usize) -> Result<()> {
-        match self.input_names() {
-            names if names.len() == given => Ok(()),
-            names => Err(Error::usage(format!(
-                "the inputs are ({}), but {given} came",
-                excerpt(&names.join(", "))
-            ))),
-        }
+        check_input_count(self.input_names(), given)
     }
+}
+
+#[inline]
+pub(crate) fn check_input_count(names: &[String], given: usize) -> Result<()> {
+    if names.len() == given {
+        return Ok(());
+    }
+    Err(Error::usage(format!("the inputs are ({}), but {given} came", excerpt(&names.join(", ")))))
 }
 
 impl Shared {

@@ -1,20 +1,15 @@
 //! Lifts a program whose inputs may be arrays, and whose results may be lists.
 
-use std::sync::Arc;
-
 use exlift_ir::kernel::{Input, Kind, Val};
 use exlift_ir::lift::{Declined, Lifter, Symbolic, Walk};
 use exlift_ir::registry::Primitive;
-use exlift_jit::Tiered;
 use exlift_runtime::Eval;
 
 use super::kernel::kind_of;
 use super::{Prepared, Shared, Source};
-use crate::function::{Feed, Native, Port};
+use crate::function::{Feed, Native, Port, SHORT_ARRAY};
 use crate::{Overflow, Type, Value};
 
-/// An input array of up to so many elements is that many inputs of the kernel. A longer one is a table.
-const SHORT_ARRAY: usize = 16;
 /// The most values in a list that a kernel gives.
 const LONGEST_RESULT: usize = 1 << 14;
 
@@ -151,7 +146,9 @@ impl Shared {
             return Err(self.declined("compiling it would pass the limits"));
         }
         let (Feeding { feeds, tables }, declined) = (feeding, walk.declined);
-        let tiered = Arc::new(Tiered::new(kernel, settings.backend.into()));
-        Ok(Native { tiered, feeds, tables, outputs, declined, versions: Default::default() })
+        Ok(Native {
+            declined,
+            ..Native::new(kernel, settings.backend.into(), feeds, tables, outputs)
+        })
     }
 }

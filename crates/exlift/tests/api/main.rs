@@ -8,6 +8,7 @@ mod formulas;
 mod functions;
 mod grammars;
 mod hot_code;
+mod jacobians;
 mod jayvee;
 mod limits;
 mod maps;

@@ -136,6 +136,13 @@ impl Kernel {
         Ok((builder, values, derivatives))
     }
 
+    /// Whether it has a [`Binary::Chain`].
+    pub fn has_chain(&self) -> bool {
+        let mut found = false;
+        self.for_each_op(&mut |op| found |= matches!(op, Op::Binary(Binary::Chain, ..)));
+        found
+    }
+
     /// The same kernel with an ordinary product for each [`Binary::Chain`], which is five times
     /// cheaper. The two differ only where the ordinary one is NaN, or in the sign of a zero, and a
     /// NaN always reaches the derivatives that it matters to. So if none of those is NaN, they have

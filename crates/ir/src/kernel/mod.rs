@@ -26,8 +26,10 @@ mod ranges;
 mod simplify;
 mod table;
 mod tangents;
+mod terms;
 mod traced;
 mod unary;
+mod unroll;
 mod verify;
 
 pub use binary::{Binary, Comparison};
@@ -39,7 +41,9 @@ pub use loops::{Loop, OpenLoop};
 pub use op::{Callee, Described, Kind, Op, Shift, Val};
 pub use partials::chain;
 pub use table::{Table, TableSource};
+pub use terms::{Leaf, Pattern};
 pub use unary::Unary;
+pub use unroll::Elements;
 
 /// One input of a kernel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

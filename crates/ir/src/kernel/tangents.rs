@@ -251,14 +251,12 @@ impl<'a> Linearised<'a> {
             }
             let [next, wanted] = [&mut next, &mut results]
                 .map(|duals| Vec::from_iter(duals.iter_mut().flat_map(parts).map(|it| it.val)));
-            let closed = builder.close_loop(&open, [enters, values[0].val], &next, &wanted);
-            for ((result, val), wanted) in
-                results.iter_mut().flat_map(parts).zip(closed).zip(wanted)
-            {
-                // What does not change has stayed outside, but must be zero too if the row does not enter.
-                let none = builder.push(Op::Const(builder.kind(val), 0));
-                result.val = if val == wanted { builder.select(enters, val, none) } else { val };
-            }
+            let closed = builder.close_copied_loop(&open, [enters, values[0].val], &next, &wanted);
+            results
+                .iter_mut()
+                .flat_map(parts)
+                .zip(closed)
+                .for_each(|(result, val)| result.val = val);
             return Ok(results);
         }
     }
