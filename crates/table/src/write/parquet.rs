@@ -4,7 +4,8 @@
 //! real one. So columns are encoded side by side, and the small files' footers are all that is needed
 //! to splice the group once more, which brings a new writer to the state of one that was stopped.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::collections::VecDeque;
+use std::sync::{Mutex, PoisonError};
 use std::{io, thread};
 
 use arrow_array::RecordBatch;
@@ -22,8 +23,17 @@ use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
 
 use super::target::Sink;
+use super::typed::take_rows;
 
-pub(super) struct ParquetFile(pub SerializedFileWriter<Sink>);
+/// The rows that the encoder is given at a time. It is a multiple of the encoder's own batches.
+const SLICE_ROWS: usize = 1 << 13;
+
+pub(super) struct ParquetFile {
+    pub writer: SerializedFileWriter<Sink>,
+    /// The small file of each column. They are kept from group to group, because the allocator gives
+    /// that many freed megabytes back to the system, and each page of them then faults again.
+    columns: Vec<Vec<u8>>,
+}
 
 fn properties() -> WriterProperties {
     WriterProperties::builder()
@@ -38,19 +48,22 @@ fn properties() -> WriterProperties {
 
 impl ParquetFile {
     pub(super) fn new(sink: Sink, schema: SchemaRef) -> Result<Self> {
+        let columns = vec![Vec::new(); schema.fields().len()];
         let writer = ArrowWriter::try_new(sink, schema, Some(properties()))?;
-        Ok(Self(writer.into_serialized_writer()?.0))
+        Ok(Self { writer: writer.into_serialized_writer()?.0, columns })
     }
 
     /// Writes batches as one row group, and gives the bytes for [`ParquetFile::replay`].
     pub(super) fn write(&mut self, group: &[RecordBatch], threads: usize) -> Result<Vec<u8>> {
-        let files = encode_columns(group, threads)?;
-        let (mut footers, mut writer) = (Vec::new(), self.0.next_row_group()?);
-        for file in files {
+        encode_columns(group, &mut self.columns, threads)?;
+        let (mut footers, mut writer) = (Vec::new(), self.writer.next_row_group()?);
+        for column in &mut self.columns {
+            let file = Bytes::from(std::mem::take(column));
             let footer = last_footer(&file)?;
             splice(&mut writer, footer, &file)?;
             // In reverse, because a footer's length stands at its end.
             footers.push(footer.to_vec());
+            *column = file.into();
         }
         writer.close()?;
         footers.reverse();
@@ -59,7 +72,7 @@ impl ParquetFile {
 
     /// Accounts for a row group that the file already holds.
     pub(super) fn replay(&mut self, mut footers: &[u8]) -> Result<()> {
-        let mut writer = self.0.next_row_group()?;
+        let mut writer = self.writer.next_row_group()?;
         while !footers.is_empty() {
             let footer = last_footer(footers)?;
             splice(&mut writer, footer, &Zeros)?;
@@ -69,42 +82,38 @@ impl ParquetFile {
     }
 }
 
-/// One small file for each column, in order.
-fn encode_columns(group: &[RecordBatch], threads: usize) -> Result<Vec<Bytes>> {
-    let columns = group.first().map_or(0, RecordBatch::num_columns);
-    let next = AtomicUsize::new(0);
+/// Writes one small file for each column.
+fn encode_columns(group: &[RecordBatch], files: &mut [Vec<u8>], threads: usize) -> Result<()> {
+    let helpers = 1..threads.min(files.len());
+    let unclaimed = Mutex::new(files.iter_mut().enumerate());
     let work = || {
-        let claimed = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
-        claimed
-            .take_while(|&index| index < columns)
-            .map(|index| (index, encode_column(group, index)))
-            .collect::<Vec<_>>()
+        let claim = || unclaimed.lock().unwrap_or_else(PoisonError::into_inner).next();
+        std::iter::from_fn(claim).try_for_each(|(index, file)| encode_column(group, index, file))
     };
     // Threads of its own, because a shared pool would not survive a fork of the process.
-    let mut files = thread::scope(|scope| {
+    thread::scope(|scope| {
         let spawn = |_| thread::Builder::new().spawn_scoped(scope, work).ok();
-        let helpers: Vec<_> = (1..threads.min(columns)).filter_map(spawn).collect();
-        let mut files = work();
-        for helper in helpers {
-            files.extend(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
-        }
-        files
-    });
-    files.sort_by_key(|(index, _)| *index);
-    files.into_iter().map(|(_, file)| file).collect()
+        let helpers: Vec<_> = helpers.filter_map(spawn).collect();
+        work()?;
+        helpers.into_iter().try_for_each(|helper| {
+            helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
+    })
 }
 
-fn encode_column(group: &[RecordBatch], index: usize) -> Result<Bytes> {
+fn encode_column(group: &[RecordBatch], index: usize, file: &mut Vec<u8>) -> Result<()> {
     let parts = group.iter().map(|batch| Ok(batch.project(&[index])?));
-    let parts = parts.collect::<Result<Vec<_>>>()?;
-    // Joined, or the ends of the pages would depend on those of the batches.
-    let column = concat_batches(parts[0].schema_ref(), &parts)?;
+    let mut parts = parts.collect::<Result<VecDeque<_>>>()?;
+    let schema = parts[0].schema();
     let options =
         ArrowWriterOptions::new().with_properties(properties()).with_skip_arrow_metadata(true);
-    let mut writer = ArrowWriter::try_new_with_options(Vec::new(), column.schema(), options)?;
-    writer.write(&column)?;
-    drop(column);
-    Ok(writer.into_inner()?.into())
+    file.clear();
+    let mut writer = ArrowWriter::try_new_with_options(file, schema.clone(), options)?;
+    // Slices of one length, or the ends of the pages would depend on those of the batches.
+    while !parts.is_empty() {
+        writer.write(&concat_batches(&schema, &take_rows(&mut parts, SLICE_ROWS))?)?;
+    }
+    writer.close().map(drop)
 }
 
 /// The metadata at the end of some bytes, with the tail that states its length.
