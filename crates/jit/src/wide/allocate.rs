@@ -112,6 +112,12 @@ impl<'a> Allocator<'a> {
         }
     }
 
+    /// An operand of this step, in memory.
+    pub(super) fn in_memory(&mut self, value: Value) -> MemoryOperand {
+        self.save(value);
+        self.home(value)
+    }
+
     /// An operand of this step, in a register.
     pub(super) fn in_register(&mut self, value: Value) -> Register {
         if let Some(register) = self.register_of(value) {
@@ -279,12 +285,16 @@ impl<'a> Allocator<'a> {
     }
 
     fn spill(&mut self, value: Value) {
+        self.save(value);
+        self.vacate(value);
+    }
+
+    fn save(&mut self, value: Value) {
         if let Some(register) = self.register_of(value).filter(|_| !self.has_home(value)) {
             let slot = self.take_slot();
             self.store(slot, register);
             self.values[value as usize].slot = Some(slot);
         }
-        self.vacate(value);
     }
 
     fn take_slot(&mut self) -> u32 {

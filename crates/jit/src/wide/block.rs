@@ -104,8 +104,10 @@ pub(super) enum Action {
     Call { callee: u32, arguments: u32 },
     /// `[a]` or `[a, b]`
     Lanewise(Lanewise),
-    /// Reads the block's table of this number in the lanes of a mask, which it destroys, and gives
-    /// zero in the others: `[zero, index, mask]`.
+    /// Gives a register that a later step may overwrite.
+    Scratch,
+    /// Reads the block's table of this number at an index inside it: `[index, scratch, scratch]`,
+    /// or `[index]` where all lanes have the same.
     Gather(u32),
     /// The length of the input array at this position, in every lane.
     Length(u32),

@@ -113,7 +113,6 @@ table! {
     INT_MUL: INVALID INVALID EVEX_Vpmullq_zmm_k1z_zmm_zmmm512b64;
     INT_TO_FLOAT: INVALID INVALID EVEX_Vcvtqq2pd_zmm_k1z_zmmm512b64_er;
     FLOAT_TO_INT: INVALID INVALID EVEX_Vcvttpd2qq_zmm_k1z_zmmm512b64_sae;
-    GATHER: INVALID VEX_Vgatherqpd_ymm_vm64y_ymm EVEX_Vgatherqpd_zmm_k1_vm64z;
     MASK_NOT: INVALID INVALID VEX_Knotb_kr_kr;
 
     LOAD_REGISTER: VEX_Vmovupd_xmm_xmmm128 VEX_Vmovupd_ymm_ymmm256 EVEX_Vmovupd_zmm_k1z_zmmm512;

@@ -119,6 +119,7 @@ pub(super) fn lower(
     if block.is_declined {
         return Err(Error::Unsupported("an operation has no wide form".into()));
     }
+    block.broadcast_shared_gathers();
     block.remove_dead_steps();
     Ok(block)
 }

@@ -11,6 +11,7 @@ mod codes;
 mod columns;
 mod frame;
 mod function;
+mod gather;
 mod lanes;
 mod loops;
 mod lower;
@@ -19,6 +20,7 @@ mod narrow;
 mod schedule;
 mod select;
 mod self_check;
+mod shared;
 mod write;
 
 use std::mem::transmute;

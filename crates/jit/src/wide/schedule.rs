@@ -8,6 +8,7 @@ use std::ops::RangeInclusive;
 
 use super::block::{Action, Block, Source, Step, Value};
 use super::codes::{Class, Width};
+use super::shared::Shared;
 
 /// How long a run's longest chain may be, and how many steps it may have: tuned on a Zen 3.
 const RUN_DEPTHS: RangeInclusive<usize> = 3..=9;
@@ -34,12 +35,16 @@ pub(super) fn interleave(mut block: Block, width: Width) -> (Block, usize) {
         _ => 1,
     };
 
-    let mut steps = Vec::with_capacity(block.steps.len() * copies);
+    let (mut steps, shared) = (Vec::with_capacity(block.steps.len() * copies), Shared::of(&block));
     for (start, &end) in std::iter::once(0).chain(ends.iter().copied()).zip(&ends) {
-        let is_shared = matches!(block.steps[start].action, Action::LoopStart | Action::LoopEnd);
-        for copy in 0..if is_shared { 1 } else { copies } {
-            let run = block.steps[start..end].iter();
-            steps.extend(run.map(|&step| copy_of(&block, step, copy as u8, copy + 1 == copies)));
+        for copy in 0..copies {
+            for &step in &block.steps[start..end] {
+                if !shared.covers(&step) {
+                    steps.push(copy_of(&block, &shared, step, copy as u8, copy + 1 == copies));
+                } else if copy == 0 {
+                    steps.push(step);
+                }
+            }
         }
     }
     let (values, variables) = (block.values.repeat(copies), block.variables * copies as u32);
@@ -56,10 +61,10 @@ fn is_narrow(block: &Block) -> bool {
     depths.into_iter().any(|depth| 3 * depth > block.steps.len())
 }
 
-fn copy_of(block: &Block, mut step: Step, copy: u8, is_last: bool) -> Step {
-    let rename = |value: Value| match block.source(value) {
-        Source::Step => value + Value::from(copy) * block.values.len() as Value,
-        _ => value,
+fn copy_of(block: &Block, shared: &Shared, mut step: Step, copy: u8, is_last: bool) -> Step {
+    let rename = |value: Value| match shared.has(value) {
+        true => value,
+        false => value + Value::from(copy) * block.values.len() as Value,
     };
     step.result = step.result.map(rename);
     step.operands_mut().iter_mut().for_each(|value| *value = rename(*value));

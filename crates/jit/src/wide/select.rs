@@ -1,6 +1,6 @@
 //! Picks the instructions for each operation, and builds from several what a width lacks.
 
-use exlift_ir::kernel::{Binary, Comparison, Kind, Shift, Table, TableSource, Unary};
+use exlift_ir::kernel::{Binary, Comparison, Kind, Shift, Unary};
 use rustc_hash::FxHashMap;
 
 use super::block::LastOperand::{self, Commutes, Memory, Register};
@@ -55,20 +55,6 @@ impl Selector {
         self.step(Action::Read(variable), self.class(kind), &[])
     }
 
-    pub(super) fn gather(&mut self, table: &Table, index: Value) -> Value {
-        let [zero, before] = [0, u64::MAX].map(|bits| self.constant(bits));
-        let length = match *table.source() {
-            TableSource::Constant(ref elements) => self.constant(elements.len() as u64),
-            TableSource::Input(at) => self.step(Action::Length(at as u32), Class::Vector, &[]),
-        };
-        let above = self.compare_ints(Comparison::Gt, index, before);
-        let below = self.compare_ints(Comparison::Lt, index, length);
-        let in_range = self.on_masks(Binary::And, above, below);
-        self.block.tables.push(table.clone());
-        let action = Action::Gather(self.block.tables.len() as u32 - 1);
-        self.step(action, Class::Vector, &[zero, index, in_range])
-    }
-
     pub(super) fn plain(&self, codes: Codes, immediate: Option<u8>, last: LastOperand) -> Action {
         let codes = if self.is_narrow { narrowed(codes) } else { codes };
         Action::Plain { code: self.width.pick(codes), immediate, last }
@@ -116,6 +102,7 @@ impl Selector {
             (Unary::IntToFloat, Width::Avx2) => self.int_to_float_by_halves(a),
             (Unary::IntToFloat, Width::Avx512) => self.of_one(INT_TO_FLOAT, None, a),
             (Unary::FloatToInt, Width::Avx512) => self.of_one(FLOAT_TO_INT, None, a),
+            (Unary::FloatToInt, Width::Avx2) => self.float_to_int_by_halves(a),
             (Unary::FloatToInt, _) => self.lanewise(Lanewise::FloatToInt, &[a]),
             (Unary::ToBits | Unary::FromBits, _) => a,
             _ => self.decline(),
@@ -131,6 +118,25 @@ impl Selector {
         let high = self.with_constant(XOR, high, (two_84 + two_63).to_bits());
         let high = self.with_constant(SUB, high, (two_84 + two_63 + two_52).to_bits());
         self.vector(ADD, Commutes, high, low)
+    }
+
+    /// Adding a large float leaves a whole number in the low bits of the sum. That is done for the
+    /// nearest multiple of 2^32, and then for the rest.
+    fn float_to_int_by_halves(&mut self, a: Value) -> Value {
+        let [low_offset, high_offset] = [51, 83].map(|power| ((3u128 << power) as f64).to_bits());
+        let high = self.with_constant(ADD, a, high_offset);
+        let rounded = self.with_constant(SUB, high, high_offset);
+        let whole = self.unary(Unary::Trunc, a);
+        let low = self.vector(SUB, Memory, whole, rounded);
+        let low = self.with_constant(ADD, low, low_offset);
+        let low = self.with_constant(INT_SUB, low, low_offset);
+        let high = self.shift(Shift::Left, high, 32);
+        let int = self.vector(INT_ADD, Commutes, high, low);
+        let [bound, invalid] =
+            [(-(i64::MIN as f64)).to_bits(), 1 << 63].map(|it| self.constant(it));
+        let size = self.unary(Unary::Abs, a);
+        let fits = self.compare_floats(Comparison::Lt, false, size, bound);
+        self.select(fits, int, invalid)
     }
 
     pub(super) fn shift(&mut self, shift: Shift, a: Value, places: u8) -> Value {

@@ -1,16 +1,15 @@
 //! Writes a block's steps as instructions.
 
-use exlift_ir::kernel::TableSource;
 use iced_x86::{Code, MemoryOperand, Register};
 use smallvec::SmallVec;
 
 use super::allocate::Allocator;
-use super::assembler::{Label, Operand, at, emit};
+use super::assembler::{Label, Operand, emit};
 use super::block::{Action, Cells, LastOperand, Step, Value};
 use super::codes::*;
-use super::frame::{END, INPUTS, ROW, Word};
+use super::frame::{END, ROW, Word};
 use super::memory::Pinned;
-use crate::abi::{Callees, column_offset, length_offset};
+use crate::abi::Callees;
 
 /// How a block reaches the function's inputs and outputs.
 #[derive(Clone, Copy)]
@@ -105,10 +104,8 @@ impl Writer<'_> {
             }
             Action::Lanewise(op) => self.lanewise(op, operands, result),
             Action::Gather(table) => self.gather(table, operands, result),
-            Action::Length(position) => {
-                let length = at(INPUTS, length_offset(self.first_array + position as usize));
-                self.read(BROADCAST, length, result);
-            }
+            Action::Length(position) => self.length(position, result),
+            Action::Scratch => _ = self.values.define(result),
             Action::Read(variable) => {
                 let target = self.values.define(result);
                 let slot = self.values.frame.slot(self.values.frame.uniforms + variable);
@@ -182,28 +179,6 @@ impl Writer<'_> {
         let [start, end] = self.loops.pop().expect("each end has its start");
         self.values.assembler.jump(Code::Jmp_rel32_64, start);
         self.values.assembler.bind(end);
-    }
-
-    fn gather(&mut self, table: u32, operands: &[Value], result: Value) {
-        let [index, mask] = [1, 2].map(|position| self.values.in_register(operands[position]));
-        let target = self.values.define_over(result, 0);
-        match *self.values.block.tables[table as usize].source() {
-            TableSource::Constant(ref elements) => {
-                let address = self.callees.table(elements);
-                emit!(self.values.assembler, Code::Mov_r64_imm64, Register::RAX, address);
-            }
-            TableSource::Input(position) => {
-                let address = at(INPUTS, column_offset(self.first_array + position));
-                emit!(self.values.assembler, Code::Mov_r64_rm64, Register::RAX, address);
-            }
-        }
-        let elements = MemoryOperand { index, scale: 8, ..at(Register::RAX, 0) };
-        if mask.is_k() {
-            emit!(self.values.assembler, self.pick(GATHER), target, elements);
-            self.values.assembler.mask_last(mask, false);
-        } else {
-            emit!(self.values.assembler, self.pick(GATHER), target, elements, mask);
-        }
     }
 
     /// Defines `result` by one load.
