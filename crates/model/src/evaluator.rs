@@ -19,7 +19,7 @@ const NODES_PER_COMPILED_OPERATION: usize = 100;
 /// Every method must be given the same graph, which may grow between calls.
 #[derive(Clone, Default)]
 pub struct Evaluator {
-    policy: Policy,
+    pub(crate) policy: Policy,
     pub(crate) state: State,
     schedule: Option<Schedule>,
     /// When a schedule is worth making, with the size of the graph that this is for.

@@ -41,7 +41,7 @@ pub use error::ModelError;
 pub use evaluator::Evaluator;
 pub use goals::{Constraint, Objective};
 pub use graph::{External, Graph, ModelLimits};
-pub use incremental::Incremental;
+pub use incremental::{Incremental, Lowering};
 pub use interpret::{Host, NoHost};
 pub use node::{Coverage, NodeId, Op, Reduction, Rounding};
 pub use object::{Collection, Datum, Object};

@@ -4,6 +4,7 @@ use exlift_ir::kernel::Comparison;
 use exlift_math::Function;
 use smallvec::SmallVec;
 
+use crate::arithmetic::{Arithmetic, Immediate};
 use crate::error::{Result, refuse};
 use crate::{Base, Datum, Graph, NodeId, Object, Op, Reduction, Type};
 
@@ -29,6 +30,15 @@ impl Graph {
             (_, &[only]) => Ok(only),
             _ => self.add_widened(Op::Reduce(reduction), ty, ty, operands),
         }
+    }
+
+    /// The value of an arithmetic node whose operands are all constant numbers.
+    pub fn folded(&self, id: NodeId) -> Option<Datum> {
+        let (op, base, operands) = (self.op(id), self.ty(id).base, self.operands(id));
+        let is_known = |&it: &NodeId| self.op(it) == Op::Constant && self.ty(it).is_number();
+        let word = |position: usize| self.node(operands[position]).data();
+        (op.is_arithmetic() && operands.iter().all(is_known))
+            .then(|| Datum::from_word(base, Immediate.apply(op, base, operands.len(), word)))
     }
 
     /// The type that a reduction gives for terms of one type.
