@@ -6,5 +6,7 @@
 //! Internal to exlift: this crate's API may change in any release.
 
 mod method;
+mod search;
 
 pub use method::{Finish, Monitor, Plan, Round};
+pub use search::run as search;
