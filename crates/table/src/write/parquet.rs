@@ -4,8 +4,7 @@
 //! real one. So columns are encoded side by side, and the small files' footers are all that is needed
 //! to splice the group once more, which brings a new writer to the state of one that was stopped.
 
-use std::collections::VecDeque;
-use std::sync::{Mutex, PoisonError};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::{io, thread};
 
 use arrow_array::RecordBatch;
@@ -23,17 +22,8 @@ use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::writer::{SerializedFileWriter, SerializedRowGroupWriter};
 
 use super::target::Sink;
-use super::typed::take_rows;
 
-/// The rows that the encoder is given at a time. It is a multiple of the encoder's own batches.
-const SLICE_ROWS: usize = 1 << 13;
-
-pub(super) struct ParquetFile {
-    pub writer: SerializedFileWriter<Sink>,
-    /// The small file of each column. They are kept from group to group, because the allocator gives
-    /// that many freed megabytes back to the system, and each page of them then faults again.
-    columns: Vec<Vec<u8>>,
-}
+pub(super) struct ParquetFile(pub SerializedFileWriter<Sink>);
 
 fn properties() -> WriterProperties {
     WriterProperties::builder()
@@ -46,24 +36,32 @@ fn properties() -> WriterProperties {
         .build()
 }
 
+/// Encoding a row group takes some ten megabytes, and frees them at its end. glibc would give them back
+/// to the system each time, and every page would fault again, which costs more than the encoding. It
+/// keeps twice the size of the largest block that it has seen freed, so it is shown one here. The
+/// block is never touched.
+fn keep_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(16 << 20)));
+}
+
 impl ParquetFile {
     pub(super) fn new(sink: Sink, schema: SchemaRef) -> Result<Self> {
-        let columns = vec![Vec::new(); schema.fields().len()];
         let writer = ArrowWriter::try_new(sink, schema, Some(properties()))?;
-        Ok(Self { writer: writer.into_serialized_writer()?.0, columns })
+        Ok(Self(writer.into_serialized_writer()?.0))
     }
 
     /// Writes batches as one row group, and gives the bytes for [`ParquetFile::replay`].
     pub(super) fn write(&mut self, group: &[RecordBatch], threads: usize) -> Result<Vec<u8>> {
-        encode_columns(group, &mut self.columns, threads)?;
-        let (mut footers, mut writer) = (Vec::new(), self.writer.next_row_group()?);
-        for column in &mut self.columns {
-            let file = Bytes::from(std::mem::take(column));
+        if self.0.flushed_row_groups().is_empty() {
+            keep_freed_memory();
+        }
+        let files = encode_columns(group, threads)?;
+        let (mut footers, mut writer) = (Vec::new(), self.0.next_row_group()?);
+        for file in files {
             let footer = last_footer(&file)?;
             splice(&mut writer, footer, &file)?;
             // In reverse, because a footer's length stands at its end.
             footers.push(footer.to_vec());
-            *column = file.into();
         }
         writer.close()?;
         footers.reverse();
@@ -72,7 +70,7 @@ impl ParquetFile {
 
     /// Accounts for a row group that the file already holds.
     pub(super) fn replay(&mut self, mut footers: &[u8]) -> Result<()> {
-        let mut writer = self.writer.next_row_group()?;
+        let mut writer = self.0.next_row_group()?;
         while !footers.is_empty() {
             let footer = last_footer(footers)?;
             splice(&mut writer, footer, &Zeros)?;
@@ -82,38 +80,42 @@ impl ParquetFile {
     }
 }
 
-/// Writes one small file for each column.
-fn encode_columns(group: &[RecordBatch], files: &mut [Vec<u8>], threads: usize) -> Result<()> {
-    let helpers = 1..threads.min(files.len());
-    let unclaimed = Mutex::new(files.iter_mut().enumerate());
+/// One small file for each column, in order.
+fn encode_columns(group: &[RecordBatch], threads: usize) -> Result<Vec<Bytes>> {
+    let columns = group.first().map_or(0, RecordBatch::num_columns);
+    let next = AtomicUsize::new(0);
     let work = || {
-        let claim = || unclaimed.lock().unwrap_or_else(PoisonError::into_inner).next();
-        std::iter::from_fn(claim).try_for_each(|(index, file)| encode_column(group, index, file))
+        let claimed = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+        claimed
+            .take_while(|&index| index < columns)
+            .map(|index| (index, encode_column(group, index)))
+            .collect::<Vec<_>>()
     };
     // Threads of its own, because a shared pool would not survive a fork of the process.
-    thread::scope(|scope| {
+    let mut files = thread::scope(|scope| {
         let spawn = |_| thread::Builder::new().spawn_scoped(scope, work).ok();
-        let helpers: Vec<_> = helpers.filter_map(spawn).collect();
-        work()?;
-        helpers.into_iter().try_for_each(|helper| {
-            helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-        })
-    })
+        let helpers: Vec<_> = (1..threads.min(columns)).filter_map(spawn).collect();
+        let mut files = work();
+        for helper in helpers {
+            files.extend(helper.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)));
+        }
+        files
+    });
+    files.sort_by_key(|(index, _)| *index);
+    files.into_iter().map(|(_, file)| file).collect()
 }
 
-fn encode_column(group: &[RecordBatch], index: usize, file: &mut Vec<u8>) -> Result<()> {
+fn encode_column(group: &[RecordBatch], index: usize) -> Result<Bytes> {
     let parts = group.iter().map(|batch| Ok(batch.project(&[index])?));
-    let mut parts = parts.collect::<Result<VecDeque<_>>>()?;
-    let schema = parts[0].schema();
+    let parts = parts.collect::<Result<Vec<_>>>()?;
+    // Joined, or the ends of the pages would depend on those of the batches.
+    let column = concat_batches(parts[0].schema_ref(), &parts)?;
     let options =
         ArrowWriterOptions::new().with_properties(properties()).with_skip_arrow_metadata(true);
-    file.clear();
-    let mut writer = ArrowWriter::try_new_with_options(file, schema.clone(), options)?;
-    // Slices of one length, or the ends of the pages would depend on those of the batches.
-    while !parts.is_empty() {
-        writer.write(&concat_batches(&schema, &take_rows(&mut parts, SLICE_ROWS))?)?;
-    }
-    writer.close().map(drop)
+    let mut writer = ArrowWriter::try_new_with_options(Vec::new(), column.schema(), options)?;
+    writer.write(&column)?;
+    drop(column);
+    Ok(writer.into_inner()?.into())
 }
 
 /// The metadata at the end of some bytes, with the tail that states its length.

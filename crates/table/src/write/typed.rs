@@ -1,6 +1,5 @@
 //! Writing Parquet and Arrow files: rows are pooled into groups of one size, whatever size they come in.
 
-use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, Write};
 
@@ -58,26 +57,16 @@ impl Pool {
     }
 
     /// The batches before and after a row.
-    fn split(&self, rows: usize) -> (Vec<RecordBatch>, Vec<RecordBatch>) {
-        let mut rest = VecDeque::from(self.batches.clone());
-        (take_rows(&mut rest, rows), rest.into())
-    }
-}
-
-/// Removes the first `rows` rows from some batches, or all if there are fewer.
-pub(super) fn take_rows(batches: &mut VecDeque<RecordBatch>, mut rows: usize) -> Vec<RecordBatch> {
-    let mut taken = Vec::new();
-    while rows > 0
-        && let Some(batch) = batches.pop_front()
-    {
-        let count = rows.min(batch.num_rows());
-        if count < batch.num_rows() {
-            batches.push_front(batch.slice(count, batch.num_rows() - count));
+    fn split(&self, mut rows: usize) -> (Vec<RecordBatch>, Vec<RecordBatch>) {
+        let (mut before, mut after) = (Vec::new(), Vec::new());
+        for batch in &self.batches {
+            let (taken, left) = (rows.min(batch.num_rows()), batch.num_rows().saturating_sub(rows));
+            before.extend((taken > 0).then(|| batch.slice(0, taken)));
+            after.extend((left > 0).then(|| batch.slice(taken, left)));
+            rows -= taken;
         }
-        taken.push(batch.slice(0, count));
-        rows -= count;
+        (before, after)
     }
-    taken
 }
 
 enum TypedFile {
@@ -238,7 +227,7 @@ impl TypedWriter {
     /// Gives the length of the file so far.
     fn flush(&mut self) -> io::Result<u64> {
         match self.file()? {
-            TypedFile::Parquet(file) => file.writer.flush().map(|()| file.writer.inner().position),
+            TypedFile::Parquet(file) => file.0.flush().map(|()| file.0.inner().position),
             TypedFile::Arrow(writer) => {
                 writer.get_mut().flush().map(|()| writer.get_ref().position)
             }
@@ -255,7 +244,7 @@ impl TypedWriter {
     /// Ends the file without the pooled rows.
     fn close(&mut self) -> io::Result<()> {
         match self.file()? {
-            TypedFile::Parquet(file) => file.writer.finish().map(drop).map_err(Cause::into_io)?,
+            TypedFile::Parquet(file) => file.0.finish().map(drop).map_err(Cause::into_io)?,
             TypedFile::Arrow(writer) => writer.finish().map_err(Cause::into_io)?,
         }
         self.flush().map(drop)
