@@ -150,7 +150,7 @@ def test_reductions_of_nothing_and_of_nan():
         ("sin(x, x)", (TypeError,), "takes 1 argument"),
         ("x & x", (NotImplementedError,), "float64 and float64"),
         ("x < 1j", (NotImplementedError,), "`<` cannot be applied to float64 and complex128"),
-        ("x * z", (NotImplementedError,), "complex numbers are not supported"),
+        ("x // z", (NotImplementedError,), "float64 and complex128"),
         ("s + 'a'", (NotImplementedError,), "`+` cannot be applied to bytes and bytes"),
         ("s < x", (NotImplementedError,), "bytes and float64"),
         ("u == 'a'", (NotImplementedError,), "strings other than bytes"),

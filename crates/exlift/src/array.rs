@@ -14,14 +14,22 @@
 //! # Ok::<(), exlift::Error>(())
 //! ```
 
+pub(crate) mod layout;
+mod typed;
+
 use std::fmt;
 use std::iter::repeat_n;
+use std::sync::Arc;
 
 use exlift_dialects::numpy::{self, Lowered, Variable};
 pub use exlift_dialects::numpy::{Dtype, Fold, Reduction, Stage, StringOperation, Strings};
+use exlift_ir::kernel::Kernel;
 use exlift_jit::{ColumnCode, Compiling, DefaultFloats};
 use exlift_runtime::Form;
 use exlift_syntax::{Diagnostic, Sources, Span, excerpt, suggestion};
+
+use layout::ColumnLoops;
+pub use layout::{ColumnLoop, Layout};
 
 pub use crate::reduce::Reducer;
 use crate::{Engine, Error, ErrorKind, Prepared, Program, Result, Signature, Type};
@@ -153,7 +161,15 @@ impl Expression {
             return Err(Error::new(ErrorKind::Internal, "an array expression is not a kernel"));
         };
         let inputs = inputs.iter().map(|&(position, _)| position).collect();
-        Ok(TypedExpression { prepared, dtype, reduction, inputs, operands, cost })
+        Ok(TypedExpression {
+            prepared,
+            dtype,
+            reduction,
+            inputs,
+            operands,
+            cost,
+            loops: Arc::default(),
+        })
     }
 }
 
@@ -166,6 +182,7 @@ pub struct TypedExpression {
     inputs: Box<[usize]>,
     operands: Box<[Operand]>,
     cost: usize,
+    loops: Arc<ColumnLoops>,
 }
 
 impl TypedExpression {
@@ -194,18 +211,43 @@ impl TypedExpression {
         self.cost
     }
 
+    /// Its loop over columns of these layouts, one for each of [`TypedExpression::inputs`], unless they
+    /// do not fit it. A complex number takes two elements, and is never converted to a real one.
+    ///
+    /// ```
+    /// use exlift::array::{Dtype, Expression, Layout, Operand, Stage};
+    ///
+    /// let stages = Expression::parse("2 * red")?.prepare(&[Operand::array(Dtype::UInt8)])?;
+    /// let [Stage::Elements(typed)] = &stages[..] else { panic!("this takes a single pass") };
+    /// let bytes = Layout::of(Dtype::UInt8).unwrap();
+    /// let doubling = typed.column_loop(&[bytes.with_stride(3).unwrap()], bytes).unwrap();
+    ///
+    /// let (pixels, mut out) = ([10, 0, 0, 20, 0, 0], [0; 2]);
+    /// doubling.map_part(&[&pixels[..4]], &mut out, 2, 2)?;
+    /// assert_eq!(out, [20, 40]);
+    /// # Ok::<(), exlift::Error>(())
+    /// ```
+    pub fn column_loop(&self, inputs: &[Layout], out: Layout) -> Option<Arc<ColumnLoop>> {
+        let kernel =
+            self.prepared.lifted().filter(|_| inputs.len() == self.operands.len())?.tiered.kernel();
+        self.loops.for_layouts(kernel, self.prepared.backend().into(), inputs, out)
+    }
+
     /// As [`Formula::map_part`](crate::Formula::map_part). Each element has 64 bits, whatever its
     /// type: those of an `f64`, of an `i64`, or 0 or 1. A scalar's column has one element.
     ///
     /// # Errors
     ///
-    /// If the number or a length of the columns is wrong.
+    /// If the number or a length of the columns is wrong, or a type is complex.
     #[inline]
     pub fn map_part(&self, columns: &[&[u64]], out: &mut [u64], total_rows: usize) -> Result<()> {
         let rows = out.len();
         let wanted = self.operands.iter().map(|operand| if operand.is_scalar { 1 } else { rows });
         let fits = wanted.eq(columns.iter().map(|column| column.len()));
-        let Some(kernel) = self.prepared.lifted().filter(|_| fits) else {
+        let is_real =
+            |kernel: &Kernel| kernel.inputs().len() == columns.len() && kernel.outputs().len() == 1;
+        let Some(kernel) = self.prepared.lifted().filter(|it| fits && is_real(it.tiered.kernel()))
+        else {
             return Err(Error::usage("the columns do not fit the operands and the output"));
         };
         let _floats = DefaultFloats::enter();

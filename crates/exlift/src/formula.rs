@@ -7,6 +7,7 @@ use exlift_ir::kernel::{Builder, Kind};
 use exlift_jit::{ColumnCode, Compiling, DefaultFloats, FloatCode, Heat, Policy, Tiered};
 use smallvec::SmallVec;
 
+use crate::array::layout::{ColumnLoop, ColumnLoops, Layout};
 use crate::function::Port;
 use crate::gradient::Gradient;
 use crate::parallel::{cut, for_each_part, num_threads, threads_for};
@@ -48,6 +49,7 @@ struct Forms {
 struct FloatKernel {
     tiered: Tiered,
     may_bail: bool,
+    loops: ColumnLoops,
 }
 
 impl Formula {
@@ -88,7 +90,7 @@ impl Formula {
                 return interpreter.float(inputs.iter().copied());
             }
         }
-        if let Some(FloatKernel { tiered, may_bail }) = self.kernel() {
+        if let Some(FloatKernel { tiered, may_bail, .. }) = self.kernel() {
             let value = tiered.call_floats(inputs);
             if let Some(code) = tiered.ready_float_code() {
                 Compiling::once(&self.0.scalar, || code.clone());
@@ -145,6 +147,16 @@ impl Formula {
         self.run_part(&bits, out, total_rows).map_err(|(row, error)| error.in_row(row))
     }
 
+    /// Its loop over columns of other types and strides, which it reads and writes where they lie. It
+    /// still computes in `f64`. There is none if a row may need the interpreter, or a layout does not fit.
+    pub fn column_loop(&self, inputs: &[Layout], out: Layout) -> Option<Arc<ColumnLoop>> {
+        let FloatKernel { tiered, loops, .. } = self.kernel().filter(|kernel| !kernel.may_bail)?;
+        let is_real = inputs.len() == self.input_names().len();
+        loops
+            .for_layouts(tiered.kernel(), self.0.prepared.backend().into(), inputs, out)
+            .filter(|_| is_real)
+    }
+
     #[inline]
     fn check_columns(&self, columns: &[&[f64]], rows: usize) -> Result<()> {
         self.0.prepared.check_input_count(columns.len())?;
@@ -163,7 +175,7 @@ impl Formula {
     ) -> Result<(), (usize, Error)> {
         let _floats = DefaultFloats::enter();
         let (kernel, rows) = (self.kernel(), out.len());
-        if let Some(FloatKernel { tiered, may_bail }) = kernel {
+        if let Some(FloatKernel { tiered, may_bail, .. }) = kernel {
             let streams = !may_bail && total_rows >= ColumnCode::STREAMING_ROWS;
             let outputs = &mut [bytemuck::cast_slice_mut(out)];
             tiered.run_streaming(columns, outputs, rows, streams.into());
@@ -284,7 +296,7 @@ impl FloatKernel {
             value = builder.select(outputs[flag], nan, value);
         }
         let tiered = Tiered::new(builder.finish(&[value]), policy);
-        FloatKernel { tiered, may_bail: lifted.undecided.is_some() }
+        FloatKernel { tiered, may_bail: lifted.undecided.is_some(), loops: ColumnLoops::default() }
     }
 }
 

@@ -260,7 +260,6 @@ impl Expression {
         let given = array.dtype();
         let Some(mut dtype) = arrays::counted_as(&given) else {
             let what = match given.kind() {
-                b'c' => "complex numbers are",
                 b'U' | b'T' => "strings other than bytes are",
                 _ => "that is",
             };
@@ -304,10 +303,6 @@ impl Expression {
             return Ok(typed.clone());
         }
         let typed: Arc<Stages> = self.parsed.prepare(&types)?.into();
-        if typed.iter().any(|stage| matches!(stage, Stage::Elements(it) if it.dtype().is_complex()))
-        {
-            return Err(Error::new(ErrorKind::Source, "complex results are not supported"));
-        }
         cache.truncate(CACHED_TYPES - 1);
         cache.insert(0, (types, typed.clone()));
         Ok(typed)

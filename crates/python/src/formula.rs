@@ -1,9 +1,9 @@
 //! The calls of a compiled formula. `exlift.Formula` adds the rest.
 
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use exlift::Error;
-use exlift::array::Dtype;
+use exlift::array::{ColumnLoop, Dtype, Layout};
 use numpy::npyffi::{NPY_CASTING, NPY_ORDER};
 use numpy::{PyArray1, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::exceptions::PyTypeError;
@@ -67,7 +67,7 @@ impl Formula {
         if let Some(declarations) = declarations {
             return Ok(Formula(Evaluator::Shaped(Shaped::new(
                 py,
-                &program,
+                (&program, source),
                 &names,
                 declarations,
             )?)));
@@ -309,6 +309,10 @@ impl Loop for Floats {
     fn run(&self, inputs: &[&[u64]], out: &mut [u64], total_rows: usize) -> Result<(), Error> {
         let columns: SmallVec<[_; 8]> = inputs.iter().map(|c| bytemuck::cast_slice(c)).collect();
         self.formula.map_part(&columns, bytemuck::cast_slice_mut(out), total_rows)
+    }
+
+    fn column_loop(&self, inputs: &[Layout], out: Layout) -> Option<Arc<ColumnLoop>> {
+        self.formula.column_loop(inputs, out)
     }
 
     #[inline]

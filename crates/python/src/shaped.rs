@@ -26,6 +26,8 @@ pub(crate) struct Shaped {
     pub(crate) function: Function,
     /// For each input, whether it is rounded to float32.
     is_float32: Vec<bool>,
+    /// For each input, whether the formula computes with it in int32.
+    is_int32: Vec<bool>,
     /// For each result, its type where that is not the function's own.
     result_types: Vec<Option<Dtype>>,
     gives_tuple: bool,
@@ -40,7 +42,7 @@ fn usage(py: Python<'_>, message: &str) -> PyErr {
 impl Shaped {
     pub(crate) fn new(
         py: Python<'_>,
-        program: &Program,
+        (program, source): (&Program, &str),
         names: &[&str],
         Declarations { shapes, types, outputs }: Declarations,
     ) -> PyResult<Shaped> {
@@ -73,14 +75,22 @@ impl Shaped {
             signature = signature.array(name, dtype.into(), shapes.get(name).map_or(&[], |it| it));
         }
         let signature = results.iter().fold(signature, |signature, name| signature.output(name));
+        let typed = Vec::from_iter(names.iter().copied().zip(dtypes.iter().copied()));
+        let (program, value_type) = match types.is_empty() {
+            true => (program.clone(), None),
+            false => program.engine().parse_typed(source, &typed).or_raise(py)?,
+        };
         let function = program.function(&signature).or_raise(py)?;
         let own_types = !types.is_empty() || outputs.is_some();
         let result_types = results.iter().map(|name| match own_types {
             true if is_input(name) => Ok(None),
-            true => dtype(name),
+            true => dtype(name).map(|given| given.or(value_type)),
             false => Ok(Some(Dtype::Float64)),
         });
-        Ok(Shaped::of(function, &dtypes, result_types.collect::<PyResult<_>>()?, outputs.is_some()))
+        let is_int32 =
+            dtypes.iter().map(|&it| it == Dtype::Int32 && value_type.is_some()).collect();
+        let result_types = result_types.collect::<PyResult<_>>()?;
+        Ok(Shaped { is_int32, ..Shaped::of(function, &dtypes, result_types, outputs.is_some()) })
     }
 
     /// A function of float64 numbers that gives a list.
@@ -104,7 +114,8 @@ impl Shaped {
             shapes.collect()
         });
         let is_float32 = inputs.iter().map(|&dtype| dtype == Dtype::Float32).collect();
-        Shaped { function, is_float32, result_types, gives_tuple, point_shapes }
+        let is_int32 = vec![false; inputs.len()];
+        Shaped { function, is_float32, is_int32, result_types, gives_tuple, point_shapes }
     }
 
     /// Evaluates one row of plain floats, if that is what the arguments are.
@@ -209,8 +220,18 @@ impl Shaped {
         if !array.is_empty() {
             arrays::check_cast(name, &given, &wanted, NPY_SAME_KIND_CASTING)?;
         }
-        let own = arrays::counted_as(&given).filter(|_| !self.is_float32[at] && !array.is_empty());
-        let dtype = own.filter(is_own).unwrap_or(declared);
+        let is_small = arrays::counted_as(&given).is_some_and(|it| it <= Dtype::Int32);
+        if self.is_int32[at] && !is_small && !array.is_empty() {
+            let [low, high] = [array.call_method0("min")?, array.call_method0("max")?];
+            if low.call_method0("item")?.lt(i32::MIN)? || high.call_method0("item")?.gt(i32::MAX)? {
+                return Err(usage(py, &format!("`{name}` holds an integer that is no int32")));
+            }
+        }
+        // A float32 holds every integer of 16 bits, so those need no rounding.
+        let is_exact = !array.is_empty() && (!self.is_float32[at] || given.itemsize() <= 2);
+        let dtype = arrays::stored_as(&array)
+            .filter(|&it| is_exact && it != Dtype::UInt64)
+            .unwrap_or(declared);
         if is_own(&dtype) && is_plain(&array) {
             return Ok((array, dtype));
         }

@@ -1,6 +1,10 @@
 //! Runs the stages of an array expression.
 
-use exlift::array::{Dtype, Reduction, Stage, StringOperation, Strings, TypedExpression};
+use std::sync::Arc;
+
+use exlift::array::{
+    ColumnLoop, Dtype, Layout, Reduction, Stage, StringOperation, Strings, TypedExpression,
+};
 use exlift::{Error, Type};
 use numpy::PyUntypedArrayMethods;
 use numpy::npyffi::{NPY_CASTING, NPY_ORDER};
@@ -160,18 +164,26 @@ impl<'py> Target<'_, 'py> {
 
 /// One of Python's numbers as an operand of this type.
 pub(crate) fn scalar<'py>(value: &Bound<'py, PyAny>, dtype: Dtype) -> PyResult<Operand<'py>> {
+    if dtype.is_complex() {
+        let part = |name| value.getattr(name)?.extract().map(f64::to_bits);
+        return Ok(Operand::Scalar([part("real")?, part("imag")?], dtype));
+    }
     let bits = match Type::from(dtype) {
         Type::Float => value.extract::<f64>()?.to_bits(),
         Type::Bool => value.is_truthy()?.into(),
         _ if dtype == Dtype::UInt64 => value.extract()?,
         _ => value.extract::<i64>()? as u64,
     };
-    Ok(Operand::Scalar(bits, dtype))
+    Ok(Operand::Scalar([bits, 0], dtype))
 }
 
 impl Loop for TypedExpression {
     fn run(&self, inputs: &[&[u64]], out: &mut [u64], total_rows: usize) -> Result<(), Error> {
         self.map_part(inputs, out, total_rows)
+    }
+
+    fn column_loop(&self, inputs: &[Layout], out: Layout) -> Option<Arc<ColumnLoop>> {
+        TypedExpression::column_loop(self, inputs, out)
     }
 
     fn cost(&self) -> RowCost {

@@ -8,7 +8,8 @@ use super::unsigned;
 
 /// The type of an element. Two operands meet in the later of their types, but `UInt64` meets
 /// a signed integer or a `Float32` in `Float64`, and either of those meets `Complex64` in
-/// `Complex128`. `Bytes` is for strings, which meet no number.
+/// `Complex128`. `Bytes` is for strings, which meet no number. The integers after it are only
+/// stored, and [count](Dtype::counted) as one of the others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 #[allow(missing_docs, reason = "these are numpy's names")]
 #[non_exhaustive]
@@ -22,6 +23,11 @@ pub enum Dtype {
     Complex64,
     Complex128,
     Bytes,
+    Int8,
+    UInt8,
+    Int16,
+    UInt16,
+    UInt32,
 }
 
 impl Dtype {
@@ -31,6 +37,15 @@ impl Dtype {
             Kind::Bool => Dtype::Bool,
             Kind::Int | Kind::Int32 => Dtype::Int64,
             Kind::Float | Kind::Float32 => Dtype::Float64,
+        }
+    }
+
+    /// The type in which an expression takes an array of this type.
+    pub fn counted(self) -> Dtype {
+        match self {
+            Dtype::Int8 | Dtype::UInt8 | Dtype::Int16 | Dtype::UInt16 => Dtype::Int32,
+            Dtype::UInt32 => Dtype::Int64,
+            other => other,
         }
     }
 
@@ -62,9 +77,9 @@ impl Dtype {
     pub(super) fn kind(self) -> Kind {
         match self {
             Dtype::Bool => Kind::Bool,
-            Dtype::Int32 | Dtype::Int64 | Dtype::UInt64 => Kind::Int,
             Dtype::Float32 | Dtype::Float64 | Dtype::Complex64 | Dtype::Complex128 => Kind::Float,
             Dtype::Bytes => unreachable!("a string never enters a kernel"),
+            _ => Kind::Int,
         }
     }
 
@@ -85,7 +100,7 @@ impl Dtype {
 
     /// Its name in numpy.
     pub fn name(self) -> &'static str {
-        const NAMES: [&str; 9] = [
+        const NAMES: [&str; 14] = [
             "bool",
             "int32",
             "int64",
@@ -95,6 +110,11 @@ impl Dtype {
             "complex64",
             "complex128",
             "bytes",
+            "int8",
+            "uint8",
+            "int16",
+            "uint16",
+            "uint32",
         ];
         NAMES[self as usize]
     }

@@ -28,7 +28,8 @@ pub struct Variable {
 impl Variable {
     /// A variable of which only the type is known.
     pub fn new(dtype: Dtype) -> Variable {
-        Variable { dtype, is_non_negative: false, is_weak: false }
+        let is_non_negative = matches!(dtype, Dtype::UInt8 | Dtype::UInt16 | Dtype::UInt32);
+        Variable { dtype: dtype.counted(), is_non_negative, is_weak: false }
     }
 }
 

@@ -49,10 +49,19 @@ impl Term {
 impl Expression {
     /// Lowers it for single rows. All numbers have 64 bits, and their kinds are known only at run time.
     pub(super) fn lower(&self, settings: &Settings) -> Result<Module, Vec<Diagnostic>> {
-        let mut lowering = Lowering::new(self, settings, None);
-        let root = lowering.lower(self.tree.ids()).and_then(|()| lowering.operand(self.root()));
-        let body = lowering.node(root.map_err(|fault| vec![fault])?, self.tree.span(self.root()));
-        Ok(lowering.builder.finish(body, true)?.0)
+        Ok(Lowering::new(self, settings, None).rows()?.0)
+    }
+
+    /// Lowers it for single rows whose variables have these types, and gives its own type too, if that
+    /// is known. With `has_only_singles`, every float counts as `float32`, a literal included.
+    pub fn lower_typed(
+        &self,
+        settings: &Settings,
+        types: &[(&str, Dtype)],
+        has_only_singles: bool,
+    ) -> Result<(Module, Option<Dtype>), Vec<Diagnostic>> {
+        Lowering { declared: Some(types), has_only_singles, ..Lowering::new(self, settings, None) }
+            .rows()
     }
 }
 
@@ -64,6 +73,9 @@ pub(super) struct Lowering<'a> {
     pub settings: &'a Settings,
     /// For an expression over arrays, whose operators follow numexpr's types.
     pub values: Option<Values<'a>>,
+    /// For single rows that follow those types too, the types of the variables.
+    declared: Option<&'a [(&'a str, Dtype)]>,
+    has_only_singles: bool,
     pub builder: Builder,
     /// By syntax node. Python's `None` and a keyword are no terms.
     pub terms: Vec<Option<Term>>,
@@ -87,6 +99,8 @@ impl<'a> Lowering<'a> {
             expression,
             settings,
             values,
+            declared: None,
+            has_only_singles: false,
             builder,
             terms,
             non_negative,
@@ -94,6 +108,24 @@ impl<'a> Lowering<'a> {
             operators,
             complex_operators,
         }
+    }
+
+    fn rows(mut self) -> Result<(Module, Option<Dtype>), Vec<Diagnostic>> {
+        let (tree, root) = (&self.expression.tree, self.expression.root());
+        let term = self
+            .lower(tree.ids())
+            .and_then(|()| self.operand(root))
+            .map_err(|fault| vec![fault])?;
+        let (dtype, body) = (self.dtype(&term), self.node(term, tree.span(root)));
+        Ok((self.builder.finish(body, true)?.0, dtype))
+    }
+
+    /// The type in which a term counts. An operator rounds its operands to their types.
+    fn dtype(&self, term: &Term) -> Option<Dtype> {
+        term.dtype().map(|dtype| match dtype {
+            Dtype::Float64 if self.has_only_singles => Dtype::Float32,
+            _ => dtype,
+        })
     }
 
     /// Children come before their parents, so a loop is enough.
@@ -111,7 +143,8 @@ impl<'a> Lowering<'a> {
                 (Some(name), _) if self.values.is_some() => self.typed_variable(id, name),
                 (Some(name), _) => {
                     let global = self.builder.global(name);
-                    Term::Node(self.builder.get(global, span), None)
+                    let declared = self.declared.into_iter().flatten().find(|it| it.0 == name);
+                    Term::Node(self.builder.get(global, span), declared.map(|it| it.1.counted()))
                 }
                 (None, "None") => return Ok(None),
                 (None, truth) => Term::Literal(Literal::Bool(truth == "True")),
@@ -249,8 +282,9 @@ impl<'a> Lowering<'a> {
         }
         // Without typed variables numbers are not narrowed, so only booleans keep their type.
         let are_booleans = |types: &[Dtype]| types.iter().all(|&dtype| dtype == Dtype::Bool);
-        let types: Option<Vec<_>> = operands.iter().map(Term::dtype).collect();
-        let types = types.filter(|types| self.values.is_some() || are_booleans(types));
+        let types: Option<Vec<_>> = operands.iter().map(|term| self.dtype(term)).collect();
+        let is_typed = self.values.is_some() || self.declared.is_some();
+        let types = types.filter(|types| is_typed || are_booleans(types));
         let dtype = match &types {
             Some(types) => Some(operation.result_type(types).ok_or_else(refusal)?),
             None => operation.is_test().then_some(Dtype::Bool),

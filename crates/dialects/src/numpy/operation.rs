@@ -120,6 +120,12 @@ impl Operation {
         matches!(self, O::Compare(_) | O::IsNan | O::IsInfinite | O::IsFinite | O::SignBit)
     }
 
+    /// Whether it never rounds a float, so that 32 bits give the same number as 64 from `float32`.
+    fn is_exact(self) -> bool {
+        self.is_test()
+            || matches!(self, O::Extreme(_) | O::CopySign | O::Sign | O::Round | O::Trunc)
+    }
+
     /// Adds the operation to a kernel, unless it does not take operands of these types.
     pub(super) fn apply(self, lifter: &mut Lifter, operands: &[Typed]) -> Option<Val> {
         if let (O::Compare(comparison), &[a, b]) = (self, operands)
@@ -127,7 +133,12 @@ impl Operation {
         {
             return Some(unsigned::compare(lifter, comparison, a, b));
         }
-        let dtype = self.working_type(operands.iter().map(|operand| operand.dtype))?;
+        let dtype = match self.working_type(operands.iter().map(|operand| operand.dtype))? {
+            _ if self.is_exact() && operands.iter().all(|it| it.dtype == Dtype::Float32) => {
+                Dtype::Float32
+            }
+            dtype => dtype,
+        };
         let first = operands.get(usize::from(self == O::Where))?;
         let [a, b] = [first, operands.last()?].map(|operand| operand.promoted(lifter, dtype));
         let val = match (self, dtype.kind()) {
@@ -243,7 +254,8 @@ impl Operation {
             }
             O::IsNan => lifter.compare(Comparison::Ne, a, a),
             O::IsInfinite => {
-                let (size, infinity) = (lifter.unary(Unary::Abs, a), lifter.float(f64::INFINITY));
+                let (size, infinity) =
+                    (lifter.unary(Unary::Abs, a), lifter.float_like(a, f64::INFINITY));
                 lifter.compare(Comparison::Eq, size, infinity)
             }
             O::IsFinite => lifter.is_finite(a),
@@ -270,10 +282,10 @@ fn sign_bit(lifter: &mut Lifter, val: Val) -> Val {
 
 /// -1, 0, 1 or NaN.
 fn sign(lifter: &mut Lifter, val: Val) -> Val {
-    let (zero, one) = (lifter.float(0.0), lifter.float(1.0));
+    let [minus_one, zero, one] = [-1.0, 0.0, 1.0].map(|value| lifter.float_like(val, value));
     let is_zero = lifter.compare(Comparison::Eq, val, zero);
     let is_nan = lifter.compare(Comparison::Ne, val, val);
-    let (is_negative, minus_one) = (lifter.compare(Comparison::Lt, val, zero), lifter.float(-1.0));
+    let is_negative = lifter.compare(Comparison::Lt, val, zero);
     let unit = lifter.select(is_negative, minus_one, one);
     let number = lifter.select(is_zero, zero, unit);
     lifter.select(is_nan, val, number)

@@ -6,6 +6,7 @@ use bytemuck::{CheckedBitPattern, NoUninit};
 
 use super::size;
 use crate::array::Dtype;
+use crate::array::layout::element;
 
 /// A Rust type that an array may hold.
 pub trait Element: NoUninit + CheckedBitPattern + sealed::Sealed {
@@ -28,15 +29,11 @@ macro_rules! elements {
 }
 
 elements!(bool => Bool, i32 => Int32, i64 => Int64, f32 => Float32, f64 => Float64);
+elements!(i8 => Int8, u8 => UInt8, i16 => Int16, u16 => UInt16, u32 => UInt32);
 
-/// The bytes of one element, if a function can take and give this type.
+/// The bytes of one element, if a function can take this type.
 pub(super) fn width(dtype: Dtype) -> Option<usize> {
-    match dtype {
-        Dtype::Bool => Some(1),
-        Dtype::Int32 | Dtype::Float32 => Some(4),
-        Dtype::Int64 | Dtype::Float64 => Some(8),
-        _ => None,
-    }
+    element(dtype).filter(|_| !dtype.is_complex() && dtype != Dtype::UInt64).map(|it| it.size())
 }
 
 /// Borrowed elements in row-major order, with their shape.

@@ -1,4 +1,4 @@
-//! Moves elements between a host's arrays and a kernel's columns of words.
+//! Moves elements between a host's arrays and words, for tables, single rows and the interpreter.
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use exlift_ir::kernel::Kind;
@@ -43,42 +43,42 @@ pub(super) fn read(
             column.iter_mut().zip(positions).for_each(|(word, at)| *word = $word(elements[at]));
         }};
     }
+    let whole = |it: i64| if kind == Kind::Float { (it as f64).to_bits() } else { it as u64 };
     match (array.dtype, kind) {
         _ if array.bytes.is_empty() => {}
-        (Dtype::Bool, Kind::Float) => each!(u8, |it| f64::from(it != 0).to_bits()),
-        (Dtype::Bool, _) => each!(u8, |it| u64::from(it != 0)),
-        (Dtype::Int32, Kind::Float) => each!(i32, |it| f64::from(it).to_bits()),
-        (Dtype::Int32, _) => each!(i32, |it| i64::from(it) as u64),
-        (Dtype::Int64, Kind::Float) => each!(i64, |it| (it as f64).to_bits()),
+        (Dtype::Bool, _) => each!(u8, |it| whole(i64::from(it != 0))),
+        (Dtype::Int8, _) => each!(i8, |it| whole(i64::from(it))),
+        (Dtype::UInt8, _) => each!(u8, |it| whole(i64::from(it))),
+        (Dtype::Int16, _) => each!(i16, |it| whole(i64::from(it))),
+        (Dtype::UInt16, _) => each!(u16, |it| whole(i64::from(it))),
+        (Dtype::Int32, _) => each!(i32, |it| whole(i64::from(it))),
+        (Dtype::UInt32, _) => each!(u32, |it| whole(i64::from(it))),
+        (Dtype::Int64, Kind::Float) => each!(i64, whole),
         (Dtype::Float32, _) => each!(f32, |it| f64::from(it).to_bits()),
         _ => each!(u64, |it| it),
     }
 }
 
-/// Writes words of a kind to every `step`th element from `first` on, in a type to which the kind
-/// widens. Gives the position in `column` of an integer that the type cannot hold, if there is one.
+/// Whether a result may be written in this type.
+pub(super) fn is_target(dtype: Dtype) -> bool {
+    matches!(dtype, Dtype::Bool | Dtype::Int32 | Dtype::Int64 | Dtype::Float32 | Dtype::Float64)
+}
+
+/// Writes a word of a kind to the element at a position, in a type to which the kind widens. Tells
+/// whether the type can hold it.
 pub(super) fn write(
-    column: &[u64],
+    word: u64,
     kind: Kind,
     (dtype, bytes): &mut (Dtype, &mut [u8]),
-    [first, step]: [usize; 2],
-) -> Option<usize> {
-    macro_rules! each {
-        ($element:ty, $value:expr) => {{
-            let rows = cast_slice_mut::<u8, $element>(bytes)[first..].chunks_mut(step);
-            rows.zip(column).for_each(|(row, &word)| row[0] = $value(word));
-        }};
+    at: usize,
+) -> bool {
+    let float = if kind == Kind::Float { f64::from_bits(word) } else { word as i64 as f64 };
+    match dtype {
+        Dtype::Bool => bytes[at] = word as u8,
+        Dtype::Int32 => cast_slice_mut(bytes)[at] = word as i32,
+        Dtype::Float32 => cast_slice_mut(bytes)[at] = float as f32,
+        Dtype::Float64 => cast_slice_mut(bytes)[at] = float,
+        _ => cast_slice_mut(bytes)[at] = word,
     }
-    match (*dtype, kind) {
-        (Dtype::Bool, _) => each!(u8, |word| word as u8),
-        (Dtype::Int32, _) => {
-            each!(i32, |word| word as i32);
-            return column.iter().position(|&word| i32::try_from(word as i64).is_err());
-        }
-        (Dtype::Float32, Kind::Float) => each!(f32, |word| f64::from_bits(word) as f32),
-        (Dtype::Float32, _) => each!(f32, |word| word as i64 as f32),
-        (Dtype::Float64, Kind::Int | Kind::Bool) => each!(f64, |word| word as i64 as f64),
-        _ => each!(u64, |word| word),
-    }
-    None
+    *dtype != Dtype::Int32 || i32::try_from(word as i64).is_ok()
 }

@@ -1,10 +1,12 @@
 //! Formulas with array inputs, typed inputs and several results, over any number of rows.
 
+mod argument;
 mod arrays;
 mod call;
 mod columns;
 mod native;
 mod origin;
+mod running;
 mod sum;
 
 use std::fmt;

@@ -1,17 +1,16 @@
 //! A function's kernel, and where each of its inputs comes from.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
-use exlift_ir::kernel::{Builder, Input, Kernel, Kind};
+use exlift_ir::kernel::{Input, Kernel, Kind};
 use exlift_ir::lift::{Declined, Lifter};
-use exlift_jit::{Compiling, Policy, Tiered};
+use exlift_jit::{Policy, Tiered};
 
 use super::size;
+use crate::array::layout::ColumnLoops;
 
 /// An input array of up to so many elements is that many inputs of the kernel. A longer one is a table.
 pub(crate) const SHORT_ARRAY: usize = 16;
-/// For so many sets of shared inputs a kernel keeps the version that hoists their work.
-const MOST_VERSIONS: usize = 16;
 
 /// What an input takes in one row.
 #[derive(Clone, Debug, PartialEq)]
@@ -52,7 +51,8 @@ pub(crate) struct Native {
     pub declined: Vec<Declined>,
     /// For derivatives with ordinary products, the kernel that runs the undecided rows first.
     pub careful: Option<Arc<Native>>,
-    pub versions: Mutex<Vec<Arc<Tiered>>>,
+    /// Its loops for the columns of certain arguments and targets.
+    pub loops: ColumnLoops,
 }
 
 impl Native {
@@ -63,9 +63,9 @@ impl Native {
         tables: Vec<usize>,
         outputs: Vec<(Kind, Vec<usize>)>,
     ) -> Native {
-        let (tiered, (declined, careful, versions)) =
+        let (tiered, (declined, careful, loops)) =
             (Tiered::new(kernel, policy).into(), Default::default());
-        Native { tiered, feeds, tables, outputs, declined, careful, versions }
+        Native { tiered, feeds, tables, outputs, declined, careful, loops }
     }
 
     /// How many elements the results have together.
@@ -81,27 +81,6 @@ impl Native {
     /// Whether native code decides every row.
     pub(super) fn is_total(&self) -> bool {
         !self.careful.as_deref().unwrap_or(self).may_bail()
-    }
-
-    /// The version in which the inputs at chosen positions are uniform.
-    pub(super) fn version(&self, is_uniform: &[bool], policy: Policy) -> Arc<Tiered> {
-        let fits = |tiered: &&Arc<Tiered>| {
-            tiered.kernel().inputs().iter().map(|input| &input.uniform).eq(is_uniform)
-        };
-        let _compiling = Compiling::enter();
-        let mut versions = self.versions.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(known) = [&self.tiered].into_iter().chain(&*versions).find(fits) {
-            return known.clone();
-        }
-        let (mut builder, kernel) = (Builder::default(), self.tiered.kernel());
-        let inputs = kernel.inputs().iter().zip(is_uniform);
-        let inputs = inputs.map(|(input, &uniform)| builder.input(Input { uniform, ..*input }));
-        let inputs: Vec<_> = inputs.collect();
-        let outputs = builder.inline(kernel, &inputs);
-        if versions.len() == MOST_VERSIONS {
-            versions.remove(0);
-        }
-        versions.push_mut(Arc::new(Tiered::new(builder.finish(&outputs), policy))).clone()
     }
 
     /// The version for one row of floats of these shapes, which stand one after another.

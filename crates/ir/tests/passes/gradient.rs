@@ -220,3 +220,16 @@ fn ordinary_products_give_the_same_bits_or_nan() {
     }
     assert!(outcomes[0] > 50 && outcomes[1] > 5, "{outcomes:?}");
 }
+
+#[test]
+fn derivatives_pass_through_32_bits() {
+    let product = kernel(|builder, x, y| {
+        let [x, y] = [x, y].map(|val| builder.narrowed(val));
+        let exponential = builder.math(Function::Exp, &[x]);
+        let product = builder.mul(exponential, y);
+        vec![builder.widened(product)]
+    });
+    let exponential = f64::from(Function::Exp.eval_single(0.5, 0.5));
+    let derivatives = run(&product.jacobian(&[0], &[0, 1]).unwrap(), &[0.5, 3.0]);
+    assert_eq!(derivatives, [3.0 * exponential, exponential]);
+}

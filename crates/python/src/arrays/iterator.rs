@@ -1,18 +1,19 @@
-//! numpy's iterator, set up to give blocks of contiguous, aligned 64-bit values.
+//! numpy's iterator, set up to give blocks of contiguous, aligned elements.
 
 use std::ffi::{CStr, c_char};
 use std::ops::Range;
 use std::ptr::{NonNull, null_mut};
 
-use exlift::array::Dtype;
+use exlift::array::{Dtype, Layout};
 use exlift::{Error, ErrorKind};
 use numpy::npyffi::*;
 use numpy::{PyArrayDescrMethods, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use smallvec::SmallVec;
 
-use super::operand::{as_array, descriptor, empty, is_column_of, wide};
-use super::{Array, Columns, Loop, Operand, Source, shifted};
+use super::columns::shifted;
+use super::operand::{as_array, descriptor, empty, layout, packed, stored_as, words};
+use super::{Array, Columns, Loop, Operand, is_stored_alike};
 
 /// The buffers of a few operands stay in the first-level cache.
 const BLOCK_ROWS: npy_intp = 1024;
@@ -89,51 +90,59 @@ pub(super) fn allocate<'py>(
 }
 
 /// One thread's iterator over the operands, and the output if there is one.
-pub(super) struct Blocks {
+pub(super) struct Blocks<'a> {
     iterator: Iterator,
-    columns: Columns,
+    columns: Columns<'a>,
 }
 
 // SAFETY: an iterator over numbers may be advanced on any one thread at a time, without the GIL.
-unsafe impl Send for Blocks {}
+unsafe impl Send for Blocks<'_> {}
 
-impl Blocks {
+impl<'a> Blocks<'a> {
+    /// Without an output, results of this type are given as words.
     pub(super) fn new<'py>(
         py: Python<'py>,
+        body: &'a dyn Loop,
         operands: &[Operand<'py>],
-        output: Option<(Dtype, &Array<'py>)>,
+        (result, out): (Dtype, Option<&Array<'py>>),
         order: NPY_ORDER,
-    ) -> PyResult<Blocks> {
+    ) -> PyResult<Self> {
         const COLUMN: npy_uint32 =
             NPY_ITER_NBO | NPY_ITER_ALIGNED | NPY_ITER_CONTIG | NPY_ITER_OVERLAP_ASSUME_ELEMENTWISE;
         const OUTPUT: npy_uint32 = COLUMN | NPY_ITER_WRITEONLY | NPY_ITER_NO_BROADCAST;
         const BLOCKS: npy_uint32 = NPY_ITER_BUFFERED | NPY_ITER_GROWINNER | NPY_ITER_EXTERNAL_LOOP;
         const PARTS: npy_uint32 = NPY_ITER_RANGED | NPY_ITER_DELAY_BUFALLOC;
-        // Some releases of numpy, 2.0 among them, give no buffer to an operand without dimensions
-        // that they convert themselves, and then hand out a null pointer.
-        let widened = |(array, dtype): (&Array<'py>, Dtype)| -> PyResult<(Array<'py>, Dtype)> {
-            if array.ndim() > 0 || is_column_of(array, dtype) {
-                return Ok((array.clone(), dtype));
+        let stored = out.and_then(stored_as).filter(|&stored| is_stored_alike(result, stored));
+        let target = if out.is_some() { packed(stored.unwrap_or(result)) } else { words(result) };
+        let own =
+            |array: &Array, it: &Operand| Some(packed(stored_as(array).unwrap_or(it.dtype())));
+        let as_words = |_: &Array, it: &Operand| Some(words(it.dtype()));
+        let mut columns = Columns::new(body, operands, own, (target, words(result)))
+            .or_else(|| Columns::new(body, operands, as_words, (words(result), words(result))))
+            .expect("every loop takes words");
+        let seen_as = |((array, _), (_, seen)): ((&Array<'py>, _), (_, Layout))| -> PyResult<_> {
+            // Some releases of numpy, 2.0 among them, give no buffer to an operand without dimensions
+            // that they convert themselves, and then hand out a null pointer.
+            if array.ndim() > 0 || layout(array) == Some(seen) {
+                return Ok((array.clone(), seen.dtype()));
             }
-            let copy = array.call_method1("astype", (descriptor(array.py(), wide(dtype)),))?;
-            Ok((as_array(&copy)?, dtype))
+            let copy = array.call_method1("astype", (descriptor(py, seen.dtype()),))?;
+            Ok((as_array(&copy)?, seen.dtype()))
         };
-        let inputs = operands.iter().filter_map(Operand::array).map(widened);
+        let inputs = operands.iter().filter_map(Operand::array).zip(columns.arrays()).map(seen_as);
         let inputs = inputs.collect::<PyResult<SmallVec<[_; 8]>>>()?;
         let members: SmallVec<[Member; 8]> = (inputs.iter())
-            .map(|(array, dtype)| (Some(array), COLUMN | NPY_ITER_READONLY, Some(wide(*dtype))))
-            .chain(output.map(|(result, out)| (Some(out), OUTPUT, Some(wide(result)))))
+            .map(|(array, dtype)| (Some(array), COLUMN | NPY_ITER_READONLY, Some(*dtype)))
+            .chain(out.map(|out| (Some(out), OUTPUT, Some(columns.out_layout.dtype()))))
             .collect();
         let flags = BLOCKS | PARTS | NPY_ITER_COPY_IF_OVERLAP;
-        let iterator = Iterator::new(py, &members, flags, order)?;
-        Ok(Blocks { iterator, columns: Columns::new(operands, null_mut(), |_| null_mut()) })
+        Ok(Blocks { iterator: Iterator::new(py, &members, flags, order)?, columns })
     }
 
-    pub(super) fn copy(&self, py: Python) -> PyResult<Blocks> {
+    pub(super) fn copy(&self, py: Python) -> PyResult<Self> {
         // SAFETY: the iterator is alive.
         let made = unsafe { PY_ARRAY_API.NpyIter_Copy(py, self.iterator.0.as_ptr()) };
-        let columns = Columns { inputs: self.columns.inputs.clone(), out: null_mut() };
-        Ok(Blocks { iterator: Iterator::own(py, made)?, columns })
+        Ok(Blocks { iterator: Iterator::own(py, made)?, columns: self.columns.clone() })
     }
 
     /// Runs some elements, counted in the order of iteration. An iterator without an output is
@@ -143,9 +152,8 @@ impl Blocks {
     /// The part must not be empty, and no copy of this iterator may write any of its elements.
     pub(super) unsafe fn run(
         &mut self,
-        body: &dyn Loop,
         part: Range<usize>,
-        mut results: Option<&mut [u64]>,
+        mut results: Option<&mut [u8]>,
     ) -> Result<(), Error> {
         let (api, iterator) = (&PY_ARRAY_API, self.iterator.0.as_ptr());
         let mut problem: *mut c_char = null_mut();
@@ -165,25 +173,22 @@ impl Blocks {
                 let message = format!("numpy cannot iterate: {}", reason.unwrap_or_default());
                 return Err(Error::new(ErrorKind::Evaluation, message));
             };
-            let pointers = api.NpyIter_GetDataPtrArray(py, iterator).cast::<*mut u64>();
+            let pointers = api.NpyIter_GetDataPtrArray(py, iterator).cast::<*mut u8>();
             let rows = api.NpyIter_GetInnerLoopSizePtr(py, iterator);
             let mut done = part.start;
             loop {
-                let Columns { inputs, out } = &mut self.columns;
-                let columns = inputs.iter_mut().filter_map(|input| match input {
-                    Source::Column(pointer) => Some(pointer),
-                    Source::Scalar(_) => None,
-                });
-                columns
-                    .chain(results.is_none().then_some(out))
-                    .zip(0..)
-                    .for_each(|(slot, at)| *slot = *pointers.add(at));
-                let rows = *rows as usize;
+                let mut next = (0..).map(|member| *pointers.add(member));
+                self.columns.arrays().zip(&mut next).for_each(|((slot, _), first)| *slot = first);
+                let (rows, layout) = (*rows as usize, self.columns.out_layout);
                 let outcome = match &mut results {
                     Some(all) => {
-                        self.columns.run_into(body, 0, &mut all[done - part.start..][..rows], 0)
+                        let own = &mut all[layout.span(done - part.start)..][..layout.span(rows)];
+                        self.columns.run_into([0, rows], own, 0)
                     }
-                    None => self.columns.run(body, 0, rows, rows),
+                    None => {
+                        self.columns.out = next.next().unwrap_or_default();
+                        self.columns.run([0, rows], rows)
+                    }
                 };
                 outcome.map_err(|error| shifted(error, done))?;
                 done += rows;

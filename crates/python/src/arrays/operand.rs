@@ -2,9 +2,12 @@
 
 use std::ptr::null_mut;
 
-use exlift::array::Dtype;
+use exlift::array::{Dtype, Layout};
 use numpy::npyffi::{self, NPY_ARRAY_WRITEABLE, NPY_CASTING, NpyTypes, PY_ARRAY_API};
-use numpy::{PyArrayDescr, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods, dtype};
+use numpy::{
+    Complex32, Complex64, PyArrayDescr, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods,
+    dtype,
+};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
@@ -17,8 +20,8 @@ pub(crate) const CASTING_RULES: [&str; 5] = ["no", "equiv", "safe", "same_kind",
 /// An input, with the type in which the loop takes it.
 #[derive(Clone)]
 pub(crate) enum Operand<'py> {
-    /// The 64 bits of one value for all rows.
-    Scalar(u64, Dtype),
+    /// One value for all rows: its 64 bits, or those of each part of a complex number.
+    Scalar([u64; 2], Dtype),
     Array(Array<'py>, Dtype),
 }
 
@@ -31,7 +34,7 @@ impl<'py> Operand<'py> {
     /// For an integer operand, whether its value or its type rules out a negative one.
     pub(crate) fn is_non_negative(&self) -> bool {
         match self {
-            Operand::Scalar(bits, _) => *bits as i64 >= 0,
+            Operand::Scalar([bits, _], _) => *bits as i64 >= 0,
             Operand::Array(array, _) => array.dtype().kind() == b'u',
         }
     }
@@ -108,7 +111,35 @@ pub(crate) fn counted_as(given: &Bound<'_, PyArrayDescr>) -> Option<Dtype> {
         (b'i' | b'u', _) => Dtype::Int64,
         (b'f', ..=4) => Dtype::Float32,
         (b'f', _) => Dtype::Float64,
+        (b'c', ..=8) => Dtype::Complex64,
+        (b'c', _) => Dtype::Complex128,
         (b'S', _) => Dtype::Bytes,
+        _ => return None,
+    })
+}
+
+/// The type of an array's elements, if native code can read them as they are.
+#[inline]
+pub(crate) fn stored_as(array: &Array) -> Option<Dtype> {
+    if has_plain_floats(array) {
+        return Some(Dtype::Float64);
+    }
+    let given = array.dtype();
+    Some(match (given.kind(), given.itemsize()) {
+        _ if given.is_native_byteorder() == Some(false) => return None,
+        (b'b', 1) => Dtype::Bool,
+        (b'i', 1) => Dtype::Int8,
+        (b'u', 1) => Dtype::UInt8,
+        (b'i', 2) => Dtype::Int16,
+        (b'u', 2) => Dtype::UInt16,
+        (b'i', 4) => Dtype::Int32,
+        (b'u', 4) => Dtype::UInt32,
+        (b'i', 8) => Dtype::Int64,
+        (b'u', 8) => Dtype::UInt64,
+        (b'f', 4) => Dtype::Float32,
+        (b'f', 8) => Dtype::Float64,
+        (b'c', 8) => Dtype::Complex64,
+        (b'c', 16) => Dtype::Complex128,
         _ => return None,
     })
 }
@@ -120,25 +151,50 @@ pub(crate) fn descriptor(py: Python<'_>, of: Dtype) -> Bound<'_, PyArrayDescr> {
         Dtype::Int64 => dtype::<i64>(py),
         Dtype::Float32 => dtype::<f32>(py),
         Dtype::Float64 => dtype::<f64>(py),
+        Dtype::UInt8 => dtype::<u8>(py),
+        Dtype::Int16 => dtype::<i16>(py),
+        Dtype::UInt16 => dtype::<u16>(py),
+        Dtype::Complex64 => dtype::<Complex32>(py),
+        Dtype::Complex128 => dtype::<Complex64>(py),
         rare => PyArrayDescr::new(py, rare.name()).expect("it is numpy's name"),
     }
 }
 
-/// The 64-bit type in which a loop holds this type.
-pub(super) fn wide(dtype: Dtype) -> Dtype {
-    match dtype {
-        Dtype::Bool | Dtype::Int32 => Dtype::Int64,
-        Dtype::Float32 => Dtype::Float64,
-        wide => wide,
-    }
+/// Elements of a numeric type side by side.
+#[inline]
+pub(super) fn packed(dtype: Dtype) -> Layout {
+    Layout::of(dtype).expect("no string reaches a loop")
 }
 
-/// Whether a loop over this type can use its memory as it is.
-pub(super) fn is_column_of(array: &Array, dtype: Dtype) -> bool {
-    array.is_c_contiguous()
-        && data(array).is_aligned()
-        && (wide(dtype) == Dtype::Float64 && has_plain_floats(array)
-            || array.dtype().is_equiv_to(&descriptor(array.py(), wide(dtype))))
+/// Words that hold this type, as every loop can take them.
+#[inline]
+pub(super) fn words(dtype: Dtype) -> Layout {
+    packed(match dtype {
+        Dtype::Bool | Dtype::Int32 => Dtype::Int64,
+        Dtype::Float32 => Dtype::Float64,
+        Dtype::Complex64 => Dtype::Complex128,
+        wide => wide,
+    })
+}
+
+/// The layout of an array whose elements, in row-major order, are evenly spaced.
+#[inline]
+pub(super) fn layout(array: &Array) -> Option<Layout> {
+    // Each stride takes code of its own, which a short array would not repay.
+    const FEWEST_STRIDED_ROWS: usize = 1024;
+    let packed = packed(stored_as(array).filter(|_| array.is_aligned())?);
+    if array.is_c_contiguous() {
+        return Some(packed);
+    }
+    let mut axes = array.shape().iter().zip(array.strides()).rev().filter(|axis| *axis.0 != 1);
+    let (mut rows, stride) = axes.next().map(|(&length, &step)| (length, step))?;
+    for (&length, &step) in axes {
+        if stride.checked_mul(rows as isize) != Some(step) {
+            return None;
+        }
+        rows *= length;
+    }
+    packed.with_stride(stride.try_into().ok()?).filter(|_| rows >= FEWEST_STRIDED_ROWS)
 }
 
 /// Whether it has numpy's own descriptor of `float64`, as most arrays do. This makes no call.

@@ -13,9 +13,9 @@ use pyo3::prelude::*;
 use smallvec::{SmallVec, smallvec};
 
 use super::iterator::Blocks;
-use super::operand::{data, empty, is_column_of};
+use super::operand::{data, empty, words};
 use super::slabs::WORK_WORTH_DETACHING;
-use super::{Array, Columns, Loop, MOST_ITERATED, Operand, as_columns};
+use super::{Array, Columns, Loop, MOST_ITERATED, Operand, as_columns, in_place};
 use crate::errors::{self, Raise};
 use crate::interrupt::is_interrupted;
 
@@ -73,13 +73,13 @@ pub(crate) fn reduce<'py>(
     let mut shape = broadcast_shape(operands)?;
     let mut axes = reduced_axes(py, reduction, shape.len())?;
     let arrays = || operands.iter().filter_map(Operand::array);
-    if arrays().count() > MOST_ITERATED && !are_columns(operands, &shape) {
+    let direct = in_place(body, operands, &shape, (words(reduction.dtype), words(reduction.dtype)));
+    if arrays().count() > MOST_ITERATED && direct.is_none() {
         return reduce(py, (body, cost), &as_columns(py, operands, &shape)?, reduction);
     }
     // Transposed arrays are read in the order in which they lie.
     let is_transposed = arrays().all(|(array, _)| array.is_fortran_contiguous())
         && !arrays().all(|(array, _)| array.is_c_contiguous());
-    let is_direct = are_columns(operands, &shape);
     if is_transposed {
         shape.reverse();
         axes = shape.len() - axes.end..shape.len() - axes.start;
@@ -93,14 +93,19 @@ pub(crate) fn reduce<'py>(
 
     let reducer = Reducer::along(reduction.fold, reduction.dtype, [outer, length, inner]);
     let reducer = reducer.shared(cost).polling(is_interrupted);
-    let source = match is_direct {
-        true => Elements::Direct(Columns::new(operands, std::ptr::null_mut(), data)),
-        false => Elements::iterated(py, operands, is_transposed, reducer.threads())?,
+    let source = match direct {
+        Some(columns) => Elements::Direct(columns),
+        None => Elements::iterated(
+            py,
+            (body, reduction.dtype),
+            operands,
+            is_transposed,
+            reducer.threads(),
+        )?,
     };
     let mut words: SmallVec<[u64; 2]> =
         smallvec![0; result.len() * (1 + usize::from(reduction.dtype.is_complex()))];
-    let mut run =
-        || reducer.run(&mut [&mut words], |rows, blocks| source.fill(body, rows, blocks[0]));
+    let mut run = || reducer.run(&mut [&mut words], |rows, blocks| source.fill(rows, blocks[0]));
     let is_brief = (outer * length * inner).saturating_mul(cost) <= WORK_WORTH_DETACHING;
     if is_brief { run() } else { py.detach(run) }.or_raise(py)?;
     // SAFETY: the array is new, and has an element of this type for each result.
@@ -111,42 +116,42 @@ pub(crate) fn reduce<'py>(
     }
 }
 
-fn are_columns(operands: &[Operand], shape: &[usize]) -> bool {
-    let mut arrays = operands.iter().filter_map(Operand::array);
-    arrays.all(|(array, dtype)| array.shape() == shape && is_column_of(array, dtype))
-}
-
 /// Where the operands of any run of elements come from.
-enum Elements {
-    Direct(Columns),
+#[allow(clippy::large_enum_variant, reason = "there is one, on the stack")]
+enum Elements<'a> {
+    Direct(Columns<'a>),
     /// An iterator for each thread.
-    Iterated(Mutex<Vec<Blocks>>),
+    Iterated(Mutex<Vec<Blocks<'a>>>),
 }
 
-impl Elements {
+impl<'a> Elements<'a> {
     fn iterated(
         py: Python,
+        (body, result): (&'a dyn Loop, Dtype),
         operands: &[Operand],
         is_transposed: bool,
         threads: usize,
     ) -> PyResult<Self> {
         let order = if is_transposed { NPY_ORDER::NPY_FORTRANORDER } else { NPY_ORDER::NPY_CORDER };
-        let first = Blocks::new(py, operands, None, order)?;
+        let first = Blocks::new(py, body, operands, (result, None), order)?;
         let mut idle = (1..threads).map(|_| first.copy(py)).collect::<PyResult<Vec<_>>>()?;
         idle.push(first);
         Ok(Elements::Iterated(Mutex::new(idle)))
     }
 
     /// The rows are within the operands' shape, as a [`Reducer`] of that shape gives them.
-    fn fill(&self, body: &dyn Loop, rows: Range<usize>, out: &mut [u64]) -> Result<(), Error> {
+    fn fill(&self, rows: Range<usize>, out: &mut [u64]) -> Result<(), Error> {
+        let out = bytemuck::cast_slice_mut(out);
         match self {
             // SAFETY: the arrays are columns that have these rows, and `out` is apart from them.
-            Elements::Direct(columns) => unsafe { columns.run_into(body, rows.start, out, 0) },
+            Elements::Direct(columns) => unsafe {
+                columns.run_into([rows.start, rows.len()], out, 0)
+            },
             Elements::Iterated(idle) => {
                 let lock = || idle.lock().unwrap_or_else(PoisonError::into_inner);
                 let mut blocks = lock().pop().expect("there is an iterator for each thread");
                 // SAFETY: the rows are not empty, and the iterator only reads.
-                let outcome = unsafe { blocks.run(body, rows, Some(out)) };
+                let outcome = unsafe { blocks.run(rows, Some(out)) };
                 lock().push(blocks);
                 outcome
             }
