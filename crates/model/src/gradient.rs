@@ -15,7 +15,7 @@ use super::schedule::Trees;
 use super::{ModelError, NodeId, Op, Reduction};
 
 /// The indices of one number in an array, the outermost last.
-type Path = SmallVec<[u32; 3]>;
+pub(crate) type Path = SmallVec<[u32; 3]>;
 
 /// The derivative of the result by each node, as far as it has been summed.
 #[derive(Clone, Default)]
@@ -24,6 +24,13 @@ pub(crate) struct Adjoints {
     /// For an array, the adjoint of each element that has been read, once for each read.
     arrays: FxHashMap<NodeId, Vec<(Path, f64)>>,
     rules: FxHashMap<Function, Kernel>,
+}
+
+impl Adjoints {
+    /// The reads of an array's elements so far.
+    pub(crate) fn reads_of(&mut self, array: NodeId) -> &mut Vec<(Path, f64)> {
+        self.arrays.entry(array).or_default()
+    }
 }
 
 /// The reverse pass over nodes whose values are current.
@@ -38,7 +45,7 @@ impl Reverse<'_> {
         let graph = self.interpreter.graph;
         for &id in nodes.iter().rev().filter(|&&id| graph.node(id).has(Node::ACTIVE)) {
             if graph.ty(id).is_number() {
-                let adjoint = std::mem::take(&mut self.adjoints.numbers[id.index()]);
+                let adjoint = self.take_adjoint(id);
                 if adjoint != 0.0 {
                     self.number(id, adjoint)?;
                 }
@@ -47,6 +54,24 @@ impl Reverse<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Whether anything has been propagated to a node.
+    pub(crate) fn has_adjoint(&self, id: NodeId) -> bool {
+        self.adjoints.numbers[id.index()] != 0.0 || self.adjoints.arrays.contains_key(&id)
+    }
+
+    pub(crate) fn take_adjoint(&mut self, number: NodeId) -> f64 {
+        std::mem::take(&mut self.adjoints.numbers[number.index()])
+    }
+
+    /// Takes the adjoint of each element of an array of `count` numbers.
+    pub(crate) fn take_adjoints_of_elements(&mut self, array: NodeId, count: usize) -> Vec<f64> {
+        let mut sums = vec![0.0; count];
+        for (path, adjoint) in self.adjoints.arrays.remove(&array).unwrap_or_default() {
+            sums.get_mut(path[0] as usize).into_iter().for_each(|sum| *sum += adjoint);
+        }
+        sums
     }
 
     /// Propagates an adjoint through a tree, whose inner values may never have been stored.
@@ -137,7 +162,7 @@ impl Reverse<'_> {
         }
         match path.is_empty() {
             true => self.adjoints.numbers[id.index()] += adjoint,
-            false => self.adjoints.arrays.entry(id).or_default().push((path, adjoint)),
+            false => self.adjoints.reads_of(id).push((path, adjoint)),
         }
     }
 
@@ -233,7 +258,7 @@ fn differentiate(op: Binary, a: f64, b: f64) -> (f64, [f64; 2]) {
 }
 
 /// Each term's share of the adjoint of a product, a minimum or a maximum.
-fn shares(reduction: Reduction, terms: &[f64], mut adjoint: f64) -> SmallVec<[f64; 4]> {
+pub(crate) fn shares(reduction: Reduction, terms: &[f64], mut adjoint: f64) -> SmallVec<[f64; 4]> {
     let Some((&(mut total), rest)) = terms.split_first() else { return SmallVec::new() };
     let op = match reduction {
         Reduction::Min => Binary::Lesser,

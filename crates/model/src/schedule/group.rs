@@ -1,8 +1,8 @@
-//! Trees of one shape, run as one kernel over columns gathered through index tables.
+//! Trees of one shape, run as the rows of one kernel, which gathers their leaves from the state.
 
 use std::sync::{Arc, OnceLock};
 
-use exlift_ir::kernel::{Builder, Val, chain};
+use exlift_ir::kernel::{self, Builder, Input, Kernel, Kind, Table, Val, chain};
 use exlift_jit::{Compiling, Policy, Tiered};
 use smallvec::SmallVec;
 
@@ -20,14 +20,18 @@ enum Column {
     Uniform(NodeId),
     /// Neighbouring nodes from this one on, whose words are a column already.
     Run(NodeId),
-    /// Any nodes.
-    Table(Box<[NodeId]>),
+    /// Any nodes, by their positions in the state.
+    Table(Box<[u64]>),
     /// Constants, gathered once.
     Constants(Box<[u64]>),
 }
 
 /// A kernel, shared by all groups that have its shape and its kinds of column.
 pub(super) struct Pattern {
+    /// From the leaves of a tree to its root.
+    tree: Kernel,
+    /// The inputs that are [tables](Column::Table).
+    indexed: Vec<usize>,
     values: Tiered,
     /// The inputs that have a derivative.
     active: Vec<usize>,
@@ -86,16 +90,20 @@ impl Group {
         if !roots.iter().any(|&root| graph.node(root).has(Node::ACTIVE)) {
             active.clear();
         }
-        let values = Tiered::new(builder.finish(&stack), policy);
-        let pattern = Pattern { values, active, derivatives: OnceLock::new(), policy };
+        let is_table = |&at: &usize| matches!(columns[at], Column::Table(_));
+        let (tree, indexed) =
+            (builder.finish(&stack), Vec::from_iter((0..columns.len()).filter(is_table)));
+        let values = Tiered::new(gathering(&tree, &indexed), policy);
+        let pattern =
+            Pattern { tree, indexed, values, active, derivatives: OnceLock::new(), policy };
         Group { pattern: pattern.into(), roots, columns, total: None }
     }
 
     /// Computes every root, or their total.
     pub(super) fn forward(&self, graph: &Graph, state: &mut State, scratch: &mut Scratch) {
-        let (gathered, outputs) = scratch.split(self.columns.len(), 1);
+        let outputs = scratch.columns(1);
         let mut results = |state: &State, chunk: usize, roots: &[NodeId]| {
-            let inputs = self.gather(chunk * CHUNK, roots.len(), &state.words, gathered);
+            let inputs = self.inputs(chunk * CHUNK, roots.len(), &state.words);
             self.pattern.values.run(&inputs, &mut [&mut outputs[0]], roots.len());
             outputs[0].into_iter().take(roots.len())
         };
@@ -117,15 +125,16 @@ impl Group {
 
     /// Propagates each root's adjoint to the leaves of its tree.
     pub(super) fn reverse(&self, state: &State, adjoints: &mut [f64], scratch: &mut Scratch) {
-        let Pattern { values, active, derivatives, policy } = &*self.pattern;
+        let Pattern { tree, indexed, active, derivatives, policy, .. } = &*self.pattern;
         if active.is_empty() {
             return;
         }
         let derivatives = Compiling::once(derivatives, || {
-            let kernel = values.kernel().jacobian(&[0], active);
-            Tiered::new(kernel.expect("a model's kernels call no host function"), *policy)
+            let kernel =
+                tree.jacobian(&[0], active).expect("a model's kernels call no host function");
+            Tiered::new(gathering(&kernel, indexed), *policy)
         });
-        let (gathered, partials) = scratch.split(self.columns.len(), active.len());
+        let partials = scratch.columns(active.len());
         let shared = self.total.map(|total| std::mem::take(&mut adjoints[total.index()]));
 
         for (chunk, roots) in self.roots.chunks(CHUNK).enumerate() {
@@ -139,7 +148,7 @@ impl Group {
             if seeds[..rows].iter().all(|&seed| seed == 0.0) {
                 continue;
             }
-            let inputs = self.gather(start, rows, &state.words, gathered);
+            let inputs = self.inputs(start, rows, &state.words);
             let mut outputs: SmallVec<[&mut [u64]; 8]> =
                 partials.iter_mut().map(|column| &mut column[..]).collect();
             derivatives.run(&inputs, &mut outputs, rows);
@@ -154,7 +163,7 @@ impl Group {
                     }
                     Column::Table(table) => {
                         let ids = table[start..].iter();
-                        ids.zip(shares).for_each(|(id, share)| adjoints[id.index()] += share);
+                        ids.zip(shares).for_each(|(&id, share)| adjoints[id as usize] += share);
                     }
                     Column::Constants(_) => {}
                 }
@@ -162,34 +171,48 @@ impl Group {
         }
     }
 
-    /// The kernel's inputs for some rows.
-    fn gather<'a>(
+    /// The kernel's inputs for some rows, and then the array that it gathers from.
+    fn inputs<'a>(
         &'a self,
         start: usize,
         rows: usize,
         words: &'a [u64],
-        buffers: &'a mut [[u64; CHUNK]],
     ) -> SmallVec<[&'a [u64]; 8]> {
-        let slice = |(column, buffer): (&'a Column, &'a mut [u64; CHUNK])| match column {
+        let slice = |column: &'a Column| match column {
             Column::Uniform(id) => &words[id.index()..][..1],
             Column::Run(first) => &words[first.index() + start..][..rows],
-            Column::Constants(constants) => &constants[start..][..rows],
-            Column::Table(table) => {
-                let ids = &table[start..][..rows];
-                buffer.iter_mut().zip(ids).for_each(|(word, id)| *word = words[id.index()]);
-                &buffer[..rows]
-            }
+            Column::Constants(cells) | Column::Table(cells) => &cells[start..][..rows],
         };
-        self.columns.iter().zip(buffers).map(slice).collect()
+        self.columns.iter().map(slice).chain([words]).collect()
     }
+}
+
+/// The same kernel, but that each of the `indexed` inputs is a position in the input array.
+fn gathering(kernel: &Kernel, indexed: &[usize]) -> Kernel {
+    let mut builder = Builder::default();
+    let inputs = Vec::from_iter(kernel.inputs().iter().enumerate().map(|(at, &input)| {
+        if !indexed.contains(&at) {
+            return builder.input(input);
+        }
+        let position = builder.input(Input { kind: Kind::Int, ..input });
+        builder.push(kernel::Op::Gather(Table::input(input.kind, 0), position))
+    }));
+    let outputs = builder.inline(kernel, &inputs);
+    builder.finish(&outputs)
 }
 
 impl Pattern {
     /// Equal for patterns that can share their code.
     pub(super) fn key(&self) -> impl std::hash::Hash + Eq + use<> {
-        let kernel = self.values.kernel();
+        let kernel = &self.tree;
         let inputs: Vec<_> = kernel.inputs().iter().map(|it| (it.kind, it.uniform)).collect();
-        (inputs, kernel.ops().to_vec(), kernel.outputs().to_vec(), self.active.clone())
+        (
+            inputs,
+            kernel.ops().to_vec(),
+            kernel.outputs().to_vec(),
+            self.active.clone(),
+            self.indexed.clone(),
+        )
     }
 
     pub(super) fn is_native(&self) -> bool {
@@ -207,7 +230,7 @@ impl Column {
         } else if table.iter().all(|&id| graph.op(id) == Op::Constant) {
             Column::Constants(table.iter().map(|&id| graph.node(id).data()).collect())
         } else {
-            Column::Table(table.into())
+            Column::Table(table.iter().map(|id| id.0.into()).collect())
         }
     }
 }

@@ -1,208 +1,256 @@
-//! A lambda of arithmetic and indexing, run over many elements at once.
-//!
-//! Kernels cannot read memory, so the body alternates between kernels and look-ups.
+//! A fold or an array over a lambda, whose [body](super::body) runs for many elements at once.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use exlift_jit::{Policy, Tiered};
-use rustc_hash::FxHashMap;
+use exlift_ir::kernel::chain;
+use exlift_jit::{Compiling, Policy, Tiered};
 use smallvec::SmallVec;
 
-use super::fuse::is_fusable;
-use super::lower::subgraph;
+use super::arrays::{Arrays, in_place, levels};
+use super::body::{self, Target};
 use super::{CHUNK, Scratch};
 use crate::arithmetic::{Arithmetic, Immediate};
 use crate::error::Result;
+use crate::gradient::{Reverse, shares};
 use crate::interpret::{Fold, Interpreter};
-use crate::object::{UNDEFINED, undefined};
+use crate::node::Node;
+use crate::object::UNDEFINED;
 use crate::state::State;
-use crate::{Graph, Host, NodeId, Object, Op};
+use crate::{Graph, NodeId, Object, Op, Reduction};
 
 /// Below this many elements a call of native code costs more than it saves.
 const FEWEST_ELEMENTS: usize = 8;
-const MOST_STEPS: usize = 256;
 
-/// A fold or an array over a lambda whose body can run as kernels.
+/// A fold or an array over a lambda whose body can run as a kernel.
 #[derive(Clone)]
 pub(super) struct ColumnFold {
-    pub id: NodeId,
-    /// Made when the lambda first has enough elements.
-    program: Option<Arc<Program>>,
+    id: NodeId,
+    kernels: Arc<Kernels>,
+    /// Whether the loops of some element have been too long for the kernel.
+    is_too_long: bool,
 }
 
-/// Where a value is read.
-#[derive(Clone, Copy)]
-enum Source {
-    /// A node outside the lambda.
-    Captured(NodeId),
-    /// A column of the scratch space. The first holds the elements.
-    Column(usize),
+/// Each is made when the lambda first has enough elements.
+struct Kernels {
+    policy: Policy,
+    captures: Vec<NodeId>,
+    values: OnceLock<Tiered>,
+    derivatives: OnceLock<Option<(Tiered, Vec<Target>)>>,
 }
 
-/// Each stage writes the next columns.
-enum Stage {
-    Kernel { code: Box<Tiered>, inputs: Vec<Source>, outputs: usize },
-    LookUp { id: NodeId, indices: Vec<Source> },
-}
-
-struct Program {
-    stages: Vec<Stage>,
-    columns: usize,
-    result: usize,
+/// A kernel of a lambda's body with its inputs.
+struct Rows<'a> {
+    code: &'a Tiered,
+    elements: &'a Object,
+    /// The inputs after the first, and then the input arrays.
+    shared: SmallVec<[&'a [u64]; 16]>,
+    /// Room for the first input, and then the outputs.
+    columns: &'a mut [[u64; CHUNK]],
 }
 
 impl ColumnFold {
-    /// The fold at a node, if it is one whose body can run as kernels.
-    pub(super) fn new(graph: &Graph, id: NodeId) -> Option<Self> {
-        let (Op::Fold(_) | Op::Map, &[_, element, body]) = (graph.op(id), graph.operands(id))
-        else {
-            return None;
-        };
-        let steps = &graph.lambdas[&id].steps;
-        let is_look_up = |step| {
-            matches!(graph.op(step), Op::At | Op::Item | Op::ItemOrMinusOne)
-                && graph.ty(step).is_number()
-                && graph.node(graph.operands(step)[0]).scope == 0
-        };
-        let liftable = graph.ty(element).is_number()
-            && graph.ty(body).is_number()
-            && (1..=MOST_STEPS).contains(&steps.len())
-            && steps.iter().all(|&step| is_fusable(graph, step) || is_look_up(step));
-        liftable.then(|| ColumnFold { id, program: None })
+    /// The fold at a node, if it is one whose body can run as a kernel.
+    pub(super) fn new(graph: &Graph, id: NodeId, policy: Policy) -> Option<Self> {
+        (matches!(graph.op(id), Op::Fold(_) | Op::Map) && body::is_liftable(graph, id)).then(|| {
+            let (captures, (values, derivatives)) = (body::captures(graph, id), Default::default());
+            let kernels = Arc::new(Kernels { policy, captures, values, derivatives });
+            ColumnFold { id, kernels, is_too_long: false }
+        })
     }
 
     pub(super) fn forward(
         &mut self,
         interpreter: &mut Interpreter,
-        policy: Policy,
         scratch: &mut Scratch,
     ) -> Result<()> {
         let (graph, id) = (interpreter.graph, self.id);
-        let fold = Fold::read(graph, interpreter.state, id)?;
-        let Some(fold) = fold.filter(|fold| fold.count >= FEWEST_ELEMENTS) else {
+        let Some(fold) = self.prepare(interpreter, &mut scratch.arrays, false)? else {
             return interpreter.run(id);
         };
-        let program = self.program.get_or_insert_with(|| Program::new(graph, &fold, policy).into());
-        let columns = scratch.split(program.columns, 0).0;
-        let mut failure = Ok(());
-        let mut chunk = |state: &State, host: &mut dyn Host, start| {
-            let rows = CHUNK.min(fold.count - start);
-            failure = host.charge(rows * fold.cost);
-            for (word, position) in columns[0][..rows].iter_mut().zip(start..) {
-                *word = fold.elements.word(position).unwrap_or(UNDEFINED);
-            }
-            program.run(graph, state, columns, rows);
-            failure.is_ok().then(|| columns[program.result].into_iter().take(rows))
-        };
-        let starts = (0..fold.count).step_by(CHUNK);
         if let Op::Fold(reduction) = graph.op(id) {
-            let Interpreter { state, host, .. } = interpreter;
-            let terms = starts.map_while(|start| chunk(state, *host, start)).fuse().flatten();
-            let total = Immediate.reduce(reduction, graph.ty(id).base, terms);
-            state.words[id.index()] = total;
+            let reduce =
+                |terms: Terms| Immediate.reduce(reduction, graph.ty(id).base, terms.flatten());
+            interpreter.state.words[id.index()] =
+                self.with_terms(interpreter, &fold, scratch, reduce)?;
         } else {
-            interpreter.replace_object(id, |Interpreter { state, host, .. }| {
-                state.check_room(graph, id, fold.count)?;
-                let mut terms = Vec::with_capacity(fold.count);
-                terms.extend(starts.map_while(|start| chunk(state, *host, start)).fuse().flatten());
-                Ok(Object::Numbers(Arc::new(terms)))
+            interpreter.replace_object(id, |interpreter| {
+                interpreter.state.check_room(graph, id, fold.count)?;
+                Ok(Object::Numbers(Arc::new(self.terms(interpreter, &fold, scratch)?)))
             })?;
         }
-        failure
+        if self.is_too_long { interpreter.run(id) } else { Ok(()) }
+    }
+
+    /// Propagates the node's adjoint to what the lambda reads.
+    pub(super) fn reverse(&mut self, reverse: &mut Reverse, scratch: &mut Scratch) -> Result<()> {
+        let (graph, id, kernels) = (reverse.interpreter.graph, self.id, self.kernels.clone());
+        if !graph.node(id).has(Node::ACTIVE) || !reverse.has_adjoint(id) {
+            return Ok(());
+        }
+        let make =
+            || body::derivatives(graph, id).map(|it| (Tiered::new(it.0, kernels.policy), it.1));
+        let fold = self.prepare(&reverse.interpreter, &mut scratch.arrays, true)?;
+        let Some((fold, (code, targets))) = fold
+            .and_then(|fold| Some((fold, Compiling::once(&kernels.derivatives, make).as_ref()?)))
+        else {
+            return reverse.run(&[id]);
+        };
+        let seeds = match graph.op(id) {
+            Op::Fold(Reduction::Sum) => vec![reverse.take_adjoint(id); fold.count],
+            Op::Fold(reduction) => {
+                let terms = self.terms(&mut reverse.interpreter, &fold, scratch)?;
+                shares(reduction, bytemuck::cast_slice(&terms), reverse.take_adjoint(id)).into_vec()
+            }
+            _ => reverse.take_adjoints_of_elements(id, fold.count),
+        };
+        let Reverse { interpreter: Interpreter { state, host, .. }, adjoints } = reverse;
+        let mut rows = kernels.rows(code, (graph, state), &fold, scratch);
+        for (start, seeds) in (0..).step_by(CHUNK).zip(seeds.chunks(CHUNK)) {
+            if targets.is_empty() || seeds.iter().all(|&seed| seed == 0.0) {
+                continue;
+            }
+            host.charge(seeds.len() * fold.cost)?;
+            let mut outputs = rows.run(start, seeds.len());
+            for target in targets {
+                let partials = outputs.split_off_first().expect("each target has a derivative");
+                let shares = seeds.iter().zip(partials).map(|(&a, &b)| chain(a, f64::from_bits(b)));
+                let (array, depth) = match *target {
+                    Target::Captured(number) => {
+                        adjoints.numbers[number.index()] += shares.sum::<f64>();
+                        continue;
+                    }
+                    Target::Element => (fold.domain, 0),
+                    Target::Read(array, depth) => (array, depth),
+                };
+                let indices = outputs.split_off(..depth).unwrap_or_default();
+                let index = |word: u64| u32::try_from(word).unwrap_or(u32::MAX);
+                let path = |row: usize| match indices {
+                    [] => [(start + row) as u32][..].into(),
+                    _ => indices.iter().rev().map(|column| index(column[row])).collect(),
+                };
+                let reads = shares.enumerate().filter(|read| read.1 != 0.0);
+                adjoints.reads_of(array).extend(reads.map(|(row, share)| (path(row), share)));
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn is_native(&self) -> bool {
-        let is_native =
-            |stage: &Stage| matches!(stage, Stage::Kernel { code, .. } if code.is_native());
-        self.program.as_ref().is_some_and(|program| program.stages.iter().any(is_native))
+        self.kernels.values.get().is_some_and(Tiered::is_native)
+    }
+
+    /// Reads the fold, if it is to run as a kernel. Derivatives are summed in another order there,
+    /// so for them the choice must be `repeatable`.
+    fn prepare<'a>(
+        &self,
+        Interpreter { graph, state, .. }: &Interpreter<'a>,
+        arrays: &mut Arrays,
+        repeatable: bool,
+    ) -> Result<Option<Fold<'a>>> {
+        let fold = Fold::read(graph, state, self.id)?;
+        Ok(fold.filter(|fold| fold.count >= FEWEST_ELEMENTS && !self.is_too_long).filter(|fold| {
+            let others = self.kernels.captures.iter().filter(|&&it| !graph.ty(it).is_number());
+            // Each array counts the elements, even if an earlier one is not ready.
+            others.fold(true, |all, &it| {
+                all & arrays.prepare((graph, state), it, fold.count, repeatable)
+            })
+        }))
+    }
+
+    fn terms(
+        &mut self,
+        interpreter: &mut Interpreter,
+        fold: &Fold,
+        scratch: &mut Scratch,
+    ) -> Result<Vec<u64>> {
+        let mut all = Vec::with_capacity(fold.count);
+        self.with_terms(interpreter, fold, scratch, |terms| terms.for_each(|it| all.extend(it)))?;
+        Ok(all)
+    }
+
+    /// Gives the body's values to `take`. They end early if they prove too long for the kernel.
+    fn with_terms<T>(
+        &mut self,
+        Interpreter { graph, state, host }: &mut Interpreter,
+        fold: &Fold,
+        scratch: &mut Scratch,
+        take: impl FnOnce(Terms) -> T,
+    ) -> Result<T> {
+        let ColumnFold { id, kernels, is_too_long } = self;
+        let make = || Tiered::new(body::values(graph, *id), kernels.policy);
+        let code = Compiling::once(&kernels.values, make);
+        let (mut rows, mut charged) = (kernels.rows(code, (graph, state), fold, scratch), Ok(()));
+        let chunk = |start| {
+            let count = CHUNK.min(fold.count - start);
+            let outputs = rows.run(start, count);
+            let work = outputs.get(1).map_or(&[][..], |work| &work[..count]);
+            *is_too_long = work.iter().any(|&work| work > body::most_work(graph));
+            if !*is_too_long {
+                charged = host.charge(count * fold.cost + work.iter().sum::<u64>() as usize);
+            }
+            (charged.is_ok() && !*is_too_long).then(|| outputs[0].into_iter().take(count))
+        };
+        let taken = take(&mut (0..fold.count).step_by(CHUNK).map_while(chunk).fuse());
+        charged.map(|()| taken)
     }
 }
 
-impl Program {
-    fn new(graph: &Graph, fold: &Fold, policy: Policy) -> Program {
-        // A node's round is how many look-ups lie on the longest path below it.
-        let mut rounds: FxHashMap<NodeId, usize> = FxHashMap::default();
-        for &step in fold.steps {
-            let after = |operand: &NodeId| match rounds.get(operand) {
-                Some(round) => round + usize::from(!is_fusable(graph, *operand)),
-                None => 0,
-            };
-            rounds.insert(step, graph.operands(step).iter().map(after).max().unwrap_or(0));
-        }
-        let mut columns = FxHashMap::from_iter([(fold.element, 0)]);
-        let mut stages = Vec::new();
-        for round in 0..=rounds[&fold.body] {
-            let (arithmetic, look_ups): (Vec<NodeId>, Vec<NodeId>) =
-                (fold.steps.iter().filter(|step| rounds[step] == round))
-                    .partition(|&&step| is_fusable(graph, step));
-            let read_later = |id: &NodeId| {
-                let reads = |user: &NodeId| {
-                    !arithmetic.contains(user) && graph.operands(*user).contains(id)
-                };
-                *id == fold.body || fold.steps.iter().any(reads)
-            };
-            let outputs: Vec<NodeId> = arithmetic.iter().copied().filter(read_later).collect();
-            if !outputs.is_empty() {
-                let (kernel, inputs) =
-                    subgraph(graph, &arithmetic, &outputs, |id| graph.node(id).scope == 0);
-                let (code, inputs) =
-                    (Tiered::new(kernel, policy).into(), sources(&columns, &inputs));
-                stages.push(Stage::Kernel { code, inputs, outputs: outputs.len() });
-            }
-            outputs.into_iter().for_each(|id| _ = columns.insert(id, columns.len()));
-            for id in look_ups {
-                stages.push(Stage::LookUp {
-                    id,
-                    indices: sources(&columns, &graph.operands(id)[1..]),
-                });
-                columns.insert(id, columns.len());
-            }
-        }
-        Program { stages, columns: columns.len(), result: columns[&fold.body] }
-    }
+/// The values of a body, a chunk at a time.
+type Terms<'a> = &'a mut dyn Iterator<Item = std::iter::Take<std::array::IntoIter<u64, CHUNK>>>;
 
-    fn run(&self, graph: &Graph, state: &State, columns: &mut [[u64; CHUNK]], rows: usize) {
-        let mut filled = 1;
-        for stage in &self.stages {
-            let (done, free) = columns.split_at_mut(filled);
-            let slices = |sources: &[Source]| -> SmallVec<[&[u64]; 8]> {
-                let slice = |source: &Source| match *source {
-                    Source::Captured(id) => &state.words[id.index()..][..1],
-                    Source::Column(column) => &done[column][..],
-                };
-                sources.iter().map(slice).collect()
-            };
-            match stage {
-                Stage::Kernel { code, inputs, outputs } => {
-                    let mut results: SmallVec<[&mut [u64]; 8]> =
-                        free[..*outputs].iter_mut().map(|column| &mut column[..]).collect();
-                    code.run(&slices(inputs), &mut results, rows);
-                    filled += outputs;
+impl Kernels {
+    fn rows<'a>(
+        &self,
+        code: &'a Tiered,
+        (graph, state): (&Graph, &'a State),
+        fold: &'a Fold,
+        Scratch { columns, words, arrays }: &'a mut Scratch,
+    ) -> Rows<'a> {
+        words.clear();
+        for &id in &self.captures {
+            if graph.ty(id).is_number() {
+                words.push(state.word(id));
+                continue;
+            }
+            let object = state.object(id);
+            let start = if let Object::Span(start, _) = *object { start as u64 } else { 0 };
+            words.extend([start, object.count().map_or(u64::MAX, |count| count as u64)]);
+        }
+        let mut shared: SmallVec<_> = words.chunks(1).collect();
+        for &id in &self.captures {
+            shared.extend((0..levels(graph.ty(id))).map(|level| arrays.level(state, id, level)));
+        }
+        let kernel = code.kernel();
+        shared.truncate(kernel.inputs().len() - 1 + kernel.arrays());
+        let count = 1 + kernel.outputs().len();
+        columns.resize(columns.len().max(count), [0; CHUNK]);
+        Rows { code, elements: &fold.elements, shared, columns: &mut columns[..count] }
+    }
+}
+
+impl Rows<'_> {
+    /// The outputs for `count` elements from the position `start` on.
+    fn run(&mut self, start: usize, count: usize) -> &[[u64; CHUNK]] {
+        let (first, outputs) = self.columns.split_first_mut().expect("there is a first input");
+        let elements =
+            in_place(self.elements).map(|all| &all[start..][..count]).unwrap_or_else(|| {
+                let cells = first[..count].iter_mut().zip(start..);
+                match *self.elements {
+                    Object::Span(from, _) => {
+                        cells.for_each(|(it, at)| *it = (from as u64).wrapping_add(at as u64))
+                    }
+                    Object::Rows(..) => cells.for_each(|(it, at)| *it = at as u64),
+                    _ => {
+                        cells.for_each(|(it, at)| *it = self.elements.word(at).unwrap_or(UNDEFINED))
+                    }
                 }
-                Stage::LookUp { id, indices } => {
-                    look_up(graph, state, *id, &slices(indices), &mut free[0][..rows]);
-                    filled += 1;
-                }
-            }
-        }
-    }
-}
-
-fn sources(columns: &FxHashMap<NodeId, usize>, ids: &[NodeId]) -> Vec<Source> {
-    let source = |&id| columns.get(&id).map_or(Source::Captured(id), |&at| Source::Column(at));
-    ids.iter().map(source).collect()
-}
-
-/// Indexes one array or list with columns of indices, of which some have one word for all rows.
-fn look_up(graph: &Graph, state: &State, id: NodeId, indices: &[&[u64]], results: &mut [u64]) {
-    let container = state.object(graph.operands(id)[0]);
-    let lenient = graph.op(id) == Op::ItemOrMinusOne && *container != Object::Undefined;
-    let missing = undefined(graph.ty(id).base);
-    let (last, outer) = (indices[indices.len() - 1], &indices[..indices.len() - 1]);
-    for (row, result) in results.iter_mut().enumerate() {
-        let index = |column: &[u64]| column[row.min(column.len() - 1)];
-        let inner = outer.iter().try_fold(container, |of, &at| of.rows().get(index(at) as usize));
-        let out_of_range = if lenient && index(last) != UNDEFINED { u64::MAX } else { missing };
-        *result = inner.and_then(|inner| inner.word(index(last) as usize)).unwrap_or(out_of_range);
+                &first[..count]
+            });
+        let inputs: SmallVec<[_; 16]> =
+            [elements].into_iter().chain(self.shared.iter().copied()).collect();
+        let mut columns: SmallVec<[_; 8]> = outputs.iter_mut().map(|it| &mut it[..]).collect();
+        self.code.run(&inputs, &mut columns, count);
+        drop(columns);
+        outputs
     }
 }

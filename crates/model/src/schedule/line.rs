@@ -30,7 +30,7 @@ impl Line {
     ) {
         let (nodes, words) = (&self.nodes, &mut state.words);
         let (code, inputs) = &**self.code.get_or_insert_with(|| {
-            let (kernel, inputs) = subgraph(graph, nodes, nodes, |_| false);
+            let (kernel, inputs) = subgraph(graph, nodes, nodes);
             Arc::new((Tiered::new(kernel, policy), inputs))
         });
         buffer.resize(buffer.len().max(inputs.len() + nodes.len()), 0);

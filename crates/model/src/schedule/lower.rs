@@ -12,23 +12,24 @@ pub(super) fn subgraph(
     graph: &Graph,
     nodes: &[NodeId],
     outputs: &[NodeId],
-    is_uniform: impl Fn(NodeId) -> bool,
 ) -> (Kernel, Vec<NodeId>) {
     let (mut builder, mut inputs) = (Builder::default(), Vec::new());
     let mut vals: FxHashMap<NodeId, Val> = FxHashMap::default();
-    for &id in nodes {
-        let mut val_of = |&operand: &NodeId| {
-            *vals.entry(operand).or_insert_with(|| {
-                if graph.op(operand) != Op::Constant {
-                    inputs.push(operand);
+    let mut read = |builder: &mut Builder, vals: &mut FxHashMap<_, _>, ids: &[NodeId]| {
+        Vec::from_iter(ids.iter().map(|&id| {
+            *vals.entry(id).or_insert_with(|| {
+                if graph.op(id) != Op::Constant {
+                    inputs.push(id);
                 }
-                leaf(&mut builder, graph, operand, is_uniform(operand), true)
+                leaf(builder, graph, id, false, true)
             })
-        };
-        let operands: Vec<Val> = graph.operands(id).iter().map(&mut val_of).collect();
+        }))
+    };
+    for &id in nodes {
+        let operands = read(&mut builder, &mut vals, graph.operands(id));
         vals.insert(id, node(&mut builder, graph, id, &operands));
     }
-    let outputs: Vec<Val> = outputs.iter().map(|output| vals[output]).collect();
+    let outputs = read(&mut builder, &mut vals, outputs);
     (builder.finish(&outputs), inputs)
 }
 

@@ -7,6 +7,8 @@
 //! The schedule does not depend on what is compiled, so sums of
 //! derivatives are made in one order on every back end.
 
+mod arrays;
+mod body;
 mod fuse;
 mod group;
 mod lambda;
@@ -22,6 +24,7 @@ use super::error::Result;
 use super::gradient::Reverse;
 use super::interpret::Interpreter;
 use super::{Base, Graph, NodeId, Op, Reduction};
+use arrays::Arrays;
 use fuse::is_fusable;
 use group::Group;
 use lambda::ColumnFold;
@@ -60,12 +63,13 @@ pub(crate) struct Schedule {
 struct Scratch {
     columns: Vec<[u64; CHUNK]>,
     words: Vec<u64>,
+    arrays: Arrays,
 }
 
 impl Scratch {
-    fn split(&mut self, first: usize, second: usize) -> (&mut [[u64; CHUNK]], &mut [[u64; CHUNK]]) {
-        self.columns.resize(self.columns.len().max(first + second), [0; CHUNK]);
-        self.columns[..first + second].split_at_mut(first)
+    fn columns(&mut self, count: usize) -> &mut [[u64; CHUNK]] {
+        self.columns.resize(self.columns.len().max(count), [0; CHUNK]);
+        &mut self.columns[..count]
     }
 }
 
@@ -113,7 +117,11 @@ impl Schedule {
     }
 
     fn add_single(&mut self, graph: &Graph, root: NodeId) {
-        match (self.steps.last_mut(), is_fusable(graph, root), ColumnFold::new(graph, root)) {
+        match (
+            self.steps.last_mut(),
+            is_fusable(graph, root),
+            ColumnFold::new(graph, root, self.policy),
+        ) {
             (.., Some(fold)) => self.steps.push(Step::Fold(fold)),
             (Some(Step::Nodes(nodes)), false, _) => nodes.push(root),
             (_, false, _) => self.steps.push(Step::Nodes(vec![root])),
@@ -142,7 +150,7 @@ impl Schedule {
             match step {
                 Step::Group(group) => group.forward(graph, state, scratch),
                 Step::Line(line) => line.forward(graph, for_lines, state, &mut scratch.words),
-                Step::Fold(fold) => fold.forward(interpreter, *policy, scratch)?,
+                Step::Fold(fold) => fold.forward(interpreter, scratch)?,
                 Step::Nodes(nodes) => nodes.iter().try_for_each(|&id| interpreter.run(id))?,
             }
         }
@@ -151,14 +159,14 @@ impl Schedule {
 
     /// Propagates adjoints from every node down to the decisions.
     pub(crate) fn reverse(&mut self, reverse: &mut Reverse) -> Result<()> {
-        for step in self.steps.iter().rev() {
+        for step in self.steps.iter_mut().rev() {
             match step {
                 Step::Group(group) => {
                     let (state, adjoints) = (&reverse.interpreter.state, &mut reverse.adjoints);
                     group.reverse(state, &mut adjoints.numbers, &mut self.scratch);
                 }
                 Step::Line(Line { nodes, .. }) | Step::Nodes(nodes) => reverse.run(nodes)?,
-                Step::Fold(fold) => reverse.run(&[fold.id])?,
+                Step::Fold(fold) => fold.reverse(reverse, &mut self.scratch)?,
             }
         }
         Ok(())
