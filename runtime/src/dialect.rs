@@ -101,6 +101,12 @@ pub trait Dialect: Send + Sync {
         false
     }
 
+    /// Whether the rows of a table may share one run of this program's start. Its statements must
+    /// then reach each other only through the globals that they name.
+    fn may_share_start(&self, _: &Module) -> bool {
+        false
+    }
+
     /// The names of its functions and word operators, for completion.
     fn words(&self) -> Vec<&'static str> {
         Vec::new()

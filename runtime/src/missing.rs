@@ -60,6 +60,10 @@ fn adapt(original: &Arc<Operator>, rule: OnMissing) -> Arc<Operator> {
         Some(Primitive::Store | Primitive::Append) => None,
         other => other,
     };
+    // The lifter follows missing values through these by itself.
+    adapted.lifted_as = original
+        .lifted_primitive()
+        .filter(|it| matches!(it, Primitive::Index | Primitive::Count | Primitive::IsNil));
     Arc::new(adapted)
 }
 

@@ -29,6 +29,8 @@ pub struct Explanation {
     pub not_compiled: Option<String>,
     /// Why the program is not one kernel, if the cause lies within one of the native parts.
     not_whole: Option<String>,
+    /// The statements that run once for all rows.
+    computed_once: Vec<String>,
 }
 
 impl Explanation {
@@ -48,6 +50,7 @@ impl Explanation {
             emitter,
             not_compiled,
             not_whole,
+            computed_once: Vec::new(),
         }
     }
 }
@@ -110,6 +113,7 @@ impl Prepared {
             emitter: code.and_then(Result::ok).map(|code| code.emitter()),
             not_compiled: code.and_then(Result::err).map(ToString::to_string),
             not_whole,
+            computed_once: self.spans_of_start().iter().copied().map(place).collect(),
         }
     }
 
@@ -118,7 +122,7 @@ impl Prepared {
         let (program, module) = (self.program(), self.program().module());
         let inferred = exlift_ir::infer::infer(module, &program.typed_globals(&self.bound_types()));
         let tree = module.listing(&inferred.nodes);
-        match self.lifted() {
+        match self.program_kernel() {
             Some(lifted) => format!("{tree}\nkernel:\n{}", lifted.tiered.kernel()),
             None => tree,
         }
@@ -126,7 +130,7 @@ impl Prepared {
 
     /// The machine code of the scalar function and of the column loop, if the program is native.
     pub fn assembly(&self) -> Option<String> {
-        let kernel = &self.lifted()?.tiered;
+        let kernel = &self.program_kernel()?.tiered;
         let (scalar, column) =
             (kernel.scalar_code().ok()?.listing(), kernel.column_code().ok()?.listing());
         Some(format!("scalar function:\n{scalar}\ncolumn loop:\n{column}"))
@@ -138,6 +142,7 @@ impl fmt::Display for Explanation {
         for (heading, names) in [("input", &self.inputs), ("output", &self.outputs)] {
             names.iter().try_for_each(|(name, known)| writeln!(f, "{heading} {name}: {known}"))?;
         }
+        self.computed_once.iter().try_for_each(|part| writeln!(f, "computed once: {part}"))?;
         match (self.emitter, &self.not_compiled) {
             (Some(emitter), _) => writeln!(f, "native: the whole formula ({emitter})")?,
             (_, Some(reason)) => writeln!(f, "liftable: the whole formula, but {reason}")?,

@@ -2,9 +2,9 @@
 
 use exlift_runtime::{Dialect, Module, Settings};
 
-pub use crate::prepared::{ProgramKernel, eval_as_filter};
+pub use crate::prepared::{Coded, ProgramKernel, eval_as_filter};
 pub use crate::texts::{NameUsage, TextOperation, usage_of, with_text_rule};
-use crate::{Column, Engine, Outputs, Prepared, Program, Result, Session};
+use crate::{Column, Engine, Output, Outputs, Prepared, Program, Result, Session};
 
 /// All of an engine's settings.
 pub fn settings(engine: &Engine) -> &Settings {
@@ -16,9 +16,14 @@ pub fn module(program: &Program) -> &Module {
     program.module()
 }
 
-/// The whole program as one kernel, if it is numeric.
+/// The whole program as one kernel, if it is one.
 pub fn kernel(prepared: &Prepared) -> Option<&ProgramKernel> {
-    prepared.lifted()
+    prepared.program_kernel()
+}
+
+/// An output's cells without a copy of each, if a kernel has chosen them among constants.
+pub fn coded(output: &Output) -> Option<Coded<'_>> {
+    output.coded()
 }
 
 /// As [`Prepared::eval_columns`]. A row that is false in `wanted` does not fail, and its outputs

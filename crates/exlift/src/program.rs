@@ -85,7 +85,12 @@ impl Program {
 
     /// The same program, for inputs that may be missing.
     pub(crate) fn with_missing_values(&self) -> Program {
-        let module = Arc::new(exlift_runtime::with_missing_values(&self.0.module));
+        self.with_module(exlift_runtime::with_missing_values(&self.0.module))
+    }
+
+    /// The same text, with a rewritten module whose globals have kept their ids.
+    pub(crate) fn with_module(&self, module: Module) -> Program {
+        let module = Arc::new(module);
         Program(Arc::new(Parsed { module, index: OnceLock::new(), ..Parsed::clone(&self.0) }))
     }
 

@@ -3,7 +3,8 @@
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use exlift_ir::registry::Primitive;
+use exlift_ir::kernel::Kind;
+use exlift_ir::registry::{OnTexts, Primitive};
 use exlift_ir::tree::{Constant, FunctionId, Module, Node, NodeId, Variable};
 use exlift_runtime::{Error, Eval, Operator, Value};
 
@@ -66,7 +67,12 @@ pub(crate) fn under_rule(original: &Arc<Operator>, rule: &Arc<TextRule>) -> Opti
             None => (inner.eval)(machine, operands),
         }
     });
-    let mut operator = Operator::with_rules_of(original, eval);
+    let mut operator = Operator::with_rules_of(original, eval).if_missing(original.on_missing());
+    operator.on_texts = match operator.on_texts {
+        Some(OnTexts::Compare(_)) => Some(OnTexts::Number(Kind::Bool)),
+        Some(OnTexts::Joins) => Some(OnTexts::Text),
+        other => other,
+    };
     // The interpreter must not take its own shortcuts for texts.
     operator.primitive = match original.primitive {
         Some(Primitive::CompareBroadly(comparison)) => Some(Primitive::Compare(comparison)),

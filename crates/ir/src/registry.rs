@@ -9,7 +9,7 @@ use std::sync::Arc;
 use smallvec::SmallVec;
 
 use crate::infer::{Mismatch, Type};
-use crate::kernel::{Comparison, Val};
+use crate::kernel::{Comparison, Kind, Val};
 use crate::lift::Lifter;
 
 type TypeRule = dyn Fn(&[Type]) -> Result<Type, Vec<Mismatch>> + Send + Sync;
@@ -68,6 +68,8 @@ pub enum Primitive {
     /// Combines numbers from left to right. A list in their place stands for its elements, and a
     /// list or a range with a function for that function's values.
     Fold,
+    /// Finishes what the effects of other operators have begun. Without those it does nothing.
+    Flush,
     /// The integers from one to another.
     Range {
         /// Whether the second is among them.
@@ -109,6 +111,35 @@ pub enum OnMissing {
     Always,
 }
 
+/// What an operator gives where an operand is a text. Its result then depends on its operands alone,
+/// and it has no effect, so it may be evaluated apart from the program.
+#[derive(Clone, Debug)]
+pub enum OnTexts {
+    /// A boolean. Two texts are ordered by their bytes.
+    Compare(Comparison),
+    /// A boolean. For two texts it is what this function gives for their bytes.
+    Test(fn(&[u8], &[u8]) -> bool),
+    /// Whether its one operand is among these texts.
+    Among(Arc<[Arc<str>]>),
+    /// A number of this kind, unless it fails.
+    Number(Kind),
+    /// A text, unless it fails.
+    Text,
+    /// A text, from a text and another text or a number. It cannot fail.
+    Joins,
+    /// Without operands, a constant for other operators on texts, such as a regex.
+    Pattern,
+}
+
+/// What a [`Primitive::Index`] does beyond finding a key that a map has.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Lookup {
+    /// It gives nil where a map lacks the key.
+    pub gives_nil: bool,
+    /// It also reads the members of an object.
+    pub reads_members: bool,
+}
+
 /// An operator or built-in function.
 pub struct Operator<E> {
     /// Its spelling or name, for messages and listings.
@@ -121,6 +152,12 @@ pub struct Operator<E> {
     pub primitive: Option<Primitive>,
     /// See [`Demand`].
     pub demand: Demand,
+    /// See [`OnTexts`].
+    pub on_texts: Option<OnTexts>,
+    /// See [`Lookup`].
+    pub lookup: Lookup,
+    /// A primitive that holds for lifting, though the interpreter must not take its shortcut.
+    pub lifted_as: Option<Primitive>,
     on_missing: Option<OnMissing>,
     types: Option<Arc<TypeRule>>,
     pub(crate) lift: Option<Arc<LiftRule>>,
@@ -131,15 +168,29 @@ impl<E> Operator<E> {
     /// An operator whose result is dynamic and that is never lifted.
     pub fn new(name: &str, arity: RangeInclusive<usize>, eval: E) -> Self {
         let (primitive, demand, on_missing, types, lift, lift_parts) = Default::default();
-        let name = name.into();
-        Operator { name, arity, eval, primitive, demand, on_missing, types, lift, lift_parts }
+        let (name, on_texts, lookup, lifted_as) = (name.into(), None, Lookup::default(), None);
+        Operator {
+            name,
+            arity,
+            eval,
+            primitive,
+            demand,
+            on_texts,
+            lookup,
+            lifted_as,
+            on_missing,
+            types,
+            lift,
+            lift_parts,
+        }
     }
 
     /// An operator like `other`, but for its evaluation.
     pub fn with_rules_of(other: &Self, eval: E) -> Self {
         let (name, arity, types) = (other.name.clone(), other.arity.clone(), other.types.clone());
         let (lift, lift_parts) = (other.lift.clone(), other.lift_parts.clone());
-        Operator { name, arity, eval, types, lift, lift_parts, ..*other }
+        let on_texts = other.on_texts.clone();
+        Operator { name, arity, eval, types, lift, lift_parts, on_texts, ..*other }
     }
 
     /// Sets a type rule that accepts any operands, leaving mistakes to run time.
@@ -183,6 +234,22 @@ impl<E> Operator<E> {
     pub fn primitive(mut self, primitive: Primitive) -> Self {
         self.primitive = Some(primitive);
         self
+    }
+
+    /// Its primitive, as far as lifting goes.
+    pub fn lifted_primitive(&self) -> Option<Primitive> {
+        self.primitive.or(self.lifted_as)
+    }
+
+    /// See [`OnTexts`].
+    pub fn for_texts(mut self, rule: OnTexts) -> Self {
+        self.on_texts = Some(rule);
+        self
+    }
+
+    /// Makes it a [`Primitive::Index`].
+    pub fn looking_up(self, lookup: Lookup) -> Self {
+        Operator { lookup, ..self.primitive(Primitive::Index) }
     }
 
     /// See [`Demand`].

@@ -53,6 +53,8 @@ pub struct Machine {
     pub fatal_warning: Option<Diagnostic>,
     /// The exit status that the program has earned while still going on.
     pub status: i32,
+    /// Whether this run is a start that all rows of a table will share.
+    pub is_shared_start: bool,
 
     main: Rc<Closure>,
     pub(crate) stack: Vec<Value>,
@@ -105,6 +107,7 @@ impl Machine {
             reports_warnings: false,
             fatal_warning: None,
             status: 0,
+            is_shared_start: false,
             main: Closure::new(unit.main.clone(), Box::new([])),
             stack: Vec::with_capacity(fixed + unit.main.frame_size),
             fixed,
@@ -242,6 +245,15 @@ impl Machine {
         }
     }
 
+    /// Fails in a shared start, which must leave to each row what differs from run to run, such as
+    /// reading the clock. No program can catch the error, and no user sees it.
+    pub fn require_own_run(&self) -> Result<()> {
+        match self.is_shared_start {
+            true => Err(Error::caused(Cause::Exit(1), "this differs from run to run")),
+            false => Ok(()),
+        }
+    }
+
     /// Fails unless the host allows files and the environment. `what` names the attempt.
     pub fn require_files(&self, what: &str) -> Result<()> {
         if self.settings.files {
@@ -255,6 +267,7 @@ impl Drop for Machine {
     fn drop(&mut self) {
         self.stack.clear();
         self.states.clear();
+        self.forget_kept();
         self.containers.release();
     }
 }

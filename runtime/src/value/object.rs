@@ -7,7 +7,7 @@ use std::rc::{Rc, Weak};
 use super::nested::drop_nested;
 use super::{Charge, Value};
 use crate::machine::Container;
-use crate::{Error, Machine, Result};
+use crate::{Error, Machine, Result, SharedObject};
 
 /// A value that a dialect defines. One that can grow holds a [`Charge`] for its size.
 pub trait Object: Any {
@@ -26,15 +26,36 @@ pub trait Object: Any {
 
     /// Lets go of the values that it holds; see [`Machine::object`].
     fn release(&self) {}
+
+    /// It in a form for a [`Snapshot`](crate::Snapshot), with those of its members that are `wanted`.
+    fn share(&self, _: &mut Machine, _wanted: &dyn Fn(&str) -> bool) -> Option<SharedObject> {
+        None
+    }
 }
 
-/// Makes a type an [`Object`] that has nothing but its [name](Object::type_name).
+/// Makes a type an [`Object`] that has nothing but its [name](Object::type_name). One that is
+/// `immutable` can also be [shared](Object::share).
 #[macro_export]
 macro_rules! named_object {
     ($type:ty, $name:literal) => {
         impl $crate::Object for $type {
             fn type_name(&self) -> &str {
                 $name
+            }
+        }
+    };
+    ($type:ty, $name:literal, immutable) => {
+        impl $crate::Object for $type {
+            fn type_name(&self) -> &str {
+                $name
+            }
+
+            fn share(
+                &self,
+                _: &mut $crate::Machine,
+                _: &dyn Fn(&str) -> bool,
+            ) -> Option<$crate::SharedObject> {
+                Some($crate::SharedObject::of(self.clone()))
             }
         }
     };

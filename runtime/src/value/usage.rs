@@ -8,10 +8,11 @@ use std::cell::Cell;
 struct Usage {
     held: Cell<usize>,
     work: Cell<u64>,
+    changes: Cell<u64>,
 }
 
 thread_local! {
-    static USAGE: Usage = const { Usage { held: Cell::new(0), work: Cell::new(0) } };
+    static USAGE: Usage = const { Usage { held: Cell::new(0), work: Cell::new(0), changes: Cell::new(0) } };
 }
 
 /// The bytes held on this thread.
@@ -24,6 +25,16 @@ pub(crate) fn held() -> usize {
 #[inline]
 pub(crate) fn work() -> u64 {
     USAGE.with(|usage| usage.work.get())
+}
+
+/// How often a [kept](crate::Machine::keep_containers) container has changed on this thread.
+pub(crate) fn changes() -> u64 {
+    USAGE.with(|usage| usage.changes.get())
+}
+
+#[cold]
+pub(crate) fn count_change() {
+    USAGE.with(|usage| usage.changes.set(usage.changes.get() + 1));
 }
 
 /// A kind of work, with its cost. The unit is the time to copy a byte, about 0.4 ns.

@@ -15,7 +15,7 @@ mod syntax;
 mod text;
 mod types;
 
-use exlift_runtime::{Dialect, LowerResult, Machine, Request, Result, Value};
+use exlift_runtime::{Dialect, LowerResult, Machine, Module, Request, Result, Value};
 use exlift_syntax::Sources;
 
 /// The names that have a value unless the program or its caller gives them another.
@@ -35,6 +35,14 @@ impl Dialect for Hxm {
 
     fn words(&self) -> Vec<&'static str> {
         operators::GLOBALS.names().chain(CONSTANTS.map(|(name, _)| name)).collect()
+    }
+
+    fn may_share_start(&self, module: &Module) -> bool {
+        // A module as a value and an entry point find globals by name. A file that one row writes,
+        // and standard input, would carry something from one row to the next.
+        const HIDDEN_WAYS: [&str; 6] =
+            ["use", "entry point", "openWrite", "openAppend", "dump", "stdin"];
+        !module.operators().any(|operator| HIDDEN_WAYS.contains(&&*operator.name))
     }
 
     fn lower(&self, request: &Request, sources: &mut Sources) -> LowerResult {

@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 use exlift_ir::infer::Type;
 use exlift_ir::kernel::{Binary, Comparison, Kind, Val};
 use exlift_ir::lift::Lifter;
-use exlift_ir::registry::Primitive;
+use exlift_ir::registry::{OnTexts, Primitive};
 use exlift_runtime::{Map, Operator, Registry, Value, Work, operator};
 
 use super::numeric::{floats, number};
@@ -66,6 +66,19 @@ pub(super) fn among(numbers: Vec<f64>) -> Arc<Operator> {
     }))
 }
 
+/// `in` with a collection of written texts.
+pub(super) fn among_texts(texts: Arc<[Arc<str>]>) -> Arc<Operator> {
+    let (collection, searched) = (Type::List(Arc::new(Type::Text)), texts.clone());
+    let member = strict("in", 1, move |_, operands| {
+        let wanted = operands[0].as_str()?;
+        Work::Element.count(searched.len());
+        Some(searched.iter().any(|text| **text == *wanted).into())
+    });
+    let member = member
+        .checked(move |operands| types::membership(&[operands[0].clone(), collection.clone()]));
+    Arc::new(member.for_texts(OnTexts::Among(texts)))
+}
+
 fn boolean(value: &Value) -> Option<bool> {
     match *value {
         Value::Bool(value) => Some(value),
@@ -113,6 +126,7 @@ fn equality(comparison: Comparison) -> Operator {
     strict(name, 2, move |_, operands| Some((equal(&operands[0], &operands[1])? == wanted).into()))
         .checked(types::equality)
         .primitive(Primitive::Compare(comparison))
+        .for_texts(OnTexts::Compare(comparison))
         .lifted(move |lifter, vals| {
             if all_boolean(lifter, vals) {
                 let differ = lifter.xor(vals[0], vals[1]);

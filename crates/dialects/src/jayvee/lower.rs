@@ -92,6 +92,9 @@ impl Lowering<'_> {
             "in" if let Some(numbers) = self.written_numbers(children[1]) => {
                 self.builder.apply(&logic::among(numbers), &operands[..1], span)
             }
+            "in" if let Some(texts) = self.written_texts(children[1]) => {
+                self.builder.apply(&logic::among_texts(texts), &operands[..1], span)
+            }
             "pow"
                 if let Ok(exponent) = self.sources.text(self.tree.span(children[1])).parse()
                     && real_power::SMALL_EXPONENTS.contains(&exponent) =>
@@ -130,8 +133,22 @@ impl Lowering<'_> {
             (Kind::Operator("-"), &[operand]) => literal(operand).map(|number| -number),
             _ => literal(id),
         };
+        self.elements(collection)?.iter().map(signed).collect()
+    }
+
+    /// The elements of a collection that holds one or more text literals and nothing else.
+    fn written_texts(&self, collection: syntax::NodeId) -> Option<Arc<[Arc<str>]>> {
+        let literal = |&id: &syntax::NodeId| {
+            let written = self.sources.text(self.tree.span(id));
+            matches!(self.tree.kind(id), Kind::Text).then(|| Arc::from(&*unquote(written)))
+        };
+        self.elements(collection)?.iter().map(literal).collect()
+    }
+
+    /// The elements of a written collection that is not empty.
+    fn elements(&self, collection: syntax::NodeId) -> Option<&[syntax::NodeId]> {
         match (self.tree.kind(collection), self.tree.children(collection)) {
-            (Kind::Collection, elements @ [_, ..]) => elements.iter().map(signed).collect(),
+            (Kind::Collection, elements @ [_, ..]) => Some(elements),
             _ => None,
         }
     }

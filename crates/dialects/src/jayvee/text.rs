@@ -1,6 +1,8 @@
 //! The operators that take one text.
 
 use exlift_ir::infer::Type;
+use exlift_ir::kernel::Kind;
+use exlift_ir::registry::OnTexts;
 use exlift_runtime::{Registry, Value};
 use exlift_syntax::excerpt;
 
@@ -29,7 +31,12 @@ pub(super) fn register(registry: &mut Registry) {
                 because(machine, &format!("`{name}` cannot read {:?}", excerpt(text)))
             }))
         });
-        registry.add(conversion.checked(signature([Type::Text], result)));
+        let rule = match result {
+            Type::Text => OnTexts::Text,
+            Type::Bool => OnTexts::Number(Kind::Bool),
+            _ => OnTexts::Number(Kind::Float),
+        };
+        registry.add(conversion.checked(signature([Type::Text], result)).for_texts(rule));
     }
 }
 

@@ -4,8 +4,9 @@ use exlift_jit::DefaultFloats;
 use smallvec::SmallVec;
 
 use super::kernel::kind_of;
+use super::terms::TermEvaluator;
 use super::{Cells, Column, Outputs, Prepared, ProgramKernel};
-use crate::{Error, ErrorKind, Result, Type, Value};
+use crate::{Backend, Error, ErrorKind, Result, Type, Value};
 
 impl Prepared {
     /// Evaluates `rows` rows on the calling thread. A row that fails does not stop the others; see
@@ -47,27 +48,40 @@ impl Prepared {
         let _floats = DefaultFloats::enter();
         self.check_columns(columns, rows)?;
         self.program().engine().check_cancelled()?;
-        let lifted = self.lifted();
+        let incomplete = self.incomplete_rows(columns, rows);
+        let usual = self.program_kernel();
+        let is_alike = |[usual, other]: [&ProgramKernel; 2]| {
+            let kinds = |it: &ProgramKernel| {
+                Vec::from_iter((0..it.kinds.len()).map(|at| it.number_kind(at)))
+            };
+            kinds(usual) == kinds(other)
+        };
+        let runs = self.backend() != Backend::Interp;
+        let for_missing = usual.filter(|_| runs && !incomplete.is_empty()).and_then(|usual| {
+            self.0.for_missing().program_kernel().filter(|other| is_alike([usual, other]))
+        });
+        let lifted = for_missing.or(usual);
         outputs.failures.clear();
         outputs.columns.resize_with(self.output_names().len(), Default::default);
         for (position, output) in outputs.columns.iter_mut().enumerate() {
             output.start(lifted.map(|lifted| lifted.kinds[position]), rows);
+            if let Some(spelling) = lifted.and_then(|lifted| lifted.spelling(position)) {
+                output.code_as(&spelling.constants);
+            }
         }
         outputs.kept = self.0.filter.as_ref().map(|_| vec![true; rows]);
-        let incomplete = self.incomplete_rows(columns, rows);
-        let mut left = match self.kernel_to_run() {
+        let mut left = match lifted.filter(|_| runs) {
             None => (0..rows).collect(),
-            Some(lifted) if incomplete.is_empty() => run_kernel(lifted, columns, rows, outputs),
-            Some(lifted) => match self.0.for_missing().lifted() {
-                Some(other) if other.kinds == lifted.kinds => {
-                    run_kernel(other, columns, rows, outputs)
-                }
-                _ => {
-                    let mut left = incomplete.clone();
-                    run_kernel(lifted, columns, rows, outputs).iter().for_each(|&r| left[r] = true);
-                    (0..rows).filter(|&row| left[row]).collect()
-                }
-            },
+            Some(lifted) if incomplete.is_empty() || for_missing.is_some() => {
+                run_kernel(self, lifted, columns, rows, outputs)
+            }
+            Some(lifted) => {
+                let mut left = incomplete.clone();
+                run_kernel(self, lifted, columns, rows, outputs)
+                    .iter()
+                    .for_each(|&r| left[r] = true);
+                (0..rows).filter(|&row| left[row]).collect()
+            }
         };
         for &row in left.iter().filter(|&&row| wanted.get(row) == Some(&false)) {
             outputs.columns.iter_mut().for_each(|output| output.set(row, Value::Nil));
@@ -143,6 +157,10 @@ impl Prepared {
                     "`{name}` has {length} rows, but needs {wanted}"
                 )));
             }
+            if !column.cells.has_valid_spans() {
+                let name = &self.input_names()[position];
+                return Err(Error::usage(format!("a text of `{name}` lies outside its bytes")));
+            }
         }
         Ok(())
     }
@@ -150,6 +168,7 @@ impl Prepared {
 
 /// Gives the rows that are still undecided.
 fn run_kernel(
+    prepared: &Prepared,
     lifted: &ProgramKernel,
     columns: &[Column],
     rows: usize,
@@ -160,10 +179,17 @@ fn run_kernel(
     outputs.scratch.resize_with(flag_count + kernel.inputs().len(), Vec::new);
     let (flags, widened) = outputs.scratch.split_at_mut(flag_count);
     flags.iter_mut().for_each(|flag| flag.resize(rows, 0));
+    let cells: SmallVec<[Cells; 8]> = columns.iter().map(|column| column.cells).collect();
+    let mut terms = lifted.texts.as_ref().map(|texts| TermEvaluator::new(prepared, texts, &cells));
+    let readings = lifted.texts.as_ref().map_or(&[][..], |texts| &texts.readings);
+    let (widened, read) = widened.split_at_mut(widened.len() - readings.len());
+    for (&reading, words) in readings.iter().zip(&mut *read) {
+        words.resize(if reading.uniform { 1 } else { rows }, 0);
+        terms.iter_mut().for_each(|terms| terms.read(reading, words));
+    }
     // Only the version for missing inputs has room for the masks.
     let masks = columns.iter().map(|column| Cells::Bools(column.missing.unwrap_or_default()));
-    let cells = columns.iter().map(|column| column.cells).chain(masks);
-    let inputs: SmallVec<[&[u64]; 8]> = (cells.zip(widened))
+    let inputs: SmallVec<[&[u64]; 8]> = (cells.iter().copied().chain(masks).zip(widened))
         .map(|(cells, widened)| match cells {
             Cells::Floats(cells) => bytemuck::cast_slice(cells),
             Cells::Ints(cells) => bytemuck::cast_slice(cells),
@@ -173,8 +199,9 @@ fn run_kernel(
                 widened.resize(rows.max(1), 0);
                 &widened[..]
             }
-            Cells::Texts(_) | Cells::Values(_) => &[0],
+            Cells::Texts(_) | Cells::PackedTexts(..) | Cells::Values(_) => &[0],
         })
+        .chain(read.iter().map(|words| &words[..]))
         .collect();
     let targets =
         outputs.columns.iter_mut().map(|output| &mut output.words).chain(flags.iter_mut());
@@ -194,5 +221,26 @@ fn run_kernel(
     if let Some(kept) = &mut outputs.kept {
         kept.iter_mut().zip(flag(lifted.kept)).for_each(|(kept, &word)| *kept = word != 0);
     }
-    set_rows(flag(lifted.undecided))
+    let (undecided, mut left) = (flag(lifted.undecided), set_rows(flag(lifted.undecided)));
+    for (position, output) in outputs.columns.iter_mut().enumerate() {
+        let Some((spelling, terms)) = lifted.spelling(position).zip(terms.as_mut()) else {
+            continue;
+        };
+        for row in (0..rows).take_while(|_| !spelling.varying.is_empty()) {
+            let code = output.words[row] as usize;
+            if !spelling.varying.contains(&code)
+                || output.is_missing(row)
+                || undecided.get(row).is_some_and(|&flag| flag != 0)
+            {
+                continue;
+            }
+            match terms.spell(code, row, &|output| flags[output - count][row]) {
+                Some(text) => output.set(row, text),
+                None => left.push(row),
+            }
+        }
+    }
+    left.sort_unstable();
+    left.dedup();
+    left
 }

@@ -15,6 +15,8 @@ pub(crate) struct Interpreter<'a> {
     machine: Machine,
     filter: Option<Inner>,
     used: bool,
+    /// The constants and then the values of the start, unless a row may have changed them.
+    kept: Option<Vec<Inner>>,
     inputs: SmallVec<[Inner; 8]>,
     value: Inner,
 }
@@ -34,7 +36,7 @@ impl Prepared {
     /// For a row that may stay the only one. Without a loop or a call nothing in it can get hot,
     /// which spares the search for parts to compile.
     pub(crate) fn interpreter_for_one_row(&self) -> Interpreter<'_> {
-        let module = self.program().module();
+        let module = self.0.for_rows().module();
         let repeats = |id| {
             matches!(
                 module.node(id),
@@ -47,12 +49,30 @@ impl Prepared {
         self.interpreter_of(&Unit::straight_line(module))
     }
 
+    /// A machine for applying the program's operators one by one.
+    pub(super) fn machine(&self) -> Machine {
+        self.0.machine(self.unit())
+    }
+
     fn interpreter_of(&self, unit: &Unit) -> Interpreter<'_> {
-        let settings = self.program().engine().settings.clone();
-        let mut machine = Machine::new(unit, settings, self.0.text().clone());
+        let mut machine = self.0.machine(unit);
         let filter = self.0.filter.as_ref().map(|filter| machine.load(filter.module()));
         let inputs = SmallVec::new();
-        Interpreter { shared: &self.0, machine, filter, used: false, inputs, value: Inner::Nil }
+        Interpreter {
+            shared: &self.0,
+            machine,
+            filter,
+            used: false,
+            kept: None,
+            inputs,
+            value: Inner::Nil,
+        }
+    }
+}
+
+impl Shared {
+    pub(super) fn machine(&self, unit: &Unit) -> Machine {
+        Machine::new(unit, self.program.engine().settings.clone(), self.text().clone())
     }
 }
 
@@ -116,6 +136,10 @@ impl Interpreter<'_> {
     pub(super) fn run(&mut self, inputs: impl Iterator<Item = Option<Value>>) -> Result<()> {
         let (shared, machine) = (self.shared, &mut self.machine);
         if std::mem::replace(&mut self.used, true) {
+            if machine.have_kept_changed() {
+                self.kept = None;
+                machine.forget_kept();
+            }
             machine.reset();
             machine.output.clear();
         }
@@ -126,10 +150,25 @@ impl Interpreter<'_> {
             None if by_name => machine.set_global(name, value),
             None => {}
         };
-        for (name, value) in shared.constants() {
-            let value = value.enter(machine);
+        let mut is_kept = true;
+        let values = self.kept.take().unwrap_or_else(|| {
+            let mut values = Vec::from_iter(shared.constants().map(|it| it.1.enter(machine)));
+            // A dialect's own kind of list would not report a change.
+            is_kept = !values.iter().any(|value| matches!(value, Inner::Object(_)));
+            values.extend(shared.start().into_iter().flat_map(|start| start.restore(machine)));
+            if is_kept {
+                machine.keep_containers();
+            }
+            values
+        });
+        let mut next = values.iter().cloned();
+        for ((name, _), value) in shared.constants().zip(&mut next) {
             set(machine, name, shared.program.global(name), value);
         }
+        for (&global, value) in shared.start().into_iter().flat_map(|it| it.globals()).zip(next) {
+            *machine.global_at(global) = value;
+        }
+        self.kept = is_kept.then_some(values);
         self.inputs.clear();
         for ((input, name), &global) in inputs.zip(&shared.signature.names).zip(&shared.inputs) {
             let value = input.map_or_else(Inner::missing, |input| input.enter(machine));
@@ -146,6 +185,9 @@ impl Interpreter<'_> {
 
     /// An output of the last row, in the kernel's `kind` if that holds it exactly.
     pub(super) fn output(&mut self, position: usize, kind: Option<Kind>) -> Result<Value> {
+        if let Some(value) = self.shared.start().and_then(|start| start.final_output(position)) {
+            return Ok(value.clone());
+        }
         let value = match self.shared.sources[position] {
             Source::Value => self.value.clone(),
             Source::Global(global) => self.machine.global_at(global).clone(),

@@ -13,7 +13,7 @@ impl Shared {
     pub(super) fn for_missing(&self) -> &Prepared {
         Compiling::once(&self.for_missing, || {
             let mut shared = Shared {
-                program: self.program.with_missing_values(),
+                program: self.for_rows().with_missing_values(),
                 filter: self.filter.as_ref().map(Program::with_missing_values),
                 takes_missing: true,
                 for_missing: OnceLock::new(),
@@ -22,6 +22,7 @@ impl Shared {
                 output_types: self.output_types.clone(),
                 sources: self.sources.clone(),
                 output_names: self.output_names[..self.sources.len()].to_vec(),
+                start: self.start().map(|start| start.for_whole_program()).into(),
                 unit: OnceLock::new(),
                 lifted: OnceLock::new(),
             };
@@ -36,7 +37,7 @@ impl Shared {
     /// place. `n ?? 0.5` is a float in every row, so that its column has one type.
     pub(super) fn kinds_with_missing(&self) -> Option<&[Kind]> {
         let matters = !self.takes_missing && self.program.module().tests_for_missing();
-        Some(&matters.then(|| self.for_missing().lifted())??.kinds)
+        Some(&matters.then(|| self.for_missing().program_kernel())??.kinds)
     }
 
     /// Whether the kernel's kinds hold for rows with missing inputs too.

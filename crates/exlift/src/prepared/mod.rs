@@ -1,6 +1,7 @@
 //! The general evaluator: typed inputs, several outputs, a row or whole columns at a time.
 
 mod columns;
+mod dictionary;
 mod filter;
 mod interpreter;
 mod kernel;
@@ -8,7 +9,9 @@ mod missing;
 mod rows;
 mod shaped;
 mod signature;
+mod start;
 mod tables;
+mod terms;
 
 use std::collections::HashSet;
 use std::fmt;
@@ -26,8 +29,9 @@ pub(crate) use interpreter::{Interpreter, Numbers};
 pub use kernel::ProgramKernel;
 pub(crate) use rows::from_word;
 pub use signature::Signature;
-pub use tables::{Cells, Column, Output, OutputCells, Outputs};
+pub use tables::{Cells, Coded, Column, Output, OutputCells, Outputs};
 
+use self::start::Start;
 use crate::checks::Checker;
 use crate::{Backend, Error, ErrorKind, Overflow, Program, Result, Type, Value};
 
@@ -35,7 +39,8 @@ use crate::{Backend, Error, ErrorKind, Overflow, Program, Result, Type, Value};
 pub(crate) const VALUE: &str = "value";
 
 /// A [`Program`] with its [`Signature`]. It is cheap to clone, and any number of threads may use it
-/// at once. Each row is a fresh run of the program; what that prints is dropped.
+/// at once. Each row is a fresh run of the program; what that prints is dropped. What the program
+/// computes at its start without its inputs, such as a table from a file, is computed only once.
 ///
 /// ```
 /// use exlift::{Engine, Signature, Type, Value};
@@ -64,6 +69,7 @@ struct Shared {
     output_types: Vec<Type>,
     sources: Vec<Source>,
     output_names: Vec<String>,
+    start: OnceLock<Option<Start>>,
     unit: OnceLock<Unit>,
     lifted: OnceLock<Result<ProgramKernel, Declined>>,
 }
@@ -129,6 +135,7 @@ impl Prepared {
             output_types: sources.iter().map(type_of).collect(),
             sources,
             output_names,
+            start: OnceLock::new(),
             unit: OnceLock::new(),
             lifted: OnceLock::new(),
         };
@@ -156,12 +163,24 @@ impl Prepared {
     /// The type of each output. One that is an integer in some rows and a float in others is a
     /// float. A row may still give something else, such as an integer beyond 64 bits.
     pub fn output_types(&self) -> Vec<Type> {
-        match self.lifted() {
+        match self.program_kernel() {
+            // The kinds say nothing about the branches that are left to the interpreter.
+            Some(lifted)
+                if !lifted.is_numeric()
+                    && !lifted.declined.is_empty()
+                    && !self.0.signature.gradient =>
+            {
+                self.0.output_types.clone()
+            }
             Some(lifted) if self.0.signature.gradient || self.0.kinds_cover_missing() => {
                 // A kernel's integer is a float in the rows that overflow.
                 let widens = self.program().engine().settings.overflow == Overflow::Float;
                 let inferred = |position| self.0.output_types.get(position);
                 let type_of = |(position, &kind): (usize, &Kind)| match kind {
+                    _ if self.0.unchanging_output(position).is_some() => {
+                        self.0.output_types[position].clone()
+                    }
+                    _ if lifted.spelling(position).is_some() => Type::Text,
                     Kind::Int if widens && inferred(position) != Some(&Type::Int) => Type::Float,
                     _ => kind.into(),
                 };
@@ -182,12 +201,17 @@ impl Prepared {
     /// as a whole; if not, it still works, with its numeric parts native.
     pub fn make_native(&self) -> bool {
         let compile = |kernel: &Tiered| kernel.scalar_code().is_ok() & kernel.column_code().is_ok();
-        self.lifted().is_some_and(|lifted| compile(&lifted.tiered))
+        self.program_kernel().is_some_and(|lifted| compile(&lifted.tiered))
+    }
+
+    /// The whole program as one kernel, which may need texts read and spelled around it.
+    pub(crate) fn program_kernel(&self) -> Option<&ProgramKernel> {
+        self.lifting().as_ref().ok()
     }
 
     /// The whole program as one kernel, if it is numeric.
     pub(crate) fn lifted(&self) -> Option<&ProgramKernel> {
-        self.lifting().as_ref().ok()
+        self.program_kernel().filter(|kernel| kernel.is_numeric())
     }
 
     /// The back end of its engine.
@@ -213,7 +237,7 @@ impl Prepared {
     }
 
     pub(crate) fn unit(&self) -> &Unit {
-        let program = self.program();
+        let program = self.0.for_rows();
         Compiling::once(&self.0.unit, || {
             Unit::new(
                 program.module(),

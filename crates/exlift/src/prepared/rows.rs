@@ -1,12 +1,13 @@
 //! Evaluates one row.
 
 use exlift_ir::kernel::Kind;
-use exlift_jit::DefaultFloats;
+use exlift_jit::{DefaultFloats, Tiered};
 use smallvec::{SmallVec, smallvec};
 
 use super::kernel::kind_of;
-use super::{Interpreter, Prepared, ProgramKernel};
-use crate::{Error, Result, Type, Value};
+use super::terms::TermEvaluator;
+use super::{Cells, Interpreter, Prepared, ProgramKernel};
+use crate::{Backend, Error, Result, Type, Value};
 
 pub(crate) fn from_word(kind: Kind, word: u64) -> Value {
     match kind {
@@ -38,14 +39,11 @@ impl Prepared {
         self.check_input_count(inputs.len())?;
         let inputs = inputs.iter().enumerate().map(|(position, input)| self.fit(position, input));
         let inputs = inputs.collect::<Result<SmallVec<[Value; 8]>>>()?;
-        if let Some(lifted) = self.kernel_to_run() {
-            let words: SmallVec<[u64; 8]> = inputs.iter().map(word_of).collect();
-            let mut outputs: SmallVec<[u64; 16]> =
-                smallvec![0; lifted.tiered.kernel().outputs().len()];
-            lifted.tiered.call(&words, &mut outputs);
-            if lifted.undecided.is_none_or(|flag| outputs[flag] == 0) {
-                return Ok(lifted.values(&outputs).collect());
-            }
+        if self.backend() != Backend::Interp
+            && let Some(lifted) = self.program_kernel()
+            && let Some(outputs) = self.run_row(lifted, &inputs, &[], Tiered::call)
+        {
+            return Ok(outputs);
         }
         let mut outputs = Vec::with_capacity(self.output_names().len());
         self.interpret(&mut self.interpreter(), &inputs, &[], &mut outputs)?;
@@ -64,24 +62,66 @@ impl Prepared {
         let given =
             |(at, input): (usize, &Value)| (missing.get(at) != Some(&true)).then(|| input.clone());
         interpreter.run(inputs.iter().enumerate().map(given))?;
-        let (lifted, count) = (self.lifted(), self.0.sources.len());
+        let (lifted, count) = (self.program_kernel(), self.0.sources.len());
         for position in 0..count {
-            outputs
-                .push(interpreter.output(position, lifted.map(|lifted| lifted.kinds[position]))?);
+            outputs.push(
+                interpreter.output(position, lifted.and_then(|it| it.number_kind(position)))?,
+            );
         }
         // Only the kernel knows the derivatives, and in an undecided row nothing does.
         let version = if missing.is_empty() { self } else { self.0.for_missing() };
         if self.0.signature.gradient
-            && let Some(lifted) = version.lifted()
+            && let Some(lifted) = version.program_kernel()
             && version.output_names() == self.output_names()
         {
-            let words = inputs.iter().map(word_of).chain(missing.iter().map(|&flag| flag.into()));
-            let words = lifted.tiered.kernel().eval(&words.collect::<Vec<_>>());
-            let decided = lifted.undecided.is_none_or(|flag| words[flag] == 0);
-            let derivatives = lifted.values(&words).skip(count);
-            outputs.extend(derivatives.map(|value| if decided { value } else { Value::Nil }));
+            let evaluate = |code: &Tiered, inputs: &[u64], outputs: &mut [u64]| {
+                code.kernel().eval_into(inputs, outputs);
+            };
+            let all = self.run_row(lifted, inputs, missing, evaluate);
+            outputs.extend(all.into_iter().flatten().skip(count));
+            outputs.resize(self.output_names().len(), Value::Nil);
         }
         Ok(())
+    }
+
+    /// The outputs of a row that the kernel decides. `missing` is as for [`Prepared::interpret`].
+    fn run_row(
+        &self,
+        lifted: &ProgramKernel,
+        inputs: &[Value],
+        missing: &[bool],
+        call: impl Fn(&Tiered, &[u64], &mut [u64]),
+    ) -> Option<Vec<Value>> {
+        let flags = missing.iter().map(|&flag| flag.into());
+        let mut words: SmallVec<[u64; 8]> = inputs.iter().map(word_of).chain(flags).collect();
+        let mut outputs: SmallVec<[u64; 16]> = smallvec![0; lifted.tiered.kernel().outputs().len()];
+        let mut decide = |words: &[u64]| {
+            call(&lifted.tiered, words, &mut outputs);
+            lifted.undecided.is_none_or(|flag| outputs[flag] == 0).then_some(())
+        };
+        let Some(texts) = &lifted.texts else {
+            return decide(&words).map(|()| lifted.values(&outputs).collect());
+        };
+        let cells = SmallVec::<[_; 8]>::from_iter(inputs.iter().map(|input| match input {
+            Value::Text(text) | Value::Other(text) => text.as_str(),
+            _ => "",
+        }));
+        let cells = SmallVec::<[_; 8]>::from_iter(cells.chunks(1).map(Cells::Texts));
+        let mut terms = TermEvaluator::new(self, texts, &cells);
+        for &reading in &texts.readings {
+            let mut word = [0];
+            terms.read(reading, &mut word);
+            words.extend(word);
+        }
+        decide(&words)?;
+        let spelled = |(position, value)| match (lifted.spelling(position), value) {
+            (Some(spelling), Value::Int(code)) if spelling.varying.contains(&(code as usize)) => {
+                terms.spell(code as usize, 0, &|output| outputs[output])
+            }
+            (Some(spelling), Value::Int(code)) => spelling.constants.get(code as usize).cloned(),
+            (_, value) => Some(value),
+        };
+        lifted.values(&outputs).enumerate().map(spelled).collect()
     }
 
     /// A value as the input at `position` takes it.

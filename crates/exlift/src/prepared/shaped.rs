@@ -99,8 +99,8 @@ fn nest(
 
 impl Shared {
     fn lift_shaped(&self, ports: &[Port], loop_work: Option<u64>) -> Result<Native, Declined> {
-        let (program, settings) = (&self.program, &self.program.engine().settings);
-        let mut walk = self.walk(program, Lifter::default(), &[]).with_loops(loop_work);
+        let (program, settings) = (self.for_rows(), &self.program.engine().settings);
+        let mut walk = self.walk(program, Lifter::default()).with_loops(loop_work);
         let (mut feeding, mut inputs) = (Feeding::default(), Vec::new());
         for (position, (port, global)) in ports.iter().zip(&self.inputs).enumerate() {
             let as_float = port.kind == Kind::Int && !settings.dialect.has_integers();
@@ -120,6 +120,7 @@ impl Shared {
                 Source::Global(global) => walk.held(global.into()).cloned(),
                 Source::Input(position) => Some(inputs[position].clone()),
             };
+            let result = result.map(|result| walk.unless_nil(result));
             let numbers = result.and_then(|result| walk.rectangular(&result, LONGEST_RESULT));
             let reason = || format!("`{name}` is not always a number, or a list of one shape");
             let (shape, numbers) = numbers.ok_or_else(|| self.declined(&reason()))?;

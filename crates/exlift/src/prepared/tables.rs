@@ -1,5 +1,8 @@
 //! Columns on their way in and out.
 
+use std::borrow::Cow;
+use std::sync::{Arc, OnceLock};
+
 use exlift_ir::kernel::Kind;
 
 use super::rows::{from_word, word_of};
@@ -19,6 +22,35 @@ pub enum Cells<'a> {
     Texts(&'a [&'a str]),
     /// For a [`Type::Dynamic`] input.
     Values(&'a [Value]),
+    /// For a [`Type::Text`] input, and quicker than [`Cells::Texts`]: UTF-8, and where in it each
+    /// text starts and ends. Texts may overlap and stand in any order.
+    PackedTexts(&'a [u8], &'a [[u32; 2]]),
+}
+
+impl<'a> Cells<'a> {
+    /// The bytes of a text. The one cell of a parameter serves every row.
+    #[inline]
+    pub(super) fn bytes(self, row: usize) -> &'a [u8] {
+        match self {
+            Cells::Texts(cells) => cells[row.min(cells.len() - 1)].as_bytes(),
+            Cells::PackedTexts(bytes, spans) => {
+                let [start, end] = spans[row.min(spans.len() - 1)];
+                &bytes[start as usize..end as usize]
+            }
+            _ => &[],
+        }
+    }
+
+    pub(super) fn text(self, row: usize) -> Cow<'a, str> {
+        String::from_utf8_lossy(self.bytes(row))
+    }
+
+    /// Whether each text lies within the bytes.
+    pub(super) fn has_valid_spans(self) -> bool {
+        let Cells::PackedTexts(bytes, spans) = self else { return true };
+        let length = u32::try_from(bytes.len()).unwrap_or(u32::MAX);
+        spans.iter().fold(true, |all, &[start, end]| all & (start <= end) & (end <= length))
+    }
 }
 
 /// An input column. That of a parameter has one cell.
@@ -42,6 +74,7 @@ impl<'a> Column<'a> {
             Cells::Bools(cells) => (Type::Bool, cells.len()),
             Cells::Texts(cells) => (Type::Text, cells.len()),
             Cells::Values(cells) => (Type::Dynamic, cells.len()),
+            Cells::PackedTexts(_, spans) => (Type::Text, spans.len()),
         }
     }
 
@@ -52,6 +85,7 @@ impl<'a> Column<'a> {
             Cells::Bools(cells) => cells[row].into(),
             Cells::Texts(cells) => cells[row].into(),
             Cells::Values(cells) => cells[row].clone(),
+            Cells::PackedTexts(..) => self.cells.text(row).into_owned().into(),
         }
     }
 }
@@ -91,13 +125,50 @@ pub enum OutputCells<'a> {
 /// An output column.
 #[derive(Clone, Debug, Default)]
 pub struct Output {
-    /// What `words` hold; `None` if the cells are in `values`.
+    /// What `words` hold; `None` if the cells are no numbers of one kind.
     pub(super) kind: Option<Kind>,
     pub(super) words: Vec<u64>,
     values: Vec<Value>,
+    /// If there are some, `words` are positions among these and then `values`.
+    constants: Option<Arc<[Value]>>,
+    /// A copy of each such cell, once a caller has asked for them.
+    spelled: OnceLock<Vec<Value>>,
     /// Empty while no cell is missing.
     missing: Vec<bool>,
     rows: usize,
+}
+
+/// The cells of an output column, as positions among few values.
+#[derive(Clone, Copy)]
+pub struct Coded<'a> {
+    codes: &'a [u64],
+    constants: &'a [Value],
+    others: &'a [Value],
+}
+
+impl<'a> Coded<'a> {
+    /// One for each row.
+    pub fn codes(self) -> &'a [u64] {
+        self.codes
+    }
+
+    /// The text of each code, if the cells are texts and there are fewer codes than rows.
+    pub fn texts(self) -> Option<Vec<&'a str>> {
+        let text = |value: &'a Value| match value {
+            Value::Text(text) => Some(text.as_str()),
+            other => (*other == Value::Nil).then_some(""),
+        };
+        let are_few = self.constants.len() + self.others.len() <= self.codes.len();
+        are_few.then(|| self.constants.iter().chain(self.others).map(text).collect())?
+    }
+
+    /// One cell, which means nothing if it is missing.
+    #[inline]
+    pub fn get(self, row: usize) -> &'a Value {
+        let code = self.codes[row] as usize;
+        let other = || self.others.get(code - self.constants.len());
+        self.constants.get(code).or_else(other).unwrap_or(&Value::Nil)
+    }
 }
 
 impl Output {
@@ -107,8 +178,17 @@ impl Output {
             Some(Kind::Float) => OutputCells::Floats(bytemuck::cast_slice(&self.words)),
             Some(Kind::Int) => OutputCells::Ints(bytemuck::cast_slice(&self.words)),
             Some(Kind::Bool) => OutputCells::Bools(bytemuck::cast_slice(&self.words)),
-            _ => OutputCells::Values(&self.values),
+            _ if self.constants.is_none() => OutputCells::Values(&self.values),
+            _ => OutputCells::Values(
+                self.spelled.get_or_init(|| (0..self.rows).map(|row| self.get(row)).collect()),
+            ),
         }
+    }
+
+    /// The cells without a copy of each, if a kernel has chosen them among constants.
+    pub(crate) fn coded(&self) -> Option<Coded<'_>> {
+        let (codes, others) = (&self.words, &self.values);
+        self.constants.as_ref().map(|constants| Coded { codes, constants, others })
     }
 
     /// Which cells have no value, if any has none.
@@ -119,9 +199,9 @@ impl Output {
     /// One cell; nil if it is missing or beyond the last row.
     pub fn get(&self, row: usize) -> Value {
         match self.kind {
-            _ if row >= self.rows || self.missing.get(row) == Some(&true) => Value::Nil,
+            _ if row >= self.rows || self.is_missing(row) => Value::Nil,
             Some(kind) => from_word(kind, self.words[row]),
-            None => self.values[row].clone(),
+            None => self.coded().map_or_else(|| &self.values[row], |it| it.get(row)).clone(),
         }
     }
 
@@ -129,10 +209,20 @@ impl Output {
         (self.kind, self.rows) = (kind, rows);
         self.missing.clear();
         self.values.clear();
+        (self.constants, self.spelled) = Default::default();
         match kind {
             Some(_) => self.words.resize(rows, 0),
             None => self.values.resize(rows, Value::Nil),
         }
+    }
+
+    /// Makes the integers that it has started with positions among `constants`.
+    pub(super) fn code_as(&mut self, constants: &Arc<[Value]>) {
+        (self.kind, self.constants) = (None, Some(constants.clone()));
+    }
+
+    pub(super) fn is_missing(&self, row: usize) -> bool {
+        self.missing.get(row) == Some(&true)
     }
 
     /// Makes the cells missing whose flag is not zero.
@@ -156,9 +246,13 @@ impl Output {
             self.values = (0..self.rows).map(|row| self.get(row)).collect();
             self.kind = None;
         }
-        match self.kind {
-            Some(_) => self.words[row] = word_of(&value),
-            None => self.values[row] = value,
+        match (self.kind, &self.constants) {
+            (Some(_), _) => self.words[row] = word_of(&value),
+            (None, None) => self.values[row] = value,
+            (None, Some(constants)) => {
+                self.words[row] = (constants.len() + self.values.len()) as u64;
+                self.values.push(value);
+            }
         }
     }
 }
@@ -170,7 +264,7 @@ pub struct Outputs {
     pub(super) columns: Vec<Output>,
     pub(super) kept: Option<Vec<bool>>,
     pub(super) failures: Vec<Error>,
-    /// Words for the kernel's flags and for boolean inputs.
+    /// Words for the kernel's flags, for boolean inputs and for what is read from texts.
     pub(super) scratch: Vec<Vec<u64>>,
 }
 

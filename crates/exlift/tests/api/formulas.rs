@@ -48,8 +48,9 @@ fn of_a_concatenation_only_the_root_is_native() {
     assert_eq!(session.run().unwrap(), "r=5".into());
     assert_eq!(exlift::internal::native_runs(&mut session), 1);
     let signature = Signature::new().input("x", Type::Float).input("y", Type::Float);
+    let program = program.engine().parse(r#"("r=" + sqrt(x*x + y*y)).trim()"#).unwrap();
     let report = program.prepare(&signature).unwrap().explain();
-    assert_eq!((report.whole, report.native_parts), (false, vec!["1:8 `sqrt(x*x + y*y)`".into()]));
+    assert_eq!((report.whole, report.native_parts), (false, vec!["1:9 `sqrt(x*x + y*y)`".into()]));
 }
 
 #[test]

@@ -16,9 +16,11 @@ mod missing;
 mod model_limits;
 mod models;
 mod native_loops;
+mod native_texts;
 mod overflow;
 mod reductions;
 mod registry;
+mod start;
 mod texts;
 mod work;
 #[rustfmt::skip]

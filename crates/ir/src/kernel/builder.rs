@@ -115,6 +115,11 @@ impl Builder {
         self.kernel.ops.len()
     }
 
+    /// How many inputs have been declared.
+    pub fn input_count(&self) -> usize {
+        self.kernel.inputs.len()
+    }
+
     /// The kind of a value.
     pub fn kind(&self, val: Val) -> Kind {
         self.kernel.kind(val)

@@ -1,9 +1,9 @@
 //! Copies containers as plain numbers, to carry them through a loop or to give them as results.
 
 use std::rc::Rc;
-use std::sync::Arc;
 
 use super::number::Shape;
+use super::records::Keys;
 use super::symbolic::{Elements, MAX_DEPTH, Symbolic};
 use super::walk::Walk;
 use super::{Lifter, Number};
@@ -15,7 +15,7 @@ use crate::tree::NodeId;
 pub(super) enum Layout {
     Number(Shape),
     /// A list, or a record with these fields.
-    Container(Option<Rc<[Arc<str>]>>, Vec<Layout>),
+    Container(Option<Rc<Keys>>, Vec<Layout>),
 }
 
 impl Layout {
@@ -68,7 +68,7 @@ impl Lifter {
     }
 }
 
-fn container(names: Option<Rc<[Arc<str>]>>, elements: Vec<Symbolic>) -> Option<Symbolic> {
+fn container(names: Option<Rc<Keys>>, elements: Vec<Symbolic>) -> Option<Symbolic> {
     let elements = Elements::new(elements)?;
     Some(names.map_or(Symbolic::List(elements.clone()), |names| Symbolic::Record(names, elements)))
 }
@@ -113,10 +113,13 @@ impl<E> Walk<'_, E> {
             copying.note_sources(value);
         }
         let names = contents.field_names();
-        let count = names.as_ref().map(|names| names.len()).or(contents.length());
+        let count = names.as_ref().map(|names| names.sorted.len()).or(contents.length());
         let copies = (0..count.filter(|&count| count <= copying.room)?).map(|at| {
             let element = match &names {
-                Some(names) => self.field(id, &contents, &Symbolic::Text(names[at].clone())),
+                Some(names) => {
+                    let key = self.key_as_value(&names.sorted[at]);
+                    self.field(id, &contents, &key)
+                }
                 None => {
                     let position = self.lifter.int(at as i64);
                     self.element(id, &contents, position)

@@ -180,7 +180,10 @@ impl<E> Walk<'_, E> {
                 let options = Elements::new(vec![second.clone(), first.clone()]);
                 options.map_or(Symbolic::Opaque, |options| Symbolic::OneOf(position, options))
             }
-            _ => Symbolic::Opaque,
+            (Symbolic::Opaque, _) | (_, Symbolic::Opaque) => Symbolic::Opaque,
+            _ => (self.either_optional(is_first, first, second))
+                .or_else(|| self.either_text(is_first, first, second))
+                .unwrap_or(Symbolic::Opaque),
         }
     }
 

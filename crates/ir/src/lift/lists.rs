@@ -32,13 +32,9 @@ impl<E> Walk<'_, E> {
         let result = match (primitive, &operands[..]) {
             (Primitive::List, _) => Symbolic::list(operands).map(|it| self.new_container(it)),
             (Primitive::Record, _) => {
-                let entries = operands.chunks_exact(2).map(|it| (it[0].clone(), it[1].clone()));
-                Symbolic::record(entries).map(|it| self.new_container(it))
-            }
-            (Primitive::Index, [container, key]) => {
-                self.require_known_containers();
-                let contents = self.contents(id, container)?;
-                return self.index(id, &contents, key);
+                let entry = |pair: &[Symbolic]| Some((self.key(&pair[0])?, pair[1].clone()));
+                let entries: Option<_> = operands.chunks_exact(2).map(entry).collect();
+                entries.and_then(|it| Symbolic::record(it, false)).map(|it| self.new_container(it))
             }
             (Primitive::Range { inclusive }, [Symbolic::Number(start), Symbolic::Number(end)]) => {
                 let range = self.range([start, end], inclusive);
@@ -99,43 +95,18 @@ impl<E> Walk<'_, E> {
         }
     }
 
+    /// The element at an integer index, or the entry under a key that the map has.
     pub(super) fn index(&mut self, id: NodeId, container: &Symbolic, key: &Symbolic) -> Step {
         let Symbolic::Number(key) = key else {
             return self.field(id, container, key);
         };
-        let Some((position, length)) = self.integer(key).zip(self.length_of(container)) else {
+        let key = self.require_present(key);
+        let Some((position, length)) = self.integer(&key).zip(self.length_of(container)) else {
             return Err(self.decline(id, "it is not always a list with an integer index"));
         };
-        let (missing, is_inside) = (self.lifter.is_missing(key), self.is_inside(position, length));
-        let is_fine = self.lifter.or(is_inside, missing);
-        self.lifter.bail_unless(is_fine);
-        match self.element(id, container, position)? {
-            Symbolic::Number(element) => {
-                let own = self.lifter.is_missing(&element);
-                let either = self.lifter.or(missing, own);
-                Ok(Symbolic::Number(self.lifter.missing_where(either, &element)))
-            }
-            other => {
-                self.lifter.bail_if(missing);
-                Ok(other)
-            }
-        }
-    }
-
-    pub(super) fn field(&mut self, id: NodeId, container: &Symbolic, key: &Symbolic) -> Step {
-        match (container, key) {
-            (Symbolic::Record(names, values), Symbolic::Text(name))
-                if let Ok(at) = names.binary_search(name) =>
-            {
-                Ok(values[at].clone())
-            }
-            (Symbolic::OneOf(choice, options), _) => {
-                self.count_elements(id, options.len())?;
-                let fields: Step<_> = options.iter().map(|it| self.field(id, it, key)).collect();
-                self.one_of(id, *choice, &self.gathered(id, fields?)?)
-            }
-            _ => Err(self.decline(id, "it is not always a record with that field")),
-        }
+        let is_inside = self.is_inside(position, length);
+        self.lifter.bail_unless(is_inside);
+        self.element(id, container, position)
     }
 
     /// The element of a list, at a position that is inside it in every decided row.
@@ -170,7 +141,7 @@ impl<E> Walk<'_, E> {
     }
 
     /// The option at a position that is among them in every decided row.
-    fn one_of(&mut self, id: NodeId, position: Val, options: &Elements) -> Step {
+    pub(super) fn one_of(&mut self, id: NodeId, position: Val, options: &Elements) -> Step {
         if let Some(constant) = self.lifter.constant(position) {
             let option = options.get(constant as usize).cloned();
             return option.ok_or_else(|| self.decline(id, "its index is outside the list"));
@@ -180,6 +151,9 @@ impl<E> Walk<'_, E> {
         }
         if let Some(tables) = self.tables_of(id, options)? {
             return Ok(Symbolic::Number(self.gather(&tables, position)));
+        }
+        if let Some(option) = self.one_of_codes(position, options) {
+            return Ok(option);
         }
         let numbers = options.iter().map(Symbolic::number).collect::<Option<Vec<_>>>();
         let numbers = numbers.filter(|numbers| numbers.len() <= MAX_SELECTED).unwrap_or_default();

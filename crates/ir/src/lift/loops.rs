@@ -71,7 +71,7 @@ impl<E> Walk<'_, E> {
         (key, item): (Option<LocalId>, LocalId),
         body: NodeId,
     ) -> Step {
-        let walked = self.node(source)?;
+        let walked = self.non_nil(source)?;
         let contents = self.contents(source, &walked)?;
         let count = self.count(source, &contents)?;
         let unrolls = self.may_write && self.module.writes_by(item, body);

@@ -11,9 +11,13 @@ mod lists;
 mod loops;
 mod missing;
 mod number;
+mod optional;
+mod records;
 mod regions;
 mod rules;
 mod symbolic;
+mod terms;
+mod texts;
 mod variables;
 mod walk;
 mod writes;
@@ -21,9 +25,12 @@ mod writes;
 use exlift_syntax::Span;
 
 pub use number::Number;
+pub use records::Key;
 pub use regions::{Region, regions};
 pub use rules::Lifter;
 pub use symbolic::Symbolic;
+pub use terms::{Code, Reading, Term, Terms};
+pub use texts::Outcome;
 pub use walk::Walk;
 
 /// Why something stays with the interpreter.

@@ -6,6 +6,9 @@ use std::sync::Arc;
 
 use super::Number;
 use super::arrays::View;
+use super::optional::Optional;
+use super::records::{Key, Keys};
+use super::texts::Choice;
 use crate::kernel::Val;
 use crate::registry::Parts;
 use crate::tree::FunctionId;
@@ -24,14 +27,18 @@ pub enum Symbolic {
     Function(FunctionId),
     /// Nil.
     Nil,
+    /// A value that is nil in some rows, or that is no number and missing in some.
+    Optional(Rc<Optional>),
     /// A constant text.
     Text(Arc<str>),
+    /// Any other text.
+    Choice(Choice),
     /// The first integer of a range, and how many it has, which may be negative.
     Range(Val, Val),
     /// A list that does not change.
     List(Elements),
-    /// A map from texts: its sorted keys and their values.
-    Record(Rc<[Arc<str>]>, Elements),
+    /// A map from constants: its keys and their values.
+    Record(Rc<Keys>, Elements),
     /// The container at a position, which depends on the row, among several.
     OneOf(Val, Elements),
     /// A list or a record that may be written, by the position of the variable with its contents.
@@ -48,17 +55,13 @@ impl Symbolic {
         Elements::new(elements).map(Symbolic::List)
     }
 
-    /// A record, if the keys are distinct texts and no value might be nil.
-    pub fn record(entries: impl Iterator<Item = (Symbolic, Symbolic)>) -> Option<Symbolic> {
-        let fields = entries.map(|(key, value)| match key {
-            Symbolic::Text(name) => Some((name, value)),
-            _ => None,
-        });
-        let mut fields: Vec<_> = fields.collect::<Option<_>>()?;
-        fields.sort_by(|a, b| a.0.cmp(&b.0));
-        let (names, values): (Vec<_>, _) = fields.into_iter().unzip();
-        let values = Elements::new(values).filter(|_| names.is_sorted_by(|a, b| a < b))?;
-        Some(Symbolic::Record(names.into(), values))
+    /// A record, if the keys are distinct and no value might be nil. With `are_members`, they are
+    /// some members of an object.
+    pub fn record(mut entries: Vec<(Key, Symbolic)>, are_members: bool) -> Option<Symbolic> {
+        entries.sort_by(|a, b| a.0.cmp(&b.0));
+        let (sorted, values): (Vec<_>, _) = entries.into_iter().unzip();
+        let values = Elements::new(values).filter(|_| sorted.is_sorted_by(|a, b| a < b))?;
+        Some(Symbolic::Record(Rc::new(Keys { sorted, are_members }), values))
     }
 
     pub(super) fn number(&self) -> Option<Number> {
@@ -83,7 +86,7 @@ impl Symbolic {
     }
 
     /// The fields of a record, if they are the same in every row.
-    pub(super) fn field_names(&self) -> Option<Rc<[Arc<str>]>> {
+    pub(super) fn field_names(&self) -> Option<Rc<Keys>> {
         match self {
             Symbolic::Record(names, _) => Some(names.clone()),
             Symbolic::OneOf(_, options) => {
@@ -109,7 +112,7 @@ impl Symbolic {
     /// How deeply it nests, if a container can hold it.
     fn depth(&self) -> Option<u8> {
         match self {
-            Symbolic::Number(_) | Symbolic::Text(_) => Some(0),
+            Symbolic::Number(_) | Symbolic::Text(_) | Symbolic::Choice(_) => Some(0),
             Symbolic::Reference(_) | Symbolic::Array(_) => Some(1),
             Symbolic::List(all) | Symbolic::Record(_, all) | Symbolic::OneOf(_, all) => {
                 Some(all.depth)

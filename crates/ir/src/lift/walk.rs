@@ -9,10 +9,11 @@ use smallvec::SmallVec;
 use super::flow::{Landing, Target};
 use super::lists::Tables;
 use super::loops::LOOP_VARIABLES;
+use super::records::Lookups;
 use super::symbolic::{Elements, Symbolic};
 use super::variables::Variables;
 use super::writes::MAX_REFERENCES;
-use super::{Declined, Lifter, Number};
+use super::{Declined, Lifter, Number, Terms};
 use crate::kernel::Val;
 use crate::registry::{OnMissing, Primitive};
 use crate::tree::{Constant, FunctionId, Module, Node, NodeId, OperatorId, Variable};
@@ -39,6 +40,8 @@ pub struct Walk<'a, E> {
     pub(super) module: &'a Module<E>,
     /// The kernel so far.
     pub lifter: Lifter,
+    /// The texts so far.
+    pub terms: Terms<E>,
     /// The branches that hand their rows to the interpreter.
     pub declined: Vec<Declined>,
     pub(super) variables: Variables,
@@ -65,6 +68,7 @@ pub struct Walk<'a, E> {
     pub(super) growing: FxHashSet<(NodeId, usize)>,
     /// For choices among containers, what those held when they were last read.
     pub(super) last_contents: FxHashMap<Elements, Elements>,
+    pub(super) lookups: Lookups,
     /// How many operations the kernel may get.
     most_ops: usize,
 }
@@ -89,6 +93,8 @@ impl<'a, E> Walk<'a, E> {
             work: lifter.int(0),
             tables: FxHashMap::default(),
             matrices: FxHashMap::default(),
+            lookups: Lookups::default(),
+            terms: Terms::default(),
             lifter,
             declined: Vec::new(),
             variables: Variables::new(references.end),
@@ -140,11 +146,12 @@ impl<'a, E> Walk<'a, E> {
 
     /// Lifts a node. Gives its value if that is a number in every decided row.
     pub fn run(&mut self, id: NodeId) -> Result<Option<Number>, Declined> {
-        self.run_to_any(id).map(|value| value.number())
+        self.run_to_any(id).map(|value| self.unless_nil(value).number())
     }
 
     /// Lifts a node, and gives its value.
     pub fn run_to_any(&mut self, id: NodeId) -> Result<Symbolic, Declined> {
+        self.terms.follow_inputs_of(&self.lifter);
         match self.landing(Target::Return, |walk| walk.node(id)) {
             Ok(value) => Ok(value),
             Err(Stop::Left) => Ok(Symbolic::Opaque),
@@ -197,6 +204,9 @@ impl<'a, E> Walk<'a, E> {
             {
                 Ok(self.empty_container())
             }
+            Node::Apply(operator, _) if self.module.operator(operator).on_texts.is_some() => {
+                self.apply_to_texts(id, operator, &[])
+            }
             Node::Apply(operator, _) | Node::Lazy { operator, .. } => self.apply(id, operator, &[]),
             Node::If { test, condition, then, otherwise, .. } => {
                 let number = self.number(condition)?;
@@ -224,6 +234,12 @@ impl<'a, E> Walk<'a, E> {
             }
             // A row that fails is undecided, so in the others no handler runs.
             Node::Try { body, .. } => self.node(body),
+            Node::Finally { body, cleanup }
+                if let Node::Apply(operator, _) = *self.module.node(cleanup)
+                    && self.module.operator(operator).primitive == Some(Primitive::Flush) =>
+            {
+                self.node(body)
+            }
             Node::Finally { .. } => Err(self.decline(id, "it has a clean-up step")),
         }
     }
@@ -235,23 +251,29 @@ impl<'a, E> Walk<'a, E> {
         else {
             unreachable!("only these have a first operand")
         };
-        match self.module.operator(operator).primitive {
+        let rules = self.module.operator(operator);
+        match rules.lifted_primitive() {
             Some(Primitive::Plain) => return Ok(first),
             Some(Primitive::IsNil) if first != Symbolic::Opaque => {
-                return Ok(self.constant(&Constant::Bool(first == Symbolic::Nil)));
+                return Ok(self.test_for_nil(operator, &first));
             }
             _ => {}
         }
         let operands = self.module.list(operands);
         use Primitive::{Append, Child, Container, Count, Fold, Index, List, Range, Record, Store};
-        match (self.module.operator(operator).primitive, &operands[1..]) {
-            (Some(primitive @ (List | Record | Index | Count | Range { .. })), rest) => {
-                let rest = rest.iter().map(|&operand| self.node(operand));
+        match (rules.lifted_primitive(), &operands[1..]) {
+            (Some(Index), &[key]) => {
+                let operands = [first, self.node(key)?];
+                return self.look_up(id, operator, &operands);
+            }
+            (Some(primitive @ (List | Record | Count | Range { .. })), rest) => {
+                let first = self.unless_nil(first);
+                let rest = rest.iter().map(|&operand| self.non_nil(operand));
                 let operands = [Ok(first)].into_iter().chain(rest).collect::<Step<_>>()?;
                 return self.on_containers(id, primitive, operands);
             }
             (Some(primitive @ (Container | Child | Store | Append)), rest) => {
-                let rest = rest.iter().map(|&operand| self.node(operand));
+                let rest = rest.iter().map(|&operand| self.non_nil(operand));
                 let operands = [Ok(first)].into_iter().chain(rest).collect::<Step<Vec<_>>>()?;
                 return self.write(id, primitive, &operands);
             }
@@ -266,15 +288,26 @@ impl<'a, E> Walk<'a, E> {
             }
             _ => {}
         }
+        match (rules.on_missing(), self.module.node(id), &operands[1..]) {
+            (OnMissing::Replaces, _, &[default]) => return self.coalesce(id, &first, default),
+            (OnMissing::EqualsNil(answer), Node::Apply(..), &[second]) => {
+                let second = self.node(second)?;
+                let compare = |walk: &mut Self, values: &[Symbolic]| {
+                    walk.apply_to_any(id, operator, operands, values.into())
+                };
+                return match first.is_optional() || second.is_optional() {
+                    true => self.compare_with_nil(id, answer, [&first, &second], compare),
+                    false => compare(self, &[first, second]),
+                };
+            }
+            (_, Node::Apply(..), rest) if rules.on_texts.is_some() => {
+                let rest = rest.iter().map(|&operand| self.node(operand));
+                let values = [Ok(first)].into_iter().chain(rest).collect::<Step<_>>()?;
+                return self.apply_to_any(id, operator, operands, values);
+            }
+            _ => {}
+        }
         self.require_rule(id, operator)?;
-        if first == Symbolic::Nil
-            && self.module.operator(operator).on_missing() == OnMissing::Replaces
-        {
-            return self.node(operands[1]);
-        }
-        if let Some(answer) = self.compare_with_nil(operator, operands, &first)? {
-            return Ok(answer);
-        }
         let first = self.require_operand(operands[0], first)?;
         let finish = |walk: &mut Self| {
             let mut values: SmallVec<[Symbolic; 2]> = smallvec::smallvec![first.clone()];
@@ -292,31 +325,22 @@ impl<'a, E> Walk<'a, E> {
         self.fork(skips, |_| Ok(Symbolic::Number(first.clone())), finish)
     }
 
-    /// Lifts `x == nil` and `x != nil`, in either order.
-    fn compare_with_nil(
+    /// Applies an operator that takes texts too to the `values` of its `operands`.
+    fn apply_to_any(
         &mut self,
+        id: NodeId,
         operator: OperatorId,
         operands: &[NodeId],
-        first: &Symbolic,
-    ) -> Step<Option<Symbolic>> {
-        let OnMissing::EqualsNil(answer) = self.module.operator(operator).on_missing() else {
-            return Ok(None);
-        };
-        let is_nil = |id| matches!(self.module.node(id), Node::Constant(Constant::Nil));
-        let (id, value) = match *operands {
-            [id, nil] if is_nil(nil) => (id, first.clone()),
-            [nil, id] if is_nil(nil) => (id, self.node(id)?),
-            _ => return Ok(None),
-        };
-        let equal = match value {
-            Symbolic::Nil => self.lifter.bool(true),
-            value => {
-                let number = self.require_number(id, value)?;
-                self.lifter.is_missing(&number)
-            }
-        };
-        let holds = if answer { equal } else { self.lifter.not(equal) };
-        Ok(Some(Symbolic::Number(self.lifter.number(holds))))
+        mut values: SmallVec<[Symbolic; 2]>,
+    ) -> Step {
+        if values.iter().any(Symbolic::is_text) {
+            return self.apply_to_texts(id, operator, &values);
+        }
+        self.require_rule(id, operator)?;
+        for (value, &operand) in values.iter_mut().zip(operands) {
+            *value = self.require_operand(operand, std::mem::replace(value, Symbolic::Opaque))?;
+        }
+        self.apply(id, operator, &values)
     }
 
     pub(super) fn apply(
@@ -421,6 +445,11 @@ impl<'a, E> Walk<'a, E> {
             Constant::Text(ref text) => return Symbolic::Text(text.clone()),
             Constant::Builtin(_) => return Symbolic::Opaque,
         };
+        self.symbolic(val)
+    }
+
+    /// A kernel's value as a program's.
+    pub(super) fn symbolic(&mut self, val: Val) -> Symbolic {
         Symbolic::Number(self.lifter.number(val))
     }
 
@@ -429,11 +458,11 @@ impl<'a, E> Walk<'a, E> {
         self.require_number(id, value)
     }
 
-    fn require_number(&self, id: NodeId, value: Symbolic) -> Step<Number> {
-        value.number().ok_or_else(|| self.decline(id, "it is not always a number"))
+    fn require_number(&mut self, id: NodeId, value: Symbolic) -> Step<Number> {
+        self.unless_nil(value).number().ok_or_else(|| self.decline(id, "it is not always a number"))
     }
 
-    fn require_operand(&self, id: NodeId, value: Symbolic) -> Step {
+    fn require_operand(&mut self, id: NodeId, value: Symbolic) -> Step {
         match value {
             Symbolic::Tuple(_) => Ok(value),
             _ => self.require_number(id, value).map(Symbolic::Number),

@@ -4,6 +4,7 @@
 //! holds its present contents. Aliases then see each other's writes, and branches and loops treat
 //! the contents as they treat any variable.
 
+use super::records::Key;
 use super::symbolic::{Elements, Symbolic};
 use super::walk::{Step, Walk};
 use crate::kernel::{Comparison, Val};
@@ -17,8 +18,14 @@ const MAX_SELECTED: usize = 64;
 
 impl<E> Module<E> {
     /// Whether it has an operator that changes a container.
-    pub(super) fn writes_containers(&self) -> bool {
-        self.has_primitive(&[Primitive::Store, Primitive::Append])
+    pub fn writes_containers(&self) -> bool {
+        const WRITES: [Primitive; 2] = [Primitive::Store, Primitive::Append];
+        // A module without its start keeps the operators of that.
+        let writes = |id| {
+            matches!(*self.node(id), Node::Apply(operator, _)
+                if self.operator(operator).primitive.is_some_and(|it| WRITES.contains(&it)))
+        };
+        self.has_primitive(&WRITES) && self.ids().any(writes)
     }
 
     /// Whether `body` appends, or writes at an index that it computes from `item`. Unrolling its
@@ -120,7 +127,9 @@ impl<E> Walk<'_, E> {
     fn is_new_key(&self, contents: &Symbolic, key: &Symbolic) -> bool {
         match (contents, key) {
             (Symbolic::List(elements), Symbolic::Text(_)) => elements.is_empty(),
-            (Symbolic::Record(names, _), Symbolic::Text(name)) => !names.contains(name),
+            (Symbolic::Record(names, _), Symbolic::Text(name)) => {
+                !names.are_members && !names.sorted.contains(&Key::Text(name.clone()))
+            }
             (Symbolic::List(elements), _) => self.constant_index(key) == Some(elements.len()),
             _ => false,
         }
@@ -184,14 +193,16 @@ impl<E> Walk<'_, E> {
         self.count_elements(id, old.len())?;
         let mut elements = old.to_vec();
         match (contents, key, self.constant_index(key)) {
-            (Symbolic::Record(names, _), Symbolic::Text(_), _) => {
-                let fields = names.iter().cloned().map(Symbolic::Text).zip(elements);
-                let others = fields.filter(|(name, _)| name != key);
-                return Ok(Symbolic::record(others.chain([(key.clone(), value)])));
+            (Symbolic::Record(names, _), Symbolic::Text(name), _) => {
+                let key = Key::Text(name.clone());
+                let fields = names.sorted.iter().cloned().zip(elements);
+                let mut fields = Vec::from_iter(fields.filter(|(name, _)| *name != key));
+                fields.push((key, value));
+                return Ok(Symbolic::record(fields, false));
             }
             (Symbolic::Record(..), ..) => return Ok(None),
-            (_, Symbolic::Text(_), _) if old.is_empty() => {
-                return Ok(Symbolic::record([(key.clone(), value)].into_iter()));
+            (_, Symbolic::Text(name), _) if old.is_empty() => {
+                return Ok(Symbolic::record(vec![(Key::Text(name.clone()), value)], false));
             }
             (_, _, Some(at)) if at < old.len() => elements[at] = value,
             (_, _, Some(at)) if at == old.len() => elements.push(value),

@@ -5,6 +5,7 @@
 mod builder;
 mod missing;
 mod print;
+mod start;
 
 use std::ops::RangeInclusive;
 use std::sync::Arc;
@@ -14,6 +15,7 @@ use smallvec::{SmallVec, smallvec};
 
 pub use builder::{Builder, Strategy};
 pub use missing::{CONTAINERS, Containers, MissingOperators};
+pub use start::{Split, Statements};
 
 use crate::registry::{Operator, Primitive};
 

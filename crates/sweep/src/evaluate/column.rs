@@ -1,9 +1,11 @@
 //! Columns, and their forms for the engine, the reductions and the table writer.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
-use exlift::{Cells, OutputCells, Type, Value};
-use exlift_table::{Cell as TableCell, NewColumn, Values};
+use exlift::internal::{Coded, coded};
+use exlift::{Cells, Output, OutputCells, Type, Value};
+use exlift_table::{Cell as TableCell, NewColumn, PackedTexts, Values};
 
 use crate::cell::nested_cell;
 use crate::vector::{Words, vectorised};
@@ -13,8 +15,10 @@ use crate::{Cell, to_cell};
 #[derive(Clone, Debug)]
 pub(crate) struct Column {
     pub declared: Type,
-    /// The cells of a float, integer or boolean column.
+    /// The cells of a float, integer or boolean column. In a text column each is two halves, which
+    /// say where in `bytes` a text starts and ends.
     pub words: Words,
+    pub bytes: Arc<Vec<u8>>,
     /// The cells of any other.
     pub values: Vec<Value>,
     /// Empty if no cell is missing.
@@ -23,7 +27,8 @@ pub(crate) struct Column {
 
 impl Column {
     pub(crate) fn new(declared: Type) -> Column {
-        Column { declared, words: Words::default(), values: Vec::new(), missing: Vec::new() }
+        let (words, bytes, values, missing) = Default::default();
+        Column { declared, words, bytes, values, missing }
     }
 
     /// Makes it `rows` words long, to be overwritten.
@@ -38,27 +43,34 @@ impl Column {
             Type::Bool => OutputCells::Bools(bytemuck::cast_slice(&self.words)),
             _ => OutputCells::Values(&self.values),
         };
-        View { cells, missing: Some(&self.missing[..]).filter(|missing| !missing.is_empty()) }
+        let missing = Some(&self.missing[..]).filter(|missing| !missing.is_empty());
+        let compact =
+            (self.declared == Type::Text).then(|| Compact::Packed(&self.bytes, self.spans()));
+        View { cells, missing, compact }
+    }
+
+    /// Makes it a column of these texts.
+    pub(crate) fn set_texts(&mut self, PackedTexts { bytes, spans }: PackedTexts) {
+        self.resized(spans.len()).copy_from_slice(&spans);
+        self.bytes = bytes.into();
+    }
+
+    fn spans(&self) -> &[[u32; 2]] {
+        bytemuck::cast_slice(&self.words)
     }
 
     /// Lends columns to the engine.
     pub(crate) fn lend<R>(columns: &[Column], to: impl FnOnce(&[exlift::Column]) -> R) -> R {
-        let copies: Vec<(Vec<bool>, Vec<&str>)> = (columns.iter())
-            .map(|column| {
-                let words = if column.declared == Type::Bool { &column.words[..] } else { &[] };
-                let texts = column.values.iter().map(|value| match value {
-                    Value::Text(text) => text.as_str(),
-                    _ => "",
-                });
-                (words.iter().map(|&word| word != 0).collect(), texts.collect())
-            })
+        let copies: Vec<Vec<bool>> = (columns.iter())
+            .map(|column| if column.declared == Type::Bool { &column.words[..] } else { &[] })
+            .map(|words| words.iter().map(|&word| word != 0).collect())
             .collect();
-        let lent = columns.iter().zip(&copies).map(|(column, (bools, texts))| {
+        let lent = columns.iter().zip(&copies).map(|(column, bools)| {
             let lent = exlift::Column::from(match column.declared {
                 Type::Float => Cells::Floats(bytemuck::cast_slice(&column.words)),
                 Type::Int => Cells::Ints(bytemuck::cast_slice(&column.words)),
                 Type::Bool => Cells::Bools(bools),
-                Type::Text => Cells::Texts(texts),
+                Type::Text => Cells::PackedTexts(&column.bytes, column.spans()),
                 _ => Cells::Values(&column.values),
             });
             if column.missing.is_empty() { lent } else { lent.with_missing(&column.missing) }
@@ -72,12 +84,30 @@ impl Column {
 pub(crate) struct View<'a> {
     pub cells: OutputCells<'a>,
     pub missing: Option<&'a [bool]>,
+    /// The cells, if they are no numbers and there is no value for each. `cells` is then empty.
+    compact: Option<Compact<'a>>,
+}
+
+#[derive(Clone, Copy)]
+enum Compact<'a> {
+    /// Texts, as bytes and spans.
+    Packed(&'a [u8], &'a [[u32; 2]]),
+    Coded(Coded<'a>),
+}
+
+impl<'a> From<&'a Output> for View<'a> {
+    fn from(output: &'a Output) -> View<'a> {
+        let compact = coded(output).map(Compact::Coded);
+        let cells = if compact.is_some() { OutputCells::Values(&[]) } else { output.cells() };
+        View { cells, missing: output.missing(), compact }
+    }
 }
 
 impl<'a> View<'a> {
     /// Lends a column of [`Type::Dynamic`] to the engine.
     pub(crate) fn lend(&self) -> exlift::Column<'a> {
-        let lent = exlift::Column::from(self.values());
+        let values = if let OutputCells::Values(values) = self.cells { values } else { &[] };
+        let lent = exlift::Column::from(values);
         self.missing.map_or(lent, |missing| lent.with_missing(missing))
     }
 
@@ -87,7 +117,7 @@ impl<'a> View<'a> {
             OutputCells::Floats(cells) => cells[row].into(),
             OutputCells::Ints(cells) => cells[row].into(),
             OutputCells::Bools(cells) => (cells[row] != 0).into(),
-            _ => self.values()[row].clone(),
+            _ => self.other(row).into_owned(),
         }
     }
 
@@ -112,7 +142,7 @@ impl<'a> View<'a> {
             OutputCells::Ints(cells) | OutputCells::Bools(cells) => {
                 buffer.extend(cells.iter().map(|&cell| cell as f64));
             }
-            _ => buffer.extend(self.values().iter().map(|value| number(value).unwrap_or(f64::NAN))),
+            _ => buffer.extend(self.others().map(|value| number(&value).unwrap_or(f64::NAN))),
         }
         for (mask, blanked) in [(self.missing, true), (kept, false)] {
             vectorised!(for (value, &flag) in buffer.iter_mut().zip(mask.unwrap_or(&[])) {
@@ -126,22 +156,28 @@ impl<'a> View<'a> {
 
     /// How many kept cells hold something other than a number.
     pub(crate) fn texts(&self, kept: Option<&[bool]>) -> u64 {
-        let is_text = |&(row, value): &(usize, &Value)| {
+        let is_text = |(row, value): &(usize, Cow<Value>)| {
             let is_present =
-                *value != Value::Nil && self.missing.is_none_or(|missing| !missing[row]);
-            is_present && number(value).is_none() && kept.is_none_or(|kept| kept[row])
+                **value != Value::Nil && self.missing.is_none_or(|missing| !missing[*row]);
+            is_present && number(value).is_none() && kept.is_none_or(|kept| kept[*row])
         };
-        self.values().iter().enumerate().filter(is_text).count() as u64
+        self.others().enumerate().filter(is_text).count() as u64
     }
 
     /// Readies the column for the table writer, with booleans as 1 and 0 if `as_digits`, and
     /// integers as the nearest floats if `rounds`.
     pub(crate) fn written(self, as_digits: bool, rounds: bool) -> Written<'a> {
-        let cell = |value: &'a Value| match value {
-            Value::Int(value) if rounds => TableCell::Float(*value as f64),
-            Value::Bool(value) if as_digits => TableCell::Int((*value).into()),
-            Value::Text(text) => TableCell::Text(Cow::Borrowed(text)),
-            other => nested_cell(other, 0),
+        if let Some(Compact::Coded(coded)) = self.compact
+            && let Some(texts) = coded.texts()
+        {
+            return Written { view: self, bools: None, mixed: Vec::new(), texts };
+        }
+        let cell = |value: Cow<'a, Value>| match value {
+            Cow::Borrowed(&Value::Int(value)) if rounds => TableCell::Float(value as f64),
+            Cow::Borrowed(&Value::Bool(value)) if as_digits => TableCell::Int(value.into()),
+            Cow::Borrowed(Value::Text(text)) => TableCell::Text(text.into()),
+            Cow::Owned(Value::Text(text)) => TableCell::Text(text.into()),
+            other => nested_cell(&other, 0),
         };
         let bools = match self.cells {
             OutputCells::Bools(cells) if !as_digits => {
@@ -153,14 +189,32 @@ impl<'a> View<'a> {
             OutputCells::Ints(cells) if rounds => {
                 cells.iter().map(|&cell| TableCell::Float(cell as f64)).collect()
             }
-            _ => self.values().iter().map(cell).collect(),
+            _ => self.others().map(cell).collect(),
         };
-        Written { view: self, bools, mixed }
+        Written { view: self, bools, mixed, texts: Vec::new() }
     }
 
     /// The cells, if they are not all of one numeric type.
-    fn values(&self) -> &'a [Value] {
-        if let OutputCells::Values(values) = self.cells { values } else { &[] }
+    fn others(self) -> impl Iterator<Item = Cow<'a, Value>> {
+        let rows = match (self.compact, self.cells) {
+            (Some(Compact::Packed(_, spans)), _) => spans.len(),
+            (Some(Compact::Coded(coded)), _) => coded.codes().len(),
+            (_, OutputCells::Values(values)) => values.len(),
+            _ => 0,
+        };
+        (0..rows).map(move |row| self.other(row))
+    }
+
+    fn other(&self, row: usize) -> Cow<'a, Value> {
+        match (self.compact, self.cells) {
+            (Some(Compact::Packed(bytes, spans)), _) => {
+                let [start, end] = spans[row].map(|offset| offset as usize);
+                Cow::Owned(String::from_utf8_lossy(&bytes[start..end]).into_owned().into())
+            }
+            (Some(Compact::Coded(coded)), _) => Cow::Borrowed(coded.get(row)),
+            (_, OutputCells::Values(values)) => Cow::Borrowed(&values[row]),
+            _ => Cow::Borrowed(&Value::Nil),
+        }
     }
 }
 
@@ -174,12 +228,19 @@ pub(crate) struct Written<'a> {
     view: View<'a>,
     bools: Option<Vec<bool>>,
     mixed: Vec<TableCell<'a>>,
+    /// By code, if the cells are a few texts.
+    texts: Vec<&'a str>,
 }
 
 impl Written<'_> {
     pub(crate) fn column(&self) -> NewColumn<'_> {
         let values = match (&self.bools, self.view.cells) {
             (Some(bools), _) => Values::Bool(bools),
+            _ if let (Some(Compact::Coded(coded)), [_, ..]) =
+                (self.view.compact, &self.texts[..]) =>
+            {
+                Values::Coded(coded.codes(), &self.texts)
+            }
             _ if !self.mixed.is_empty() => Values::Mixed(&self.mixed),
             (_, OutputCells::Floats(cells)) => Values::Float(cells),
             (_, OutputCells::Ints(cells) | OutputCells::Bools(cells)) => Values::Int(cells),

@@ -27,6 +27,7 @@ impl Evaluator for Formula {
         let backend = internal::settings(self.prepared.program().engine()).backend;
         if let (Some(lifted), LEAST_GRID..) = (internal::kernel(&self.prepared), points)
             && backend != Backend::Interp
+            && lifted.is_numeric()
         {
             self.grid = GridCode::new(lifted.tiered.kernel(), design, backend.into());
         }
@@ -91,8 +92,7 @@ impl Worker for FormulaWorker<'_> {
             let columns = outputs.iter().map(Column::view).collect();
             return Results { columns, kept, failures: &[] };
         }
-        let outputs = self.outputs.columns().iter();
-        let views = outputs.map(|output| View { cells: output.cells(), missing: output.missing() });
+        let views = self.outputs.columns().iter().map(View::from);
         let (kept, failures) = (self.outputs.kept(), self.outputs.failures());
         Results { columns: views.collect(), kept, failures }
     }

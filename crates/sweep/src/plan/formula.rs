@@ -42,7 +42,7 @@ pub(crate) fn compile(
         guard.map(|filter| filter.prepare(&signature(sweep, inputs).output("value"))).transpose()
     };
     let prepare = |inputs: &[Input]| {
-        // A filter on text runs apart, so that the source stays native and keeps its derivatives.
+        // A filter that is no kernel runs apart, so that the source stays native and keeps its derivatives.
         if is_needed
             && let Ok(Some(apart)) = prepare_guard(inputs)
             && kernel(&apart).is_none()

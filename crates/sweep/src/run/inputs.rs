@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use exlift::{Type, Value};
-use exlift_table::{Cells, Chunk, Kind};
+use exlift_table::{Cells, Chunk, Kind, PackedTexts};
 
 use super::feed::PieceRows;
 use crate::design::{Design, Factor, Spec};
@@ -150,11 +150,12 @@ impl<'a> Points<'a> {
 
     fn fill_from_table(&self, parsed: &Column, start: u64, len: usize, column: &mut Column) {
         column.values.clear();
-        if matches!(column.declared, Type::Text | Type::Dynamic) {
+        if column.declared == Type::Dynamic {
             let values = (start..).take(len).map(|point| parsed.values[self.row(point)].clone());
             column.values.extend(values);
         } else {
             self.spread_rows(start, column.resized(len), copy_from(&parsed.words));
+            column.bytes.clone_from(&parsed.bytes);
         }
         column.missing.resize(if parsed.missing.is_empty() { 0 } else { len }, false);
         self.spread_rows(start, &mut column.missing, copy_from(&parsed.missing));
@@ -196,10 +197,21 @@ fn fill_variable(design: &Design, variable: usize, start: u64, len: usize, colum
             design.floats_at(variable, first, run)
         }),
         (Type::Text, Spec::Axis(axis)) => {
-            column.values.clear();
-            column.values.extend(
-                (start..).take(len).map(|point| to_value(&axis.cell(factor.position(point)))),
-            );
+            // The bytes hold each text that these points have once.
+            let (mut texts, mut known) = (Vec::new(), rustc_hash::FxHashMap::default());
+            let mut positions = vec![0; len];
+            factor.spread(start, &mut positions, |first, run| {
+                for (slot, position) in run.iter_mut().zip(first..) {
+                    *slot = *known.entry(position).or_insert_with(|| {
+                        texts.push(axis.cell(position).to_string());
+                        texts.len() - 1
+                    });
+                }
+            });
+            let PackedTexts { bytes, spans } =
+                PackedTexts::new(texts.iter()).expect("the texts of an axis are short of 4 GiB");
+            let spans = positions.into_iter().map(|position| spans[position]).collect();
+            column.set_texts(PackedTexts { bytes, spans });
         }
         _ => factor
             .spread(start, column.resized(len), |first, run| design.ints_at(variable, first, run)),
@@ -226,9 +238,9 @@ fn parse(chunk: &Chunk, position: usize, declared: &Type) -> Result<Column, Erro
             lists.missing
         }
         _ => {
-            let texts = map(chunk.texts(position)?, |text| Value::Text(text.into_owned()));
-            column.values = texts.values;
-            texts.missing
+            let (texts, missing) = chunk.packed_texts(position)?;
+            column.set_texts(texts);
+            missing
         }
     };
     Ok(Column { missing: missing.unwrap_or_default(), ..column })

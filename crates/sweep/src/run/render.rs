@@ -105,7 +105,7 @@ pub(super) struct Renderer<'a> {
 
 impl<'a> Renderer<'a> {
     pub(super) fn new(render: &'a Render) -> Renderer<'a> {
-        Renderer { render, files: Column::new(Type::Text), failures: Vec::new(), run: None }
+        Renderer { render, files: Column::new(Type::Dynamic), failures: Vec::new(), run: None }
     }
 
     /// Finds the path of each point of a block that is kept and has not failed.

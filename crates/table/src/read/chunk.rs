@@ -7,8 +7,8 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, RecordBatch};
 use exlift_csv::number::{self, Fault, Parsed};
 
-use super::arrow;
 use super::text::{BadRow, Grid, Records};
+use super::{PackedTexts, arrow};
 use crate::error::{Cause, quoted};
 use crate::{Cell, Error, Kind, Result, Schema};
 
@@ -139,6 +139,24 @@ impl Chunk {
             }
         };
         Ok(Cells { values, missing })
+    }
+
+    /// As [`Chunk::texts`], without an allocation for each cell. Also tells which rows are missing.
+    pub fn packed_texts(&self, column: usize) -> Result<(PackedTexts, Option<Vec<bool>>)> {
+        if let Some(array) = self.array(column)
+            && let Some(texts) = PackedTexts::of_array(array)
+        {
+            return Ok((texts, arrow::missing(array)));
+        }
+        let Cells { values, missing } = self.texts(column)?;
+        let texts = PackedTexts::new(values.iter()).ok_or_else(|| {
+            let name = quoted(&self.schema.columns[column].name);
+            Error::new(format!(
+                "{}, column {name}: the texts from here on are too long",
+                self.place(0)
+            ))
+        })?;
+        Ok((texts, missing))
     }
 
     /// Some rows of a column of [`Kind::List`].

@@ -4,6 +4,7 @@ pub(crate) mod arrow;
 mod chunk;
 mod index;
 mod input;
+mod packed;
 mod text;
 
 use std::path::Path;
@@ -12,11 +13,13 @@ use std::sync::Arc;
 use arrow_array::RecordBatchReader;
 
 use self::arrow::ArrowReader;
+pub(crate) use self::arrow::{guarded, plain_array};
 pub(crate) use self::chunk::Body;
 use self::chunk::RawBody;
 pub use self::chunk::{Cells, Chunk, RawChunk};
 pub use self::index::Index;
 use self::input::{ByteStream, Content, Input, Progress};
+pub use self::packed::PackedTexts;
 pub(crate) use self::text::Grid;
 use self::text::TextReader;
 pub(crate) use self::text::encoding_named;

@@ -12,8 +12,8 @@ use exlift_csv::number;
 
 use super::rows::Source;
 use super::{NewColumn, Rows, Values, convert};
-use crate::error::quoted;
-use crate::read::Body;
+use crate::error::{Cause, quoted};
+use crate::read::{Body, guarded, plain_array};
 use crate::{Cell, Chunk, Error, Kind, Result, print};
 
 /// The arrays have the types of `schema`, except that a column of mixed values comes as integers if
@@ -43,7 +43,8 @@ fn passed_through(
 ) -> Result<ArrayRef> {
     let input_rows = rows.points().map(|point| rows.input_row(point));
     if let Body::Arrow(arrays) = &chunk.body {
-        let array = &arrays[index];
+        let plain = || plain_array(&arrays[index]).map_err(Cause::into_io);
+        let array = &guarded(&chunk.schema.source, plain)?;
         let taken = if rows.keep.is_none() && rows.input_rows.is_none() && array.null_count() == 0 {
             array.slice(0, rows.len)
         } else {
@@ -144,8 +145,47 @@ fn array(
             let texts: Vec<_> = points.map(|point| text(column.get(point))).collect();
             convert::times(&texts, temporal).ok_or_else(|| misfit(field, "all of its values"))?
         }
+        _ if let Values::Coded(codes, texts) = column.values
+            && texts.iter().all(|text| text.len() <= SHORT_TEXT) =>
+        {
+            let array = short_texts(points, codes, texts, column.missing);
+            Arc::new(array.map_err(|cause| Error::writing(&quoted(field.name()), cause))?)
+        }
         _ => Arc::new(points.map(|point| text(column.get(point))).collect::<StringArray>()),
     })
+}
+
+/// Copying this many bytes takes no call and no branch.
+const SHORT_TEXT: usize = 32;
+
+fn short_texts(
+    points: impl ExactSizeIterator<Item = usize>,
+    codes: &[u64],
+    texts: &[&str],
+    missing: Option<&[bool]>,
+) -> std::result::Result<StringArray, ArrowError> {
+    let padded = Vec::from_iter(texts.iter().map(|text| {
+        let mut bytes = [0; SHORT_TEXT];
+        bytes[..text.len()].copy_from_slice(text.as_bytes());
+        (bytes, text.len())
+    }));
+    let longest = texts.iter().map(|text| text.len()).max().unwrap_or(0);
+    let (mut bytes, mut end) = (vec![0; points.len() * longest + SHORT_TEXT], 0);
+    let (mut offsets, mut valid) = (vec![0; points.len() + 1], Vec::new());
+    for (point, offset) in points.zip(&mut offsets[1..]) {
+        let is_valid = missing.map(|missing| !missing[point]);
+        valid.extend(is_valid);
+        if is_valid != Some(false) {
+            let (text, length) = &padded[codes[point] as usize];
+            bytes[end..end + SHORT_TEXT].copy_from_slice(text);
+            end += length;
+        }
+        *offset = end as i32;
+    }
+    bytes.truncate(end);
+    bytes.shrink_to_fit();
+    let nulls = valid.contains(&false).then(|| valid.into());
+    StringArray::try_new(OffsetBuffer::new(offsets.into()), bytes.into(), nulls)
 }
 
 #[inline]

@@ -53,6 +53,8 @@ pub enum Values<'a> {
     Bool(&'a [bool]),
     /// Text.
     Text(&'a [Cow<'a, str>]),
+    /// Text, as positions among a few.
+    Coded(&'a [u64], &'a [&'a str]),
     /// Values of any kinds.
     Mixed(&'a [Cell<'a>]),
 }
@@ -77,6 +79,7 @@ impl<'a> NewColumn<'a> {
             Values::Int(values) => Cell::Int(values[point]),
             Values::Bool(values) => Cell::Bool(values[point]),
             Values::Text(values) => Cell::Text(Cow::Borrowed(&values[point])),
+            Values::Coded(codes, texts) => Cell::Text(texts[codes[point] as usize].into()),
             Values::Mixed(values) => match &values[point] {
                 Cell::Text(text) => Cell::Text(Cow::Borrowed(text)),
                 other => other.clone(),

@@ -41,7 +41,9 @@ impl Map {
         let entries = &mut *self.0.borrow_mut();
         entries.shape = entries.shape.wrapping_add((words.len() - entries.len) as u32);
         entries.len = words.len();
-        entries.edits += u64::from(may_have_changed);
+        if may_have_changed {
+            entries.count_edit();
+        }
         if let Dense::Unboxed(_, taken) = &mut entries.dense {
             *taken = words;
         }

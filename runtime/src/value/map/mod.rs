@@ -14,7 +14,7 @@ use self::key::Key;
 pub(crate) use self::order::Progress;
 use self::sparse::Sparse;
 use super::nested::drop_nested;
-use super::{Charge, Value, Work};
+use super::{Charge, Value, Work, usage};
 use crate::Machine;
 use crate::machine::Container;
 
@@ -42,6 +42,8 @@ struct Entries {
     /// The count of edits at which to check again whether the values can be unboxed.
     pack_at: u64,
     noted_id: u32,
+    /// Whether it [outlives a run](Machine::keep_containers), and so must report a change.
+    is_kept: bool,
     charge: Charge,
 }
 
@@ -194,10 +196,18 @@ impl Entries {
         self.sparse.get(Key::int(key))
     }
 
+    #[inline(always)]
+    fn count_edit(&mut self) {
+        self.edits += 1;
+        if self.is_kept {
+            usage::count_change();
+        }
+    }
+
     /// Gives the old value.
     #[inline]
     fn set(&mut self, key: &Value, value: Value) -> Value {
-        self.edits += 1;
+        self.count_edit();
         let (present, words) = (!value.is_nil(), matches!(self.dense, Dense::Unboxed(..)));
         let old = match key.as_int() {
             Some(key) if present && self.position(key) < self.dense.len() => {
@@ -305,6 +315,10 @@ impl Entries {
 impl Container for RefCell<Entries> {
     fn release(&self) {
         drop(self.take());
+    }
+
+    fn keep(&self) {
+        self.borrow_mut().is_kept = true;
     }
 }
 

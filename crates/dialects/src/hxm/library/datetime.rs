@@ -46,21 +46,28 @@ const FIELDS: [(&str, &str); 22] = [
     ("tt", "%p"),
 ];
 
+#[derive(Clone)]
 pub(in crate::hxm) struct Date(DateTime);
 
 /// Milliseconds.
+#[derive(Clone)]
 pub(in crate::hxm) struct TimeSpan(i64);
 
 pub(super) fn library() -> Library {
-    let now = |zone: TimeZone| {
+    let now = |machine: &Machine, zone: TimeZone| {
+        machine.require_own_run()?;
         Work::Format.count(1);
         let now = Timestamp::now();
-        zone.to_datetime(Timestamp::from_millisecond(now.as_millisecond()).unwrap_or(now))
+        Ok::<_, Error>(
+            zone.to_datetime(Timestamp::from_millisecond(now.as_millisecond()).unwrap_or(now)),
+        )
     };
     Library::new("datetime")
-        .function("now", 0..=0, move |_, _| date(Ok(now(TimeZone::system()))))
-        .function("utcNow", 0..=0, move |_, _| date(Ok(now(TimeZone::UTC))))
-        .function("today", 0..=0, move |_, _| date(Ok(now(TimeZone::system()).start_of_day())))
+        .function("now", 0..=0, move |machine, _| date(Ok(now(machine, TimeZone::system())?)))
+        .function("utcNow", 0..=0, move |machine, _| date(Ok(now(machine, TimeZone::UTC)?)))
+        .function("today", 0..=0, move |machine, _| {
+            date(Ok(now(machine, TimeZone::system())?.start_of_day()))
+        })
         .function("isLeapYear", 1..=1, |_, arguments| {
             let year = arguments.int(0)?;
             Ok((year % 4 == 0 && (year % 100 != 0 || year % 400 == 0)).into())
@@ -164,7 +171,7 @@ fn formatted(machine: &Machine, date: DateTime, format: &str) -> Result<String> 
         .map_err(|error| Error::new(format!("the date format is faulty: {error}")))
 }
 
-named_object!(Date, "datetime");
+named_object!(Date, "datetime", immutable);
 
 impl Members for Date {
     fn names(&self, _: &Value) -> Vec<String> {
@@ -216,7 +223,7 @@ impl TimeSpan {
     }
 }
 
-named_object!(TimeSpan, "timespan");
+named_object!(TimeSpan, "timespan", immutable);
 
 impl Members for TimeSpan {
     fn names(&self, _: &Value) -> Vec<String> {

@@ -8,7 +8,7 @@ mod map;
 mod namespace;
 mod random;
 mod sort;
-mod string;
+pub(super) mod string;
 
 use std::f64::consts::{E, PI};
 use std::ops::RangeInclusive;

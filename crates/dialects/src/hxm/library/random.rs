@@ -12,15 +12,16 @@ use crate::hxm::arguments::Arguments;
 use crate::hxm::members::{Found, Members, listed};
 
 pub(super) fn library() -> Library {
-    Library::new("random").function("create", 0..=1, |_, arguments| {
-        Ok(Value::object(Generator(seeded(arguments)?.into())))
+    Library::new("random").function("create", 0..=1, |machine, arguments| {
+        Ok(Value::object(Generator(seeded(machine, arguments)?.into())))
     })
 }
 
-fn seeded(arguments: Arguments) -> Result<Rng> {
-    Ok(arguments
-        .optional(0, Arguments::int)?
-        .map_or_else(Rng::new, |seed| Rng::with_seed(seed as u64)))
+fn seeded(machine: &Machine, arguments: Arguments) -> Result<Rng> {
+    match arguments.optional(0, Arguments::int)? {
+        Some(seed) => Ok(Rng::with_seed(seed as u64)),
+        None => machine.require_own_run().map(|()| Rng::new()),
+    }
 }
 
 pub(in crate::hxm) struct Generator(RefCell<Rng>);
@@ -32,11 +33,11 @@ impl Members for Generator {
         listed("init next nextUniform nextNormal nextLogNormal")
     }
 
-    fn invoke(&self, _: &mut Machine, _: &Value, arguments: Arguments) -> Found {
+    fn invoke(&self, machine: &mut Machine, _: &Value, arguments: Arguments) -> Found {
         let rng = &mut *self.0.borrow_mut();
         Ok(Some(match arguments.name {
             "init" => {
-                *rng = seeded(arguments.takes(0..=1)?)?;
+                *rng = seeded(machine, arguments.takes(0..=1)?)?;
                 Value::Nil
             }
             "next" => match bounds(arguments, (0, i64::MAX), Arguments::int)? {

@@ -1,5 +1,7 @@
 //! The methods of strings. Positions count characters from 0.
 
+use exlift_ir::kernel::Kind;
+use exlift_ir::registry::OnTexts;
 use exlift_runtime::{Error, Machine, Map, Result, Text, Value, Work};
 use exlift_syntax::{excerpt, pasted_character};
 use unicode_general_category::{GeneralCategory as Category, get_general_category};
@@ -10,6 +12,21 @@ use crate::shared::text::{self as counted, find};
 
 pub(super) const METHODS: &str = "length substring indexOf startsWith endsWith split replace trim toLowerCase toUpperCase \
     toInt toDouble isDigit isLetter isLower isUpper isSpace isWhitespace";
+
+/// What the method of this name gives, if that is a number or a string.
+pub(in crate::hxm) fn rule_of(method: &str) -> Option<OnTexts> {
+    Some(match method {
+        "startsWith" => OnTexts::Test(|text, part| text.starts_with(part)),
+        "endsWith" => OnTexts::Test(|text, part| text.ends_with(part)),
+        "length" | "indexOf" | "toInt" => OnTexts::Number(Kind::Int),
+        "toDouble" => OnTexts::Number(Kind::Float),
+        "isDigit" | "isLetter" | "isLower" | "isUpper" | "isSpace" | "isWhitespace" => {
+            OnTexts::Number(Kind::Bool)
+        }
+        "substring" | "replace" | "trim" | "toLowerCase" | "toUpperCase" => OnTexts::Text,
+        _ => return None,
+    })
+}
 
 pub(super) struct Strings;
 

@@ -3,7 +3,7 @@
 use std::sync::{Arc, LazyLock};
 
 use exlift_ir::infer::Type;
-use exlift_ir::registry::{Demand, Primitive};
+use exlift_ir::registry::{Demand, Lookup, Primitive};
 use exlift_runtime::{Error, Machine, Map, Operator, Registry, Result, Value, operator};
 
 use super::otherwise;
@@ -22,16 +22,18 @@ pub(super) fn register(registry: &mut Registry) {
 
 special! {
     /// `container[key]`
-    INDEX = operator("[]", 2..=2, index).primitive(Primitive::Index).demanding(Demand::From(1));
+    INDEX = operator("[]", 2..=2, index)
+        .looking_up(Lookup { gives_nil: true, reads_members: false })
+        .demanding(Demand::From(1));
     /// `owner.name`
     MEMBER = operator(".", 2..=2, |machine, operands| members::get(machine, &operands[0], name(&operands[1])))
-        .primitive(Primitive::Index);
+        .looking_up(Lookup { gives_nil: false, reads_members: true });
     /// `owner.name` before `??`, where a map may lack the key.
     OPTIONAL_MEMBER = operator(".", 2..=2, |machine, operands| match &operands[0] {
         Value::Map(map) => Ok(map.get(&operands[1])),
         owner => members::get(machine, owner, name(&operands[1])),
     })
-    .primitive(Primitive::Index);
+    .looking_up(Lookup { gives_nil: true, reads_members: true });
     /// The value of `=`.
     PLAIN = operator("=", 1..=1, |_, operands| plain(&operands[0]).cloned())
         .primitive(Primitive::Plain)
@@ -84,9 +86,10 @@ special! {
 /// The operator that calls the method `name` of its first operand.
 pub(in crate::hxm) fn invoker(name: &str) -> Operator {
     let method: Box<str> = name.into();
-    let invoker = operator(name, 1..=usize::MAX, move |machine, operands| {
+    let mut invoker = operator(name, 1..=usize::MAX, move |machine, operands| {
         members::invoke(machine, &operands[0], &method, &operands[1..])
     });
+    invoker.on_texts = library::string::rule_of(name);
     match name {
         "count" => invoker.primitive(Primitive::Count),
         "add" => invoker.primitive(Primitive::Append),

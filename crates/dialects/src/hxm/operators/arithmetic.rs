@@ -3,7 +3,7 @@
 use exlift_ir::infer::Type;
 use exlift_ir::kernel::{Binary, Comparison, Kind, Unary, Val};
 use exlift_ir::lift::Lifter;
-use exlift_ir::registry::{Demand, Primitive};
+use exlift_ir::registry::{Demand, OnTexts, Primitive};
 use exlift_runtime::model::{Op, Reduction};
 use exlift_runtime::{Error, Machine, Operator, Overflow, Registry, Result, Value, operator};
 
@@ -17,7 +17,8 @@ pub(super) fn register(registry: &mut Registry) {
     let sum_type = |operands: &[Type]| {
         if operands.contains(&Type::Text) { Type::Text } else { widest(operands) }
     };
-    registry.add(ring(operator("+", 2..=2, plus), Binary::Add, Primitive::Add).typed(sum_type));
+    let sum = ring(operator("+", 2..=2, plus), Binary::Add, Primitive::Add);
+    registry.add(sum.typed(sum_type).for_texts(OnTexts::Joins));
     let times = operator("*", 2..=2, |machine, operands| {
         multiply(machine.settings().overflow, &operands[0], &operands[1]).map_or_else(
             || overflow_or_otherwise(machine, Op::Reduce(Reduction::Product), "*", operands),

@@ -2,7 +2,7 @@
 
 use exlift_ir::infer::Type;
 use exlift_ir::kernel::{Binary, Comparison};
-use exlift_ir::registry::Primitive;
+use exlift_ir::registry::{OnTexts, Primitive};
 use exlift_runtime::model::Op;
 use exlift_runtime::{Machine, Registry, Result, Text, Value, Work, operator};
 
@@ -21,8 +21,9 @@ pub(super) fn register(registry: &mut Registry) {
                     None => otherwise(machine, Op::CompareFloats(comparison), shown, operands),
                 }
             });
-            let compare =
-                compare.typed(giving(Type::Bool)).primitive(Primitive::CompareBroadly(comparison));
+            let compare = (compare.typed(giving(Type::Bool)))
+                .primitive(Primitive::CompareBroadly(comparison))
+                .for_texts(OnTexts::Compare(comparison));
             registry.add(compare.lifted(move |lifter, vals| {
                 Some(lift_binary(lifter, Binary::Compare(comparison), vals[0], vals[1]))
             }));

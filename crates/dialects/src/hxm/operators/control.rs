@@ -2,7 +2,7 @@
 
 use exlift_ir::infer::Type;
 use exlift_ir::kernel::Kind;
-use exlift_ir::registry::OnMissing;
+use exlift_ir::registry::{OnMissing, Primitive};
 use exlift_runtime::{Cause, Error, Machine, Operator, Registry, Result, Value, Work, operator};
 use exlift_syntax::excerpt;
 
@@ -100,15 +100,16 @@ pub(in crate::hxm) fn is_named(name: &'static str) -> Operator {
     let kind = [("bool", Kind::Bool), ("int", Kind::Int), ("double", Kind::Float)]
         .into_iter()
         .find(|named| named.0 == name);
-    operator("is", 1..=1, move |machine, operands| {
+    let mut test = operator("is", 1..=1, move |machine, operands| {
         Ok(types::is_named(inspected(machine, &operands[0]), name).into())
-    })
-    .typed(|_| Type::Bool)
-    .if_missing(OnMissing::Gives(name == "nil"))
-    .lifted(move |lifter, vals| {
-        let holds = kind.is_some_and(|(_, kind)| kind == lifter.kind(vals[0]));
-        Some(lifter.bool(holds))
-    })
+    });
+    test.lifted_as = (name == "nil").then_some(Primitive::IsNil);
+    test.typed(|_| Type::Bool).if_missing(OnMissing::Gives(name == "nil")).lifted(
+        move |lifter, vals| {
+            let holds = kind.is_some_and(|(_, kind)| kind == lifter.kind(vals[0]));
+            Some(lifter.bool(holds))
+        },
+    )
 }
 
 /// A value whose type the program asks for.

@@ -8,6 +8,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use exlift_ir::infer::{Mismatch, Type};
+use exlift_ir::kernel::Kind;
+use exlift_ir::registry::OnTexts;
 use exlift_runtime::{
     Error, Machine, Operator, Registry, Result, Value, Work, named_object, operator,
 };
@@ -35,6 +37,7 @@ pub(super) fn literal(written: &str) -> Arc<Operator> {
     let fault = regex.as_ref().err().map(Mismatch::new);
     let value =
         operator("regex", 0..=0, move |_, _| regex.clone().map(Value::object).map_err(Error::new));
+    let value = value.for_texts(OnTexts::Pattern);
     Arc::new(value.checked(move |_| fault.clone().map_or(Ok(REGEX), |fault| Err(vec![fault]))))
 }
 
@@ -64,6 +67,7 @@ pub(super) fn register(registry: &mut Registry) {
         }
         _ => Err(unsuitable("matches", operands)),
     });
+    let matches = matches.for_texts(OnTexts::Number(Kind::Bool));
     registry.add(matches.checked(signature([Type::Text, REGEX], Type::Bool)));
     let replace = operator("replace", 3..=3, |machine, operands| match operands {
         _ if operands.iter().any(Value::is_nil) => Ok(Value::Nil),
@@ -75,6 +79,7 @@ pub(super) fn register(registry: &mut Registry) {
         }
         _ => Err(unsuitable("replace", operands)),
     });
+    let replace = replace.for_texts(OnTexts::Text);
     registry.add(replace.checked(signature([Type::Text, REGEX, Type::Text], Type::Text)));
 }
 

@@ -7,7 +7,7 @@ use arrow_array::cast::AsArray;
 use arrow_array::temporal_conversions::{as_date, as_datetime, as_time};
 use arrow_array::types::*;
 use arrow_array::{Array, PrimitiveArray, new_empty_array};
-use arrow_array::{downcast_integer_array, downcast_temporal_array};
+use arrow_array::{downcast_dictionary_array, downcast_integer_array, downcast_temporal_array};
 use arrow_schema::{DataType, TimeUnit};
 
 use crate::error::quoted;
@@ -22,6 +22,12 @@ pub(crate) fn text(array: &dyn Array, row: usize) -> Cow<'_, str> {
         _ if array.is_null(row) => "".into(),
         DataType::Utf8 => array.as_string::<i32>().value(row).into(),
         DataType::LargeUtf8 => array.as_string::<i64>().value(row).into(),
+        DataType::Utf8View => array.as_string_view().value(row).into(),
+        DataType::Dictionary(..) => downcast_dictionary_array!(
+            array => array.key(row).filter(|&key| key < array.values().len()).map(|key| text(array.values(), key)),
+            _ => None
+        )
+        .unwrap_or_default(),
         _ => printer(array, false)
             .map(|show| print::to_string(|out| show(out, row)))
             .unwrap_or_default()
@@ -113,11 +119,8 @@ fn literal(array: &dyn Array, json: bool) -> Option<Printer<'_>> {
 fn string_printer(array: &dyn Array) -> Option<Printer<'_>> {
     use TimeUnit::{Microsecond, Millisecond, Nanosecond, Second};
     Some(match array.data_type() {
-        DataType::Utf8 | DataType::LargeUtf8 => {
+        DataType::Utf8 | DataType::LargeUtf8 | DataType::Utf8View => {
             Box::new(|out, row| out.extend_from_slice(text(array, row).as_bytes()))
-        }
-        DataType::Utf8View => {
-            Box::new(|out, row| out.extend_from_slice(array.as_string_view().value(row).as_bytes()))
         }
         DataType::Binary => Box::new(|out, row| hex(out, array.as_binary::<i32>().value(row))),
         DataType::LargeBinary => Box::new(|out, row| hex(out, array.as_binary::<i64>().value(row))),

@@ -16,6 +16,7 @@ use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader
 
 pub(crate) use self::display::{Printer, check_printable, printer, text};
 pub(super) use self::plain::join;
+pub(crate) use self::plain::plain_array;
 pub(super) use self::values::{bools, cells_of, floats, ints, missing};
 use super::input::{Content, Input};
 use crate::error::Cause;
@@ -138,7 +139,7 @@ fn row_groups(
 }
 
 /// The decoders trust some of a file's lengths and offsets, and panic where those are damaged.
-pub(super) fn guarded<T>(name: &str, read: impl FnOnce() -> io::Result<T>) -> Result<T> {
+pub(crate) fn guarded<T>(name: &str, read: impl FnOnce() -> io::Result<T>) -> Result<T> {
     panics::caught("the file is damaged", read).map_err(|cause| Error::reading(name, cause))
 }
 

@@ -35,7 +35,7 @@ fn plain_type(data_type: &DataType) -> DataType {
     }
 }
 
-fn plain_array(array: &ArrayRef) -> Result<ArrayRef, ArrowError> {
+pub(crate) fn plain_array(array: &ArrayRef) -> Result<ArrayRef, ArrowError> {
     if let Some(dictionary) = array.as_any_dictionary_opt() {
         return plain_array(&take(dictionary.values(), dictionary.keys(), None)?);
     }
@@ -69,9 +69,15 @@ fn plain_list<O: OffsetSizeTrait>(
     Ok(Arc::new(GenericListArray::try_new(item, offsets, items, lists.nulls().cloned())?))
 }
 
-/// Each column of some batches as one plain array.
+/// Each column of some batches as one array. It is plain unless it holds texts from one batch,
+/// which are often only compared, or not read at all.
 pub(crate) fn join(batches: &[RecordBatch]) -> Result<Vec<ArrayRef>, ArrowError> {
     let column = |index| {
+        if let [only] = batches
+            && let DataType::Utf8 | DataType::LargeUtf8 = plain_type(only.column(index).data_type())
+        {
+            return Ok(only.column(index).clone());
+        }
         let parts = batches
             .iter()
             .map(|batch| plain_array(batch.column(index)))

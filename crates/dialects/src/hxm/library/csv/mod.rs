@@ -3,9 +3,12 @@
 mod sheet;
 
 use std::cell::{Cell, RefCell};
+use std::sync::Arc;
 
 use exlift_csv::Decimal;
-use exlift_runtime::{Charge, Error, Machine, Map, Result, Value, Work, named_object};
+use exlift_runtime::{
+    Charge, Error, Machine, Map, Object, Result, SharedObject, Value, Work, named_object,
+};
 use exlift_syntax::{Diagnostic, excerpt, suggestion};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -16,6 +19,7 @@ use crate::hxm::arguments::Arguments;
 use crate::hxm::members::{Found, Members, listed};
 use crate::hxm::operators::logic::as_truth;
 
+const VIEWS: &str = "nbRows nbCols colNames rows cols rowsByColName colsByName";
 const OPTIONS: [&str; 8] = [
     "columnDelimiter",
     "decimalDelimiter",
@@ -53,12 +57,13 @@ pub(super) fn library() -> Library {
 }
 
 pub(in crate::hxm) struct Table {
-    sheet: Sheet,
+    sheet: Arc<Sheet>,
     names: Option<Vec<Value>>,
     /// A row that is longer than the header, and so cannot be taken by name.
     unnamed_row: Option<usize>,
     /// Each view is made once, since programs ask for `rows` in their innermost loops.
     views: RefCell<FxHashMap<Box<str>, Value>>,
+    bytes: usize,
     _charge: Charge,
 }
 
@@ -92,10 +97,11 @@ impl Table {
             Some(sheet.names.as_ref()?.iter().map(|name| Value::from(&**name)).collect())
         });
         Ok(Table {
-            sheet,
+            sheet: sheet.into(),
             names,
             unnamed_row,
             views: RefCell::default(),
+            bytes: size / 2,
             _charge: Charge::new(size / 2),
         })
     }
@@ -182,11 +188,44 @@ fn set_option(format: &mut Format, name: &str, value: &Value) -> Result<()> {
     Ok(())
 }
 
-named_object!(Table, "table");
+impl Object for Table {
+    fn type_name(&self) -> &str {
+        "table"
+    }
+
+    fn share(&self, machine: &mut Machine, wanted: &dyn Fn(&str) -> bool) -> Option<SharedObject> {
+        // A view that cannot be made is left out, and the row that asks for it gets the error.
+        let views = VIEWS.split(' ').filter(|view| wanted(view));
+        views.for_each(|view| _ = self.get(machine, &Value::Nil, view));
+        let members =
+            self.views.borrow().iter().map(|it| ((&**it.0).into(), it.1.clone())).collect();
+        let text = |name: &Value| name.as_str().map(String::from);
+        let names: Option<Vec<String>> = match &self.names {
+            Some(names) => Some(names.iter().map(text).collect::<Option<_>>()?),
+            None => None,
+        };
+        let (sheet, unnamed_row, bytes) = (self.sheet.clone(), self.unnamed_row, self.bytes);
+        let rebuild = Box::new(move |members: Vec<(Value, Value)>| {
+            let view =
+                |(name, view): (Value, Value)| (name.as_str().unwrap_or_default().into(), view);
+            Value::object(Table {
+                sheet: sheet.clone(),
+                names: names
+                    .as_ref()
+                    .map(|names| names.iter().map(|it| it.as_str().into()).collect()),
+                unnamed_row,
+                views: RefCell::new(members.into_iter().map(view).collect()),
+                bytes,
+                _charge: Charge::without_work(bytes),
+            })
+        });
+        Some(SharedObject { members, rebuild })
+    }
+}
 
 impl Members for Table {
     fn names(&self, _: &Value) -> Vec<String> {
-        listed("nbRows nbCols colNames rows cols rowsByColName colsByName")
+        listed(VIEWS)
     }
 
     fn get(&self, machine: &mut Machine, _: &Value, name: &str) -> Found {
@@ -204,6 +243,7 @@ impl Members for Table {
             "cols" | "colsByName" => self.columns(machine, name != "cols")?,
             _ => return Ok(None),
         };
+        machine.note_changed_object();
         self.views.borrow_mut().insert(name.into(), view.clone());
         Ok(Some(view))
     }

@@ -7,6 +7,7 @@ use std::io::{BufWriter, Write};
 use std::rc::Rc;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use exlift_ir::registry::Primitive;
 use exlift_runtime::{Error, FileAccess, Machine, Result, Value, Work, named_object, operator};
 use exlift_syntax::encoding_named;
 
@@ -17,7 +18,8 @@ use crate::hxm::text;
 
 /// Ends a program that may have left files open, so that a failure to write them is reported.
 pub(in crate::hxm) static FLUSH_ALL: Special = Special::new(|| {
-    operator("flush", 0..=0, |machine, _| flush_all(machine).map(|()| Value::Nil)).into()
+    let flush = operator("flush", 0..=0, |machine, _| flush_all(machine).map(|()| Value::Nil));
+    flush.primitive(Primitive::Flush).into()
 });
 
 pub(in crate::hxm) enum Writer {
