@@ -170,7 +170,9 @@ fn a_model_that_is_not_linear_is_refused_at_its_first_such_node() {
         ("p <- x * y;\nconstraint abs(x) <= 1; minimize p;", "this `prod` multiplies"),
         ("minimize 1 / x;", "this `div`"),
         ("constraint x < y;", "strict comparison"),
-        ("minimize x; minimize max(x, y);", "this `max`"),
+        ("minimize x; minimize sqrt(x);", "this `sqrt`"),
+        ("constraint x != y;", "strict comparison"),
+        ("z <- float(0, inf); maximize max(x, z);", "this `max` needs finite bounds"),
         ("minimize x / 0;", "undefined or infinite"),
         ("tour <- list(3);", "this `list`"),
     ] {

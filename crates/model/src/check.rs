@@ -120,7 +120,7 @@ pub(crate) fn comparison(graph: &Graph, id: NodeId) -> Option<(NodeId, Compariso
 }
 
 /// The nodes that must all hold for a node to hold, each once, from left to right.
-pub(crate) fn conjuncts(graph: &Graph, id: NodeId, host: &mut dyn Host) -> Result<Vec<NodeId>> {
+pub fn conjuncts(graph: &Graph, id: NodeId, host: &mut dyn Host) -> Result<Vec<NodeId>> {
     let (mut found, mut pending) = (Vec::new(), vec![id]);
     let mut seen = rustc_hash::FxHashSet::default();
     while let Some(id) = pending.pop() {

@@ -105,6 +105,23 @@ impl Evaluator {
         Ok(())
     }
 
+    /// Gives the decisions the values that they have in another evaluator of the same graph.
+    pub fn copy_decisions(&mut self, graph: &Graph, from: &Evaluator) {
+        self.state.grow(graph);
+        for &id in graph.decisions().iter().take_while(|id| id.index() < from.state.words.len()) {
+            if graph.ty(id).is_number() {
+                self.state.words[id.index()] = from.state.word(id);
+            } else {
+                let object = from.state.object(id).clone();
+                let before = self.state.object(id).own_weight();
+                self.state.weight = (self.state.weight + object.own_weight()).saturating_sub(before);
+                *self.state.object_mut(id) = object;
+            }
+        }
+        self.state.is_set.fill(true);
+        (self.state.may_be_out_of_bounds, self.current) = (from.state.may_be_out_of_bounds, 0);
+    }
+
     /// Gives every decision its first value again.
     pub fn reset(&mut self, graph: &Graph) {
         self.state.grow(graph);
@@ -202,17 +219,29 @@ impl Evaluator {
             derivatives.fill(f64::NAN);
             return Ok(());
         }
+        let seeds = match (graph.op(id), graph.operands(id)) {
+            (Op::CompareFloats(_), &[left, right]) => &[(left, 1.0), (right, -1.0)][..],
+            _ => &[(id, 1.0)],
+        };
+        self.weighted_gradient(graph, seeds, host, derivatives)
+    }
+
+    /// As [`Evaluator::gradient`], for a weighted sum of numbers that are defined, in one pass.
+    pub fn weighted_gradient(
+        &mut self,
+        graph: &Graph,
+        seeds: &[(NodeId, f64)],
+        host: &mut dyn Host,
+        derivatives: &mut [f64],
+    ) -> Result<()> {
+        self.evaluate(graph, host)?;
         self.prepare_runs(graph);
         let schedule = self.schedule.get_or_insert_with(|| Schedule::new(graph, self.policy));
         self.adjoints.numbers.resize(graph.size(), 0.0);
-        let seeds = match (graph.op(id), graph.operands(id)) {
-            (Op::CompareFloats(_), &[left, right]) => vec![(left, 1.0), (right, -1.0)],
-            _ => vec![(id, 1.0)],
-        };
         let interpreter = Interpreter { graph, state: &mut self.state, host };
         let mut reverse = Reverse { interpreter, adjoints: &mut self.adjoints };
         let propagate = || {
-            for (seed, weight) in seeds.into_iter().filter(|seed| graph.ty(seed.0) == Type::FLOAT) {
+            for &(seed, weight) in seeds.iter().filter(|seed| graph.ty(seed.0) == Type::FLOAT) {
                 match schedule.trees.is_inner(seed) {
                     true => reverse.tree(&schedule.trees, seed, weight)?,
                     false => reverse.adjoints.numbers[seed.index()] += weight,

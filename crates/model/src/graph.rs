@@ -179,6 +179,16 @@ impl Graph {
         })
     }
 
+    /// Whether the derivative of a node by some float decision may differ from zero.
+    pub fn is_active(&self, id: NodeId) -> bool {
+        self.node(id).has(Node::ACTIVE)
+    }
+
+    /// What the external function at a node promises.
+    pub fn promises(&self, id: NodeId) -> Option<External> {
+        (self.op(id) == Op::External).then(|| self.externals[self.node(id).data() as usize])
+    }
+
     /// What is known of the external function at a node.
     pub fn external_mut(&mut self, id: NodeId) -> Option<&mut External> {
         let node = *self.node(id);

@@ -35,7 +35,7 @@ mod unrolled;
 mod variables;
 
 pub use build::Binding;
-pub use check::Violation;
+pub use check::{Violation, conjuncts};
 pub use domain::Domain;
 pub use error::ModelError;
 pub use evaluator::Evaluator;
@@ -46,7 +46,7 @@ pub use interpret::{Host, NoHost};
 pub use node::{Coverage, NodeId, Op, Reduction, Rounding};
 pub use object::{Collection, Datum, Object};
 pub use parameters::Guard;
-pub use solution::{Json, assign, read_solution};
+pub use solution::{Json, assign, read_solution, write_solution};
 pub use state::Change;
 pub use types::{Base, Type};
 pub use variables::{Label, Variable, Variables};

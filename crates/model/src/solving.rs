@@ -7,13 +7,13 @@ use std::time::Duration;
 use exlift_jit::Policy;
 
 use crate::error::Result;
-use crate::{Datum, Evaluator, Graph, Host};
+use crate::{Datum, Evaluator, Host};
 
 /// How long a model is solved if nothing sets a limit.
 pub const DEFAULT_TIME_LIMIT: Duration = Duration::from_secs(10);
 
-/// Solves a model. The evaluator holds the start, and then the best solution, also after an error.
-pub type Solve = fn(&Graph, &mut Evaluator, &Request, &mut dyn Observer) -> Result<Progress>;
+/// How far a numerical solver lets a value stray from a bound, a whole number or a constraint.
+pub const TOLERANCE: f64 = 1e-6;
 
 /// A method of finding values.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]

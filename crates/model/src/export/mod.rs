@@ -1,5 +1,7 @@
 //! Writes a model for other tools.
 
+mod auxiliary;
+mod collect;
 mod dot;
 mod linear;
 mod lp;
@@ -10,8 +12,8 @@ mod portability;
 use std::fmt;
 
 pub use dot::write_dot;
-pub use linear::LinearModel;
-pub(crate) use names::column_names;
+pub use linear::{Form, LinearModel, Row};
+pub(crate) use names::{AUXILIARY, column_names};
 
 /// A finite double in the shortest form that reads back exactly, and not hundreds of digits long.
 struct Number(f64);

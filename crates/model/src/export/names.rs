@@ -12,6 +12,8 @@ const KEYWORDS: &str = "min minimize minimise minimum max maximize maximise maxi
     semi semis sos end obj marker rhs ranges rows columns name endata objsense bnd scenario \
     scenarios lazy user pwlobj objname quadobj qmatrix qsection qcmatrix csection delayedrows \
     modelcuts usercuts indicators sets gencons pwlnam pwlcon";
+/// What the names of auxiliary columns and of their rows start with.
+pub(crate) const AUXILIARY: &str = "_aux";
 const LONGEST_COLUMN_NAME: usize = 200;
 /// With a suffix for a clash, this stays within the 100 characters that CBC takes.
 const LONGEST_ROW_NAME: usize = 80;

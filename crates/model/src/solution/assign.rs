@@ -20,14 +20,14 @@ pub fn assign(
     let mut unnamed: Option<FxHashMap<String, NodeId>> = None;
     for (name, value) in entries {
         let variable = variables.find(graph, name).or_else(|error| {
-            let paths = || {
-                variables
-                    .decision_paths(graph)
-                    .into_iter()
-                    .zip(graph.decisions().to_vec())
-                    .collect()
+            let by_name = || {
+                let decisions = graph.decisions().iter().copied();
+                let given = decisions.clone().filter_map(|id| Some((graph.name(id)?.into(), id)));
+                given.chain(variables.decision_paths(graph).into_iter().zip(decisions)).collect()
             };
-            unnamed.get_or_insert_with(paths).get(name).copied().map(Variable::Node).ok_or(error)
+            let by_position = || graph.decisions().get(name.strip_prefix('_')?.parse::<usize>().ok()?);
+            let found = unnamed.get_or_insert_with(by_name).get(name).or_else(by_position);
+            found.copied().map(Variable::Node).ok_or(error)
         })?;
         reader.path.clone_from(name);
         reader

@@ -4,11 +4,9 @@ use exlift_syntax::excerpt;
 use rustc_hash::FxHashMap;
 
 use crate::error::{Result, refuse};
-use crate::export::column_names;
+use crate::export::{AUXILIARY, column_names};
+use crate::solving::TOLERANCE;
 use crate::{Change, Domain, Evaluator, Graph, ModelError, Variables};
-
-/// How far HiGHS lets a value stray from a bound, a whole number or a constraint by default.
-pub(super) const TOLERANCE: f64 = 1e-6;
 
 pub(super) fn recognises(text: &str) -> bool {
     text.lines().any(|line| line.starts_with("Model status") || line.starts_with("# Columns"))
@@ -32,7 +30,7 @@ pub(super) fn read(
             |problem| ModelError::new(format!("line {number}: `{}`: {problem}", excerpt(name)));
         // The first release wrote some names, such as `e`, without the `_` that they now get.
         let Some(&&id) = decisions.get(name).or_else(|| decisions.get(&*format!("_{name}"))) else {
-            if names.last().is_some_and(|constant| constant == name) {
+            if names.last().is_some_and(|constant| constant == name) || name.starts_with(AUXILIARY) {
                 continue;
             }
             return Err(at_line("the exported model has no such column".into()));
