@@ -16,6 +16,10 @@ use super::{Base, Datum, Domain, NodeId, Object, Op, Type};
 /// What a node takes in memory, with its value and its share of the tables.
 const BYTES_PER_NODE: usize = 48;
 
+/// How many constants and places are remembered in front of their hash tables. A loop meets the same
+/// few again and again.
+const RECENT: usize = 32;
+
 /// How large a model may grow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ModelLimits {
@@ -57,7 +61,9 @@ pub struct Graph {
     /// ruled out here, next to what was just written, and never enter the hash table.
     first_user: Vec<u32>,
     shared: HashTable<NodeId>,
+    recent_constants: [u32; RECENT],
     sites: Vec<u32>,
+    recent_sites: [u32; RECENT],
     pub(crate) spans: IndexSet<Span, FxBuildHasher>,
     span: Span,
     pub(crate) decisions: Vec<NodeId>,
@@ -99,10 +105,13 @@ impl Graph {
 
     /// The time to compute a node once, in the units of [`crate::Host::charge`]. A lambda's elements and
     /// the contents of containers come on top.
+    #[inline(always)]
     pub(crate) fn cost(&self, id: NodeId) -> usize {
-        let of_function = if matches!(self.op(id), Op::Math(_) | Op::Piecewise) { 4 } else { 0 };
-        let of_allocation = if self.ty(id).is_number() { 0 } else { 4 };
-        1 + self.operands(id).len() / 4 + of_function + of_allocation
+        let node = self.node(id);
+        let of_function = if matches!(node.op, Op::Math(_) | Op::Piecewise) { 4 } else { 0 };
+        let of_allocation = if node.ty.is_number() { 0 } else { 4 };
+        let of_operands = if node.inline == Node::POOLED { node.slots[1].index() / 4 } else { 0 };
+        1 + of_operands + of_function + of_allocation
     }
 
     /// Every node, operands before their users.
@@ -263,6 +272,18 @@ impl Graph {
         self.share(node, operands)
     }
 
+    /// Finds or adds a constant number.
+    #[inline]
+    pub(crate) fn number(&mut self, ty: Type, word: u64) -> Result<NodeId> {
+        let (node, slot) = (Node::leaf(Op::Constant, ty, word), recent_slot(word));
+        let recent = NodeId(self.recent_constants[slot]);
+        let is_same = |it: &Node| it.op == Op::Constant && it.ty == ty && it.data() == word;
+        if self.nodes.get(recent.index()).is_some_and(is_same) {
+            return Ok(recent);
+        }
+        self.share(node, &[]).inspect(|id| self.recent_constants[slot] = id.0)
+    }
+
     /// Finds or adds a node through the hash table.
     pub(crate) fn share(&mut self, node: Node, operands: &[NodeId]) -> Result<NodeId> {
         let key = hash(&node, operands);
@@ -303,9 +324,21 @@ impl Graph {
         Ok(id)
     }
 
+    #[inline]
     pub(crate) fn site(&mut self) -> u32 {
-        self.spans.insert_full(self.span).0 as u32
+        let key = u64::from(self.span.start) << 32 | u64::from(self.span.end);
+        let recent = &mut self.recent_sites[recent_slot(key)];
+        if self.spans.get_index(*recent as usize) != Some(&self.span) {
+            *recent = self.spans.insert_full(self.span).0 as u32;
+        }
+        *recent
     }
+}
+
+/// Fibonacci hashing, to one of [`RECENT`] slots.
+#[inline(always)]
+fn recent_slot(key: u64) -> usize {
+    (key.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - RECENT.ilog2())) as usize
 }
 
 #[inline(always)]

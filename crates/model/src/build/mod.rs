@@ -59,12 +59,12 @@ impl Graph {
     /// An integer constant. 0 and 1 count as booleans.
     pub fn int(&mut self, value: i64) -> Result<NodeId> {
         let ty = if value as u64 <= 1 { Type::BOOL } else { Type::INT };
-        self.share(Node::leaf(Op::Constant, ty, value as u64), &[])
+        self.number(ty, value as u64)
     }
 
     /// A double constant.
     pub fn float(&mut self, value: f64) -> Result<NodeId> {
-        self.share(Node::leaf(Op::Constant, Type::FLOAT, value.to_bits()), &[])
+        self.number(Type::FLOAT, value.to_bits())
     }
 
     /// A new decision.

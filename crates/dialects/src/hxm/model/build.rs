@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use exlift_runtime::model::{Base, Graph, NodeId, Object, Optimizer, Optimizers, Type};
+use exlift_runtime::model::{Base, Graph, ModelError, NodeId, Object, Optimizer, Optimizers, Type};
 use exlift_runtime::{Error, Machine, Map, Result, Value, Work};
 
 /// How deep the maps of an array may nest; this also ends a map that holds itself.
@@ -38,14 +38,25 @@ impl Build<'_> {
         Ok(result?)
     }
 
+    /// As [`Build::graph`] for a constant, which is counted towards the limits with the node that uses it.
+    #[inline]
+    fn constant(
+        &mut self,
+        add: impl FnOnce(&mut Graph) -> Result<NodeId, ModelError>,
+    ) -> Result<NodeId> {
+        let graph = &mut self.optimizer.parts()?.graph;
+        graph.set_span(self.machine.span());
+        Ok(add(graph)?)
+    }
+
     /// A value as a node: a number is a constant, and a map is an array.
     #[inline]
     pub(super) fn node(&mut self, value: &Value) -> Result<NodeId> {
         match value {
             Value::Node(node) => self.optimizer.id(*node, &self.optimizer.parts()?.graph),
-            Value::Bool(value) => self.graph(|graph| graph.int((*value).into())),
-            Value::Int(value) => self.graph(|graph| graph.int(*value)),
-            Value::Float(value) => self.graph(|graph| graph.float(*value)),
+            Value::Bool(value) => self.constant(|graph| graph.int((*value).into())),
+            Value::Int(value) => self.constant(|graph| graph.int(*value)),
+            Value::Float(value) => self.constant(|graph| graph.float(*value)),
             Value::Map(map) => self.shared_array(map),
             Value::Range(range) => self.graph(|graph| {
                 let (start, end) = (graph.int(range.start)?, graph.int(range.end)?);
