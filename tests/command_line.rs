@@ -118,7 +118,9 @@ fn the_repl_keeps_variables_and_functions_and_outlives_errors() {
 #[test]
 fn every_subcommand_has_examples_and_completions() {
     let script = exlift(&["completions", "bash"]).success();
-    for name in ["eval", "run", "sweep", "model", "explain", "repl", "aprepro", "completions"] {
+    for name in
+        ["eval", "run", "solve", "sweep", "model", "explain", "repl", "aprepro", "completions"]
+    {
         // Aprepro shows its help on standard error.
         let help = exlift(&[name, "--help"]);
         assert!((help.stderr.clone() + &help.success()).contains("Examples:"), "{name}");

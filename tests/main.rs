@@ -11,6 +11,8 @@ mod model_export;
 mod models;
 mod released_checkpoints;
 mod released_commands;
+mod solve_command;
+mod solve_proofs;
 mod support;
 mod sweep;
 mod tables;

@@ -11,7 +11,7 @@ fn export(source: &str, path: &Path) -> Outcome {
 }
 
 /// What a solver prints, or `None` if it is not installed. CI installs both.
-fn run_solver(solver: &str, arguments: &[&str]) -> Option<String> {
+pub(crate) fn run_solver(solver: &str, arguments: &[&str]) -> Option<String> {
     let Ok(output) = Command::new(solver).args(arguments).output() else {
         // The test harness would capture what `eprintln!` prints.
         _ = writeln!(std::io::stderr(), "skipped: {solver} is not installed");

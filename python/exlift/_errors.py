@@ -56,3 +56,14 @@ class LimitError(EvaluationError):
     """An evaluation passed one of its limits."""
 
     __module__ = "exlift"
+
+
+def check_pickle(what: str, version: int, newest: int) -> None:
+    """Refuses a pickle whose format is newer than this release's."""
+    if version > newest:
+        from ._native import __version__
+
+        raise UsageError(
+            f"this {what} was pickled in format {version} by a later exlift; "
+            f"exlift {__version__} reads formats up to {newest}"
+        )

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _native
 from ._declarations import Declarations, Shape
-from ._errors import UsageError
+from ._errors import UsageError, check_pickle
 from ._settings import Function, Settings
 from ._warnings import warns
 
@@ -150,11 +150,7 @@ def _point(x: ArrayLike) -> list[float]:
 
 def _restore(version: int, state: dict[str, Any]) -> Formula:
     """Stored pickles name this function, so it keeps its name and its module."""
-    if version > _PICKLE_VERSION:
-        raise UsageError(
-            f"this formula was pickled in format {version} by a later exlift; "
-            f"exlift {_native.__version__} reads formats up to {_PICKLE_VERSION}"
-        )
+    check_pickle("formula", version, _PICKLE_VERSION)
     # The warnings were raised when the formula was first compiled.
     formula: Formula = unwrap(compile)(**state)
     return formula

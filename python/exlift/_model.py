@@ -1,7 +1,9 @@
 """Optimisation models."""
 
+import contextlib
+import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,10 +11,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._errors import UsageError
-from ._settings import Function
+from ._errors import Error, UsageError, check_pickle
+from ._settings import Function, Settings
+from ._solving import Outcome, Solving
 from ._source import Source, load
 from ._warnings import warns
+
+_PICKLE_VERSION = 1
+# A pickle names a larger file, and does not hold it.
+_LARGEST_KEPT_FILE = 2**28
 
 
 class _ViolationFields(NamedTuple):
@@ -53,6 +60,33 @@ class Model(_native.Model):
     __iter__ = None
     # The files that it has read, which an export must not replace.
     _inputs: frozenset[Path] = frozenset()
+    # The arguments of `_build` that give this model again, apart from the bindings.
+    _recipe: dict[str, Any]
+
+    def __reduce__(self) -> tuple[Callable[..., "Model"], tuple[Any, ...]]:
+        point = self._point_out_of_bounds()
+        values = {"solution": self._solution() if point is None else None, "point": point}
+        recipe = self._recipe | {"bindings": self._bindings()}
+        return _restore, (_PICKLE_VERSION, recipe, values | {"outline": _outline(self)})
+
+    def solve(
+        self,
+        time_limit: float | None = None,
+        iterations: int | None = None,
+        seed: int | None = None,
+        *,
+        solver: str = "auto",
+        threads: int | None = None,
+    ) -> Outcome:
+        """Looks for the best values of the decisions, from those that they have, and sets them.
+
+        The arguments win over the program's own settings. With no limit at all it takes up to 10
+        seconds. After a `KeyboardInterrupt` the decisions have the best values found so far.
+        """
+        outcome, notes = self._solve(Solving(solver, time_limit, iterations, seed, threads))
+        for note in notes:
+            logging.getLogger("exlift").warning("note: %s", note)
+        return outcome
 
     def assign(self, solution: Mapping[str, Any]) -> None:
         """Sets decisions by name. A list stands for keys from 0, a dict for any keys."""
@@ -68,6 +102,14 @@ class Model(_native.Model):
         file = Path(path)
         self._read_solution(_native.decode_source(file, file.read_bytes(), "hxm")[0])
         self._inputs |= {file.absolute()}
+
+    def write_solution(self, path: str | os.PathLike[str]) -> None:
+        """Writes the values of the decisions as the JSON that `read_solution` reads."""
+        file = Path(path)
+        read = [Path(self._recipe["name"]), *self._recipe["files"]]
+        if file.exists() and any(os.path.exists(it) and file.samefile(it) for it in read):
+            raise UsageError(f"{file} is the model's source or data; write to another name")
+        _native.replace_file(file, self._solution().encode())
 
     def violations(self) -> list[Violation]:
         """The constraints that do not hold, in the order declared."""
@@ -131,7 +173,49 @@ def model(
         limits=limits,
         allow_files=allow_files,
     )
-    built = Model(file or "<model>", text, dict(bindings or {}), settings)
+    built = _build(file or "<model>", text, dict(bindings or {}), vars(settings), {})
     if file:
         built._inputs = frozenset([Path(file)])
+    return built
+
+
+def _build(
+    name: str,
+    source: str,
+    bindings: dict[str, Any],
+    settings: dict[str, Any],
+    files: dict[str, bytes],
+) -> Model:
+    """`files` holds the contents of files that the program reads, by its spelling of the paths."""
+    built = Model(name, source, bindings, Settings(**settings), files)
+    files = dict(files)
+    for path in set(built._files_read) - set(files):
+        with contextlib.suppress(OSError):
+            if os.path.isfile(path) and os.path.getsize(path) <= _LARGEST_KEPT_FILE:
+                files[path] = Path(path).read_bytes()
+    built._recipe = {"name": name, "source": source, "settings": settings, "files": files}
+    return built
+
+
+def _outline(built: Model) -> list[Any]:
+    """What tells a model from another that its program might build, as from random data."""
+    try:
+        return [built.bounds, built.objectives]
+    except Error:
+        return [built.bounds]
+
+
+def _restore(version: int, recipe: dict[str, Any], values: dict[str, Any]) -> Model:
+    """Stored pickles name this function, so it keeps its name and its module."""
+    check_pickle("model", version, _PICKLE_VERSION)
+    built = _build(**recipe)
+    differs = UsageError("the pickled model's program has built another model this time")
+    if built.bounds != values["outline"][0]:
+        raise differs
+    if values["point"] is None:
+        built._read_solution(values["solution"])
+    else:
+        built._set_all(_vector(values["point"]), ignore_bounds=True)
+    if _outline(built) != values["outline"]:
+        raise differs
     return built

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from ._native import PlannedSweep, Rows
 from ._settings import Settings
+from ._solving import Solving
 
 UNFINISHED = ".exlift-unfinished-"
 """How the name of a folder starts in which a shard writes its part."""
@@ -53,6 +54,7 @@ class Request:
     """Whether the rows go to a format in which a column has one type."""
     keeps_rows: bool
     """Whether all rows come back to the caller."""
+    solving: Solving | None
     index: bytes | None = None
     """What one scan of the table's file has found, which spares each shard a scan of its own."""
 

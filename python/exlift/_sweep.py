@@ -15,6 +15,7 @@ from ._messages import in_python_terms
 from ._native import PlannedSweep, get_num_threads
 from ._request import UNFINISHED, Outcome, Reading, Request, as_table, run, run_shard
 from ._settings import Function
+from ._solving import Solving
 from ._source import Source, load
 from ._warnings import SourceWarning, warns
 
@@ -46,6 +47,10 @@ def sweep(
     where: str | None = None,
     grad: bool = False,
     on_error: str = "stop",
+    solve: bool = False,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    solver: str = "auto",
     stats: bool = False,
     quantiles: float | Iterable[float] = (),
     top: int | None = None,
@@ -95,6 +100,9 @@ def sweep(
         raise UsageError("`parts` takes all rows, so it cannot go with `output`, `top` or `bottom`")
     if output is not None and is_sharded and not ranking:
         raise UsageError("shards cannot share one `output` file; give a folder as `parts`")
+    if not solve and (time_limit, iterations, solver) != (None, None, "auto"):
+        raise UsageError("`time_limit`, `iterations` and `solver` need `solve=True`")
+    seed = operator.index(seed) % 2**64
     output = _destination(output)
     request = Request(
         source=text,
@@ -115,7 +123,7 @@ def sweep(
         vary={name: _axis(values) for name, values in (vary or {}).items()},
         samples=None if samples is None else _count("samples", samples),
         method=method,
-        seed=operator.index(seed) % 2**64,
+        seed=seed,
         types=list((types or {}).items()),
         select=_names(select),
         filter=where,
@@ -126,6 +134,7 @@ def sweep(
         ranking=ranking,
         sensitivity=sensitivity,
         plot=_destination(plot),
+        solving=Solving(solver, time_limit, iterations, seed or None, None) if solve else None,
         typed_rows=output is None or Path(output).suffix.lower() not in _TEXT_SUFFIXES,
         keeps_rows=not (summarises or ranking or output or parts is not None),
     )

@@ -1,6 +1,7 @@
 //! The host's say in which files a program opens.
 
-use std::io;
+use std::fs::File;
+use std::io::{self, Cursor, Read};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -28,5 +29,14 @@ impl Settings {
     pub fn check_file(&self, path: impl AsRef<Path>, access: FileAccess) -> io::Result<()> {
         let Some(check) = &self.file_check else { return Ok(()) };
         check(path.as_ref(), access).map_err(io::Error::other)
+    }
+
+    /// Opens a file for a program to read, or the contents that the host has provided in its place.
+    pub fn open_file(&self, path: &Path) -> io::Result<Box<dyn Read>> {
+        self.check_file(path, FileAccess::Read)?;
+        Ok(match self.provided_files.get(path) {
+            Some(contents) => Box::new(Cursor::new(contents.clone())),
+            None => Box::new(File::open(path)?),
+        })
     }
 }

@@ -1,11 +1,13 @@
 //! How programs are compiled and what they may do.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use exlift_ir::tree::Strategy;
 use exlift_jit::{Emitter, Policy, Target};
+use rustc_hash::FxHashMap;
 
 use crate::{Dialect, FileCheck, HostOperator, Operator, Registry, WarningHandler, WarningPolicy};
 
@@ -98,6 +100,8 @@ pub struct Settings {
     pub files: bool,
     /// See [`FileCheck`].
     pub file_check: Option<FileCheck>,
+    /// The contents that programs read in place of the files at some paths.
+    pub provided_files: FxHashMap<PathBuf, Arc<[u8]>>,
     /// The host's functions.
     pub functions: Registry,
     /// The host's operators.
@@ -121,6 +125,7 @@ impl Settings {
             warning_handler: None,
             files: false,
             file_check: None,
+            provided_files: FxHashMap::default(),
             functions: Registry::default(),
             operators: Vec::new(),
             cancelled: None,

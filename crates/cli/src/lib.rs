@@ -14,6 +14,7 @@ mod model;
 mod options;
 mod repl;
 mod run;
+mod solve;
 mod source;
 mod sweep;
 
@@ -29,7 +30,11 @@ const EXAMPLES: &str = "\
 Examples:
   exlift eval 'sqrt(x^2 + y^2)' x=3 y=4
   exlift sweep 'exp(-t) * cos(w * t)' w=2 --vary 't=linspace(0, 5, 11)'
-  exlift run program.hxm n=10";
+  exlift run program.hxm n=10
+  exlift solve model.hxm --time-limit 5";
+
+/// The exit status after Ctrl-C.
+const INTERRUPTED: u8 = 130;
 
 /// Compiles formulas to native code, and sweeps them over tables and parameter spaces.
 #[derive(Parser)]
@@ -45,6 +50,7 @@ struct Cli {
 enum Command {
     Eval(eval::Eval),
     Run(run::Run),
+    Solve(solve::Solve),
     Sweep(Box<sweep::Sweep>),
     Model(model::ModelCommand),
     Explain(explain::Explain),
@@ -69,6 +75,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
     let result = match command {
         Command::Eval(command) => command.run(&options),
         Command::Run(command) => command.run(&options),
+        Command::Solve(command) => command.run(&options),
         Command::Sweep(command) => command.run(&options),
         Command::Model(command) => command.run(&options),
         Command::Explain(command) => command.run(&options),

@@ -137,27 +137,7 @@ fn text_report(model: &mut Model) -> Result<String> {
     }
     line("violated", &violations.len());
     line("feasible", &if feasible { "yes" } else { "no" });
-    Ok(text + &violations.iter().map(violation_line).collect::<String>())
-}
-
-fn violation_line(violation: &Violation) -> String {
-    let Violation { file, line, index, text, amount, sides, .. } = violation;
-    let fails_by = |amount: f64| format!("fails by {}", number(&amount.into()));
-    let mut verdict = amount.map_or("is undefined".into(), fails_by);
-    if let Some((left, relation, right)) = sides {
-        verdict += &format!(" ({} {relation} {})", number(left), number(right));
-    }
-    format!("{file}:{line}: constraint {index}{} {verdict}: {text}\n", name_and_indices(violation))
-}
-
-/// What tells a constraint from the others of its statement, as in ` "stock" [p=2, day="mon"]`.
-fn name_and_indices(violation: &Violation) -> String {
-    let mut text = violation.name.as_ref().map(|name| format!(" {name:?}")).unwrap_or_default();
-    for (position, (variable, value)) in violation.indices.iter().enumerate() {
-        text += if position == 0 { " [" } else { ", " };
-        _ = write!(text, "{variable}={}", json_of(value));
-    }
-    text + if violation.indices.is_empty() { "" } else { "]" }
+    Ok(text + &violations.iter().map(|violation| format!("{violation}\n")).collect::<String>())
 }
 
 fn whole_if_possible(value: f64) -> Value {

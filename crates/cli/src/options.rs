@@ -45,7 +45,7 @@ pub(crate) struct Options {
 }
 
 /// The words that a flag takes, each with its meaning and its help, which may be empty.
-type Choices<T> = &'static [(&'static str, T, &'static str)];
+pub(crate) type Choices<T> = &'static [(&'static str, T, &'static str)];
 
 const BACKENDS: Choices<Backend> = &[
     ("auto", Backend::Auto, "Interpret, and compile what gets hot"),
@@ -66,7 +66,9 @@ const WARNINGS: Choices<WarningPolicy> = &[
     ("error", WarningPolicy::Error, ""),
 ];
 
-fn one_of<T: Copy + Send + Sync>(choices: Choices<T>) -> impl TypedValueParser<Value = T> {
+pub(crate) fn one_of<T: Copy + Send + Sync>(
+    choices: Choices<T>,
+) -> impl TypedValueParser<Value = T> {
     let words = choices
         .iter()
         .map(|&(word, _, help)| PossibleValue::new(word).help((!help.is_empty()).then_some(help)));
@@ -75,15 +77,20 @@ fn one_of<T: Copy + Send + Sync>(choices: Choices<T>) -> impl TypedValueParser<V
     })
 }
 
+/// A count, which may be written as `1e9`.
+pub(crate) fn whole_count(text: &str) -> std::result::Result<u64, String> {
+    let whole = |count: f64| (count >= 0.0 && count.fract() == 0.0).then_some(count as u64);
+    let count = text.parse().ok().or_else(|| whole(text.parse().ok()?));
+    count.ok_or(format!("`{text}` is not a count"))
+}
+
 fn checked_limit(text: &str) -> std::result::Result<String, String> {
     set_limit(&mut Limits::default(), text).map(|()| text.into())
 }
 
 fn set_limit(limits: &mut Limits, text: &str) -> std::result::Result<(), String> {
     let (name, number) = text.split_once('=').ok_or("expected NAME=N, as in steps=1e9")?;
-    let whole = |count: f64| (count >= 0.0 && count.fract() == 0.0).then_some(count as u64);
-    let count = number.parse().ok().or_else(|| whole(number.parse().ok()?));
-    let count = count.ok_or(format!("`{number}` is not a count"));
+    let count = whole_count(number);
     let size = count.clone().map(|count| usize::try_from(count).unwrap_or(usize::MAX));
     match &*name.to_ascii_lowercase() {
         "nesting" => limits.nesting = size?,

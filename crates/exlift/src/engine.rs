@@ -157,6 +157,14 @@ impl Engine {
         self.with(|settings| settings.file_check = Some(Arc::new(check)))
     }
 
+    /// Gives a program that reads the file at `path`, spelled so, these contents in its place, where files
+    /// are allowed.
+    pub fn provide_file(self, path: impl AsRef<Path>, contents: &[u8]) -> Engine {
+        self.with(|settings| {
+            _ = settings.provided_files.insert(path.as_ref().into(), contents.into())
+        })
+    }
+
     /// Makes evaluations watch a flag that another thread can set.
     pub fn cancellation(self, cancellation: &Cancellation) -> Engine {
         self.with(|settings| settings.cancelled = Some(cancellation.0.clone()))

@@ -56,6 +56,8 @@ pub use function::{Array, ArrayView, Call, Element, Function};
 pub use host::HostFunction;
 pub use inference::Inference;
 pub use model::{Change, Expr, Format, Incremental, Model, Violation};
+#[cfg(feature = "solve")]
+pub use model::{Outcome, SolveOptions, Solver, Status, Stop};
 pub use operator::{Operator, Precedence};
 pub use parallel::{Schedule, num_threads, set_num_threads};
 pub use prepared::{Cells, Column, Output, OutputCells, Outputs, Prepared, Signature};
@@ -70,6 +72,10 @@ struct ExtendingGuide;
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/models.md")]
 struct ModelsGuide;
+
+#[cfg(all(doctest, feature = "solve"))]
+#[doc = include_str!("../../../docs/solving.md")]
+struct SolvingGuide;
 
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/rust.md")]

@@ -62,17 +62,33 @@ impl Evaluator {
         self.evaluate(graph, host)?;
         host.charge((graph.constraints().len() + graph.objectives().len()) / 4)?;
         for &Constraint { node, .. } in graph.constraints() {
-            match self.read(graph, node) {
-                Datum::Int(1) => {}
-                Datum::Int(_)
-                    if tolerance > 0.0
-                        && self.shortfall(graph, node, tolerance, host)?.is_none() => {}
-                _ => return Ok(false),
+            if self.read(graph, node) != Datum::Int(1)
+                && !self.holds(graph, node, host, tolerance)?
+            {
+                return Ok(false);
             }
         }
         let is_defined = |id| self.read(graph, id) != Datum::Undefined;
         Ok(graph.objectives().iter().all(|objective| is_defined(objective.node))
             && self.state.is_within_bounds(graph, tolerance))
+    }
+
+    /// Whether a boolean is true, or fails by no more than a tolerance.
+    pub fn holds(
+        &mut self,
+        graph: &Graph,
+        id: NodeId,
+        host: &mut dyn Host,
+        tolerance: f64,
+    ) -> Result<bool> {
+        self.evaluate(graph, host)?;
+        Ok(match self.read(graph, id) {
+            Datum::Int(1) => true,
+            Datum::Int(_) => {
+                tolerance > 0.0 && self.shortfall(graph, id, tolerance, host)?.is_none()
+            }
+            _ => false,
+        })
     }
 
     /// By how much a false node fails, unless the tolerance covers that.

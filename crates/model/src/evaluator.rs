@@ -114,7 +114,8 @@ impl Evaluator {
             } else {
                 let object = from.state.object(id).clone();
                 let before = self.state.object(id).own_weight();
-                self.state.weight = (self.state.weight + object.own_weight()).saturating_sub(before);
+                self.state.weight =
+                    (self.state.weight + object.own_weight()).saturating_sub(before);
                 *self.state.object_mut(id) = object;
             }
         }

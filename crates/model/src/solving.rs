@@ -30,6 +30,12 @@ pub enum Solver {
     Smooth,
 }
 
+impl fmt::Display for Solver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(["auto", "search", "linear", "smooth"][*self as usize])
+    }
+}
+
 /// What is known of the best solution.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -123,6 +129,17 @@ pub struct Progress {
     pub methods: Vec<&'static str>,
 }
 
+impl Progress {
+    /// An objective's bound, as an integer if both are such.
+    pub fn bound(&self, objective: usize) -> Datum {
+        match (&self.objectives[objective], self.bounds[objective]) {
+            (value, bound) if value.to_float() == bound => value.clone(),
+            (Datum::Int(_), bound) if bound as i64 as f64 == bound => Datum::Int(bound as i64),
+            (_, bound) => Datum::Float(bound),
+        }
+    }
+}
+
 /// Whoever has asked for the solving. It is called on its own thread only.
 pub trait Observer: Host {
     /// Is told of an event, with the best solution, and says whether the solving goes on.
@@ -138,4 +155,14 @@ pub trait Observer: Host {
 
     /// Whether the user wants the solving to end now. It is asked every few milliseconds.
     fn is_interrupted(&mut self) -> Result<bool>;
+}
+
+/// The distance between a value and its bound, relative to the larger; 1 if that is infinite.
+pub fn gap(value: f64, bound: f64) -> f64 {
+    let relative = (value - bound).abs() / value.abs().max(bound.abs());
+    match relative {
+        _ if value == bound => 0.0,
+        _ if relative.is_nan() => 1.0,
+        _ => relative,
+    }
 }

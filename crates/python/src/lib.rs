@@ -12,6 +12,7 @@ mod missing;
 mod model;
 mod scopes;
 mod shaped;
+mod solving;
 mod stages;
 mod sweep;
 mod values;

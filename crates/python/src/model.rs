@@ -1,19 +1,34 @@
 //! The methods of a model. `exlift.Model` adds the rest.
 
-use std::sync::{Mutex, TryLockError};
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError, TryLockError};
 
-use exlift::{Error, ErrorKind, Expr, Format, Value};
+use exlift::{Error, ErrorKind, Expr, FileAccess, Format, Value};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::{PyBytes, PyDict};
 
 use crate::engine::{Settings, choose};
 use crate::errors::Raise;
 use crate::interrupt::is_interrupted;
+use crate::solving::Solving;
 use crate::values;
 
 #[pyclass(frozen, subclass, module = "exlift._native")]
-pub(crate) struct Model(Mutex<exlift::Model>);
+pub(crate) struct Model {
+    model: Mutex<exlift::Model>,
+    /// The files that the program has read and not written, as it spelled them.
+    #[pyo3(get, name = "_files_read")]
+    files_read: Vec<OsString>,
+    /// The bindings as they were, whatever has become of the caller's objects.
+    bindings: Vec<(String, Value)>,
+}
+
+/// The files that a program has opened, each with whether it has only been read.
+type Opened = HashMap<PathBuf, bool>;
 
 /// An objective by its position, or an expression by its path.
 #[derive(FromPyObject)]
@@ -30,14 +45,29 @@ impl Model {
         source: &str,
         bindings: &Bound<PyDict>,
         settings: Settings,
+        files: HashMap<PathBuf, PyBackedBytes>,
     ) -> PyResult<Self> {
         let (py, engine) = (bindings.py(), settings.engine()?.polling(is_interrupted));
+        let engine =
+            files.iter().fold(engine, |engine, (path, bytes)| engine.provide_file(path, bytes));
+        let opened = Arc::<Mutex<Opened>>::default();
+        let engine = engine.check_files({
+            let opened = opened.clone();
+            move |path, access| {
+                let mut opened = opened.lock().unwrap_or_else(PoisonError::into_inner);
+                *opened.entry(path.into()).or_insert(true) &= access == FileAccess::Read;
+                Ok(())
+            }
+        });
         let bindings = values::named(bindings)?;
         let build = || {
             let bindings: Vec<_> = bindings.iter().map(|(name, v)| (&**name, v.clone())).collect();
             engine.parse_script(name, source)?.model(&bindings).map(Mutex::new)
         };
-        py.detach(build).map(Model).or_raise(py)
+        let model = py.detach(build).or_raise(py)?;
+        let opened = opened.lock().unwrap_or_else(PoisonError::into_inner);
+        let read = opened.iter().filter(|(_, is_only_read)| **is_only_read);
+        Ok(Model { model, files_read: read.map(|(path, _)| path.into()).collect(), bindings })
     }
 
     /// The number of nodes in its graph.
@@ -103,6 +133,52 @@ impl Model {
         self.run(py, |model| model.read_solution(text))
     }
 
+    fn _bindings<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let bindings = PyDict::new(py);
+        for (name, value) in &self.bindings {
+            bindings.set_item(name, values::to_python(py, value)?)?;
+        }
+        Ok(bindings)
+    }
+
+    fn _solution(&self, py: Python<'_>) -> PyResult<String> {
+        self.run(py, |model| Ok(model.solution()))
+    }
+
+    /// The decisions' values, if they are all numbers and one lies outside its bounds.
+    fn _point_out_of_bounds(&self, py: Python<'_>) -> PyResult<Option<Vec<f64>>> {
+        self.run(py, |model| {
+            let (mut point, mut is_outside) = (Vec::new(), false);
+            for decision in model.decisions() {
+                let Some((low, high)) = model.bounds(decision) else { return Ok(None) };
+                let value = model.value(decision)?.as_float().unwrap_or_default();
+                is_outside |= !(low..=high).contains(&value);
+                point.push(value);
+            }
+            Ok(is_outside.then_some(point))
+        })
+    }
+
+    /// The outcome as the command's JSON has it, and the notes.
+    fn _solve<'py>(
+        &self,
+        py: Python<'py>,
+        solving: Solving,
+    ) -> PyResult<(Bound<'py, PyAny>, Vec<String>)> {
+        let options = solving.options(py)?;
+        let outcome = self.run(py, |model| model.solve(&options))?;
+        let entries = [
+            ("status", outcome.status.to_string().as_str().into()),
+            ("objectives", Value::List(outcome.objectives)),
+            ("bounds", Value::List(outcome.bounds)),
+            ("iterations", Value::Int(outcome.iterations as i64)),
+            ("seconds", Value::Float(outcome.elapsed.as_secs_f64())),
+            ("methods", Value::List(outcome.methods.into_iter().map(Value::from).collect())),
+        ];
+        let entries = entries.map(|(key, value)| (Value::from(key), value));
+        Ok((values::to_python(py, &Value::Map(entries.into()))?, outcome.notes))
+    }
+
     fn _value(&self, py: Python<'_>, of: Target) -> PyResult<f64> {
         let value = self.run(py, |model| model.value(of.find(model)?))?;
         Ok(value.as_float().unwrap_or(f64::NAN))
@@ -144,7 +220,7 @@ impl Model {
         work: impl FnOnce(&mut exlift::Model) -> Result<T, Error> + Send,
     ) -> PyResult<T> {
         // Waiting for the lock would hang a Python function that the model itself has called.
-        let locked = || match self.0.try_lock() {
+        let locked = || match self.model.try_lock() {
             Ok(mut model) => work(&mut model),
             Err(TryLockError::Poisoned(model)) => work(&mut model.into_inner()),
             Err(TryLockError::WouldBlock) => Err(Error::new(

@@ -17,6 +17,7 @@ use pyo3::types::{PyBytes, PyDict, PyString};
 
 use crate::arrow::{self, Rows};
 use crate::engine::{Settings, choose};
+use crate::solving::Solving;
 use crate::{errors, interrupt, values};
 
 thread_local! {
@@ -57,6 +58,7 @@ struct Request<'py> {
     plot: Option<PathBuf>,
     typed_rows: bool,
     index: Option<Vec<u8>>,
+    solving: Option<Solving>,
 }
 
 /// The `Reading` of `exlift._request`.
@@ -240,6 +242,7 @@ impl Request<'_> {
             select: self.select,
             filter: self.filter,
             gradient: self.gradient,
+            solve: self.solving.map(|solving| solving.options(py)).transpose()?,
             reductions: Reductions {
                 stats: self.stats,
                 quantiles: self.quantiles,

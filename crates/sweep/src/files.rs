@@ -25,6 +25,8 @@ pub enum FileRole {
     Table,
     /// The values of a model's decisions.
     Solution,
+    /// The values that a search has found for them.
+    BestSolution,
     /// A module, an included file or data that the source reads.
     Loaded,
     /// A file that the source itself writes.
@@ -52,10 +54,12 @@ impl FileRole {
         !matches!(self, Self::Source | Self::Table | Self::Solution | Self::Loaded)
     }
 
-    /// Whether one file can be both. A program may update its own data, and so may a sweep its table.
+    /// Whether one file can be both. A program may update its own data, a sweep its table, and a
+    /// search its start.
     fn goes_with(self, other: FileRole) -> bool {
         let updates = |pair| {
             matches!(pair, (Self::Saved, Self::Loaded | Self::Solution) | (Self::Rows, Self::Table))
+                || pair == (Self::BestSolution, Self::Solution)
         };
         (self == other && self != Self::Rendered)
             || !(self.is_written() || other.is_written())
@@ -70,6 +74,7 @@ impl fmt::Display for FileRole {
             Self::Source => "the source",
             Self::Table => "the table",
             Self::Solution => "the solution",
+            Self::BestSolution => "the saved solution",
             Self::Loaded => "a file that the source reads",
             Self::Saved => "a file that the source writes",
             Self::Rows => "the output",

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use exlift::{Engine, Value};
+use exlift::{Engine, SolveOptions, Value};
 use exlift_table::{Kind, ReadOptions, Reader};
 
 use crate::design::Sampling;
@@ -23,6 +23,9 @@ pub struct Sweep {
     pub fixed: Vec<(String, Value)>,
     /// For a model: the text of a solution file, which sets the decisions that are not varied.
     pub solution: Option<String>,
+    /// For a model: how it is solved at each point, if it is. Each point has one thread. With no limit
+    /// here it gets [`Sweep::DEFAULT_ITERATIONS`], so that the results do not depend on the clock.
+    pub solve: Option<SolveOptions>,
     /// A table with a point in each row. The varied names multiply its rows.
     pub table: Option<Table>,
     /// How the table is read.
@@ -52,6 +55,9 @@ pub struct Sweep {
 }
 
 impl Sweep {
+    /// The iterations for solving a model at one point, unless a limit is given.
+    pub const DEFAULT_ITERATIONS: u64 = 100_000;
+
     /// A sweep of `source` at one point.
     pub fn new(engine: Engine, source: impl Into<String>) -> Sweep {
         Sweep { engine, source: source.into(), ..Sweep::default() }

@@ -1,11 +1,14 @@
 //! The models of one run of a program: where the interpreter meets `exlift_model`.
 
+mod controls;
 mod host;
 mod snapshot;
 
 use std::cell::{Cell, RefCell, RefMut};
 use std::rc::Rc;
 
+pub use controls::{Controls, Search, Wishes};
+use exlift_model::solving::{Event, Progress};
 pub use exlift_model::*;
 pub use host::Runner;
 use rustc_hash::FxHashMap;
@@ -13,13 +16,18 @@ pub use snapshot::{Copier, DEEPEST_SNAPSHOT, Snapshot, variables};
 
 use crate::{Cause, Charge, Error, Limits, Machine, Map, Result, Value, Work};
 
+const NO_SEARCH: &str = "note: no search was made; the decisions keep their start values \
+    (`exlift solve` searches, and --solution sets them)";
+
 /// A function of the program that a model calls on plain values.
 pub type ExternalFunction = Rc<dyn Fn(&mut Machine, &[Datum]) -> Result<Datum>>;
 
 /// What a run knows of its models; a [`Machine::state`].
 #[derive(Default)]
 pub struct Optimizers {
-    /// A solution to take in place of a search: its file's name, and its text.
+    /// The host's solver, if the run is to search.
+    pub search: Option<Search>,
+    /// A solution to take in place of a search, or as the start of the first: its file's name, and its text.
     pub solution: Option<(String, String)>,
     /// Values that the caller gave by name, which may be those of decisions.
     pub given: Vec<(String, Json)>,
@@ -31,6 +39,8 @@ pub struct Optimizers {
     pub inspections: usize,
     /// Whether the run ends where the first search would start.
     pub build_only: bool,
+    /// What the program had asked of the search at that point.
+    pub wishes: Option<Result<Wishes>>,
     /// Whether operators are refused outside an optimizer that the program made.
     pub needs_optimizer: bool,
     /// The optimizer that operators add to.
@@ -60,9 +70,19 @@ pub struct Optimizer {
     pub stage: Cell<Stage>,
     /// Whether the host has put parameters into its graph.
     pub has_parameters: Cell<bool>,
+    /// Where its search stands, or how the last one has ended.
+    pub progress: RefCell<Progress>,
+    /// Whether the program has asked for the end of the search under way.
+    pub is_stopped: Cell<bool>,
+    /// Makes its controls, if it is a script's. The dialect that adds to the model sets this.
+    pub script_controls: Cell<Option<ScriptControls>>,
+    /// How many constraints and objectives it had at its last search.
+    goals_when_solved: Cell<Option<usize>>,
     offset: u32,
     parts: RefCell<Parts>,
 }
+
+type ScriptControls = fn(&mut Machine, &Rc<Optimizer>) -> Box<dyn Controls>;
 
 /// What a program may do with a model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -152,41 +172,72 @@ impl Optimizers {
         self.solved.as_ref().or(self.all.last()).cloned()
     }
 
-    /// Does what stands in place of a search: takes the solution, or says that there is none.
+    /// Searches if the host has a solver. Otherwise it takes the solution, or says that there is none.
     ///
     /// If the run only builds, this ends it with [`Cause::Exit`].
-    pub fn solve(machine: &mut Machine, optimizer: &Rc<Optimizer>) -> Result<()> {
+    pub fn solve(
+        machine: &mut Machine,
+        optimizer: &Rc<Optimizer>,
+        controls: &dyn Controls,
+    ) -> Result<()> {
         let optimizers = machine.state::<Optimizers>();
-        optimizers.solved = Some(optimizer.clone());
+        let is_first = optimizers.solved.replace(optimizer.clone()).is_none();
         if optimizers.build_only {
+            machine.state::<Optimizers>().wishes = Some(optimizer.wishes(machine, controls));
             return Err(Error::caused(Cause::Exit(0), "the model is built"));
         }
-        let Some((name, text)) = optimizers.solution.clone() else {
-            if !std::mem::replace(&mut optimizers.has_notified, true) {
-                machine.flush()?;
-                machine.notify("note: no search was made; the decisions keep their start values (--solution sets them)");
-            }
-            return Optimizers::take_given(machine, optimizer);
-        };
-        {
+        let (search, solution) = (optimizers.search.clone(), optimizers.solution.clone());
+        let solution = solution.filter(|_| is_first || search.is_none());
+        if let Some((name, text)) = &solution {
             let Parts { graph, evaluator, tolerance, .. } = &mut *optimizer.parts()?;
             machine.work(Work::Operation, graph.size() + text.len())?;
             let variables = optimizer.variables(graph, machine);
-            *tolerance = read_solution(&text, graph, &variables, evaluator)
+            *tolerance = read_solution(text, graph, &variables, evaluator)
                 .map_err(|error| callers_fault(format!("{name}: {error}")))?;
+        } else if search.is_none() && !std::mem::replace(&mut optimizers.has_notified, true) {
+            machine.flush()?;
+            machine.notify(NO_SEARCH);
         }
-        Optimizers::take_given(machine, optimizer)?;
-        optimizer.note_violations(machine, &name)
+        let is_repeated =
+            optimizer.goals_when_solved.replace(Some(optimizer.count_goals()?)).is_some();
+        if search.is_none() || !is_repeated {
+            Optimizers::take_given(machine, optimizer)?;
+        }
+        if let Some(search) = search {
+            optimizer.is_stopped.set(false);
+            return optimizer.paused(|| search(machine, optimizer, controls));
+        }
+        solution.map_or(Ok(()), |(name, _)| optimizer.note_violations(machine, &name))?;
+        // With no search there are no ticks, and one empty phase.
+        let mut events = [Event::PhaseStarted, Event::PhaseEnded].into_iter();
+        optimizer.paused(|| events.try_for_each(|event| controls.notify(machine, event)))
     }
 
-    /// Prepares for reading a value. A script without phases takes its solution, and the values that
-    /// were given to its decisions, at its first read.
+    /// Solves the model of a script without phases, unless it has no goals that are new.
+    pub fn solve_script(machine: &mut Machine, optimizer: &Rc<Optimizer>) -> Result<()> {
+        if optimizer.count_goals()? == optimizer.goals_when_solved.get().unwrap_or(0) {
+            return Ok(());
+        }
+        Optimizers::solve_with_script_controls(machine, optimizer)
+    }
+
+    fn solve_with_script_controls(machine: &mut Machine, optimizer: &Rc<Optimizer>) -> Result<()> {
+        let Some(make_controls) = optimizer.script_controls.get() else { return Ok(()) };
+        let controls = make_controls(machine, optimizer);
+        Optimizers::solve(machine, optimizer, &*controls)
+    }
+
+    /// Prepares for reading a value. A script without phases makes its search, or takes its solution and
+    /// the values that were given to its decisions, at its first read.
     pub fn start_reading(machine: &mut Machine, optimizer: &Rc<Optimizer>) -> Result<()> {
         let optimizers = machine.state::<Optimizers>();
         optimizers.inspections += 1;
         match optimizer.stage.get() {
+            Stage::Free if optimizers.search.is_some() => {
+                Optimizers::solve_script(machine, optimizer)
+            }
             Stage::Free if optimizers.solution.is_some() && optimizers.solved.is_none() => {
-                Optimizers::solve(machine, optimizer)
+                Optimizers::solve_with_script_controls(machine, optimizer)
             }
             Stage::Free if !std::mem::replace(&mut optimizers.has_read_value, true) => {
                 Optimizers::take_given(machine, optimizer)
@@ -227,8 +278,39 @@ impl Optimizer {
         // Making the kernels takes up to about 200 bytes and two steps' time for each node.
         parts.graph.limits.scheduled_nodes = (memory as u64 / 200).min(steps / 2) as usize;
         parts.account(machine)?;
-        let (stage, has_parameters) = (Cell::new(Stage::Free), Cell::new(false));
-        Ok(Optimizer { stage, has_parameters, offset: 0, parts: RefCell::new(parts) })
+        Ok(Optimizer {
+            stage: Cell::new(Stage::Free),
+            has_parameters: Cell::new(false),
+            progress: RefCell::default(),
+            is_stopped: Cell::new(false),
+            script_controls: Cell::new(None),
+            goals_when_solved: Cell::new(None),
+            offset: 0,
+            parts: RefCell::new(parts),
+        })
+    }
+
+    /// What a script's settings ask of a search, if the model is a script's.
+    pub fn script_wishes(self: &Rc<Self>, machine: &mut Machine) -> Option<Result<Wishes>> {
+        let controls = self.script_controls.get()?(machine, self);
+        Some(self.wishes(machine, &*controls))
+    }
+
+    fn wishes(&self, machine: &mut Machine, controls: &dyn Controls) -> Result<Wishes> {
+        let objectives = self.parts()?.graph.objectives().len();
+        controls.wishes(machine, objectives)
+    }
+
+    fn count_goals(&self) -> Result<usize> {
+        self.parts().map(|parts| parts.graph.constraints().len() + parts.graph.objectives().len())
+    }
+
+    /// Runs something during which the program may only read values.
+    fn paused(&self, run: impl FnOnce() -> Result<()>) -> Result<()> {
+        let stage = self.stage.replace(Stage::Paused);
+        let result = run();
+        self.stage.set(stage);
+        result
     }
 
     /// Says so if the solution from the file `name` violates constraints.
@@ -293,7 +375,7 @@ impl Optimizer {
     }
 
     /// Those of a program's globals that lead to nodes of `graph`, which is this optimizer's.
-    fn variables(&self, graph: &Graph, machine: &mut Machine) -> Variables {
+    pub fn variables(&self, graph: &Graph, machine: &mut Machine) -> Variables {
         let other =
             |value: &Value| self.node_of(value, graph.size()).map_or(Snapshot::Nil, Snapshot::Node);
         variables(&Copier::new(other).globals(&machine.globals()))

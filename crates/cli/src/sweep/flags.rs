@@ -9,12 +9,14 @@ use exlift_table::{Kind, ReadOptions, WriteOptions};
 
 use crate::bindings::{bindings, keep_codes};
 use crate::model::read_solution;
+use crate::solve::SolveFlags;
 use crate::source::Source;
 use crate::{Failure, Options, Result};
 
 const POINTS: &str = "Points";
 const ROWS: &str = "Rows";
 const REDUCTIONS: &str = "Reductions";
+const SOLVING: &str = "Solving";
 const LONG_RUNS: &str = "Long runs";
 
 /// Evaluate at many points
@@ -107,6 +109,12 @@ pub(crate) struct Sweep {
     #[arg(long, value_name = "FILE", help_heading = LONG_RUNS)]
     pub(super) checkpoint: Option<PathBuf>,
 
+    /// For a model: solve it at each point, and add the column `status` [default limit: 1e5 iterations]
+    #[arg(long, help_heading = SOLVING)]
+    solve: bool,
+    #[command(flatten, next_help_heading = SOLVING)]
+    solving: SolveFlags,
+
     #[command(flatten)]
     read: ReadOptions,
     #[command(flatten)]
@@ -120,6 +128,9 @@ impl Sweep {
             return Err(Failure::usage(
                 "the source and the table cannot both come from standard input",
             ));
+        }
+        if self.solving.is_given() && !self.solve {
+            return Err(Failure::usage("--time-limit, --iterations and --solver need --solve"));
         }
         let source = Source::expression_or_file(&self.source, options)?;
         let mut fixed = bindings(&self.words, &source.engine)?;
@@ -139,6 +150,9 @@ impl Sweep {
             file: source.is_file.then_some(source.name),
             fixed: fixed.collect(),
             solution: solution.transpose()?.map(|(_, text)| text),
+            solve: self
+                .solve
+                .then(|| self.solving.options(Some(self.seed).filter(|&seed| seed != 0))),
             table: self.from.clone().map(Table::Path),
             read: ReadOptions { names: names(&self.read.names), ..self.read.clone() },
             vary: self.vary.clone(),

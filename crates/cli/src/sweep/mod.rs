@@ -18,12 +18,9 @@ use serde_json::{Value as Json, json};
 pub(crate) use flags::Sweep;
 
 use crate::json::print_json;
-use crate::{Failure, Options, Result, print};
+use crate::{Failure, INTERRUPTED, Options, Result, print};
 use json_rows::JsonRows;
 use progress::Watch;
-
-/// The status of a command that Ctrl-C ended, by the shells' convention.
-const INTERRUPTED: u8 = 130;
 
 impl Sweep {
     pub(crate) fn run(self, options: &Options) -> Result {

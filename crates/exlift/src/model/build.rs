@@ -120,6 +120,11 @@ impl Session {
         let is_like_plain =
             wraps && inspections == 0 && *parameter_use != ParameterUse::ByModelRules;
         let at_run_time = |error, machine: &Machine| Error::at_run_time(&error, &machine.sources);
+        #[cfg(feature = "solve")]
+        let request = (machine.state::<model::Optimizers>().wishes.take())
+            .or_else(|| optimizer.script_wishes(machine))
+            .map_or(Ok(Default::default()), |wishes| wishes.map(|wishes| wishes.request))
+            .map_err(|error| at_run_time(error, machine));
         let globals = machine.globals();
         let size = optimizer.parts().map_err(|error| at_run_time(error, machine))?.graph.size();
         let globals = snapshot(machine, (&optimizer, size), &globals);
@@ -148,6 +153,8 @@ impl Session {
             given,
             paths: OnceLock::new(),
             smooth: None,
+            #[cfg(feature = "solve")]
+            request,
         })
     }
 }

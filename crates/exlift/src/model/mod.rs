@@ -1,9 +1,13 @@
-//! Optimisation models: evaluating, checking, differentiating and exporting them.
+//! Optimisation models: evaluating, checking, differentiating, solving and exporting them.
 
 mod build;
 mod given;
 mod incremental;
 mod report;
+#[cfg(feature = "solve")]
+mod solve;
+#[cfg(feature = "solve")]
+mod solve_session;
 mod sparse;
 mod values;
 
@@ -14,7 +18,7 @@ use std::sync::{Arc, OnceLock};
 use exlift_runtime::Meter;
 use exlift_runtime::model::{
     self, Evaluator, Graph, Guard, Host, Json, ModelError, NodeId, Optimizer, Runner, Snapshot,
-    Variable, Variables, assign, read_solution,
+    Variable, Variables, assign, read_solution, write_solution,
 };
 use exlift_syntax::Sources;
 use fragile::Sticky;
@@ -22,6 +26,8 @@ use fragile::Sticky;
 pub use exlift_runtime::model::Change;
 pub use incremental::Incremental;
 pub use report::{Format, Violation};
+#[cfg(feature = "solve")]
+pub use solve::{Outcome, SolveOptions, Solver, Status, Stop};
 
 use crate::{Engine, Error, ErrorKind, Result, Session, Value};
 
@@ -67,6 +73,9 @@ pub struct Model {
     given: Vec<(String, Json)>,
     paths: OnceLock<Vec<String>>,
     smooth: Option<Box<sparse::Smooth>>,
+    /// What the program's settings ask of a search.
+    #[cfg(feature = "solve")]
+    request: Result<model::solving::Request>,
 }
 
 /// An expression of one [`Model`]: a decision, or anything computed from decisions.
@@ -214,6 +223,11 @@ impl Model {
             .and_then(|tolerance| assign(given, graph, &variables, evaluator).map(|()| tolerance));
         self.tolerance = tolerance.map_err(|error| refusal(&error))?;
         Ok(())
+    }
+
+    /// The values of the decisions, as the JSON that [`Model::read_solution`] reads.
+    pub fn solution(&mut self) -> String {
+        write_solution(&self.graph, &self.variables(), &mut self.evaluator, self.tolerance)
     }
 
     /// An expression's value: nil if undefined; a list for a list, a set or an array; `[start, end]`

@@ -1,10 +1,11 @@
 //! Checking a solution, and exporting a model.
 
+use std::fmt;
 use std::io::Write;
 
 use exlift_runtime::model::export::{LinearModel, write_dot};
-use exlift_runtime::model::{Label, ModelError};
-use exlift_syntax::excerpt;
+use exlift_runtime::model::{self, Graph, Label, ModelError};
+use exlift_syntax::{Sources, excerpt};
 
 use super::Model;
 use super::values::number;
@@ -36,6 +37,70 @@ pub struct Violation {
     pub amount: Option<f64>,
     /// For a comparison: its left side, its relation, such as `<=`, and its right side.
     pub sides: Option<(Value, &'static str, Value)>,
+}
+
+/// One line, such as `plan.hxm:9: constraint 7 "stock" [p=2] fails by 3 (8 <= 5): constraint stock`.
+impl fmt::Display for Violation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}: constraint {}", self.file, self.line, self.index)?;
+        self.name.iter().try_for_each(|name| write!(f, " {name:?}"))?;
+        for (position, (variable, value)) in self.indices.iter().enumerate() {
+            write!(f, "{}{variable}=", if position == 0 { " [" } else { ", " })?;
+            match value {
+                Value::Text(text) => write!(f, "{text:?}")?,
+                other => write!(f, "{other}")?,
+            }
+        }
+        f.write_str(if self.indices.is_empty() { "" } else { "]" })?;
+        match self.amount {
+            Some(amount) => write!(f, " fails by {}", plain_number(&amount.into()))?,
+            None => f.write_str(" is undefined")?,
+        }
+        if let Some((left, relation, right)) = &self.sides {
+            write!(f, " ({} {relation} {})", plain_number(left), plain_number(right))?;
+        }
+        write!(f, ": {}", self.text)
+    }
+}
+
+/// A number of the model as a report shows it: a whole one has no decimals.
+pub(super) fn plain_number(value: &Value) -> String {
+    match *value {
+        Value::Nil => "undefined".into(),
+        Value::Float(value) if value.abs() < 1e15 && value.fract() == 0.0 => {
+            (value as i64).to_string()
+        }
+        _ => value.to_string(),
+    }
+}
+
+/// Violations with their places in the sources.
+pub(super) fn describe_violations(
+    graph: &Graph,
+    sources: &Sources,
+    violations: Vec<model::Violation>,
+) -> Vec<Violation> {
+    // One statement in a loop may declare a million constraints, and finding its line is slow.
+    let mut places = std::collections::HashMap::new();
+    let describe = |found: model::Violation| {
+        let span = graph.constraint_span(found.constraint);
+        let (place, text) = places.entry(span).or_insert_with(|| {
+            let words: Vec<&str> = sources.text(span).split_whitespace().take(100).collect();
+            (sources.locate(span), excerpt(&words.join(" ")).into_owned())
+        });
+        let sides =
+            (found.sides).map(|(left, relation, right)| (number(&left), relation, number(&right)));
+        let (file, line, text) = (place.file.clone(), place.line, text.clone());
+        let index = |(name, label): (&str, &Label)| match label {
+            Label::Int(value) => (name.to_owned(), Value::Int(*value)),
+            Label::Text(text) => (name.to_owned(), Value::from(&**text)),
+        };
+        let name = graph.name(found.constraint.node).map(|name| excerpt(name).into_owned());
+        let indices = graph.indices(found.constraint).map(index).collect();
+        let (index, amount) = (found.position, found.amount);
+        Violation { index, file, line, text, name, indices, amount, sides }
+    };
+    violations.into_iter().map(describe).collect()
 }
 
 /// A file format for models.
@@ -75,28 +140,7 @@ impl Model {
     pub fn violations(&mut self) -> Result<Vec<Violation>> {
         let tolerance = self.tolerance;
         let sources = self.sources.clone();
-        // One statement in a loop may declare a million constraints, and finding its line is slow.
-        let mut places = std::collections::HashMap::new();
         self.evaluate(|graph, evaluator, host| {
-            let describe = |found: exlift_runtime::model::Violation| {
-                let span = graph.constraint_span(found.constraint);
-                let (place, text) = places.entry(span).or_insert_with(|| {
-                    let words: Vec<&str> =
-                        sources.text(span).split_whitespace().take(100).collect();
-                    (sources.locate(span), excerpt(&words.join(" ")).into_owned())
-                });
-                let sides = (found.sides)
-                    .map(|(left, relation, right)| (number(&left), relation, number(&right)));
-                let (file, line, text) = (place.file.clone(), place.line, text.clone());
-                let index = |(name, label): (&str, &Label)| match label {
-                    Label::Int(value) => (name.to_owned(), Value::Int(*value)),
-                    Label::Text(text) => (name.to_owned(), Value::from(&**text)),
-                };
-                let name = graph.name(found.constraint.node).map(|name| excerpt(name).into_owned());
-                let indices = graph.indices(found.constraint).map(index).collect();
-                let (index, amount) = (found.position, found.amount);
-                Violation { index, file, line, text, name, indices, amount, sides }
-            };
             let violations = evaluator.violations(graph, host, tolerance)?;
             if violations.len() > graph.limits.elements / WORDS_PER_VIOLATION {
                 let count = violations.len();
@@ -104,7 +148,7 @@ impl Model {
                     format!("a list of {count} violations would pass the limit on memory");
                 return Err(ModelError::new(message));
             }
-            Ok(violations.into_iter().map(describe).collect())
+            Ok(describe_violations(graph, &sources, violations))
         })
     }
 

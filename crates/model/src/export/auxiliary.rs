@@ -144,7 +144,8 @@ impl Columns {
                 "multiplies two expressions that depend on decisions, and neither is a boolean",
             ));
         }
-        let all = if booleans.is_empty() { Form::of_constant(1.0) } else { self.min(id, &booleans) };
+        let all =
+            if booleans.is_empty() { Form::of_constant(1.0) } else { self.min(id, &booleans) };
         let product = match others.pop() {
             Some(factor) => self.product(id, &self.term(all, true), factor),
             None => all,
@@ -267,9 +268,11 @@ impl Columns {
             // Booleans pick a term that the column does not exceed; the last if they pick no other.
             Definition::Max(terms) => {
                 let high = self.domains[column].bounds().unwrap_or_default().1;
-                let mut picks: Vec<_> = terms[1..].iter().map(|_| self.column(Domain::Bool)).collect();
+                let mut picks: Vec<_> =
+                    terms[1..].iter().map(|_| self.column(Domain::Bool)).collect();
                 picks.push(Form::sum(1.0, picks.iter().map(|pick| (-1.0, pick))));
-                let at_most_one = (terms.len() > 2).then(|| taken_from(0.0, &picks[terms.len() - 1]));
+                let at_most_one =
+                    (terms.len() > 2).then(|| taken_from(0.0, &picks[terms.len() - 1]));
                 let bounded = terms.iter().zip(&picks).map(|(term, pick)| {
                     let slack = high - term.low;
                     Form::sum(-slack, [(1.0, value), (-1.0, &term.form), (slack, pick)])

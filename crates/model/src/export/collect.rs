@@ -38,7 +38,17 @@ impl<'a> Collector<'a> {
     pub(super) fn new(interpreter: Interpreter<'a>, relaxes: bool) -> Self {
         let columns = Columns::new(interpreter.graph);
         let (pending, form, known, open_lambdas, bytes, fault) = Default::default();
-        Collector { interpreter, columns, relaxes, pending, form, known, open_lambdas, bytes, fault }
+        Collector {
+            interpreter,
+            columns,
+            relaxes,
+            pending,
+            form,
+            known,
+            open_lambdas,
+            bytes,
+            fault,
+        }
     }
 
     /// The row that says that a boolean holds.

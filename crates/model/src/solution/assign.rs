@@ -25,7 +25,8 @@ pub fn assign(
                 let given = decisions.clone().filter_map(|id| Some((graph.name(id)?.into(), id)));
                 given.chain(variables.decision_paths(graph).into_iter().zip(decisions)).collect()
             };
-            let by_position = || graph.decisions().get(name.strip_prefix('_')?.parse::<usize>().ok()?);
+            let by_position =
+                || graph.decisions().get(name.strip_prefix('_')?.parse::<usize>().ok()?);
             let found = unnamed.get_or_insert_with(by_name).get(name).or_else(by_position);
             found.copied().map(Variable::Node).ok_or(error)
         })?;

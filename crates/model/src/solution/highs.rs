@@ -30,7 +30,8 @@ pub(super) fn read(
             |problem| ModelError::new(format!("line {number}: `{}`: {problem}", excerpt(name)));
         // The first release wrote some names, such as `e`, without the `_` that they now get.
         let Some(&&id) = decisions.get(name).or_else(|| decisions.get(&*format!("_{name}"))) else {
-            if names.last().is_some_and(|constant| constant == name) || name.starts_with(AUXILIARY) {
+            if names.last().is_some_and(|constant| constant == name) || name.starts_with(AUXILIARY)
+            {
                 continue;
             }
             return Err(at_line("the exported model has no such column".into()));

@@ -40,7 +40,9 @@ pub fn write_solution(
     for (ordinal, &id) in graph.decisions().iter().enumerate().filter(|it| !is_reached[it.0]) {
         let is_free = |name: &&str| {
             let root = Label::Text(name.split('[').next().unwrap_or_default().trim().into());
-            namesakes[name] == 1 && !name.starts_with(['_', '$']) && !variables.0.contains_key(&root)
+            namesakes[name] == 1
+                && !name.starts_with(['_', '$'])
+                && !variables.0.contains_key(&root)
         };
         let name = graph.name(id).filter(is_free).map_or(format!("_{ordinal}"), String::from);
         root.insert(Label::Text(name.into()), Tree::Decision(id));

@@ -2,7 +2,7 @@
 
 use std::mem::discriminant;
 
-use exlift::{Change, ErrorKind, Expr, Model, Program, Type, Value};
+use exlift::{Change, ErrorKind, Expr, Model, Program, SolveOptions, Type, Value};
 
 use super::{Column, Evaluator, Results, Worker};
 
@@ -24,6 +24,8 @@ pub(crate) enum Role {
 pub(crate) enum Reading {
     Objective(usize),
     Feasible,
+    /// How the solving has ended.
+    Status,
     /// A global, or an expression at a path such as `load[2]`.
     Global(String),
     /// The derivative of an earlier reading by an input.
@@ -122,13 +124,15 @@ impl Reading {
         match self {
             Reading::Objective(position) => model.objectives().get(*position).copied(),
             Reading::Global(path) => model.expr(path).ok(),
-            Reading::Feasible | Reading::Derivative { .. } => None,
+            Reading::Feasible | Reading::Status | Reading::Derivative { .. } => None,
         }
     }
 }
 
 pub(crate) struct ModelEvaluator {
     pub recipe: Recipe,
+    /// How the model is solved at each point, if it is.
+    pub solve: Option<SolveOptions>,
     /// The outputs, and then what only the filter reads.
     pub readings: Vec<Reading>,
     /// For each input, whether a row has no results without it. One that the program tests for nil is not.
@@ -204,11 +208,15 @@ impl Built {
 
     fn read(&mut self, evaluator: &ModelEvaluator, values: &mut Vec<Value>) -> exlift::Result<()> {
         let model = &mut self.model;
+        let outcome = evaluator.solve.as_ref().map(|options| model.solve(options)).transpose()?;
         let mut differentiated = None;
         for (reading, expr) in evaluator.readings.iter().zip(&self.readings) {
             values.push(match (reading, *expr) {
                 (_, Some(expr)) => model.value(expr)?,
                 (Reading::Feasible, _) => model.is_feasible()?.into(),
+                (Reading::Status, _) if let Some(outcome) = &outcome => {
+                    Value::Text(outcome.status.to_string())
+                }
                 (Reading::Global(name), _) => model.get(name)?,
                 (&Reading::Derivative { of, by }, _)
                     if let (Some(expr), Some(ordinal)) = (self.readings[of], self.ordinals[by]) =>
@@ -218,7 +226,9 @@ impl Built {
                     }
                     self.gradient[ordinal].into()
                 }
-                (Reading::Objective(_) | Reading::Derivative { .. }, _) => Value::Nil,
+                (Reading::Objective(_) | Reading::Status | Reading::Derivative { .. }, _) => {
+                    Value::Nil
+                }
             });
         }
         Ok(())
@@ -238,7 +248,9 @@ struct ModelWorker<'a> {
 impl ModelWorker<'_> {
     fn read(&mut self, row: &[Value], values: &mut Vec<Value>) -> exlift::Result<()> {
         let evaluator = self.evaluator;
-        let plain = match self.plain.take().filter(|built| built.fits(row)) {
+        // A model that has been solved would start the next point from that solution.
+        let is_reusable = |built: &Built| evaluator.solve.is_none() && built.fits(row);
+        let plain = match self.plain.take().filter(is_reusable) {
             Some(plain) => plain,
             None => match self.parametric_at(row) {
                 Some(parametric) => return parametric.read(evaluator, values),

@@ -21,7 +21,7 @@ use std::fmt::Display;
 use std::fs::Metadata;
 use std::time::UNIX_EPOCH;
 
-use exlift::{Overflow, Strategy, Value};
+use exlift::{Overflow, SolveOptions, Strategy, Value};
 use exlift_table::{DateOrder, Decimal, Format, Kind, ReadOptions, WriteOptions};
 
 use crate::design::{Axis, Design, Distribution, Method, Sampling, Spec};
@@ -38,6 +38,7 @@ impl Identity {
             source,
             fixed,
             solution,
+            solve,
             read,
             sampling,
             types,
@@ -71,6 +72,7 @@ impl Identity {
             identity.set(&format!("design.type.{name}"), [kind_name(*kind)]);
         }
         identity.set("design.solution", solution.as_deref().map(text));
+        solve.iter().for_each(|options| identity.add_solving(options));
         identity.add_reading(read);
         identity.set("results.select", select.iter().map(|name| text(name)));
         identity.set("results.where", filter.as_deref().map(text));
@@ -143,6 +145,13 @@ impl Identity {
             };
             self.set("design.samples", [format!("{samples} {method} {seed}")]);
         }
+    }
+
+    fn add_solving(&mut self, options: &SolveOptions) {
+        self.set("results.solve", [options.solver]);
+        self.set("results.solve.time_limit_ns", options.time_limit.map(|time| time.as_nanos()));
+        self.set("results.solve.iterations", options.iterations);
+        self.set("results.solve.seed", options.seed);
     }
 
     fn add_reading(&mut self, options: &ReadOptions) {

@@ -112,6 +112,8 @@ impl Plan {
         let Compiled { evaluator, render, selection, mut warnings } = if program.builds_model() {
             let head = table.as_ref().and_then(|table| table.head.clone());
             model::compile(&context, &mut uses, first_row(&design, &inputs, head)?, &inputs)?
+        } else if sweep.solve.is_some() {
+            return Err(Error::usage("--solve needs a model, with an objective or a constraint"));
         } else {
             formula::compile(&context, &mut uses, &mut inputs)?
         };

@@ -2,17 +2,18 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use exlift::{Model, Program, Type, Value};
+use exlift::{Model, Program, SolveOptions, Type, Value};
 
 use super::inputs::{Input, Origin, Uses, is_fixed, root};
 use super::outputs::Wanted;
 use super::{Compiled, Context, signature};
-use crate::Error;
 use crate::evaluate::model::{ModelEvaluator, Reading, Recipe, Role, decision};
 use crate::evaluate::{Evaluator, Filtered};
+use crate::{Error, Sweep};
 
 const OBJECTIVE: &str = "objective";
 const FEASIBLE: &str = "feasible";
+const STATUS: &str = "status";
 
 /// How many ways of dividing the globals into shapes and parameters are tried. Each costs two builds.
 const TRIALS: usize = 4;
@@ -30,11 +31,13 @@ pub(super) fn compile(
     let (recipe, mut model) = recipe(context, uses, first_row, inputs)?;
     let numbered =
         |at: usize| if at == 0 { OBJECTIVE.to_owned() } else { format!("{OBJECTIVE}{}", at + 1) };
+    let verdicts = [FEASIBLE].into_iter().chain(sweep.solve.is_some().then_some(STATUS));
     uses.set_results(
-        (0..model.objectives().len()).map(numbered).chain([FEASIBLE.into()]).collect(),
+        (0..model.objectives().len()).map(numbered).chain(verdicts.map(Into::into)).collect(),
     );
     let reading = |name: &str| match uses.results.iter().position(|result| result == name) {
         Some(_) if name == FEASIBLE => Reading::Feasible,
+        Some(_) if name == STATUS => Reading::Status,
         Some(position) => Reading::Objective(position),
         None => Reading::Global(name.into()),
     };
@@ -47,7 +50,8 @@ pub(super) fn compile(
         readings.push(reading(name));
         outputs.push((name.clone(), if name == FEASIBLE { Type::Bool } else { Type::Dynamic }));
     }
-    let note = unset_decisions(&recipe, &model);
+    let solve = sweep.solve.clone().map(for_one_point);
+    let note = if solve.is_some() { None } else { unset_decisions(&recipe, &model) };
     let mut warnings = warnings(&recipe, inputs, filter);
     if sweep.gradient {
         let floats = (0..inputs.len()).filter(|&at| inputs[at].declared == Type::Float);
@@ -88,7 +92,7 @@ pub(super) fn compile(
     };
     let needed = recipe.inputs.iter().map(is_needed).collect();
     let mut evaluator: Box<dyn Evaluator> =
-        Box::new(ModelEvaluator { recipe, readings, needed, note });
+        Box::new(ModelEvaluator { recipe, solve, readings, needed, note });
     if let Some(filter) = filter.map(prepare).transpose()? {
         let (source, results_read) = (evaluator, read.len());
         evaluator = Box::new(Filtered { source, filter, results_read, is_also_fused: false });
@@ -128,6 +132,11 @@ fn recipe(
     let read = program.read_names();
     for (input, (name, role, _)) in inputs.iter().zip(&mut recipe.inputs) {
         match model.expr(name) {
+            _ if decision(&model, name).is_some() && input.is_varied() && sweep.solve.is_some() => {
+                return Err(Error::data(format!(
+                    "`{name}` is a decision, which --solve chooses; vary a global, and constrain `{name}` to it"
+                )));
+            }
             _ if decision(&model, name).is_some() => *role = Role::Decision,
             Ok(_) if input.is_varied() => {
                 return Err(Error::data(format!(
@@ -143,8 +152,8 @@ fn recipe(
         }
     }
 
-    // The order in which derivatives are summed depends on the graph, which parameters would change.
-    if sweep.gradient {
+    // Parameters would change the graph, on which the order of a gradient's sums and a solver's way depend.
+    if sweep.gradient || sweep.solve.is_some() {
         return Ok((recipe, model));
     }
     // Parameters pay only if they move faster than every global that shapes the model.
@@ -167,6 +176,14 @@ fn recipe(
     Ok((recipe, model))
 }
 
+fn for_one_point(mut options: SolveOptions) -> SolveOptions {
+    options.threads = Some(1);
+    if options.time_limit.is_none() {
+        options.iterations.get_or_insert(Sweep::DEFAULT_ITERATIONS);
+    }
+    options
+}
+
 /// A note if some decisions keep their first values at every point.
 fn unset_decisions(recipe: &Recipe, model: &Model) -> Option<String> {
     // A solution may leave out the decisions that are zero.
@@ -185,7 +202,7 @@ fn unset_decisions(recipe: &Recipe, model: &Model) -> Option<String> {
         ),
     };
     Some(format!(
-        "{subject}: a sweep makes no search; vary decisions, or give them values or a solution"
+        "{subject}: a sweep makes no search without --solve; vary decisions, or give them values or a solution"
     ))
 }
 

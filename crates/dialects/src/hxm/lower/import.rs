@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use exlift_ir::tree::NodeId;
-use exlift_runtime::{FileAccess, Form, Operator, Value, operator};
+use exlift_runtime::{Form, Operator, Value, operator};
 use exlift_syntax::{Diagnostic, NodeId as Syntax, Span, decode_source, excerpt, grow, suggestion};
 use rustc_hash::FxHashSet;
 
@@ -89,7 +89,8 @@ impl<'a> File<'a, '_> {
         let candidates =
             ["hxm", "lsp"].map(|extension| folder.join(format!("{}.{extension}", names.join("/"))));
         let file = candidates.iter().find(|file| {
-            request.settings.files && **file != Path::new(self.path) && file.is_file()
+            let exists = || request.settings.provided_files.contains_key(*file) || file.is_file();
+            request.settings.files && **file != Path::new(self.path) && exists()
         });
         if let Some(file) = file {
             return self.load(file, &name, span);
@@ -118,10 +119,11 @@ impl<'a> File<'a, '_> {
         let known = known.map(|loaded| loaded.prefix.clone());
         let prefix = known.clone().unwrap_or_else(|| format!("{name}::").into());
         if known.is_none() {
-            let text = (self.program.request.settings.check_file(file, FileAccess::Read))
-                .and_then(|()| std::fs::read(file))
+            let mut bytes = Vec::new();
+            let text = (self.program.request.settings.open_file(file))
+                .and_then(|mut file| file.read_to_end(&mut bytes))
                 .map_err(|error| error.to_string())
-                .and_then(|bytes| decode_source(&bytes));
+                .and_then(|_| decode_source(&bytes));
             let text = text.map_err(|fault| {
                 vec![Diagnostic::error(span, format!("cannot read {}: {fault}", file.display()))]
             });

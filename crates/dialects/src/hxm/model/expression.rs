@@ -179,7 +179,13 @@ impl Members for Expressions {
             ("isUndefined", []) => read(machine, &optimizer, id)? == Datum::Undefined,
             ("isViolated", []) => match read(machine, &optimizer, id)? {
                 Datum::Undefined => is_constraint()? || is_objective()?,
-                value => value == Datum::Int(0) && is_constraint()?,
+                Datum::Int(0) if is_constraint()? => {
+                    let tolerance = optimizer.parts()?.tolerance;
+                    !optimizer.evaluate(machine, |graph, values, host| {
+                        values.holds(graph, id, host, tolerance)
+                    })?
+                }
+                _ => false,
             },
             ("isDecision", []) => op == Op::Decision,
             ("isConstant", []) => op == Op::Constant,

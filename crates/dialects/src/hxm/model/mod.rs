@@ -1,6 +1,7 @@
 //! Model expressions: what operators do when an operand is a node, and how a program's model runs.
 
 mod build;
+mod controls;
 mod expression;
 mod external;
 mod operators;

@@ -10,7 +10,7 @@ use exlift_runtime::{Error, Machine, Registry, Result, Value, operator};
 
 use super::build::Build;
 use super::statements::is_old_program;
-use super::{external, integer, number};
+use super::{controls, external, integer, number};
 use crate::hxm::operators::fold::is_function;
 
 type Built = Result<NodeId, ModelError>;
@@ -129,6 +129,7 @@ fn length(graph: &mut Graph, interval: &[NodeId]) -> Built {
 
 /// Adds the model's own global functions.
 pub(in crate::hxm) fn register(registry: &mut Registry) {
+    super::optimizer::register(registry);
     for &(name, ref arity, operation) in FUNCTIONS {
         let has_plain_form = matches!(name, "scalar" | "piecewise");
         let function =
@@ -229,9 +230,11 @@ impl Build<'_> {
 
     fn require_open(&self, what: &str) -> Result<()> {
         match self.optimizer.stage.get() {
-            Stage::Free | Stage::Modeling => Ok(()),
-            _ => Err(Error::new(format!("{what} cannot be added: the model is closed"))),
+            Stage::Free => self.optimizer.script_controls.set(Some(controls::of_script)),
+            Stage::Modeling => {}
+            _ => return Err(Error::new(format!("{what} cannot be added: the model is closed"))),
         }
+        Ok(())
     }
 
     /// An operator that takes a function: a lambda over a domain, or an external function.

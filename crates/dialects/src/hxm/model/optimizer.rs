@@ -1,57 +1,24 @@
-//! The optimizer object and its parts. Search settings are kept, and have no effect.
+//! The optimizer object and its parts.
 
-use std::cell::RefCell;
 use std::rc::Rc;
 
-use exlift_runtime::model::{Graph, NodeId, Optimizer, Optimizers, Stage};
-use exlift_runtime::{Error, Machine, Map, Object, Result, Value, Work};
+use exlift_runtime::model::solving::{Progress, Status, gap};
+use exlift_runtime::model::{Datum, Graph, NodeId, Optimizer, Optimizers, Stage};
+use exlift_runtime::{Error, Machine, Map, Object, Registry, Result, Value, Work, operator};
 
+use super::controls::{Handle, event_named, new_phase};
 use super::expression::{Expressions, prepare};
-use super::view::{Listing, RecentListings};
+use super::view::{Listing, RecentListings, View};
 use super::{integer, mistyped};
 use crate::hxm::arguments::Arguments;
 use crate::hxm::members::{Found, Members, listed};
 
-const FOREVER: i64 = i32::MAX as i64;
-const PARAM: &[(&str, i64)] = &[
-    ("timeLimit", FOREVER),
-    ("iterationLimit", i64::MAX),
-    ("seed", 0),
-    ("nbThreads", 0),
-    ("verbosity", 1),
-    ("timeBetweenDisplays", 1),
-    ("timeBetweenTicks", 1),
-    ("iterationBetweenTicks", 10_000),
-    ("annealingLevel", 1),
-    ("nbDisplayedObjectives", 7),
-    ("nbDisplayedViolatedConstraints", 6),
-    ("warningLevel", 1),
-];
-const PHASE: &[(&str, i64)] = &[
-    ("timeLimit", FOREVER),
-    ("iterationLimit", i64::MAX),
-    ("optimizedObjective", 0),
-    ("enabled", 1),
-];
-const EVENTS: [&str; 5] =
-    ["PHASE_STARTED", "PHASE_ENDED", "DISPLAY", "TIME_TICKED", "ITERATION_TICKED"];
-
-/// What the parts of one optimizer share.
-pub(super) struct Shared {
-    optimizer: Rc<Optimizer>,
-    param: Map,
-    phases: RefCell<Vec<Map>>,
-    callbacks: RefCell<Vec<(&'static str, Value)>>,
-    /// The optimizers that were current before each `with` on this one.
-    outer: RefCell<Vec<Option<Rc<Optimizer>>>>,
-}
-
 /// An optimizer, or one of its fields.
 pub(super) enum Part {
-    Optimizer(Rc<Shared>),
+    Optimizer(Handle),
     Model(Rc<Optimizer>),
     Solution(Rc<Optimizer>),
-    Statistics,
+    Statistics(Rc<Optimizer>),
     Settings(&'static str, Map),
 }
 
@@ -59,19 +26,25 @@ pub(super) enum Part {
 pub(super) fn create(machine: &mut Machine) -> Result<Value> {
     let optimizer = Optimizers::create(machine)?;
     optimizer.stage.set(Stage::Modeling);
-    let param = settings(machine, PARAM);
-    param.set(&"gapLimit".into(), Value::Float(1e-4));
-    param.set(&"logFile".into(), "".into());
-    param.set(&"objectiveThresholds".into(), Map::new(machine).into());
-    let (phases, callbacks, outer) = Default::default();
-    let shared = Shared { optimizer, param, phases, callbacks, outer };
-    Ok(machine.object(Part::Optimizer(Rc::new(shared))))
+    let handle = Handle::new(machine, &optimizer, false);
+    Ok(machine.object(Part::Optimizer(handle)))
 }
 
-fn settings(machine: &mut Machine, defaults: &[(&str, i64)]) -> Map {
-    let map = Map::new(machine);
-    defaults.iter().for_each(|&(name, value)| map.set(&name.into(), value.into()));
-    map
+/// Adds the global functions by which old programs ask about the solution.
+pub(super) fn register(registry: &mut Registry) {
+    registry.add(operator("getSolutionStatus", 0..=0, |machine, _| {
+        let optimizer = Optimizers::current(machine)?;
+        Ok(solution_field(machine, &optimizer, "status")?.unwrap_or_default())
+    }));
+    registry.add(operator("getObjectiveBound", 1..=1, |machine, arguments| {
+        let (optimizer, position) =
+            (Optimizers::current(machine)?, integer(&arguments[0], "a position")?);
+        let progress = current_progress(machine, &optimizer)?;
+        let position = usize::try_from(position).ok().filter(|&at| at < progress.bounds.len());
+        let position =
+            position.ok_or_else(|| Error::new("there is no objective at this position"))?;
+        Ok(View::of(progress.bound(position)))
+    }));
 }
 
 impl Object for Part {
@@ -80,13 +53,13 @@ impl Object for Part {
             Part::Optimizer(_) => "optimizer",
             Part::Model(_) => "model",
             Part::Solution(_) => "solution",
-            Part::Statistics => "statistics",
+            Part::Statistics(_) => "statistics",
             Part::Settings(kind, _) => kind,
         }
     }
 
     fn release(&self) {
-        if let Part::Optimizer(shared) = self {
+        if let Part::Optimizer(Handle(shared)) = self {
             shared.callbacks.take();
         }
     }
@@ -104,7 +77,7 @@ impl Members for Part {
             Part::Solution(_) => {
                 "status objectiveBounds objectiveGaps getValue setValue isViolated isUndefined clear"
             }
-            Part::Statistics => "runningTime nbIterations",
+            Part::Statistics(_) => "runningTime nbIterations",
             Part::Settings(_, map) => {
                 let entries = map.entries();
                 return entries.iter().flat_map(|it| it.0.as_str()).map(String::from).collect();
@@ -113,14 +86,14 @@ impl Members for Part {
     }
 
     fn enter(&self, machine: &mut Machine, _: &Value) -> Result<bool> {
-        let Part::Optimizer(shared) = self else { return Ok(false) };
+        let Part::Optimizer(Handle(shared)) = self else { return Ok(false) };
         let outer = machine.state::<Optimizers>().current.replace(shared.optimizer.clone());
         shared.outer.borrow_mut().push(outer);
         Ok(true)
     }
 
     fn exit(&self, machine: &mut Machine, _: &Value) -> Result<()> {
-        if let Part::Optimizer(shared) = self {
+        if let Part::Optimizer(Handle(shared)) = self {
             machine.state::<Optimizers>().current = shared.outer.borrow_mut().pop().flatten();
         }
         Ok(())
@@ -132,7 +105,7 @@ impl Members for Part {
 
     fn get(&self, machine: &mut Machine, _: &Value, name: &str) -> Found {
         match self {
-            Part::Optimizer(shared) => Ok(shared.field(name)),
+            Part::Optimizer(handle) => Ok(handle.field(name)),
             Part::Model(optimizer) => {
                 let graph = &optimizer.parts()?.graph;
                 let version = graph.size() + graph.constraints().len() + graph.objectives().len();
@@ -141,9 +114,11 @@ impl Members for Part {
                 Ok(Some(field).filter(|field| !field.is_nil()))
             }
             Part::Solution(optimizer) => solution_field(machine, optimizer, name),
-            Part::Statistics => {
-                Ok(matches!(name, "runningTime" | "nbIterations").then_some(Value::Int(0)))
-            }
+            Part::Statistics(optimizer) => Ok(match (name, optimizer.progress.borrow()) {
+                ("runningTime", progress) => Some(Value::Int(progress.elapsed.as_secs() as i64)),
+                ("nbIterations", progress) => Some(Value::Int(progress.iterations as i64)),
+                _ => None,
+            }),
             Part::Settings(_, map) => Ok(Some(map.get_str(name)).filter(|value| !value.is_nil())),
         }
     }
@@ -160,9 +135,20 @@ impl Members for Part {
     fn invoke(&self, machine: &mut Machine, _: &Value, arguments: Arguments) -> Found {
         let Arguments { name, values: arguments } = arguments;
         match (self, name, arguments) {
-            (Part::Optimizer(shared), ..) => return shared.call(machine, name, arguments),
+            (Part::Optimizer(handle), ..) => return handle.call(machine, name, arguments),
+            (Part::Model(optimizer), "open" | "close", [])
+                if optimizer.stage.get() == Stage::Paused =>
+            {
+                return Err(Error::new(format!("`{name}` cannot be called in a callback")));
+            }
             (Part::Model(optimizer), "close", []) => optimizer.stage.set(Stage::Closed),
-            (Part::Model(optimizer), "open", []) => optimizer.stage.set(Stage::Modeling),
+            (Part::Model(optimizer), "open", []) => {
+                optimizer.stage.set(Stage::Modeling);
+                // What was proved need not hold for the model that follows.
+                let mut progress = optimizer.progress.borrow_mut();
+                progress.status = Status::Infeasible;
+                progress.bounds.clear();
+            }
             (Part::Model(optimizer), "isClosed", []) => {
                 return Ok(Some((optimizer.stage.get() != Stage::Modeling).into()));
             }
@@ -188,17 +174,18 @@ impl Members for Part {
     }
 }
 
-impl Shared {
+impl Handle {
     fn field(&self, name: &str) -> Option<Value> {
+        let (shared, optimizer) = (&self.0, self.0.optimizer.clone());
         let phase = |map: &Map| Value::object(Part::Settings("phase", map.clone()));
         Some(match name {
-            "model" => Value::object(Part::Model(self.optimizer.clone())),
-            "solution" => Value::object(Part::Solution(self.optimizer.clone())),
-            "statistics" => Value::object(Part::Statistics),
-            "param" => Value::object(Part::Settings("param", self.param.clone())),
-            "phases" => Listing::value("list of phases", self.phases.borrow().iter().map(phase)),
-            "nbPhases" => Value::Int(self.phases.borrow().len() as i64),
-            "state" => match self.optimizer.stage.get() {
+            "model" => Value::object(Part::Model(optimizer)),
+            "solution" => Value::object(Part::Solution(optimizer)),
+            "statistics" => Value::object(Part::Statistics(optimizer)),
+            "param" => Value::object(Part::Settings("param", shared.param.clone())),
+            "phases" => Listing::value("list of phases", shared.phases.borrow().iter().map(phase)),
+            "nbPhases" => Value::Int(shared.phases.borrow().len() as i64),
+            "state" => match optimizer.stage.get() {
                 Stage::Free | Stage::Modeling => "MODELING".into(),
                 Stage::Closed => "STOPPED".into(),
                 Stage::Paused => "PAUSED".into(),
@@ -207,64 +194,39 @@ impl Shared {
         })
     }
 
-    fn call(self: &Rc<Self>, machine: &mut Machine, name: &str, arguments: &[Value]) -> Found {
+    fn call(&self, machine: &mut Machine, name: &str, arguments: &[Value]) -> Found {
+        let shared = &self.0;
         match (name, arguments) {
-            ("solve", []) => self.solve(machine)?,
-            ("stop", []) => {}
+            ("solve", []) if shared.optimizer.stage.get() != Stage::Closed => {
+                return Err(Error::new(
+                    "`solve` needs a model that is closed, and not being solved",
+                )
+                .with_help("call `model.close()` first"));
+            }
+            ("solve", []) => Optimizers::solve(machine, &shared.optimizer, self)?,
+            ("stop", []) => shared.optimizer.is_stopped.set(true),
             ("createPhase", []) => {
-                let phase = settings(machine, PHASE);
-                self.phases.borrow_mut().push(phase.clone());
+                let phase = new_phase(machine);
+                shared.phases.borrow_mut().push(phase.clone());
                 return Ok(Some(Value::object(Part::Settings("phase", phase))));
             }
             ("addCallback", [event, function]) => {
-                self.callbacks.borrow_mut().push((event_named(event)?, function.clone()))
+                shared.callbacks.borrow_mut().push((event_named(event)?, function.clone()))
             }
             ("removeCallback", [event, function]) => {
-                let (event, mut callbacks) = (event_named(event)?, self.callbacks.borrow_mut());
+                let (event, mut callbacks) = (event_named(event)?, shared.callbacks.borrow_mut());
                 let before = callbacks.len();
                 Work::Element.count(before);
                 callbacks.retain(|it| it.0 != event || it.1.identity() != function.identity());
                 return Ok(Some(Value::Bool(callbacks.len() < before)));
             }
             ("computeInconsistency" | "saveEnvironment" | "loadEnvironment", _) => {
-                return Err(Error::new(format!(
-                    "`{name}` needs the vendor's solver; exlift only evaluates models"
-                )));
+                return Err(Error::new(format!("`{name}` needs the vendor's solver")));
             }
             _ => return Ok(None),
         }
         Ok(Some(Value::Nil))
     }
-
-    fn solve(self: &Rc<Self>, machine: &mut Machine) -> Result<()> {
-        let stage = &self.optimizer.stage;
-        if stage.get() != Stage::Closed {
-            return Err(Error::new("`solve` needs a model that is closed, and not being solved")
-                .with_help("call `model.close()` first"));
-        }
-        Optimizers::solve(machine, &self.optimizer)?;
-        stage.set(Stage::Paused);
-        let callbacks = self.callbacks.borrow().clone();
-        Work::Element.count(callbacks.len());
-        // With no search there are no ticks, and one empty phase.
-        let notified = EVENTS[..2].iter().try_for_each(|&event| {
-            let arguments = [Value::object(Part::Optimizer(self.clone())), event.into()];
-            callbacks.iter().filter(|it| it.0 == event).try_for_each(|(_, function)| {
-                let taken = match function {
-                    Value::Function(closure) => arguments.len().min(*closure.arity().end()),
-                    _ => arguments.len(),
-                };
-                machine.call(function, &arguments[..taken]).map(drop)
-            })
-        });
-        stage.set(Stage::Closed);
-        notified
-    }
-}
-
-fn event_named(event: &Value) -> Result<&'static str> {
-    let known = EVENTS.into_iter().find(|&name| event.as_str() == Some(name));
-    known.ok_or_else(|| Error::new(format!("an event must be one of {}", EVENTS.join(", "))))
 }
 
 fn model_field(optimizer: &Optimizer, graph: &Graph, name: &str) -> Option<Value> {
@@ -295,28 +257,39 @@ fn model_field(optimizer: &Optimizer, graph: &Graph, name: &str) -> Option<Value
 }
 
 fn solution_field(machine: &mut Machine, optimizer: &Rc<Optimizer>, name: &str) -> Found {
-    prepare(machine, optimizer)?;
-    let (objectives, tolerance) =
-        optimizer.parts().map(|parts| (parts.graph.objectives().to_vec(), parts.tolerance))?;
-    machine.work(Work::Scan, objectives.len())?;
-    // Nothing has been proved about any objective.
-    let each = |number: fn(bool) -> f64| {
-        let numbers = objectives.iter().map(|it| Value::Float(number(it.maximize)));
-        Listing::value("list of numbers", numbers)
+    if !matches!(name, "status" | "objectiveBounds" | "objectiveGaps") {
+        return Ok(None);
+    }
+    let progress = current_progress(machine, optimizer)?;
+    let each = |number: &dyn Fn(usize) -> Datum| {
+        Listing::value("list of numbers", (0..progress.bounds.len()).map(number).map(View::of))
     };
     Ok(Some(match name {
-        "status" => match optimizer
-            .evaluate(machine, |graph, values, host| values.is_feasible(graph, host, tolerance))?
-        {
-            true => "FEASIBLE".into(),
-            false => "INFEASIBLE".into(),
-        },
-        "objectiveBounds" => {
-            each(|maximize| if maximize { f64::INFINITY } else { f64::NEG_INFINITY })
-        }
-        "objectiveGaps" => each(|_| 1.0),
-        _ => return Ok(None),
+        "status" => progress.status.to_string().to_uppercase().into(),
+        "objectiveBounds" => each(&|at| progress.bound(at)),
+        _ => each(&|at| Datum::Float(gap(progress.objectives[at].to_float(), progress.bounds[at]))),
     }))
+}
+
+/// What the last search has proved, applied to the values that the decisions have now.
+fn current_progress(machine: &mut Machine, optimizer: &Rc<Optimizer>) -> Result<Progress> {
+    prepare(machine, optimizer)?;
+    let (tolerance, last) = (optimizer.parts()?.tolerance, optimizer.progress.borrow().clone());
+    optimizer.evaluate(machine, |graph, values, host| {
+        host.charge(graph.objectives().len())?;
+        let objectives = graph.objectives().iter().map(|it| values.value(graph, it.node, host));
+        let objectives: Vec<Datum> = objectives.collect::<Result<_, _>>()?;
+        let status = match (values.is_feasible(graph, host, tolerance)?, last.status) {
+            (true, Status::Optimal) if objectives == last.objectives => Status::Optimal,
+            (true, _) => Status::Feasible,
+            (false, Status::Inconsistent) => Status::Inconsistent,
+            (false, _) => Status::Infeasible,
+        };
+        let unknown = graph.objectives().iter().skip(last.bounds.len());
+        let unknown = unknown.map(|it| if it.maximize { f64::INFINITY } else { f64::NEG_INFINITY });
+        let bounds = last.bounds.iter().copied().chain(unknown).collect();
+        Ok(Progress { status, objectives, bounds, ..last })
+    })
 }
 
 fn remove(optimizer: &Optimizer, method: &str, which: &Value) -> Result<()> {

@@ -9,6 +9,7 @@ use exlift_syntax::Span;
 
 use super::Operation;
 use super::build::Build;
+use super::controls::Handle;
 use super::optimizer::Part;
 use super::view::View;
 
@@ -42,16 +43,24 @@ fn run(machine: &mut Machine) -> Result<()> {
     }
     let optimizer = Optimizers::current(machine)?;
     optimizer.stage.set(Stage::Modeling);
+    let handle = Handle::new(machine, &optimizer, true);
     phase(machine, "input")?;
     phase(machine, "model")?;
     optimizer.stage.set(Stage::Closed);
     for prefix in ["hx", "ls"] {
         let solution = Value::object(Part::Solution(optimizer.clone()));
         machine.set_global(&format!("{prefix}Solution"), solution);
-        machine.set_global(&format!("{prefix}Statistics"), Value::object(Part::Statistics));
+        let statistics = Value::object(Part::Statistics(optimizer.clone()));
+        machine.set_global(&format!("{prefix}Statistics"), statistics);
+    }
+    for name in ["localSolver", "hexalyOptimizer", "hxOptimizer"] {
+        if machine.global(name).is_none_or(|value| value.is_nil()) {
+            let value = machine.object(Part::Optimizer(handle.clone()));
+            machine.set_global(name, value);
+        }
     }
     phase(machine, "param")?;
-    Optimizers::solve(machine, &optimizer)?;
+    Optimizers::solve(machine, &optimizer, &handle)?;
     phase(machine, "output")
 }
 
