@@ -11,7 +11,7 @@ ARGUMENTS = {
         for name in """
             vary samples method seed select where grad on_error stats quantiles sensitivity top
             bottom by plot delimiter decimal encoding header_row data_row names keep_empty_rows
-            date_order solve
+            date_order solve sheet
         """.split()
     },
 }

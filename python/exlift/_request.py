@@ -25,6 +25,7 @@ class Reading:
     names: list[str]
     keep_empty_rows: bool
     date_order: str | None
+    sheet: str | None
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from ._warnings import SourceWarning, warns
 
 File = str | os.PathLike[str]
 
-_TEXT_SUFFIXES = {".csv", ".tsv", ".jsonl"}
+_TEXT_SUFFIXES = {".csv", ".tsv", ".jsonl", ".ndjson", ".xlsx"}
 
 
 @warns
@@ -39,6 +39,7 @@ def sweep(
     decimal: str | None = None,
     date_order: str | None = None,
     encoding: str | None = None,
+    sheet: str | int | None = None,
     header_row: int | None = None,
     data_row: int | None = None,
     names: Iterable[str] | None = None,
@@ -119,6 +120,7 @@ def sweep(
             _names(names),
             keep_empty_rows,
             date_order,
+            None if sheet is None else str(sheet),
         ),
         vary={name: _axis(values) for name, values in (vary or {}).items()},
         samples=None if samples is None else _count("samples", samples),

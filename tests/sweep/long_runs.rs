@@ -77,7 +77,9 @@ fn start_held(folder: &Folder, flags: &str) -> Running {
 
 #[test]
 fn a_killed_run_resumes_to_the_same_bytes() {
-    for results in ["-o out.csv --stats", "-o out.parquet", "--quantiles --top 2 --json"] {
+    for results in
+        ["-o out.csv --stats", "-o out.parquet", "-o out.xlsx", "--quantiles --top 2 --json"]
+    {
         let flags = format!("--vary n=1..5000 {results}");
         let (whole, broken) = (Folder::new(), Folder::new());
         drop(start_held(&broken, &flags));

@@ -23,6 +23,8 @@ pub enum FileRole {
     Source,
     /// The table of points.
     Table,
+    /// One file of a table that is a folder.
+    TablePart,
     /// The values of a model's decisions.
     Solution,
     /// The values that a search has found for them.
@@ -51,7 +53,10 @@ pub enum FileRole {
 
 impl FileRole {
     fn is_written(self) -> bool {
-        !matches!(self, Self::Source | Self::Table | Self::Solution | Self::Loaded)
+        !matches!(
+            self,
+            Self::Source | Self::Table | Self::TablePart | Self::Solution | Self::Loaded
+        )
     }
 
     /// Whether one file can be both. A program may update its own data, a sweep its table, and a
@@ -73,6 +78,7 @@ impl fmt::Display for FileRole {
         f.write_str(match self {
             Self::Source => "the source",
             Self::Table => "the table",
+            Self::TablePart => "a part of a table",
             Self::Solution => "the solution",
             Self::BestSolution => "the saved solution",
             Self::Loaded => "a file that the source reads",

@@ -46,7 +46,7 @@ pub use cell::Cell;
 pub use error::{Error, Result};
 pub use exlift_csv::Decimal;
 pub use options::{Format, ReadOptions, WriteOptions};
-pub use read::{Cells, Chunk, Index, PackedTexts, RawChunk, Reader};
+pub use read::{Cells, Chunk, Index, PackedTexts, RawChunk, Reader, parquet_parts};
 pub use schema::{Column, Kind, Schema};
 pub use time::{DateOrder, Time};
 pub use write::{

@@ -17,12 +17,14 @@ pub enum Format {
     Csv,
     /// Tab-separated text with a header.
     Tsv,
-    /// One JSON object a line; written only.
+    /// One JSON object a line.
     JsonLines,
     /// Apache Parquet.
     Parquet,
     /// The Arrow IPC file format, also called Feather.
     Arrow,
+    /// An Excel workbook.
+    Xlsx,
 }
 
 impl Format {
@@ -39,6 +41,7 @@ impl Format {
             Self::JsonLines => "jsonl",
             Self::Parquet => "parquet",
             Self::Arrow => "arrow",
+            Self::Xlsx => "xlsx",
         }
     }
 
@@ -58,7 +61,8 @@ impl FromStr for Format {
             "jsonl" | "ndjson" => Ok(Self::JsonLines),
             "parquet" | "pq" => Ok(Self::Parquet),
             "arrow" | "feather" | "ipc" => Ok(Self::Arrow),
-            _ => Err(Error::new("the formats are csv, tsv, jsonl, parquet and arrow")),
+            "xlsx" => Ok(Self::Xlsx),
+            _ => Err(Error::new("the formats are csv, tsv, jsonl, parquet, arrow and xlsx")),
         }
     }
 }
@@ -82,6 +86,9 @@ pub struct ReadOptions {
     /// The text encoding, such as `windows-1251` or `shift_jis`
     #[arg(long, value_name = "NAME", value_parser = encoding, help_heading = READING)]
     pub encoding: Option<String>,
+    /// The sheet of a workbook, by its name or its number [default: the first that has cells]
+    #[arg(long, value_name = "NAME", help_heading = READING)]
+    pub sheet: Option<String>,
     /// The line that holds the column names, from 1; 0 if there is none
     #[arg(long, value_name = "LINE", help_heading = READING)]
     pub header_row: Option<usize>,
@@ -112,7 +119,7 @@ pub struct ReadOptions {
 #[derive(Debug, Clone, Default, Args)]
 #[command(about = None, long_about = None)]
 pub struct WriteOptions {
-    /// csv, tsv, jsonl, parquet or arrow [default: by the extension, else csv]
+    /// csv, tsv, jsonl, parquet, arrow or xlsx [default: by the extension, else csv]
     #[arg(long, value_name = "FORMAT", help_heading = WRITING)]
     pub format: Option<Format>,
     /// Put no apostrophe before text that a spreadsheet would run as a formula

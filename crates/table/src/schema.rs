@@ -8,6 +8,7 @@ use exlift_csv::{Decimal, Mark};
 use serde::{Deserialize, Serialize};
 
 use crate::error::quoted;
+use crate::read::Shape;
 use crate::{DateOrder, Error, ReadOptions, Result};
 
 /// What a column holds.
@@ -57,7 +58,11 @@ pub struct Column {
     pub(crate) mark: Mark,
     /// Decimal commas become points on the way through, to match the results beside them.
     pub(crate) normalizes: bool,
-    /// The type in a Parquet or Arrow source.
+    /// What its cells have in common, in JSON lines or a workbook.
+    pub(crate) shape: Option<Shape>,
+    /// Its key in JSON lines, whatever name it is given.
+    pub(crate) key: Option<String>,
+    /// The type in a source that is not delimited text.
     #[serde(skip)]
     pub(crate) field: Option<Field>,
 }
@@ -90,6 +95,8 @@ impl Column {
             stored,
             mark,
             normalizes: false,
+            shape: None,
+            key: None,
             field: None,
         }
     }
@@ -102,6 +109,10 @@ pub struct Schema {
     pub(crate) columns: Vec<Column>,
     /// The cells just below the header with their lines, in case the real header is among them.
     pub(crate) below_header: Vec<(u64, String)>,
+    /// Whether it is a workbook's sheet, which has rows where a file has lines.
+    pub is_sheet: bool,
+    /// A remark that names the sheets, if the user has not chosen among several.
+    pub(crate) other_sheets: Option<String>,
     /// See [`ReadOptions::lenient`].
     pub(crate) lenient: bool,
     /// The order of day and month in its dates, if the user has named it or some date proves it.
@@ -132,6 +143,8 @@ impl Schema {
             source: source.to_owned(),
             columns,
             below_header: Vec::new(),
+            is_sheet: false,
+            other_sheets: None,
             lenient: options.lenient,
             date_order: options.date_order,
             pandas: None,
@@ -226,7 +239,8 @@ impl Schema {
     /// Like [`Schema::find`], but a name that fits no column is an error.
     pub fn require(&self, name: &str) -> Result<usize> {
         let Some(position) = self.find(name)? else {
-            let (source, advice) = (&self.source, self.advice(name));
+            let advice = [self.advice(name)].into_iter().chain(self.other_sheets.clone());
+            let (source, advice) = (&self.source, Vec::from_iter(advice).join("; "));
             return Err(Error::new(format!("{source} has no column {}; {advice}", quoted(name))));
         };
         Ok(position)
@@ -238,8 +252,9 @@ impl Schema {
         if let Some((line, _)) =
             self.below_header.iter().find(|(_, cell)| loose(cell).eq(loose(name)))
         {
+            let unit = if self.is_sheet { "row" } else { "line" };
             return format!(
-                "the name stands in line {line}: if that is the header, give --header-row {line}"
+                "the name stands in {unit} {line}: if that is the header, give --header-row {line}"
             );
         }
         if let [only] = &self.columns[..]

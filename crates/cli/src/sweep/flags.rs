@@ -33,7 +33,8 @@ pub(crate) struct Sweep {
     #[arg(value_name = "NAME=VALUE")]
     words: Vec<String>,
 
-    /// One point for each row of a CSV, TSV, Parquet or Arrow table; columns bind by name
+    /// One point for each row of a CSV, TSV, JSON lines, Parquet, Arrow or xlsx table, or of a
+    /// folder of Parquet files; columns bind by name
     #[arg(long, value_name = "FILE|-", help_heading = POINTS)]
     from: Option<PathBuf>,
     /// An axis: 1..10, 0...10, 1,2,5, "a","b", linspace(a,b,n), logspace(a,b,n), arange(a,b,step);
@@ -69,7 +70,7 @@ pub(crate) struct Sweep {
     /// Whether a row that fails ends the run, or gets empty results
     #[arg(long, value_name = "stop|missing", default_value = "stop", help_heading = ROWS)]
     on_error: OnError,
-    /// Write the rows to a csv, tsv, jsonl, parquet or arrow file [default: CSV on standard output]
+    /// Write the rows to a csv, tsv, jsonl, parquet, arrow or xlsx file [default: CSV on standard output]
     #[arg(short, long, value_name = "FILE", help_heading = ROWS)]
     pub(super) output: Option<PathBuf>,
     /// Write a template's text to one file a point, as in 'case_{index:03}/deck.i'. The pattern may

@@ -18,13 +18,12 @@ pub(crate) mod version1;
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
-use std::fs::Metadata;
-use std::time::UNIX_EPOCH;
 
 use exlift::{Overflow, SolveOptions, Strategy, Value};
 use exlift_table::{DateOrder, Decimal, Format, Kind, ReadOptions, WriteOptions};
 
 use crate::design::{Axis, Design, Distribution, Method, Sampling, Spec};
+use crate::plan::FileState;
 use crate::{OnError, Reductions, Shard, Sweep, Top, to_value};
 
 #[derive(Clone, Debug, Default)]
@@ -87,13 +86,14 @@ impl Identity {
     pub(crate) fn of_run(
         &self,
         shard: Option<Shard>,
-        table: Option<&Metadata>,
+        table: Option<&FileState>,
         output: Option<(Format, &WriteOptions)>,
     ) -> Identity {
         let mut identity = self.clone();
         identity.set("shard", shard.map(Shard::label));
-        identity.set("table.bytes", table.map(Metadata::len));
-        let modified = table.and_then(|file| file.modified().ok()?.duration_since(UNIX_EPOCH).ok());
+        identity.set("table.bytes", table.map(|file| file.bytes));
+        identity.set("table.parts", table.and_then(|folder| folder.parts));
+        let modified = table.and_then(|file| file.modified);
         identity.set("table.modified_ns", modified.map(|time| time.as_nanos()));
         if let Some((format, WriteOptions { no_formula_guard, format: _, threads: _ })) = output {
             identity.set("output.format", [format.name()]);
@@ -160,6 +160,7 @@ impl Identity {
             decimal,
             date_order,
             encoding,
+            sheet,
             header_row,
             data_row,
             keep_empty_rows,
@@ -175,6 +176,7 @@ impl Identity {
         self.set("design.read.decimal_comma", decimal.map(|mark| mark == Decimal::Comma));
         self.set("design.read.day_first", date_order.map(|order| order == DateOrder::DayFirst));
         self.set("design.read.encoding", encoding.as_deref().map(text));
+        self.set("design.read.sheet", sheet.as_deref().map(text));
         self.set("design.read.header_row", *header_row);
         self.set("design.read.data_row", *data_row);
         self.flag("design.read.keep_empty_rows", *keep_empty_rows);

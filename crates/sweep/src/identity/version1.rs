@@ -4,15 +4,14 @@
 //! that it stays the same however the structs change. Nothing here may change or grow: a sweep that
 //! uses a later feature has no such identity.
 
-use std::fs::Metadata;
 use std::path::Path;
-use std::time::UNIX_EPOCH;
 
 use exlift::{Strategy, Value};
 use exlift_table::{Decimal, Format, Kind, ReadOptions, WriteOptions};
 
 use super::Identity;
 use crate::design::{Axis, Design, Distribution, Method, Sampling, Spec};
+use crate::plan::FileState;
 use crate::{OnError, Reductions, Shard, Sweep, Top, Vary, stored, to_value};
 
 /// The keys of today's [`Identity`] for the settings that the release had. One that ends in a point
@@ -72,7 +71,7 @@ impl Version1 {
         &self,
         current: &Identity,
         shard: Option<Shard>,
-        table: Option<&Metadata>,
+        table: Option<&FileState>,
         output: Option<(&Path, &WriteOptions)>,
     ) -> Option<Version1> {
         let is_released = |key: &String| {
@@ -211,8 +210,8 @@ fn reductions(Reductions { stats, quantiles, top, sensitivity, plot, .. }: &Redu
 }
 
 /// The length of the table's file and the time of its last change, as a Unix system printed it.
-fn stamp(file: &Metadata) -> Option<String> {
-    let time = file.modified().ok()?.duration_since(UNIX_EPOCH).ok()?;
-    let (bytes, seconds, nanoseconds) = (file.len(), time.as_secs(), time.subsec_nanos());
+fn stamp(file: &FileState) -> Option<String> {
+    let time = file.modified?;
+    let (bytes, seconds, nanoseconds) = (file.bytes, time.as_secs(), time.subsec_nanos());
     Some(format!("({bytes}, Some(SystemTime {{ tv_sec: {seconds}, tv_nsec: {nanoseconds} }}))"))
 }

@@ -362,7 +362,9 @@ fn columns(sweep: &Sweep, uses: &Uses, schema: &Schema) -> Result<Vec<Input>, Er
         let is_declared =
             sweep.types.iter().any(|(typed, _)| schema.find(typed).ok() == Some(Some(position)));
         let kind = match column.kind {
-            Kind::Int if column.has_codes && is_text_only(code_usage(uses, name, schema)) => {
+            Kind::Int | Kind::Float
+                if column.has_codes && is_text_only(code_usage(uses, name, schema)) =>
+            {
                 Kind::Text
             }
             Kind::Int | Kind::Float if !is_declared && uses.needs_integer(name) => Kind::Int,

@@ -19,7 +19,7 @@ use exlift_table::{Chunk, Kind, Schema};
 pub use codes::is_code;
 pub(crate) use inputs::{Input, Origin, type_of};
 pub(crate) use outputs::{Pick, Selection, coordinates};
-pub(crate) use table::{HEAD, OpenTable};
+pub(crate) use table::{FileState, HEAD, OpenTable};
 
 use crate::design::{Design, Sampler, Spec, multiply_points};
 use crate::evaluate::Evaluator;
@@ -100,9 +100,10 @@ impl Plan {
         let schema = table.as_ref().map(|table| &*table.schema);
         let mut inputs = inputs::bind(&sweep, &uses, &design, schema)?;
         let is_time = |schema: &Schema, input: &Input| matches!(input.origin, Origin::Column(at) if schema.columns()[at].kind == Kind::Time);
-        if let Some(schema) =
-            schema.filter(|schema| inputs.iter().any(|input| is_time(schema, input)))
-        {
+        if let Some(schema) = schema.filter(|schema| {
+            inputs.iter().any(|input| is_time(schema, input))
+                || schema.is_sheet && times::has_date(&sweep)
+        }) {
             (program, filter) =
                 parse_both(&times::comparing_times(engine, schema.date_order), &sweep)?;
             uses = inputs::Uses::new(&program, filter.as_ref(), &sweep);
@@ -164,6 +165,15 @@ impl Plan {
         let columns = picks.filter(|pick| matches!(pick, Pick::Table(_))).count();
         let drops_columns = self.schema().is_some_and(|schema| columns < schema.columns().len());
         let drops_rows = self.has_filter || self.shard.is_some() || self.reductions.top.is_some();
+        if self.schema().is_some_and(|schema| schema.is_sheet)
+            && self.files.has(path, FileRole::Table)
+        {
+            return Err(Error::data(format!(
+                "{} is both the output and the table, which would lose its other sheets, its formulas \
+                 and its formats; give the output another name",
+                path.display()
+            )));
+        }
         if (drops_columns || drops_rows) && self.files.has(path, FileRole::Table) {
             return Err(Error::data(format!(
                 "{} is both the output and the table, which would lose some of its {}; \

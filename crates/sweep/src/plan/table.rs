@@ -1,13 +1,14 @@
 //! Opens a sweep's table.
 
-use std::fs::{File, Metadata};
+use std::fs::File;
 use std::io::{self, Read, Seek};
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, UNIX_EPOCH};
 
-use exlift_table::{Chunk, RawChunk, ReadOptions, Reader, Schema};
+use exlift_table::{Chunk, RawChunk, ReadOptions, Reader, Schema, parquet_parts};
 
-use crate::{Error, FileRole, OnError, Sweep, Table, stored};
+use crate::{Error, FileRole, Files, OnError, Sweep, Table, stored};
 
 /// How many points are looked at before a run, to find the types that are known only at run time.
 pub(crate) const HEAD: usize = 32;
@@ -23,7 +24,44 @@ pub(crate) struct OpenTable {
     /// The number of rows, if the format states it or a shard needs it.
     pub rows: Option<u64>,
     /// The state of the file when it was opened; `None` if the table cannot be read again.
-    pub file: Option<Metadata>,
+    pub file: Option<FileState>,
+}
+
+/// What tells whether a table's file, or its folder of parts, has changed.
+pub(crate) struct FileState {
+    pub bytes: u64,
+    /// The time of the last change, since 1970.
+    pub modified: Option<Duration>,
+    /// For a folder: a checksum of the names of its parts.
+    pub parts: Option<u32>,
+}
+
+impl FileState {
+    /// Records the files at a path in their role. Gives `None` for a pipe or a device.
+    pub(super) fn of(
+        path: &Path,
+        files: &Files,
+        role: FileRole,
+    ) -> Result<Option<FileState>, Error> {
+        let is_folder = path != "-" && path.is_dir();
+        let (paths, role) = match is_folder {
+            true => (parquet_parts(path)?, FileRole::TablePart),
+            false => (vec![path.to_owned()], role),
+        };
+        let (mut bytes, mut modified, mut names) = (0, None, crc32fast::Hasher::new());
+        for part in &paths {
+            files.add(part, role)?;
+            let Some(file) = part.metadata().ok().filter(|file| file.is_file() && part != "-")
+            else {
+                return Ok(None);
+            };
+            bytes += file.len();
+            modified = modified
+                .max(file.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok()));
+            names.update(part.strip_prefix(path).unwrap_or(part).as_os_str().as_encoded_bytes());
+        }
+        Ok(Some(FileState { bytes, modified, parts: is_folder.then(|| names.finalize()) }))
+    }
 }
 
 impl Sweep {
@@ -58,9 +96,7 @@ impl OpenTable {
             }
             Table::Open(reader) => (*reader, [None, None], None),
             Table::Path(path) => {
-                sweep.files.add(&path, FileRole::Table)?;
-                let file =
-                    path.metadata().ok().filter(|file| file.is_file() && path != Path::new("-"));
+                let file = FileState::of(&path, &sweep.files, FileRole::Table)?;
                 if extra_scans.contains(&true) && file.is_none() {
                     let (name, [first, second, third]) = spool(&path)?;
                     let open = |copy| Reader::from_read(&name, Box::new(copy), &options);

@@ -10,6 +10,8 @@ use exlift::internal::{TextOperation, with_text_rule};
 use exlift_syntax::excerpt;
 use exlift_table::{DateOrder, Time};
 
+use crate::Sweep;
+
 const ORDERS: [DateOrder; 2] = [DateOrder::DayFirst, DateOrder::MonthFirst];
 const FORMS: &str = "write a date as \"2024-01-31\" or \"2024-01-31 08:30\", a time as \"08:30\" and a \
                      duration as \"90 min\", or read the column as text with --type NAME=string";
@@ -23,6 +25,18 @@ pub(super) fn comparing_times(engine: Engine, order: Option<DateOrder>) -> Engin
             None => &ORDERS[..1],
         };
         judge(operation, operands, orders)
+    })
+}
+
+/// Whether the source or the filter spells out a date. A sheet holds its dates as numbers, and only
+/// their format tells them apart, so one that has lost it must not be compared as the text of a number.
+pub(super) fn has_date(sweep: &Sweep) -> bool {
+    let mut texts = [&sweep.source]
+        .into_iter()
+        .chain(&sweep.filter)
+        .flat_map(|text| text.split('"').skip(1).step_by(2));
+    texts.any(|text| {
+        ORDERS.iter().any(|&order| matches!(Time::parse(text, order), Some(Time::Instant(_))))
     })
 }
 

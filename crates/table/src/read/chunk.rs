@@ -7,6 +7,7 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, RecordBatch};
 use exlift_csv::number::{self, Fault, Parsed};
 
+use super::loose::{Decoded, Decoder, UNCALCULATED, is_error};
 use super::text::{BadRow, Grid, Records};
 use super::{PackedTexts, arrow};
 use crate::error::{Cause, quoted};
@@ -20,7 +21,7 @@ pub struct RawChunk {
 }
 
 pub(super) enum RawBody {
-    Text(Records),
+    Text(Records, Option<Arc<Decoder>>),
     Arrow(Vec<RecordBatch>),
 }
 
@@ -28,7 +29,7 @@ impl RawChunk {
     /// The number of rows.
     pub fn rows(&self) -> usize {
         match &self.body {
-            RawBody::Text(records) => records.len(),
+            RawBody::Text(records, _) => records.len(),
             RawBody::Arrow(batches) => batches.iter().map(RecordBatch::num_rows).sum(),
         }
     }
@@ -45,13 +46,19 @@ impl RawChunk {
             let place = place(&schema, first_row + row as u64, Some(line));
             Error::new(format!("{place}: {problem}"))
         };
+        let (mut lines, mut mixed) = Default::default();
         let body = match body {
-            RawBody::Text(records) => Body::Text(Grid::new(records, width).map_err(refusal)?),
+            RawBody::Text(records, None) => Body::Text(Grid::new(records, width).map_err(refusal)?),
+            RawBody::Text(records, Some(decoder)) => {
+                let arrays;
+                Decoded { arrays, lines, mixed } = decoder.decode(&records).map_err(refusal)?;
+                Body::Arrow(arrays)
+            }
             RawBody::Arrow(batches) => Body::Arrow(arrow::guarded(&schema.source, || {
                 arrow::join(&batches).map_err(Cause::into_io)
             })?),
         };
-        Ok(Chunk { schema, first_row, rows, body })
+        Ok(Chunk { schema, first_row, rows, body, lines, mixed })
     }
 }
 
@@ -70,6 +77,9 @@ pub struct Chunk {
     first_row: u64,
     rows: usize,
     pub(crate) body: Body,
+    /// See [`Decoded`]. Both are empty for other formats.
+    lines: Vec<u64>,
+    mixed: Vec<Vec<Cell<'static>>>,
 }
 
 pub(crate) enum Body {
@@ -123,9 +133,15 @@ impl Chunk {
     /// A column as text. Only an empty cell or a null is missing: `NA` is a word here,
     /// except among dates and times.
     pub fn texts(&self, column: usize) -> Result<Cells<Cow<'_, str>>> {
-        let values: Vec<_> = (0..self.rows).map(|row| self.cell(row, column)).collect();
+        let mut values: Vec<_> = (0..self.rows).map(|row| self.cell(row, column)).collect();
         let missing = match self.array(column) {
             Some(array) => {
+                // Blanks around a cell cannot be seen in a sheet, and would spoil a comparison.
+                for value in values.iter_mut().filter(|_| self.schema.is_sheet) {
+                    if let Cow::Borrowed(text) = value {
+                        *text = text.trim_matches(' ');
+                    }
+                }
                 arrow::check_printable(&self.schema.columns[column].name, array.data_type())?;
                 arrow::missing(array)
             }
@@ -143,7 +159,7 @@ impl Chunk {
 
     /// As [`Chunk::texts`], without an allocation for each cell. Also tells which rows are missing.
     pub fn packed_texts(&self, column: usize) -> Result<(PackedTexts, Option<Vec<bool>>)> {
-        if let Some(array) = self.array(column)
+        if let Some(array) = self.array(column).filter(|_| !self.schema.is_sheet)
             && let Some(texts) = PackedTexts::of_array(array)
         {
             return Ok((texts, arrow::missing(array)));
@@ -183,8 +199,13 @@ impl Chunk {
     fn line(&self, row: usize) -> Option<u64> {
         match &self.body {
             Body::Text(grid) => Some(grid.line(row)),
-            Body::Arrow(_) => None,
+            Body::Arrow(_) => self.lines.get(row).copied(),
         }
+    }
+
+    /// The cells of a column whose array holds them as text, since they have several types.
+    pub(crate) fn mixed(&self, column: usize) -> Option<&[Cell<'static>]> {
+        self.mixed.get(column).filter(|cells| !cells.is_empty()).map(Vec::as_slice)
     }
 
     fn array(&self, column: usize) -> Option<&dyn arrow_array::Array> {
@@ -222,7 +243,14 @@ impl Chunk {
     fn bad_cell(&self, row: usize, column: usize, fault: Fault) -> Error {
         let name = quoted(&self.schema.columns[column].name);
         let retype = |kind| format!("--type {}={kind}", name.trim_matches('`'));
+        let cell = self.cell(row, column);
         let mut problem = match fault {
+            _ if cell == UNCALCULATED => "stands for a formula that has no stored value; \
+                 open the workbook in a spreadsheet, and save it"
+                .to_owned(),
+            _ if is_error(&cell) => "is not a number, but the error of a spreadsheet's formula; \
+                 mend it, or leave its results empty with --on-error missing"
+                .to_owned(),
             Fault::NoNumber if self.schema.columns[column].kind == Kind::Time => {
                 "is a date, a time or a duration, where the source needs a number".to_owned()
             }
@@ -248,15 +276,20 @@ impl Chunk {
         if let (0, Fault::NoNumber, Some(line)) =
             (self.first_row + row as u64, fault, self.line(row))
             && self.schema.columns[column].kind != Kind::Time
+            && self.schema.columns[column].key.is_none()
+            && !is_error(&cell)
         {
             problem += &format!("; if this line holds units, skip it with --data-row {}", line + 1);
         }
-        let cell = quoted(&self.cell(row, column));
+        let cell = quoted(&cell);
         Error::new(format!("{}, column {name}: {cell} {problem}", self.place(row)))
     }
 }
 
 fn place(schema: &Schema, row: u64, line: Option<u64>) -> String {
+    if let Some(row) = line.filter(|_| schema.is_sheet) {
+        return format!("{}, row {row}", schema.source);
+    }
     let line = line.map(|line| format!(" (line {line})")).unwrap_or_default();
     format!("{}, row {}{line}", schema.source, row + 1)
 }

@@ -6,13 +6,19 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use super::loose::is_json_lines;
 use crate::{Error, Result};
+
+/// Enough to see past the blanks and the code fence that may stand before a JSON object.
+const HEAD: u64 = 256;
 
 pub(super) type ByteStream = Box<dyn Read + Send>;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Content {
     Text,
+    JsonLines,
+    Workbook,
     Parquet,
     ArrowFile,
     ArrowStream,
@@ -42,29 +48,46 @@ impl Input {
 
     pub(super) fn new(name: &str, bytes: ByteStream) -> Result<Self> {
         let failed = |cause| Error::reading(name, cause);
-        let (mut magic, mut bytes) = peek(bytes, 8).map_err(failed)?;
-        let compressed = magic.starts_with(b"\x1f\x8b");
-        if compressed {
-            (magic, bytes) =
-                peek(Box::new(flate2::read::MultiGzDecoder::new(bytes)), 8).map_err(failed)?;
+        let (mut magic, mut bytes) = peek(bytes, HEAD).map_err(failed)?;
+        let mut compressed = true;
+        match magic[..] {
+            [0x1f, 0x8b, ..] => bytes = Box::new(flate2::read::MultiGzDecoder::new(bytes)),
+            // The second is a frame that is skipped, with which `pzstd` starts.
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
+                bytes = Box::new(zstd::Decoder::new(bytes).map_err(failed)?);
+            }
+            _ => compressed = false,
         }
-        let refuse = |what| {
-            Err(Error::new(format!("{name} is {what}; save it as CSV, TSV, Parquet or Arrow")))
-        };
+        if compressed {
+            (magic, bytes) = peek(bytes, HEAD).map_err(failed)?;
+        }
+        let refuse = |what, remedy| Err(Error::new(format!("{name} is {what}; {remedy}")));
         let content = match magic[..] {
             // A header may start with these letters too, but no control character follows them there.
             [b'P', b'A', b'R', b'1', ..0x09 | 0x0e..0x20, ..] => Content::Parquet,
-            [b'A', b'R', b'R', b'O', b'W', b'1', 0, 0] => Content::ArrowFile,
+            [b'A', b'R', b'R', b'O', b'W', b'1', 0, 0, ..] => Content::ArrowFile,
             [0xff, 0xff, 0xff, 0xff, ..] => Content::ArrowStream,
-            [b'P', b'K', 3, 4, ..] | [0xd0, 0xcf, 0x11, 0xe0, ..] => {
-                return refuse("a spreadsheet workbook or a zip archive");
+            [b'P', b'K', 3, 4, ..] => Content::Workbook,
+            [0xd0, 0xcf, 0x11, 0xe0, ..] => {
+                let what = "a spreadsheet in the old .xls format, or has a password";
+                return refuse(what, "save it as .xlsx without one");
             }
-            [b'{', b'"', ..] | [b'[', b'{', ..] | [b'[' | b'{', b'\n' | b'\r', ..] => {
-                return refuse("JSON");
+            [b'[', b'{' | b'\n' | b'\r', ..] => {
+                return refuse(
+                    "a JSON array",
+                    "write it as JSON lines, with one object on each line",
+                );
             }
+            _ if is_json_lines(&magic) => Content::JsonLines,
             _ => Content::Text,
         };
-        Ok(Self { name: name.to_owned(), content, bytes, path: None, progress: None, compressed })
+        Ok(Self { content, compressed, ..Self::text(name, bytes) })
+    }
+
+    /// A stream that is known to be plain text.
+    pub(super) fn text(name: &str, bytes: ByteStream) -> Self {
+        let (name, content) = (name.to_owned(), Content::Text);
+        Self { name, content, bytes, path: None, progress: None, compressed: false }
     }
 
     /// A file to seek in, for the formats whose index is at the end. A pipe is copied to disk first.

@@ -4,6 +4,7 @@ pub(crate) mod arrow;
 mod chunk;
 mod index;
 mod input;
+mod loose;
 mod packed;
 mod text;
 
@@ -13,12 +14,15 @@ use std::sync::Arc;
 use arrow_array::RecordBatchReader;
 
 use self::arrow::ArrowReader;
+pub use self::arrow::parquet_parts;
 pub(crate) use self::arrow::{guarded, plain_array};
 pub(crate) use self::chunk::Body;
 use self::chunk::RawBody;
 pub use self::chunk::{Cells, Chunk, RawChunk};
 pub use self::index::Index;
 use self::input::{ByteStream, Content, Input, Progress};
+pub(crate) use self::loose::Shape;
+use self::loose::{Decoder, Loose};
 pub use self::packed::PackedTexts;
 pub(crate) use self::text::Grid;
 use self::text::TextReader;
@@ -29,6 +33,8 @@ use crate::{Error, ReadOptions, Result, Schema};
 pub struct Reader {
     schema: Arc<Schema>,
     source: Source,
+    /// Set if the records of a text source are not delimited.
+    decoder: Option<Arc<Decoder>>,
     next_row: u64,
     progress: Option<Progress>,
     index: Option<Arc<Index>>,
@@ -40,10 +46,14 @@ enum Source {
 }
 
 impl Reader {
-    /// Opens a file, or standard input for `-`.
+    /// Opens a file, a folder of Parquet files, or standard input for `-`.
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
         if path == Path::new("-") {
             return Self::from_read("standard input", Box::new(std::io::stdin()), options);
+        }
+        if path.is_dir() {
+            let reader = ArrowReader::of_parts(path)?;
+            return Self::new(reader.schema(options)?, Source::Arrow(reader), None, options);
         }
         Self::from_input(Input::open(path)?, options)
     }
@@ -77,12 +87,31 @@ impl Reader {
         if options.index.as_ref().is_some_and(|index| index.bytes != bytes) {
             return Err(Error::new(format!("{} has changed since the sweep began", input.name)));
         }
-        if input.content == Content::Text {
-            let (reader, schema) = TextReader::open(input, options)?;
-            return Self::new(schema, Source::Text(reader), progress, options);
+        if options.sheet.is_some() && input.content != Content::Workbook {
+            return Err(Error::new(format!(
+                "{} is no workbook, so it has no sheet to choose",
+                input.name
+            )));
         }
-        let reader = ArrowReader::open(input)?;
-        Self::new(reader.schema(options)?, Source::Arrow(reader), progress, options)
+        let Loose { lines, decoder, schema } = match input.content {
+            Content::Text => {
+                let (reader, schema) = TextReader::open(input, options)?;
+                return Self::new(schema, Source::Text(reader), progress, options);
+            }
+            Content::Parquet | Content::ArrowFile | Content::ArrowStream => {
+                let reader = ArrowReader::open(input)?;
+                return Self::new(
+                    reader.schema(options)?,
+                    Source::Arrow(reader),
+                    progress,
+                    options,
+                );
+            }
+            Content::JsonLines => loose::open_json_lines(input, options)?,
+            Content::Workbook => loose::open_sheet(input, options)?,
+        };
+        let reader = Self::new(schema, Source::Text(lines), progress, options)?;
+        Ok(Self { decoder: Some(Arc::new(decoder)), ..reader })
     }
 
     fn new(
@@ -96,7 +125,7 @@ impl Reader {
         }
         schema.declare(&options.types)?;
         let index = options.index.clone();
-        Ok(Self { schema: Arc::new(schema), source, next_row: 0, progress, index })
+        Ok(Self { schema: Arc::new(schema), source, decoder: None, next_row: 0, progress, index })
     }
 
     /// The table's columns.
@@ -118,7 +147,7 @@ impl Reader {
     pub fn next_chunk(&mut self, rows: usize) -> Result<Option<RawChunk>> {
         let rows = rows.max(1);
         let body = match &mut self.source {
-            Source::Text(reader) => RawBody::Text(reader.take(rows)?),
+            Source::Text(reader) => RawBody::Text(reader.take(rows)?, self.decoder.clone()),
             Source::Arrow(reader) => RawBody::Arrow(reader.take(rows)?),
         };
         let chunk = RawChunk { schema: self.schema.clone(), first_row: self.next_row, body };
@@ -160,7 +189,10 @@ impl Reader {
     pub fn fraction_read(&self) -> Option<f64> {
         match self.known_rows() {
             Some(rows) => Some(self.next_row as f64 / rows.max(1) as f64),
-            None => self.progress.as_ref().map(Progress::fraction),
+            // A workbook has been read whole before its first row is taken.
+            None => {
+                self.progress.as_ref().filter(|_| !self.schema.is_sheet).map(Progress::fraction)
+            }
         }
     }
 

@@ -88,6 +88,11 @@ fn gather(
     arrow_select::take::take(array, &UInt32Array::new(rows.into(), nulls), None)
 }
 
+/// Cells as an array of a field's type.
+pub(crate) fn array_of(field: &arrow_schema::Field, cells: &[Cell<'_>]) -> Result<ArrayRef> {
+    array(field, &NewColumn { values: Values::Mixed(cells), missing: None }, 0..cells.len())
+}
+
 fn array(
     field: &arrow_schema::Field,
     column: &NewColumn<'_>,
@@ -132,8 +137,7 @@ fn array(
                 items.extend_from_slice(list);
                 Some(list.len())
             })?;
-            let all = NewColumn { values: Values::Mixed(&items), missing: None };
-            let values = array(&(**item).clone().with_name(field.name()), &all, 0..items.len())?;
+            let values = array_of(&(**item).clone().with_name(field.name()), &items)?;
             Arc::new(ListArray::new(
                 item.clone(),
                 OffsetBuffer::from_lengths(lengths),

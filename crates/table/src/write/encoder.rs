@@ -8,6 +8,7 @@ use arrow_schema::SchemaRef;
 
 use super::delimited::Delimited;
 use super::json::JsonLines;
+use super::sheet::Sheet;
 use super::{Field, Layout, Rows, batch, columns};
 use crate::error::quoted;
 use crate::read::arrow::check_printable;
@@ -22,6 +23,7 @@ pub struct Encoder {
 enum Style {
     Delimited(Delimited),
     Json(JsonLines),
+    Sheet(Sheet),
     Typed(SchemaRef),
 }
 
@@ -61,6 +63,11 @@ impl Encoder {
                 (Style::Delimited(style), style.header(layout)?)
             }
             Format::JsonLines => (Style::Json(JsonLines::new(&keys(layout)?)), Vec::new()),
+            Format::Xlsx => {
+                let sheet = Sheet::new(layout)?;
+                let header = sheet.header();
+                (Style::Sheet(sheet), header)
+            }
             Format::Parquet | Format::Arrow => {
                 (Style::Typed(columns::schema(layout, keys(layout)?, format)?), Vec::new())
             }
@@ -71,6 +78,11 @@ impl Encoder {
     /// The columns of a typed format.
     pub(super) fn schema(&self) -> Option<&SchemaRef> {
         if let Style::Typed(schema) = &self.style { Some(schema) } else { None }
+    }
+
+    /// The widths of a sheet's columns.
+    pub(super) fn widths(&self) -> Option<Vec<usize>> {
+        if let Style::Sheet(sheet) = &self.style { Some(sheet.widths()) } else { None }
     }
 
     /// The same encoder for columns of other types.
@@ -87,6 +99,7 @@ impl Encoder {
         let payload = match &self.style {
             Style::Delimited(style) => Payload::Bytes(style.encode(rows, &sources)),
             Style::Json(style) => Payload::Bytes(style.encode(rows, &sources)),
+            Style::Sheet(style) => Payload::Bytes(style.encode(rows, &sources)?),
             Style::Typed(schema) => Payload::Arrays(batch::encode(schema, rows, &sources)?),
         };
         Ok(Encoded { rows: rows.points().len(), payload })

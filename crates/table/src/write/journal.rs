@@ -80,7 +80,7 @@ impl Journal {
 }
 
 /// The journal holds rows of an output whose own permissions may be strict.
-fn private() -> OpenOptions {
+pub(super) fn private() -> OpenOptions {
     let mut options = OpenOptions::new();
     options.write(true);
     #[cfg(unix)]

@@ -46,6 +46,9 @@ fn point_printer<'a>(rows: &'a Rows<'a>, source: &Source<'a>) -> Printer<'a> {
         Source::Input(chunk, index) => (chunk, index),
     };
     let show: Printer<'a> = match &chunk.body {
+        _ if let Some(cells) = chunk.mixed(index) => {
+            Box::new(|out, row| new_value(out, &cells[row]))
+        }
         Body::Text(grid) => Box::new(move |out, row| {
             input_cell(out, grid.cell(row, index), &chunk.schema.columns[index])
         }),

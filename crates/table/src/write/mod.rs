@@ -9,8 +9,10 @@ mod journal;
 mod json;
 mod parquet;
 mod rows;
+mod sheet;
 mod target;
 mod typed;
+mod workbook;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -19,12 +21,15 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{Schema, SchemaRef};
 
+pub(crate) use self::batch::array_of;
 use self::encoder::Payload;
 pub use self::encoder::{Encoded, Encoder};
 pub use self::rows::{Field, Layout, NewColumn, Rows, Values};
+pub(crate) use self::sheet::{SHEET_COLUMNS, SHEET_ROWS};
 pub use self::target::replace_file;
 use self::target::{Destination, Partial, Sink};
 use self::typed::TypedWriter;
+use self::workbook::Workbook;
 use crate::{Error, Format, Result, WriteOptions};
 
 /// How far a partial file had come at a checkpoint.
@@ -32,7 +37,7 @@ use crate::{Error, Format, Result, WriteOptions};
 pub struct Position {
     /// The length of the partial file.
     pub bytes: u64,
-    /// The length of the journal that Parquet and Arrow keep beside it.
+    /// The length of the journal that Parquet, Arrow and workbooks keep beside it.
     pub journal: u64,
 }
 
@@ -60,6 +65,7 @@ enum Output {
         header: Vec<u8>,
     },
     Typed(Box<TypedWriter>),
+    Workbook(Workbook),
     Memory(Batches),
 }
 
@@ -89,6 +95,9 @@ impl Writer {
                     writer.encoder = writer.encoder.with_schema(typed.schema.clone());
                 }
                 Output::Text { sink, header } => (sink.position, *header) = (at.bytes, Vec::new()),
+                Output::Workbook(book) => {
+                    book.replay(partial, at).map_err(|cause| Error::writing(&name, cause))?;
+                }
                 Output::Memory(_) => {}
             }
             partial.keep = false;
@@ -131,6 +140,9 @@ impl Writer {
         };
         let (sink, partial) = open().map_err(failed)?;
         let output = match encoder.schema() {
+            None if let Some(widths) = encoder.widths() => {
+                Output::Workbook(Workbook::new(sink, header, widths))
+            }
             None => Output::Text { sink, header },
             Some(schema) => Output::Typed(Box::new(
                 TypedWriter::new(sink, format, schema.clone(), threads).map_err(failed)?,
@@ -156,6 +168,10 @@ impl Writer {
         }
         match (&mut self.output, chunk.payload) {
             (Output::Text { sink, header }, Payload::Bytes(bytes)) => append(sink, header, &bytes),
+            (Output::Workbook(book), Payload::Bytes(bytes)) => {
+                book.reserve(&self.name, chunk.rows)?;
+                book.write(&bytes, self.partial.as_ref())
+            }
             (Output::Typed(typed), Payload::Arrays(arrays)) => {
                 let batch = fit(&typed.schema, &arrays)?;
                 if !Arc::ptr_eq(batch.schema_ref(), &typed.schema) {
@@ -186,6 +202,7 @@ impl Writer {
             (Output::Text { sink, header }, Some(_)) => append(sink, header, &[])
                 .map(|()| Some(Position { bytes: sink.position, journal: 0 })),
             (Output::Typed(typed), Some(partial)) => typed.checkpoint(partial).map(Some),
+            (Output::Workbook(book), Some(partial)) => book.checkpoint(partial).map(Some),
             _ => Ok(None),
         }
         .map_err(|cause| Error::writing(&self.name, cause))
@@ -203,6 +220,7 @@ impl Writer {
         match self.output {
             Output::Text { mut sink, mut header } => append(&mut sink, &mut header, &[]),
             Output::Typed(typed) => typed.finish(),
+            Output::Workbook(book) => book.finish(self.partial.as_ref()),
             Output::Memory(table) => return Ok(Some(table)),
         }
         .and_then(|()| self.partial.map_or(Ok(()), Partial::commit))
@@ -242,13 +260,13 @@ fn append(sink: &mut Sink, header: &mut Vec<u8>, rows: &[u8]) -> io::Result<()> 
 /// CSV under an unknown extension is fine, but under that of another format it would mislead.
 fn format_of(path: &Path, options: &WriteOptions) -> Result<Format> {
     const OTHERS: [&str; 12] =
-        ["xlsx", "xls", "ods", "json", "gz", "zip", "zst", "h5", "npy", "png", "svg", "pdf"];
+        ["xlsm", "xls", "ods", "json", "gz", "zip", "zst", "h5", "npy", "png", "svg", "pdf"];
     match (options.format.or_else(|| Format::from_path(path)), path.extension()) {
         (None, Some(extension))
             if OTHERS.iter().any(|other| extension.eq_ignore_ascii_case(other)) =>
         {
             Err(Error::new(format!(
-                "cannot write {}: tables are written as csv, tsv, jsonl, parquet or arrow; \
+                "cannot write {}: tables are written as csv, tsv, jsonl, parquet, arrow or xlsx; \
                  use one of these extensions, or give --format",
                 path.display()
             )))

@@ -45,7 +45,7 @@ fn paths_that_cannot_be_written() {
         &message(&folder.path().join("absent/out.csv")),
         &["cannot write", "absent/out.csv"],
     );
-    assert_names(&message(&folder.path().join("out.xlsx")), &["parquet", "--format"]);
+    assert_names(&message(&folder.path().join("out.ods")), &["parquet", "--format"]);
     let path = folder.path().join("out.csv");
     let _first = create(&path, &plain_reader("x\n")).unwrap();
     assert_names(&message(&path), &["another run"]);

@@ -69,7 +69,7 @@ fn files_that_are_no_tables() {
     assert_refused("", &["empty"]);
     assert_refused("\n \n", &["empty"]);
     assert_refused(b"PK\x03\x04\x14\0\0\0", &["workbook"]);
-    assert_refused("{\"x\": 1}\n", &["JSON"]);
+    assert_refused("[{\"x\": 1}]\n", &["JSON lines"]);
     assert_refused(b"\x7fELF\x02\x01\x01\0\0\0\0\0\0\0\0\0", &["not a table"]);
     assert_eq!(csv("x,y\n"), "x,y,twice\n");
     assert_eq!(doubled("PAR1,x\n1,2\n"), ["4"]);

@@ -1,11 +1,13 @@
 //! Reading Parquet and Arrow.
 
 mod display;
+mod parts;
 mod plain;
 mod values;
 
 use std::fs::File;
 use std::io::{self, BufReader};
+use std::path::Path;
 use std::sync::Arc;
 
 use arrow_array::{RecordBatch, RecordBatchReader};
@@ -15,9 +17,12 @@ use exlift_csv::Mark;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
 
 pub(crate) use self::display::{Printer, check_printable, printer, text};
+use self::parts::Parts;
+pub use self::parts::parquet_parts;
 pub(super) use self::plain::join;
 pub(crate) use self::plain::plain_array;
-pub(super) use self::values::{bools, cells_of, floats, ints, missing};
+pub(crate) use self::values::cells_of;
+pub(super) use self::values::{bools, floats, ints, missing};
 use super::input::{Content, Input};
 use crate::error::Cause;
 use crate::{Column, Decimal, Error, Kind, ReadOptions, Result, Schema, panics};
@@ -27,6 +32,8 @@ pub(super) struct ArrowReader {
     schema: SchemaRef,
     /// A Parquet file, which can be entered at any of its row groups.
     parquet: Option<(File, ArrowReaderMetadata)>,
+    /// A folder, which can be entered at any of its files.
+    parts: Option<Arc<Parts>>,
     batches: Option<Box<dyn RecordBatchReader + Send>>,
     rest: Option<RecordBatch>,
     pub known_rows: Option<u64>,
@@ -40,7 +47,21 @@ impl ArrowReader {
 
     fn empty(name: &str, schema: SchemaRef) -> Self {
         let name = name.to_owned();
-        Self { name, schema, parquet: None, batches: None, rest: None, known_rows: None }
+        Self {
+            name,
+            schema,
+            parquet: None,
+            parts: None,
+            batches: None,
+            rest: None,
+            known_rows: None,
+        }
+    }
+
+    pub(super) fn of_parts(folder: &Path) -> Result<Self> {
+        let parts = Arc::new(Parts::open(folder)?);
+        let reader = Self::new(&folder.display().to_string(), parts.batches_from(0).0);
+        Ok(Self { known_rows: Some(parts.rows()), parts: Some(parts), ..reader })
     }
 
     pub(super) fn open(input: Input) -> Result<Self> {
@@ -85,9 +106,15 @@ impl ArrowReader {
         Ok(schema)
     }
 
-    /// Moves from the row `now` to the start of the row group that holds `target`, if that is a
-    /// later one. Gives the row at which it then stands.
+    /// Moves from the row `now` to the start of the row group or the part that holds `target`, if that
+    /// is a later one. Gives the row at which it then stands.
     pub(super) fn jump(&mut self, now: u64, target: u64) -> Result<u64> {
+        if let Some((batches, start)) = self.parts.as_ref().map(|parts| parts.batches_from(target))
+            && start > now
+        {
+            (self.batches, self.rest) = (Some(batches), None);
+            return Ok(start);
+        }
         let Some((file, metadata)) = self.parquet.as_ref().filter(|_| target > now) else {
             return Ok(now);
         };

@@ -7,34 +7,40 @@ use crate::time::TimeSurvey;
 use crate::{Column, DateOrder, Decimal, Kind};
 
 /// What the cells of each column look like.
-pub(super) struct Surveys {
+#[derive(Default)]
+pub(crate) struct Surveys {
     pub cells: Vec<Survey>,
     times: Vec<TimeSurvey>,
 }
 
 impl Surveys {
-    pub(super) fn new(width: usize) -> Self {
-        Self { cells: vec![Survey::default(); width], times: vec![TimeSurvey::default(); width] }
+    /// Makes room for this many columns.
+    pub(crate) fn widen(&mut self, width: usize) {
+        self.cells.resize(width, Survey::default());
+        self.times.resize(width, TimeSurvey::default());
     }
 
     pub(super) fn add(&mut self, grid: &Grid, column: usize) {
+        (0..grid.rows()).for_each(|row| self.add_cell(column, grid.cell(row, column)));
+    }
+
+    #[inline]
+    pub(crate) fn add_cell(&mut self, column: usize, cell: &str) {
         let survey = &mut self.cells[column];
-        for cell in (0..grid.rows()).map(|row| grid.cell(row, column)) {
-            let words = survey.words;
-            survey.add(cell);
-            // A column that has shown itself to be prose is not worth parsing.
-            if survey.words > words && (words < 64 || self.times[column].is_temporal(words)) {
-                self.times[column].add(cell);
-            }
+        let words = survey.words;
+        survey.add(cell);
+        // A column that has shown itself to be prose is not worth parsing.
+        if survey.words > words && (words < 64 || self.times[column].is_temporal(words)) {
+            self.times[column].add(cell);
         }
     }
 
-    pub(super) fn date_order(&self) -> Option<DateOrder> {
+    pub(crate) fn date_order(&self) -> Option<DateOrder> {
         TimeSurvey::order(&self.times)
     }
 
     /// The columns that the surveys describe. `given` is the decimal mark that the user has named.
-    pub(super) fn columns(
+    pub(crate) fn columns(
         &self,
         names: &[String],
         given: Option<Decimal>,

@@ -13,7 +13,7 @@ use std::sync::atomic::Ordering;
 
 use exlift_csv::{Layout, Sample, Survey, Syntax, Titles, can_delimit, declared_delimiter};
 
-use self::columns::Surveys;
+pub(super) use self::columns::Surveys;
 pub(crate) use self::decode::encoding_named;
 pub(crate) use self::grid::{BadRow, Grid};
 pub(crate) use self::scan::Records;
@@ -58,13 +58,47 @@ impl TextReader {
         Ok((reader, schema))
     }
 
+    /// Reads each line that is not empty as a record, whatever quotes it holds.
+    pub(super) fn of_lines(input: Input, encoding: Option<&str>) -> Result<Self> {
+        let (bytes, start) = decode::decoded(&input.name, input.bytes, encoding)?;
+        let mut scanner = Scanner { has_quoting: false, ..Scanner::new(&input.name, bytes) };
+        fill_sample(&mut scanner)?;
+        let lines = memchr::memchr_iter(b'\n', scanner.pending()).count();
+        let row_bytes = scanner.pending().len() / lines.max(1);
+        if scanner.pending().starts_with(exlift_csv::FENCE) {
+            scanner.skip_to_line(2)?;
+        }
+        Ok(Self {
+            scanner,
+            file: input.path.filter(|_| !input.compressed).zip(start),
+            names: Vec::new(),
+            below_header: Vec::new(),
+            header_notes: Vec::new(),
+            dashes_line: None,
+            total_line: None,
+            row_bytes,
+        })
+    }
+
+    /// Passes over the lines before the first row, of which the user is told in `notes`.
+    pub(super) fn start_at(
+        &mut self,
+        line: u64,
+        keep_empty_rows: bool,
+        notes: Vec<String>,
+    ) -> Result<()> {
+        (self.scanner.keep_empty_rows, self.header_notes) = (keep_empty_rows, notes);
+        self.scanner.skip_to_line(line)
+    }
+
     /// Surveys the sample, and the whole file at `path` for the columns that the sample leaves open.
     fn find_columns(
         &mut self,
         path: Option<&Path>,
         options: &ReadOptions,
     ) -> Result<(Vec<Column>, Option<DateOrder>)> {
-        let (delimiter, mut surveys) = (self.scanner.delimiter, Surveys::new(self.names.len()));
+        let (delimiter, mut surveys) = (self.scanner.delimiter, Surveys::default());
+        surveys.widen(self.names.len());
         let all: Vec<_> = (0..self.names.len()).collect();
         self.row_bytes = survey(&mut self.sample(), &mut surveys, &all);
         let mut columns = surveys.columns(&self.names, options.decimal, delimiter);
@@ -226,7 +260,11 @@ impl TextReader {
     }
 }
 
-fn header_notes(layout: &Layout, options: &ReadOptions, is_headless: bool) -> Vec<String> {
+pub(super) fn header_notes(
+    layout: &Layout,
+    options: &ReadOptions,
+    is_headless: bool,
+) -> Vec<String> {
     let (line, has_numbers) = (layout.lines[0].number, layout.lines[0].numbers > 0);
     let is_replaced = !options.names.is_empty() && options.header_row.is_none() && !is_headless;
     let below_title = "the header and skipped what is above it (see --header-row)";

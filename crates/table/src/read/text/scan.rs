@@ -33,6 +33,11 @@ impl Records {
     pub(crate) fn len(&self) -> usize {
         self.records.len()
     }
+
+    /// The line and the bytes of each.
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (u64, &[u8])> {
+        self.records.iter().map(|record| (record.line, &self.bytes[record.range.clone()]))
+    }
 }
 
 pub(super) struct Scanner {
@@ -46,6 +51,8 @@ pub(super) struct Scanner {
     pub line: u64,
     pub ended: bool,
     pub delimiter: u8,
+    /// Whether a line end between quotes is part of a record.
+    pub has_quoting: bool,
     pub keep_empty_rows: bool,
     /// Empty rows with data after them; those at the end of a file get no note.
     pub skipped_rows: u64,
@@ -63,6 +70,7 @@ impl Scanner {
             line: 1,
             ended: false,
             delimiter: b',',
+            has_quoting: true,
             keep_empty_rows: false,
             skipped_rows: 0,
             repaired: Arc::default(),
@@ -135,7 +143,10 @@ impl Scanner {
             if rest.is_empty() && self.ended {
                 break;
             }
-            let Some(extent) = Syntax::new(self.delimiter).first_record(rest, self.ended) else {
+            // A line end is seen as such before it could be taken for a quote.
+            let quote = if self.has_quoting { b'"' } else { b'\n' };
+            let syntax = Syntax { quote, ..Syntax::new(self.delimiter) };
+            let Some(extent) = syntax.first_record(rest, self.ended) else {
                 let unfinished = rest.len();
                 self.check_unfinished(unfinished)?;
                 // Empty rows must not pile up in the buffer.
