@@ -10,6 +10,7 @@ from ._errors import (
     UsageError,
 )
 from ._formula import Formula, compile
+from ._lambdify import Lambdified, lambdify
 from ._model import Model, Violation, model
 from ._native import __version__, evaluate, get_num_threads, set_num_threads
 from ._sweep import sweep
@@ -19,6 +20,7 @@ __all__ = [
     "Error",
     "EvaluationError",
     "Formula",
+    "Lambdified",
     "LimitError",
     "Model",
     "SourceError",
@@ -31,6 +33,7 @@ __all__ = [
     "compile",
     "evaluate",
     "get_num_threads",
+    "lambdify",
     "model",
     "set_num_threads",
     "sweep",

@@ -10,15 +10,17 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _native
 from ._declarations import Declarations, Shape
+from ._derivatives import Derivable, Derivation, derive, describe, shorten
 from ._errors import UsageError, check_pickle
 from ._settings import Function, Settings
 from ._warnings import warns
 
-# Format 2 adds shapes, types and outputs. A formula without them is written in format 1.
-_PICKLE_VERSION = 2
+# Format 2 adds shapes, types and outputs, and format 3 derivatives and sums. A formula is written
+# in the first format that holds it.
+_PICKLE_VERSION = 3
 
 
-class Formula(_native.Formula):
+class Formula(Derivable, _native.Formula):
     """A formula made by `compile`. Any number of threads may call it.
 
     Call it with a number or a column for each input, by position or by name. Columns broadcast
@@ -27,8 +29,9 @@ class Formula(_native.Formula):
     """
 
     __module__ = "exlift"
-    __slots__ = ("__weakref__", "_declarations", "_settings", "_source")
+    __slots__ = ("__weakref__", "_declarations", "_derivations", "_settings", "_source")
     _declarations: Declarations | None
+    _derivations: tuple[Derivation, ...]
     _settings: Settings
     _source: str
 
@@ -45,7 +48,7 @@ class Formula(_native.Formula):
     @property
     def __signature__(self) -> Signature:
         """scipy's `curve_fit` counts the parameters in it."""
-        return _signature(self.inputs)
+        return signature(self.inputs)
 
     def at(self, x: ArrayLike, *rest: float) -> float:
         """The value at the point whose first inputs are the vector `x`, as scipy calls `fun`."""
@@ -61,18 +64,35 @@ class Formula(_native.Formula):
         value, gradient = self._differentiate([*point, *rest])
         return value, gradient[: len(point)]
 
+    def _chosen(self, wrt: str | Iterable[str]) -> tuple[str, ...]:
+        return (wrt,) if isinstance(wrt, str) else tuple(wrt)
+
+    def _derive(self, derivation: Derivation) -> "Formula":
+        formula = Formula(derive(self, derivation))
+        formula._source, formula._settings = self._source, self._settings
+        formula._declarations = self._declarations
+        formula._derivations = (*self._derivations, derivation)
+        return formula
+
+    def _formula(self) -> _native.Formula:
+        return self
+
     def __repr__(self) -> str:
-        shown = self.source if len(self.source) <= 80 else self.source[:77] + "..."
-        return f"<exlift.Formula ({', '.join(self.inputs)}): {shown!r}>"
+        shapes = self._declarations.shapes if self._declarations else {}
+        inputs = (f"{it}{list(shapes[it])}" if shapes.get(it) else it for it in self.inputs)
+        what = describe(self._derivations, repr(shorten(self.source)))
+        return f"<exlift.Formula ({', '.join(inputs)}): {what}>"
 
     def __reduce__(self) -> tuple[Callable[..., "Formula"], tuple[Any, ...]]:
         state = {"source": self.source, "inputs": self.inputs, **vars(self._settings)}
         # Without this default, a release that has no such setting reads the pickle too.
         if state["overflow"] == "wrap":
             del state["overflow"]
-        if self._declarations is None:
-            return _restore, (1, state)
-        return _restore, (_PICKLE_VERSION, state | self._declarations.as_keywords())
+        if self._declarations is not None:
+            state |= self._declarations.as_keywords()
+        if self._derivations:
+            return _restore, (3, state | {"derivations": self._derivations})
+        return _restore, (1 if self._declarations is None else 2, state)
 
 
 @warns
@@ -117,10 +137,11 @@ def compile(
     declarations = Declarations.of(shapes, types, outputs)
     formula = Formula(source, None if inputs is None else list(inputs), settings, declarations)
     formula._source, formula._settings, formula._declarations = source, settings, declarations
+    formula._derivations = ()
     return formula
 
 
-def _signature(inputs: tuple[str, ...]) -> Signature:
+def signature(inputs: tuple[str, ...], takes_out: bool = True) -> Signature:
     """If Python cannot spell a name, the inputs up to that one go by position."""
     odd = [k for k, name in enumerate(inputs) if not name.isidentifier() or keyword.iskeyword(name)]
     prefix = "_"
@@ -133,7 +154,7 @@ def _signature(inputs: tuple[str, ...]) -> Signature:
         )
         for k, name in enumerate(inputs)
     ]
-    if "out" not in inputs:
+    if takes_out and "out" not in inputs:
         parameters.append(Parameter("out", Parameter.KEYWORD_ONLY, default=None))
     return Signature(parameters)
 
@@ -151,6 +172,9 @@ def _point(x: ArrayLike) -> list[float]:
 def _restore(version: int, state: dict[str, Any]) -> Formula:
     """Stored pickles name this function, so it keeps its name and its module."""
     check_pickle("formula", version, _PICKLE_VERSION)
+    derivations = state.pop("derivations", ())
     # The warnings were raised when the formula was first compiled.
     formula: Formula = unwrap(compile)(**state)
+    for derivation in derivations:
+        formula = formula._derive(derivation)
     return formula

@@ -130,8 +130,7 @@ class Model(_native.Model):
 
     def gradient(self, x: ArrayLike | None = None, of: int | str = 0) -> NDArray[np.float64]:
         """The derivative by each decision at `x`, or where they stand, as scipy calls `jac`."""
-        if x is not None:
-            self._set_all(_vector(x), ignore_bounds=True)
+        self._move_to(x)
         return self._gradient(of)
 
     def value_and_gradient(
@@ -139,6 +138,56 @@ class Model(_native.Model):
     ) -> tuple[float, NDArray[np.float64]]:
         """Both, as scipy calls `fun` under `jac=True`."""
         return self.at(x, of), self._gradient(of)
+
+    def residuals(self, x: ArrayLike | None = None) -> NDArray[np.float64]:
+        """For each constraint, its left side minus its right side; see `residual_bounds`."""
+        self._move_to(x)
+        return self._residuals()
+
+    @property
+    def residual_bounds(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """The least and the greatest residuals at which the constraints hold."""
+        low, high = np.array(self._residual_bounds(), np.float64).reshape(-1, 2).T
+        return low, high
+
+    def jacobian(self, x: ArrayLike | None = None) -> Any:
+        """The derivative of each residual by each decision, as scipy's `csr_array`."""
+        self._move_to(x)
+        return self._jacobian()
+
+    def hessian(
+        self,
+        x: ArrayLike | None = None,
+        multipliers: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+    ) -> Any:
+        """The Hessian of the Lagrangian, as scipy's `csr_array`.
+
+        The Lagrangian is the sum of the residuals times `multipliers`, by default zeros, and the
+        objectives times `weights`, by default 1 for the first and 0 for the others.
+        """
+        self._move_to(x)
+        factors = np.eye(1, len(self.maximizes))[0] if weights is None else _vector(weights)
+        return self._hessian(factors, None if multipliers is None else _vector(multipliers))
+
+    def nonlinear_constraint(self) -> Any:
+        """All constraints with their derivatives, for `constraints=` of scipy's `minimize`."""
+        from scipy.optimize import NonlinearConstraint
+
+        def hessian(x: ArrayLike, multipliers: ArrayLike) -> Any:
+            return self.hessian(x, multipliers, np.zeros(len(self.maximizes)))
+
+        return NonlinearConstraint(self.residuals, *self.residual_bounds, self.jacobian, hessian)
+
+    def _move_to(self, x: ArrayLike | None) -> None:
+        if x is not None:
+            self._set_all(_vector(x), ignore_bounds=True)
+
+    def __repr__(self) -> str:
+        counts = {"decision": len(self.bounds), "constraint": len(self._residual_bounds())}
+        parts = [f"{it:,} {noun}{'s' * (it != 1)}" for noun, it in counts.items()]
+        goals = ", then ".join("maximize" if it else "minimize" for it in self.maximizes)
+        return f"<exlift.Model: {', '.join(parts)}, {goals or 'no objective'}>"
 
     def export(self, path: str | os.PathLike[str]) -> None:
         """Writes the model to a `.lp`, `.mps` or `.dot` file."""

@@ -9,8 +9,9 @@ from typing import Any
 from ._errors import UsageError
 from ._warnings import Collector, current
 
-Function = Callable[..., Any] | tuple[Callable[..., Any], int]
-"""A host function, or one with its number of arguments."""
+Function = Callable[..., Any] | tuple[Callable[..., Any], Any]
+"""A host function; or one with its number of arguments; or one with its derivative, or with a list
+of its derivatives by each argument. Those may have derivatives in the same way."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,41 @@ class Settings:
             if isinstance(given, tuple)
             else (name, _arity(name, given), given)
             for name, given in self.functions.items()
+            if not _has_derivatives(given)
         ]
+
+    @property
+    def differentiable_functions(self) -> list[tuple[Any, ...]]:
+        functions = self.functions.items()
+        return [_differentiable(name, it) for name, it in functions if _has_derivatives(it)]
+
+
+def _has_derivatives(given: Function) -> bool:
+    return isinstance(given, tuple) and not hasattr(given[1], "__index__")
+
+
+def _differentiable(name: str, given: Function, arity: int | None = None) -> tuple[Any, ...]:
+    """The name, the number of arguments, the function, and the same for each derivative."""
+    function, derivatives = given if isinstance(given, tuple) else (given, [])
+    if not isinstance(derivatives, list):
+        derivatives = [derivatives]
+    count = len(derivatives) if arity is None else arity
+    if not callable(function) or len(derivatives) not in (0, count):
+        raise UsageError(f"`{name}` must be a function with a derivative by each argument")
+    further = [_differentiable(f"{name}'", it, count) for it in derivatives]
+    return name, count, function if arity is None else _total(function), further
+
+
+def _total(derivative: Callable[..., Any]) -> Callable[..., Any]:
+    """Gives NaN outside its domain, where it may be called for a branch that is not taken."""
+
+    def call(*arguments: float) -> Any:
+        try:
+            return derivative(*arguments)
+        except (ArithmeticError, ValueError):
+            return float("nan")
+
+    return call
 
 
 def _arity(name: str, function: Callable[..., Any]) -> int:

@@ -12,7 +12,9 @@ import pytest
 ROOT = Path(__file__).parents[2]
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/numpy.md", "docs/dask.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/derivatives.md", "docs/numpy.md", "docs/dask.md"]
+)
 def test_examples(page):
     result = doctest.testfile(str(ROOT / page), module_relative=False, encoding="utf-8")
     assert result.attempted and not result.failed

@@ -1,8 +1,9 @@
 //! Makes an engine from the `Settings` of `exlift._settings`.
 
+use std::panic::resume_unwind;
 use std::time::Duration;
 
-use exlift::{Backend, Engine, Limits, Overflow, Strategy, Value};
+use exlift::{Backend, Engine, HostFunction, Limits, Overflow, Strategy, Value};
 use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
@@ -20,10 +21,50 @@ pub(crate) struct Settings<'py> {
     constants: Bound<'py, PyDict>,
     /// Each with its name and its number of arguments.
     host_functions: Vec<(String, usize, Py<PyAny>)>,
+    differentiable_functions: Vec<Differentiable>,
     limits: Bound<'py, PyDict>,
     allow_files: bool,
     /// The `Collector` of the call under way, if it reports warnings.
     warnings: Option<Py<PyAny>>,
+}
+
+/// A host function's name, its number of arguments, itself and its derivatives.
+#[derive(FromPyObject)]
+struct Differentiable(String, usize, Py<PyAny>, Vec<Differentiable>);
+
+impl Differentiable {
+    /// A call that fails is repeated by the interpreter, if its value matters, and reported there.
+    fn host_function(self) -> HostFunction {
+        let Differentiable(name, arity, function, derivatives) = self;
+        // Unwinding is how a pure function fails. Unlike a panic, this prints nothing.
+        let fail = |message: String| resume_unwind(Box::new(message));
+        let call =
+            move |arguments: &[f64]| call_on_floats(&function, arguments).unwrap_or_else(fail);
+        Differentiable::attach(HostFunction::new(&name, arity, call), derivatives)
+    }
+
+    fn attach(host: HostFunction, derivatives: Vec<Differentiable>) -> HostFunction {
+        derivatives.into_iter().fold(
+            host,
+            |host, Differentiable(name, arity, function, further)| {
+                host.derivative(Differentiable::attach(callback(&name, arity, function), further))
+            },
+        )
+    }
+}
+
+/// A function that only native code calls. Its exception reaches the caller as it is, and it is not
+/// called again until then. That needs an engine of one thread.
+pub(crate) fn callback(name: &str, arity: usize, function: Py<PyAny>) -> HostFunction {
+    HostFunction::new(name, arity, move |arguments| {
+        call_on_floats(&function, arguments).unwrap_or_else(|_| {
+            if let Some(Raised::Ordinary(exception) | Raised::Urgent(exception)) = interrupt::take()
+            {
+                interrupt::keep(Raised::Urgent(exception));
+            }
+            f64::NAN
+        })
+    })
 }
 
 impl Settings<'_> {
@@ -63,6 +104,9 @@ impl Settings<'_> {
             engine = engine.dynamic_function(&name, arity, move |arguments| {
                 Python::attach(|py| call(function.bind(py), arguments).map_err(Into::into))
             });
+        }
+        for function in self.differentiable_functions {
+            engine = engine.host_function(function.host_function()).threads(1);
         }
         Ok(engine)
     }
@@ -114,14 +158,25 @@ fn seconds(value: &Bound<'_, PyAny>) -> PyResult<Duration> {
     })
 }
 
-/// Calls a host function. Its exception becomes the cause of the one that the caller gets.
+/// Calls a host function.
 fn call(function: &Bound<'_, PyAny>, arguments: &[Value]) -> Result<Value, String> {
     let py = function.py();
-    let run = || {
+    contain(py, || {
         let arguments = arguments.iter().map(|argument| values::to_python(py, argument));
         let arguments = PyTuple::new(py, arguments.collect::<PyResult<Vec<_>>>()?)?;
         values::from_python(&function.call1(arguments)?)
-    };
+    })
+}
+
+/// Calls a host function from floats to a float.
+fn call_on_floats(function: &Py<PyAny>, arguments: &[f64]) -> Result<f64, String> {
+    Python::attach(|py| {
+        contain(py, || function.bind(py).call1(PyTuple::new(py, arguments)?)?.extract())
+    })
+}
+
+/// Runs Python code. Its exception becomes the cause of the one that the caller gets.
+fn contain<T>(py: Python<'_>, run: impl FnOnce() -> PyResult<T>) -> Result<T, String> {
     // A program that has caught Ctrl-C as an error must not go on calling Python.
     if interrupt::has_urgent() {
         return Err("the evaluation was interrupted".into());

@@ -13,6 +13,7 @@ use pyo3::types::{PyDict, PyFloat, PyInt, PyString, PyTuple};
 use smallvec::{SmallVec, smallvec};
 
 use crate::arrays::{self, Array, Loop, Operand, RowCost};
+use crate::capsule::capsule;
 use crate::engine::Settings;
 use crate::errors::Raise;
 use crate::interrupt::is_interrupted;
@@ -39,7 +40,7 @@ pub(crate) struct Formula(Evaluator);
 
 enum Evaluator {
     Floats(Floats),
-    Shaped(Shaped),
+    Shaped(Arc<Shaped>),
 }
 
 /// A formula from floats to a float.
@@ -50,14 +51,19 @@ struct Floats {
 
 #[pymethods]
 impl Formula {
+    /// Compiles a source. Given just another formula, it makes a copy of that in a subclass.
     #[new]
+    #[pyo3(signature = (source, inputs = None, settings = None, declarations = None))]
     fn new(
-        py: Python<'_>,
-        source: &str,
+        source: &Bound<'_, PyAny>,
         inputs: Option<Vec<String>>,
-        settings: Settings,
+        settings: Option<Settings>,
         declarations: Option<Declarations>,
     ) -> PyResult<Self> {
+        let Some(settings) = settings else {
+            return Ok(Formula(Evaluator::Shaped(source.cast::<Formula>()?.get().shaped())));
+        };
+        let (py, source) = (source.py(), source.extract::<&str>()?);
         let engine = settings.engine()?.polling(is_interrupted);
         let program = engine.parse(source).or_raise(py)?;
         let names = match &inputs {
@@ -65,16 +71,11 @@ impl Formula {
             None => program.free_names(),
         };
         if let Some(declarations) = declarations {
-            return Ok(Formula(Evaluator::Shaped(Shaped::new(
-                py,
-                (&program, source),
-                &names,
-                declarations,
-            )?)));
+            return Shaped::new(py, (&program, source), &names, declarations).map(Formula::of);
         }
         let formula = program.formula(&names).or_raise(py)?;
         Ok(Formula(match formula.as_list_function() {
-            Some(function) => Evaluator::Shaped(Shaped::of_list(function)),
+            Some(function) => Evaluator::Shaped(Shaped::of_list(function).into()),
             None => Evaluator::Floats(Floats { formula, cost: OnceLock::new() }),
         }))
     }
@@ -117,11 +118,49 @@ impl Formula {
         point: Vec<f64>,
     ) -> PyResult<(f64, Bound<'py, PyArray1<f64>>)> {
         let Evaluator::Floats(Floats { formula, .. }) = &self.0 else {
-            return Err(PyTypeError::new_err("`gradient` is for a formula from floats to a float"));
+            return Err(PyTypeError::new_err(
+                "`gradient` is for a formula from floats to a float; use `jacobian`",
+            ));
         };
         let mut gradient = vec![0.0; formula.input_names().len()];
         let value = py.detach(|| formula.gradient(&point, &mut gradient)).or_raise(py)?;
         Ok((value, PyArray1::from_vec(py, gradient)))
+    }
+
+    fn _derivatives(
+        &self,
+        py: Python<'_>,
+        wrt: Vec<String>,
+        first: usize,
+        last: usize,
+    ) -> PyResult<Formula> {
+        self.shaped().derivatives(py, &wrt, first..=last).map(Formula::of)
+    }
+
+    fn _sparse(&self, py: Python<'_>, wrt: Vec<String>, order: usize) -> PyResult<Formula> {
+        self.shaped().sparse(py, &wrt, order).map(Formula::of)
+    }
+
+    fn _sum(&self, py: Python<'_>) -> PyResult<Formula> {
+        self.shaped().summed(py).map(Formula::of)
+    }
+
+    fn _capsule<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        capsule(py, &self.shaped())
+    }
+
+    /// The shape of each result in one row, if those are known.
+    fn _shapes(&self) -> Vec<Vec<usize>> {
+        self.shaped().function.outputs().into_iter().flatten().map(|output| output.1).collect()
+    }
+
+    /// A call with `out`, whatever the inputs are called.
+    fn _map_into<'py>(
+        &self,
+        arguments: Vec<Bound<'py, PyAny>>,
+        out: Bound<'py, PyAny>,
+    ) -> PyResult<()> {
+        self.shaped().map(out.py(), &arguments, Some(out)).map(drop)
     }
 
     /// Says what is native, and why the rest is not.
@@ -183,6 +222,18 @@ impl Floats {
 }
 
 impl Formula {
+    pub(crate) fn of(shaped: Shaped) -> Formula {
+        Formula(Evaluator::Shaped(shaped.into()))
+    }
+
+    /// The same formula in its general form.
+    pub(crate) fn shaped(&self) -> Arc<Shaped> {
+        match &self.0 {
+            Evaluator::Floats(floats) => Shaped::of_list(floats.formula.as_function()).into(),
+            Evaluator::Shaped(shaped) => shaped.clone(),
+        }
+    }
+
     fn names(&self) -> &[String] {
         match &self.0 {
             Evaluator::Floats(floats) => floats.formula.input_names(),

@@ -2,6 +2,8 @@
 
 mod arrays;
 mod arrow;
+mod capsule;
+mod derived;
 mod engine;
 mod errors;
 mod evaluate;
@@ -10,11 +12,13 @@ mod interrupt;
 mod labels;
 mod missing;
 mod model;
+mod nested;
 mod scopes;
 mod shaped;
 mod solving;
 mod stages;
 mod sweep;
+mod tape;
 mod values;
 
 use std::ffi::OsString;
@@ -76,6 +80,9 @@ mod _native {
         evaluate::evaluate_as_numexpr, evaluate::variables, formula::Formula, get_num_threads,
         model::Model, replace_file, run_command, set_num_threads, sweep::PlannedSweep,
     };
+
+    #[pymodule_export]
+    use super::{nested::Nested, tape::replay};
 
     #[pymodule_export]
     #[allow(non_upper_case_globals, reason = "Python's name for it")]

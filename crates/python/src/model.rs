@@ -11,6 +11,7 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use pyo3::types::{PyBytes, PyDict};
 
+use crate::derived::csr;
 use crate::engine::{Settings, choose};
 use crate::errors::Raise;
 use crate::interrupt::is_interrupted;
@@ -190,6 +191,32 @@ impl Model {
             model.gradient(of.find(model)?, &mut gradient).map(|()| gradient)
         });
         Ok(PyArray1::from_vec(py, gradient?))
+    }
+
+    fn _residuals<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        Ok(PyArray1::from_vec(py, self.run(py, exlift::Model::residuals)?))
+    }
+
+    fn _residual_bounds(&self, py: Python<'_>) -> PyResult<Vec<(f64, f64)>> {
+        self.run(py, |model| Ok(model.residual_bounds()))
+    }
+
+    fn _jacobian<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        csr(py, &self.run(py, exlift::Model::jacobian)?)
+    }
+
+    fn _hessian<'py>(
+        &self,
+        weights: PyReadonlyArray1<'py, f64>,
+        multipliers: Option<PyReadonlyArray1<'py, f64>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let (py, weights) = (weights.py(), weights.as_slice()?);
+        let multipliers = multipliers.as_ref().map(PyReadonlyArray1::as_slice).transpose()?;
+        let hessian = |model: &mut exlift::Model| match multipliers {
+            Some(multipliers) => model.hessian(weights, multipliers),
+            None => model.hessian(weights, &vec![0.0; model.constraints().len()]),
+        };
+        csr(py, &self.run(py, hessian)?)
     }
 
     fn _violations<'py>(&self, py: Python<'py>) -> PyResult<Vec<Violation<'py>>> {

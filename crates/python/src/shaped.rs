@@ -7,10 +7,11 @@ use exlift::{ArrayView, Call, Function, Program, Signature, Type};
 use numpy::npyffi::NPY_CASTING::NPY_SAME_KIND_CASTING;
 use numpy::{PyArrayDescr, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
-use pyo3::types::{PyFloat, PyList, PyTuple};
+use pyo3::types::{PyList, PyTuple};
 use smallvec::{SmallVec, smallvec};
 
 use crate::arrays::{self, Array, RowCost, Slabs, data, empty};
+use crate::derived::{self, Whole, csr};
 use crate::errors::{self, Raise};
 use crate::formula::{cells_and_mask, number};
 
@@ -30,7 +31,9 @@ pub(crate) struct Shaped {
     is_int32: Vec<bool>,
     /// For each result, its type where that is not the function's own.
     result_types: Vec<Option<Dtype>>,
-    gives_tuple: bool,
+    pub(crate) gives_tuple: bool,
+    /// What it gives in place of the rows, if anything.
+    pub(crate) whole: Option<Whole>,
     /// The shapes of the results, if those and the inputs are all float64 of fixed shapes.
     point_shapes: Option<Vec<Vec<usize>>>,
 }
@@ -93,7 +96,7 @@ impl Shaped {
         Ok(Shaped { is_int32, ..Shaped::of(function, &dtypes, result_types, outputs.is_some()) })
     }
 
-    /// A function of float64 numbers that gives a list.
+    /// A function of float64 numbers that has one result, which may be a list.
     pub(crate) fn of_list(function: Function) -> Shaped {
         let inputs = vec![Dtype::Float64; function.input_names().len()];
         Shaped::of(function, &inputs, vec![Some(Dtype::Float64)], false)
@@ -115,7 +118,42 @@ impl Shaped {
         });
         let is_float32 = inputs.iter().map(|&dtype| dtype == Dtype::Float32).collect();
         let is_int32 = vec![false; inputs.len()];
-        Shaped { function, is_float32, is_int32, result_types, gives_tuple, point_shapes }
+        Shaped {
+            function,
+            is_float32,
+            is_int32,
+            result_types,
+            gives_tuple,
+            whole: None,
+            point_shapes,
+        }
+    }
+
+    /// A function of float64 inputs whose results keep their own types.
+    pub(crate) fn of_graph(function: Function) -> Shaped {
+        let (inputs, results) = (function.input_names().len(), function.output_names().len());
+        Shaped::of(function, &vec![Dtype::Float64; inputs], vec![None; results], true)
+    }
+
+    /// A function of the same inputs, whose results are float64.
+    pub(crate) fn derived(
+        &self,
+        function: Function,
+        gives_tuple: bool,
+        whole: Option<Whole>,
+    ) -> Shaped {
+        let dtype = |(at, &is_float32): (usize, &bool)| match function.input(at).0 {
+            Type::Float if is_float32 => Dtype::Float32,
+            Type::Float => Dtype::Float64,
+            _ => Dtype::Int64,
+        };
+        let inputs = Vec::from_iter(self.is_float32.iter().enumerate().map(dtype));
+        let results = vec![Some(Dtype::Float64); function.output_names().len()];
+        Shaped {
+            whole,
+            is_int32: self.is_int32.clone(),
+            ..Shaped::of(function, &inputs, results, gives_tuple)
+        }
     }
 
     /// Evaluates one row of plain floats, if that is what the arguments are.
@@ -130,19 +168,20 @@ impl Shaped {
         }) else {
             return Ok(None);
         };
+        match &self.whole {
+            Some(Whole::Sparse(sparse)) => {
+                return csr(py, &sparse.call(&point).or_raise(py)?).map(Some);
+            }
+            Some(Whole::Sum { .. }) => return Ok(None),
+            None => {}
+        }
         let count = shapes.iter().map(|shape| shape.iter().product::<usize>()).sum();
         let mut floats: SmallVec<[f64; 32]> = smallvec![0.0; count];
         self.function.call(&point, &mut floats).or_raise(py)?;
         let mut rest = &floats[..];
         let results = shapes.iter().map(|shape| {
             let own = rest.split_off(..shape.iter().product()).unwrap_or_default();
-            if shape.is_empty() {
-                return Ok(PyFloat::new(py, own[0]).into_any());
-            }
-            let array = empty(py, shape, Dtype::Float64)?;
-            // SAFETY: the array is new, and has just so many floats.
-            unsafe { data(&array).cast::<f64>().copy_from_nonoverlapping(own.as_ptr(), own.len()) };
-            Ok(array.into_any())
+            derived::floats(py, shape, own)
         });
         self.packed(py, results.collect::<PyResult<_>>()?).map(Some)
     }
@@ -161,7 +200,14 @@ impl Shaped {
                 unsafe { std::slice::from_raw_parts(data(array).cast(), byte_length(array)) };
             ArrayView::of_bytes(*dtype, bytes, array.shape())
         });
-        let call = self.function.bind(&views.collect::<SmallVec<[_; 8]>>()).or_raise(py)?;
+        let views: SmallVec<[_; 8]> = views.collect();
+        if let Some(whole) = &self.whole {
+            if out.is_some() {
+                return Err(usage(py, "a sum or a sparse matrix takes no `out`"));
+            }
+            return whole.evaluate(py, self, &views, inputs.iter().map(|input| input.0.shape()));
+        }
+        let call = self.function.bind(&views).or_raise(py)?;
         let given = self.given_targets(out.as_ref())?;
         let mut targets = SmallVec::<[(Array, Dtype); 4]>::new();
         for (at, (own, shape)) in call.outputs().enumerate() {
@@ -272,7 +318,7 @@ impl Shaped {
         arrays.filter(|all| all.len() == count).ok_or_else(|| usage(out.py(), &message))
     }
 
-    fn packed<'py>(
+    pub(crate) fn packed<'py>(
         &self,
         py: Python<'py>,
         mut results: SmallVec<[Bound<'py, PyAny>; 4]>,
@@ -285,7 +331,7 @@ impl Shaped {
 }
 
 /// Appends the floats of an argument that has just this shape, and tells whether it has.
-fn append_item(
+pub(crate) fn append_item(
     item: &Bound<'_, PyAny>,
     shape: &[Option<usize>],
     point: &mut SmallVec<[f64; 32]>,
@@ -295,6 +341,10 @@ fn append_item(
     };
     if let Ok(list) = item.cast_exact::<PyList>() {
         return length == Some(list.len()) && list.iter().all(|it| append_item(&it, inner, point));
+    }
+    if let Ok(tuple) = item.cast_exact::<PyTuple>() {
+        let mut items = tuple.iter_borrowed();
+        return length == Some(tuple.len()) && items.all(|it| append_item(&it, inner, point));
     }
     let Ok(array) = item.cast_exact::<PyUntypedArray>() else { return false };
     let has_shape = array.shape().iter().copied().map(Some).eq(shape.iter().copied());

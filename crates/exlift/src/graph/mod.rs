@@ -111,6 +111,7 @@ impl Graph {
     }
 
     /// Calls a host's function, which may then be called for a side of `where` that is not taken.
+    /// If it panics, its result is NaN.
     ///
     /// # Errors
     ///
@@ -128,6 +129,11 @@ impl Graph {
     /// Whether a node is a complex number.
     pub fn is_complex(&self, node: Node) -> bool {
         matches!(self.number_of(node), Ok(Number::Complex(_)))
+    }
+
+    /// Whether a node is a boolean.
+    pub fn is_bool(&self, node: Node) -> bool {
+        matches!(self.number_of(node), Ok(Number::Real(val)) if self.lifter.kind(val) == Kind::Bool)
     }
 
     /// The function that has a result for each of `outputs`. A complex one is two results: its real

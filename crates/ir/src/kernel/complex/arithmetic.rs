@@ -67,7 +67,9 @@ impl<'a> Pair<'a> {
     pub(super) fn sqrt(self) -> Self {
         let (Pair { re: x, im: y }, scaled) = (self, self.scaled(self.scale()));
         let unscale = self.by_size([-SCALING_BITS / 2, 0, SCALING_BITS / 2].map(two_to));
-        let large = (0.5 * (scaled.re.abs() + scaled.abs())).sqrt() * unscale;
+        // `abs` would have no derivative on the imaginary axis, where the root has one.
+        let width = scaled.re.unless(x.below(x.constant(0.0)), -scaled.re);
+        let large = (0.5 * (width + scaled.abs())).sqrt() * unscale;
         let (small, sign) = ((y / (large + large)).or_if(self.is_zero(), y), y.signed(1.0));
         Pair::new(large, small)
             .unless(x.below(x.constant(0.0)), Pair::new(small * sign, large * sign))
