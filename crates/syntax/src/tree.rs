@@ -33,8 +33,8 @@ struct Node<K> {
 impl<K> Default for Tree<K> {
     fn default() -> Self {
         Tree {
-            nodes: Vec::with_capacity(32),
-            children: Vec::with_capacity(32),
+            nodes: Vec::with_capacity(64),
+            children: Vec::with_capacity(64),
             warnings: Vec::new(),
         }
     }

@@ -57,8 +57,8 @@ pub(super) fn unit(
 ) -> Unit {
     let mut context = Context {
         layout,
-        constants: Vec::new(),
-        numbers: FxHashMap::default(),
+        constants: Vec::with_capacity(14),
+        numbers: FxHashMap::with_capacity_and_hasher(14, Default::default()),
         assigns: may_assign(module),
         regions: FxHashMap::default(),
         locals_of: vec![Vec::new(); module.functions.len()],
@@ -79,6 +79,7 @@ pub(super) fn unit(
 
 fn may_assign(module: &Module) -> Vec<bool> {
     let mut assigns: Vec<bool> = Vec::with_capacity(module.ids().len());
+    let mut any_so_far = false;
     for id in module.ids() {
         let itself = match *module.node(id) {
             Node::Apply(operator, _) | Node::Lazy { operator, .. } => {
@@ -90,7 +91,9 @@ fn may_assign(module: &Module) -> Vec<bool> {
             Node::Set(..) | Node::Declare(..) | Node::Call(_) | Node::Each { .. } => true,
             _ => false,
         };
-        assigns.push(itself || module.children(id).iter().any(|child| assigns[child.index()]));
+        any_so_far |= itself;
+        let inherits = || module.children(id).iter().any(|child| assigns[child.index()]);
+        assigns.push(itself || any_so_far && inherits());
     }
     assigns
 }
@@ -124,8 +127,8 @@ fn function(
         frame_size: locals.len(),
         variables: locals.len(),
         locals: FxHashMap::default(),
-        instructions: Vec::with_capacity(16),
-        sites: Vec::with_capacity(16),
+        instructions: Vec::with_capacity(32),
+        sites: Vec::with_capacity(32),
         handlers: Vec::new(),
         lambdas: Vec::new(),
         first_constant: context.layout.first_constant,

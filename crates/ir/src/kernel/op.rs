@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 use exlift_math::Function;
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use super::{Binary, Loop, Table, Unary};
 
@@ -173,6 +173,7 @@ pub enum Op {
 
 impl Op {
     /// Roughly how many machine operations it becomes.
+    #[inline]
     pub(super) fn size(&self) -> usize {
         match self {
             Op::Math(..) | Op::Call(..) => 40,
@@ -182,19 +183,21 @@ impl Op {
     }
 
     /// The values that this operation reads.
+    #[inline]
     pub fn operands(&self) -> SmallVec<[Val; 4]> {
-        match *self {
-            Op::Input(_) | Op::Const(..) => smallvec![],
+        let (vals, count) = match *self {
+            Op::Input(_) | Op::Const(..) => ([Val(0); 4], 0),
             Op::Unary(_, a) | Op::Shift(_, a, _) | Op::Gather(_, a) | Op::Result(a, _) => {
-                smallvec![a]
+                ([a; 4], 1)
             }
-            Op::Binary(_, a, b) | Op::Math(_, a, b) => smallvec![a, b],
-            Op::Fma(a, b, c) | Op::Select(a, b, c) => smallvec![a, b, c],
-            Op::Patch { rare, usual, arguments: [x, y], .. } => smallvec![rare, usual, x, y],
+            Op::Binary(_, a, b) | Op::Math(_, a, b) => ([a, b, b, b], 2),
+            Op::Fma(a, b, c) | Op::Select(a, b, c) => ([a, b, c, c], 3),
+            Op::Patch { rare, usual, arguments: [x, y], .. } => ([rare, usual, x, y], 4),
             Op::Call(_, ref arguments) | Op::Loop(_, ref arguments) => {
-                SmallVec::from_slice(arguments)
+                return SmallVec::from_slice(arguments);
             }
-        }
+        };
+        SmallVec::from_buf_and_len(vals, count)
     }
 
     /// The same operation on other values.

@@ -35,7 +35,11 @@ impl Kernel {
     /// The kind of an operation's result, or `None` if its operands do not fit it.
     pub(super) fn result_kind(&self, op: &Op) -> Option<Kind> {
         use Kind::{Bool, Float, Float32, Int, Int32};
-        let kinds: SmallVec<[Kind; 4]> = op.operands().iter().map(|&val| self.kind(val)).collect();
+        let kinds: SmallVec<[Kind; 4]> = match op.operands()[..] {
+            [] => SmallVec::new(),
+            [a, b] => SmallVec::from_buf_and_len([a, b, b, b].map(|val| self.kind(val)), 2),
+            ref operands => operands.iter().map(|&val| self.kind(val)).collect(),
+        };
         let alike = |floats: &[Kind]| {
             floats.iter().all(|&kind| kind.is_float() && kind == floats[0]).then_some(floats[0])
         };

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use exlift_syntax::{Diagnostic, Span};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::{
     Constant, Function, FunctionId, Global, GlobalId, Label, List, Local, LocalId, Module, Node,
@@ -41,22 +41,23 @@ pub struct Builder<E> {
 impl<E> Builder<E> {
     /// Starts the top level.
     pub fn new(strategy: Strategy) -> Self {
+        // There is room for a typical formula, since growing takes longer than filling.
         let mut builder = Builder {
             module: Module {
-                nodes: Vec::with_capacity(32),
-                spans: Vec::with_capacity(32),
-                owners: Vec::with_capacity(32),
-                lists: Vec::with_capacity(32),
-                operators: Vec::new(),
-                globals: Vec::new(),
+                nodes: Vec::with_capacity(64),
+                spans: Vec::with_capacity(64),
+                owners: Vec::with_capacity(64),
+                lists: Vec::with_capacity(64),
+                operators: Vec::with_capacity(14),
+                globals: Vec::with_capacity(7),
                 locals: Vec::new(),
                 functions: Vec::new(),
                 has_value: false,
                 keeps_bindings: false,
             },
             strategy,
-            global_ids: FxHashMap::default(),
-            operator_ids: FxHashMap::default(),
+            global_ids: FxHashMap::with_capacity_and_hasher(7, FxBuildHasher),
+            operator_ids: FxHashMap::with_capacity_and_hasher(14, FxBuildHasher),
             open_functions: Vec::new(),
             captured: FxHashSet::default(),
             labels: 0,

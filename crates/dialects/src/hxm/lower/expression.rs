@@ -2,6 +2,7 @@
 
 use exlift_ir::tree::{Constant, Node, NodeId, Strategy};
 use exlift_syntax::{Diagnostic, NodeId as Syntax, Span, grow};
+use smallvec::SmallVec;
 
 use super::File;
 use crate::hxm::operators::arithmetic::{INCLUSIVE_RANGE, RANGE};
@@ -13,7 +14,7 @@ use crate::hxm::types;
 impl File<'_, '_> {
     pub(super) fn expression(&mut self, node: Syntax) -> NodeId {
         // Following the first operands in a loop lets a chain of a million terms take no stack.
-        let (mut chain, mut leaf) = (Vec::new(), node);
+        let (mut chain, mut leaf) = (SmallVec::<[_; 8]>::new(), node);
         while matches!(self.kind(leaf), Kind::Operator(_) | Kind::Host(_) | Kind::And | Kind::Or)
             && self.small_whole_literal(leaf).is_none()
         {
