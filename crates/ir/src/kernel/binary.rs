@@ -46,6 +46,8 @@ pub enum Binary {
     Or,
     /// Exclusive disjunction of booleans, or of the bits of integers.
     Xor,
+    /// `a < b` on 64-bit integers as unsigned ones, which checks an index against a length.
+    Below,
     /// Compares floats or integers.
     Compare(Comparison),
 }
@@ -56,6 +58,7 @@ impl Binary {
         match self {
             Binary::And | Binary::Or | Binary::Xor => (!operands.is_float()).then_some(operands),
             Binary::Rem | Binary::MulHigh => (operands.widened() == Kind::Int).then_some(operands),
+            Binary::Below => (operands == Kind::Int).then_some(Kind::Bool),
             Binary::Chain => (operands == Kind::Float).then_some(operands),
             Binary::Compare(_) => (operands != Kind::Bool).then_some(Kind::Bool),
             _ => (operands != Kind::Bool).then_some(operands),
@@ -75,7 +78,7 @@ impl Binary {
             Binary::Greater if a > b => a,
             Binary::Lesser | Binary::Greater => b,
             Binary::Compare(comparison) => return comparison.holds(a, b).into(),
-            Binary::Rem | Binary::MulHigh | Binary::And | Binary::Or | Binary::Xor => {
+            Binary::Rem | Binary::MulHigh | Binary::Below | Binary::And | Binary::Or | Binary::Xor => {
                 unreachable!("the builder refuses {self:?} on floats")
             }
         };
@@ -92,6 +95,7 @@ impl Binary {
             Binary::Div | Binary::Rem if b == 0 => 0,
             Binary::Div => a.wrapping_div(b),
             Binary::Rem => a.wrapping_rem(b),
+            Binary::Below => ((a as u64) < b as u64).into(),
             Binary::MulHigh => ((i128::from(a) * i128::from(b)) >> 64) as i64,
             Binary::Lesser => a.min(b),
             Binary::Greater => a.max(b),

@@ -49,6 +49,12 @@ impl Builder {
             Op::Binary(Binary::Compare(comparison), a, b) if self.kind(a) == Kind::Int => {
                 self.compare_ranges(comparison, a, b)?
             }
+            Op::Binary(Binary::Below, a, b) if self.range(a, DEPTH)[0] >= 0 => {
+                self.compare_ranges(Comparison::Lt, a, b).filter(|&holds| holds)?
+            }
+            Op::Binary(Binary::Or, a, b) if let Some(rest) = self.without_implied(a, b) => {
+                return Some(rest.map_or(b, |rest| self.or(rest, b)));
+            }
             Op::Binary(op @ (Binary::And | Binary::Or), a, b) if self.kind(a) == Kind::Bool => {
                 for (first, second) in [(a, b), (b, a)] {
                     match *self.op(second) {
@@ -68,6 +74,26 @@ impl Builder {
             _ => return None,
         };
         Some(self.bool(holds))
+    }
+
+    /// A float that is no integer converts to the least one, which is outside any list. So where
+    /// `last` checks an index, this gives the `earlier` checks without one of its conversion.
+    fn without_implied(&self, earlier: Val, last: Val) -> Option<Option<Val>> {
+        let under_condition = |val| match *self.op(val) {
+            Op::Binary(Binary::And, condition, check) => (Some(condition), self.op(check)),
+            ref check => (None, check),
+        };
+        let (condition, &Op::Unary(Unary::Not, is_inside)) = under_condition(last) else { return None };
+        let Op::Binary(Binary::Below, index, length) = *self.op(is_inside) else { return None };
+        let (rest, previous) = match *self.op(earlier) {
+            Op::Binary(Binary::Or, rest, previous) => (Some(rest), previous),
+            _ => (None, earlier),
+        };
+        let (other, &Op::Binary(Binary::Compare(Comparison::Eq), tested, least)) = under_condition(previous) else {
+            return None;
+        };
+        let is_least = self.range(least, 1) == [ANY[0]; 2];
+        (other == condition && tested == index && is_least && self.range(length, DEPTH)[0] >= 0).then_some(rest)
     }
 
     fn compare_ranges(&self, comparison: Comparison, a: Val, b: Val) -> Option<bool> {

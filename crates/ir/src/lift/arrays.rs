@@ -29,6 +29,8 @@ impl Lifter {
     /// Booleans are stored as the integers 0 and 1.
     pub fn array(&mut self, position: usize, kind: Kind, offset: Val, lengths: &[Val]) -> Symbolic {
         let table = Table::input(if kind == Kind::Bool { Kind::Int } else { kind }, position);
+        let most = self.int(i64::MAX);
+        lengths.iter().for_each(|&length| self.assume_below(length, most));
         self.part_of(table, kind, offset, lengths)
     }
 

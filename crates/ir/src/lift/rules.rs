@@ -96,10 +96,10 @@ impl Lifter {
 
     /// A whole float as an integer. Bails where it is NaN or at least 2^63 in size.
     pub fn whole_to_int(&mut self, val: Val) -> Val {
-        let (size, bound) = (self.unary(Unary::Abs, val), self.float(-(i64::MIN as f64)));
-        let fits = self.compare(Comparison::Lt, size, bound);
-        self.bail_unless(fits);
-        self.unary(Unary::FloatToInt, val)
+        let (int, invalid) = (self.unary(Unary::FloatToInt, val), self.int(i64::MIN));
+        let is_invalid = self.compare(Comparison::Eq, int, invalid);
+        self.bail_if(is_invalid);
+        int
     }
 
     /// `Add`, `Sub` or `Mul` of integers. Bails on overflow.

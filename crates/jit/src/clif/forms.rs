@@ -33,6 +33,9 @@ pub(super) fn write_body(translator: &mut Translator, kernel: &Kernel, form: For
     if form == Form::Columns {
         return writer.columns(parameters[1], parameters[2]);
     }
+    if form == Form::Float && writer.write_with_early_return() {
+        return;
+    }
     let mut row = Rows::new(kernel, Shape::Scalar, Place::Words);
     writer.operations(std::slice::from_mut(&mut row), &|_| true);
     let mut returned = Vec::new();
@@ -87,23 +90,33 @@ pub(super) struct Writer<'a, 'f> {
 impl Writer<'_, '_> {
     /// Writes the chosen operations, each for all copies in turn, so that their latencies overlap.
     pub(super) fn operations(&mut self, copies: &mut [Rows], is_chosen: &dyn Fn(usize) -> bool) {
-        for (index, op) in self.kernel.ops().iter().enumerate() {
-            if matches!(op, Op::Const(..) | Op::Input(_)) || !is_chosen(index) {
-                continue;
-            }
-            if let Op::Loop(repeated, operands) = op {
-                self.write_loop(copies, index, repeated, operands);
-                continue;
-            }
-            for rows in copies.iter_mut() {
-                if let Op::Result(of, position) = *op {
-                    rows.values[index] = Some(rows.results[&of.index()][position as usize]);
+        for index in (0..self.kernel.ops().len()).filter(|&index| is_chosen(index)) {
+            self.operation(copies, index);
+        }
+    }
+
+    pub(super) fn operation(&mut self, copies: &mut [Rows], index: usize) {
+        let op = &self.kernel.ops()[index];
+        if let Op::Loop(repeated, operands) = op
+            && copies[0].shape != Shape::Scalar
+        {
+            return self.write_loop(copies, index, repeated, operands);
+        }
+        for rows in copies {
+            rows.values[index] = match *op {
+                Op::Const(..) | Op::Input(_) => continue,
+                Op::Loop(ref repeated, ref operands) => {
+                    let results = self.write_scalar_loop(rows, repeated, operands);
+                    rows.results.insert(index, results);
                     continue;
                 }
-                let operands: SmallVec<[Value; 4]> =
-                    op.operands().iter().map(|&operand| self.value(rows, operand)).collect();
-                rows.values[index] = Some(self.translator.op(rows.shape, op, &operands));
-            }
+                Op::Result(of, position) => Some(rows.results[&of.index()][position as usize]),
+                _ => {
+                    let operands: SmallVec<[Value; 4]> =
+                        op.operands().iter().map(|&operand| self.value(rows, operand)).collect();
+                    Some(self.translator.op(rows.shape, op, &operands))
+                }
+            };
         }
     }
 

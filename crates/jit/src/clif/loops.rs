@@ -1,11 +1,10 @@
-//! A kernel's loop as Cranelift blocks. Pairs of rows iterate together until the last has left.
+//! A kernel's loop over pairs of rows, as Cranelift blocks. They iterate together until the last has left.
 
-use cranelift::codegen::ir::BlockArg;
 use cranelift::prelude::*;
 use exlift_ir::kernel::{Loop, Op, Val};
 
+use super::branches::arguments;
 use super::forms::{Rows, Writer};
-use super::translate::Shape;
 
 impl Writer<'_, '_> {
     /// Writes the loop at `index` once for all copies, and gives each copy its results.
@@ -38,15 +37,15 @@ impl Writer<'_, '_> {
                     *value = Some(source[1 + position as usize]);
                 }
             }
-            body.lanes = (shape == Shape::Pair).then_some(own[0]);
+            body.lanes = Some(own[0]);
             rows.results.insert(index, self.parameters_like(exit, &results));
             zeros.extend(results);
             entering.push(initial);
             bodies.push(body);
             parameters.push(own);
         }
-        let enters = self.any(shape, entering.iter().map(|initial| initial[0]).collect());
-        let (initial, zeros) = (arguments(entering.concat()), arguments(zeros));
+        let enters = self.any(entering.iter().map(|initial| initial[0]).collect());
+        let (initial, zeros) = (arguments(&entering.concat()), arguments(&zeros));
         self.translator.builder.ins().brif(enters, header, &initial, exit, &zeros);
 
         self.translator.builder.switch_to_block(header);
@@ -57,40 +56,36 @@ impl Writer<'_, '_> {
         for (body, own) in bodies.iter_mut().zip(&parameters) {
             let merged = repeated.results().iter().zip(&own[1 + carried..]).map(|(&val, &old)| {
                 let new = writer.value(body, val);
-                body.lanes.map_or(new, |lanes| writer.translator.select(lanes, new, old))
+                writer.translator.select(own[0], new, old)
             });
             results.push(merged.collect::<Vec<_>>());
             let goes_on = writer.value(body, repeated.goes_on());
-            body.lanes = body.lanes.map(|l| writer.translator.builder.ins().band(l, goes_on));
-            running.push(body.lanes.unwrap_or(goes_on));
+            let lanes = writer.translator.builder.ins().band(own[0], goes_on);
+            body.lanes = Some(*running.push_mut(lanes));
         }
-        let goes_on = writer.any(shape, running.clone());
+        let goes_on = writer.any(running.clone());
         writer.translator.builder.ins().brif(
             goes_on,
             rest,
             &[],
             exit,
-            &arguments(results.concat()),
+            &arguments(&results.concat()),
         );
 
         writer.translator.builder.switch_to_block(rest);
         writer.operations(&mut bodies, &|index| !before_exit[index]);
         let mut next = Vec::new();
-        for (((body, lanes), results), own) in
-            bodies.iter_mut().zip(running).zip(results).zip(&parameters)
-        {
-            // A single row reads neither its lanes nor its old results, so they stay as they are.
-            let is_pair = shape == Shape::Pair;
-            next.push(if is_pair { lanes } else { own[0] });
+        for ((body, lanes), results) in bodies.iter_mut().zip(running).zip(results) {
+            next.push(lanes);
             next.extend(repeated.next().iter().map(|&val| writer.value(body, val)));
-            next.extend(if is_pair { &results } else { &own[1 + carried..] });
+            next.extend(results);
         }
-        self.translator.builder.ins().jump(header, &arguments(next));
+        self.translator.builder.ins().jump(header, &arguments(&next));
         self.translator.builder.switch_to_block(exit);
     }
 
     /// Gives a block a parameter of the type of each value.
-    fn parameters_like(&mut self, block: Block, values: &[Value]) -> Vec<Value> {
+    pub(super) fn parameters_like(&mut self, block: Block, values: &[Value]) -> Vec<Value> {
         let builder = &mut self.translator.builder;
         let like = |&value: &Value| {
             let of = builder.func.dfg.value_type(value);
@@ -100,13 +95,9 @@ impl Writer<'_, '_> {
     }
 
     /// Whether any lane of any of the booleans is true.
-    fn any(&mut self, shape: Shape, booleans: Vec<Value>) -> Value {
+    fn any(&mut self, booleans: Vec<Value>) -> Value {
         let builder = &mut self.translator.builder;
         let any = booleans.into_iter().reduce(|a, b| builder.ins().bor(a, b)).expect("one copy");
-        if shape == Shape::Pair { builder.ins().vany_true(any) } else { any }
+        builder.ins().vany_true(any)
     }
-}
-
-fn arguments(values: Vec<Value>) -> Vec<BlockArg> {
-    values.into_iter().map(BlockArg::from).collect()
 }

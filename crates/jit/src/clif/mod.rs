@@ -1,5 +1,6 @@
 //! The Cranelift emitter, which compiles every kernel for every CPU that Cranelift knows.
 
+mod branches;
 mod columns;
 mod forms;
 mod isa;

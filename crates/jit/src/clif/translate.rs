@@ -363,6 +363,7 @@ impl<'a> Translator<'a> {
             Binary::And => ins.band(a, b),
             Binary::Or => ins.bor(a, b),
             Binary::Xor => ins.bxor(a, b),
+            Binary::Below => ins.icmp(IntCC::UnsignedLessThan, a, b),
             Binary::Compare(comparison) => ins.icmp(conditions(comparison).1, a, b),
         }
     }

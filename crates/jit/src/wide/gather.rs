@@ -7,7 +7,7 @@ use iced_x86::MemoryOperand;
 use iced_x86::Register::{RAX, RCX, RSP};
 
 use super::assembler::{at, emit};
-use super::block::{Action, Value};
+use super::block::{Action, LastOperand, Source, Step, Value};
 use super::codes::{BROADCAST, Class, Width, XOR};
 use super::frame::INPUTS;
 use super::select::Selector;
@@ -15,20 +15,41 @@ use super::write::Writer;
 use crate::abi::{column_offset, length_offset};
 
 impl Selector {
+    /// `index < length`, as unsigned integers.
+    pub(super) fn below(&mut self, index: Value, length: Value) -> Value {
+        // A gather follows its formula's own check. A value cannot be reused across a loop's edge.
+        let is_edge = |step: &Step| matches!(step.action, Action::LoopStart | Action::LoopEnd);
+        if let Some(([a, b, known], end)) = self.last_check
+            && [a, b] == [index, length]
+            && !self.block.steps[end..].iter().any(is_edge)
+        {
+            return known;
+        }
+        let is_below = if self.width == Width::Avx512 {
+            const LESS: Option<u8> = Some(1);
+            let code = EVEX_Vpcmpuq_kr_k1_zmm_zmmm512b64_imm8;
+            let action = Action::Plain { code, immediate: LESS, last: LastOperand::Memory };
+            self.step(action, Class::Mask, &[index, length])
+        } else {
+            // With their signs flipped, a signed comparison orders them as unsigned.
+            let [a, b] = [index, length].map(|value| match self.block.source(value) {
+                Source::Constant(word) => self.constant(word ^ 1 << 63),
+                _ => self.with_constant(XOR, value, 1 << 63),
+            });
+            self.compare_ints(Comparison::Lt, a, b)
+        };
+        self.last_check = Some(([index, length, is_below], self.block.steps.len()));
+        is_below
+    }
+
     pub(super) fn gather(&mut self, table: &Table, index: Value) -> Value {
-        // With their signs flipped, a signed comparison orders two integers as unsigned ones.
-        const SIGN: u64 = 1 << 63;
         let zero = self.constant(0);
         let length = match *table.source() {
             TableSource::Constant(ref elements) if elements.is_empty() => return zero,
-            TableSource::Constant(ref elements) => self.constant(elements.len() as u64 ^ SIGN),
-            TableSource::Input(position) => {
-                let length = self.step(Action::Length(position as u32), Class::Vector, &[]);
-                self.with_constant(XOR, length, SIGN)
-            }
+            TableSource::Constant(ref elements) => self.constant(elements.len() as u64),
+            TableSource::Input(at) => self.step(Action::Length(at as u32), Class::Vector, &[]),
         };
-        let flipped = self.with_constant(XOR, index, SIGN);
-        let is_inside = self.compare_ints(Comparison::Lt, flipped, length);
+        let is_inside = self.below(index, length);
         let index = self.select(is_inside, index, zero);
         let [result, pair] = [(); 2].map(|()| self.step(Action::Scratch, Class::Vector, &[]));
         self.block.tables.push(table.clone());

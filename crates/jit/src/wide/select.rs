@@ -14,6 +14,8 @@ pub(super) struct Selector {
     /// Whether the steps that it now appends have 32-bit lanes.
     pub is_narrow: bool,
     constants: FxHashMap<u64, Value>,
+    /// The operands and the result of the last check of an index, and where its steps end.
+    pub last_check: Option<([Value; 3], usize)>,
 }
 
 #[allow(unreachable_patterns, reason = "a new operation is declined until it is added here")]
@@ -21,7 +23,7 @@ impl Selector {
     pub(super) fn new(width: Width, rows: usize, capacity: usize) -> Selector {
         let (steps, values) = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
         let block = Block { steps, values, rows, ..Block::default() };
-        Selector { width, block, is_narrow: false, constants: FxHashMap::default() }
+        Selector { width, block, is_narrow: false, constants: FxHashMap::default(), last_check: None }
     }
 
     pub(super) fn step(&mut self, action: Action, class: Class, operands: &[Value]) -> Value {
@@ -221,6 +223,7 @@ impl Selector {
             (Binary::Or, _) => self.vector(OR, Commutes, a, b),
             (Binary::Xor, _) => self.vector(XOR, Commutes, a, b),
             (Binary::Compare(comparison), _) => self.compare_ints(comparison, a, b),
+            (Binary::Below, _) => self.below(a, b),
             _ => self.decline(),
         }
     }

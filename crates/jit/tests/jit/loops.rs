@@ -88,6 +88,28 @@ fn random_loops_agree_with_the_interpreter() {
 }
 
 #[test]
+fn a_function_that_may_give_nan_agrees_with_the_interpreter() {
+    for seed in seeds(40) {
+        let (mut rng, mut builder) = (Rng::with_seed(seed), Builder::default());
+        let [x, y] = [(); 2].map(|()| builder.input(Input { kind: Kind::Float, uniform: false }));
+        let floats = [x, a_loop(&mut rng, &mut builder, &[x, y], 1), y];
+        let [a, b, c] = [0, 1, 2].map(|at| builder.compare(Comparison::Lt, floats[at], floats[(at + 1) % 3]));
+        let (both, nan) = (builder.and(a, b), builder.float(f64::NAN));
+        let not_c = builder.not(c);
+        let undecided = builder.or(both, if rng.bool() { c } else { not_c });
+        let arms = if rng.bool() { [nan, floats[1]] } else { [floats[1], nan] };
+        let value = builder.select(undecided, arms[0], arms[1]);
+        let kernel = builder.finish(&[value]);
+        let tiered = Tiered::new(kernel.clone(), Policy::Eager(targets()[0]));
+        for _ in 0..30 {
+            let point = [(); 2].map(|()| 6.0 * rng.f64());
+            let expected = f64::from_bits(kernel.eval(&point.map(f64::to_bits))[0]);
+            assert_eq!(format!("{:?}", tiered.call_floats(&point)), format!("{expected:?}"));
+        }
+    }
+}
+
+#[test]
 fn input_arrays_are_read_within_their_bounds() {
     let mut builder = Builder::default();
     let [index, shared] =

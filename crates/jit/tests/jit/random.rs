@@ -174,6 +174,7 @@ impl Growth<'_> {
             11 => Op::Binary(pick(rng, &[And, Or, Xor]), p, q),
             12 => Op::Unary(Not, p),
             13 => Op::Binary(comparison, x, y),
+            14 if !int.is_narrow() && rng.u8(..3) == 0 => Op::Binary(Below, i, j),
             14 => Op::Binary(comparison, i, j),
             15 => Op::Unary(pick(rng, &[IntToFloat, IntToFloat, FromBits]), i),
             16 | 26 if float.is_narrow() => Op::Binary(pick(rng, &[Div, Rem]), i, j),
