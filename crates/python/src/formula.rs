@@ -176,10 +176,11 @@ impl Floats {
     fn call<'py>(&self, py: Python<'py>, point: &[f64]) -> PyResult<Bound<'py, PyAny>> {
         // Finding the cost lifts the formula, which the first few calls do without.
         let cost = self.cost.get().copied();
-        let value = match cost.or_else(|| self.formula.ready_function_pointer().map(|_| self.cost())) {
-            Some(RowCost::Bounded(_)) => self.formula.call(point),
-            _ => py.detach(|| self.formula.call(point)),
-        };
+        let value =
+            match cost.or_else(|| self.formula.ready_function_pointer().map(|_| self.cost())) {
+                Some(RowCost::Bounded(_)) => self.formula.call(point),
+                _ => py.detach(|| self.formula.call(point)),
+            };
         Ok(PyFloat::new(py, value.or_raise(py)?).into_any())
     }
 

@@ -51,22 +51,25 @@ pub(super) fn kind_of(declared: &Type) -> Option<Kind> {
 const MAX_LOOP_WORK: u64 = 1 << 22;
 
 impl Shared {
-    /// Unrolled code is the faster, so loops are only for what cannot be unrolled.
-    pub(super) fn unrolled_or_with_loops<T>(
+    /// Lifts with loops, and else with every loop unrolled, which makes more indices constant.
+    /// Derivatives prefer the second, since reverse mode does not go through a loop.
+    pub(super) fn with_loops_or_unrolled<T>(
         &self,
         lift_with: impl Fn(Option<u64>) -> Result<T, Declined>,
     ) -> Result<T, Declined> {
+        if !self.for_rows().module().has_iteration() {
+            return lift_with(None);
+        }
         // An iteration counts at least as much work as the interpreter counts steps.
         let limit = MAX_LOOP_WORK.min(self.program.engine().settings.limits.steps);
-        let retry = |declined| match self.for_rows().module().has_iteration() {
-            true => lift_with(Some(limit)),
-            false => Err(declined),
-        };
-        lift_with(None).or_else(retry)
+        match self.signature.gradient {
+            true => lift_with(None).or_else(|_| lift_with(Some(limit))),
+            false => lift_with(Some(limit)).or_else(|reason| lift_with(None).map_err(|_| reason)),
+        }
     }
 
     pub(super) fn lift(&self) -> Result<ProgramKernel, Declined> {
-        self.unrolled_or_with_loops(|loop_work| self.lift_with(loop_work))
+        self.with_loops_or_unrolled(|loop_work| self.lift_with(loop_work))
     }
 
     /// Lifts with loops that may do `loop_work` operations in a row, or with none.

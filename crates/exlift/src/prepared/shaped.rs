@@ -16,7 +16,7 @@ const LONGEST_RESULT: usize = 1 << 14;
 impl Prepared {
     /// The kernel for inputs of these shapes.
     pub(crate) fn lift_shaped(&self, inputs: &[Port]) -> Result<Native, Declined> {
-        self.0.unrolled_or_with_loops(|loop_work| self.0.lift_shaped(inputs, loop_work))
+        self.0.with_loops_or_unrolled(|loop_work| self.0.lift_shaped(inputs, loop_work))
     }
 
     /// For each output, the kind that holds whatever number inference allows.

@@ -78,7 +78,12 @@ impl Binary {
             Binary::Greater if a > b => a,
             Binary::Lesser | Binary::Greater => b,
             Binary::Compare(comparison) => return comparison.holds(a, b).into(),
-            Binary::Rem | Binary::MulHigh | Binary::Below | Binary::And | Binary::Or | Binary::Xor => {
+            Binary::Rem
+            | Binary::MulHigh
+            | Binary::Below
+            | Binary::And
+            | Binary::Or
+            | Binary::Xor => {
                 unreachable!("the builder refuses {self:?} on floats")
             }
         };

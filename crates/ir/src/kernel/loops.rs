@@ -157,6 +157,11 @@ pub struct OpenLoop {
 }
 
 impl OpenLoop {
+    /// The position of the first operation that was added after it was opened.
+    pub fn first_op(&self) -> usize {
+        self.first_op
+    }
+
     pub(super) fn carried(&self) -> &[(Val, Val)] {
         &self.carried
     }
@@ -179,9 +184,10 @@ impl Builder {
         placeholder
     }
 
-    /// The [`Kernel::size`] of all that has been added since a loop was opened.
-    pub fn size_since(&self, open: &OpenLoop) -> usize {
-        self.kernel.ops[open.first_op..].iter().map(Op::size).sum()
+    /// The [`Kernel::size`] of the operations from a position on, without the constants.
+    pub fn size_from(&self, first_op: usize) -> usize {
+        let ops = self.kernel.ops[first_op..].iter();
+        ops.filter(|op| !matches!(op, Op::Const(..))).map(Op::size).sum()
     }
 
     /// Drops a loop. Nothing that depends on its carried values may be used afterwards.

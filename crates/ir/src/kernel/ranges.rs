@@ -83,17 +83,22 @@ impl Builder {
             Op::Binary(Binary::And, condition, check) => (Some(condition), self.op(check)),
             ref check => (None, check),
         };
-        let (condition, &Op::Unary(Unary::Not, is_inside)) = under_condition(last) else { return None };
+        let (condition, &Op::Unary(Unary::Not, is_inside)) = under_condition(last) else {
+            return None;
+        };
         let Op::Binary(Binary::Below, index, length) = *self.op(is_inside) else { return None };
         let (rest, previous) = match *self.op(earlier) {
             Op::Binary(Binary::Or, rest, previous) => (Some(rest), previous),
             _ => (None, earlier),
         };
-        let (other, &Op::Binary(Binary::Compare(Comparison::Eq), tested, least)) = under_condition(previous) else {
+        let (other, &Op::Binary(Binary::Compare(Comparison::Eq), tested, least)) =
+            under_condition(previous)
+        else {
             return None;
         };
         let is_least = self.range(least, 1) == [ANY[0]; 2];
-        (other == condition && tested == index && is_least && self.range(length, DEPTH)[0] >= 0).then_some(rest)
+        (other == condition && tested == index && is_least && self.range(length, DEPTH)[0] >= 0)
+            .then_some(rest)
     }
 
     fn compare_ranges(&self, comparison: Comparison, a: Val, b: Val) -> Option<bool> {

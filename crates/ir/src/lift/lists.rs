@@ -81,9 +81,7 @@ impl<E> Walk<'_, E> {
     }
 
     pub(super) fn is_inside(&mut self, position: Val, length: Val) -> Val {
-        let above = self.lifter.compare_to(Comparison::Ge, position, 0);
-        let below = self.lifter.compare(Comparison::Lt, position, length);
-        self.lifter.and(above, below)
+        self.lifter.binary(Binary::Below, position, length)
     }
 
     /// Bails out of the rows in which a missing value has made the containers unknown.

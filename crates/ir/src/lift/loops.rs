@@ -16,10 +16,12 @@ use crate::kernel::{Binary, Comparison, Op, OpenLoop, Val};
 use crate::registry::Primitive;
 use crate::tree::{FunctionId, LocalId, Module, Node, NodeId, OperatorId};
 
-/// How many iterations are unrolled where the kernel may have no loop, as when it is differentiated.
+/// The most iterations that are ever unrolled.
 const MAX_UNROLLED: u64 = 1024;
-/// How many are unrolled where it may.
-const MAX_UNROLLED_BESIDE_LOOPS: u64 = 8;
+/// Where the kernel may have loops, one is unrolled only into so many operations.
+const MAX_UNROLLED_SIZE: usize = 1024;
+/// The same for a loop that some rows leave early, since unrolled code makes them all wait.
+const MAX_UNROLLED_SIZE_WITH_EXITS: usize = 128;
 /// Each level of nested loops has two variables of its own: a counter, and a fold's running result.
 pub(super) const LOOP_VARIABLES: usize = 32;
 
@@ -46,23 +48,17 @@ struct Trial {
     visits: usize,
 }
 
+/// Where no iteration can finish, the rows that matter are all undecided, and hot code does better.
+fn abandon(stop: Stop) -> Stop {
+    match stop {
+        Stop::Declined(declined) => Stop::Abandoned(declined),
+        other => other,
+    }
+}
+
 impl<E> Walk<'_, E> {
     pub(super) fn repeat(&mut self, id: NodeId, body: NodeId) -> Step {
-        let entry = self.lifter.active;
-        self.landing(Target::Loop, |walk| {
-            if walk.work_limit.is_some() {
-                return walk.roll(id, &|walk| walk.node(body));
-            }
-            for _ in 0..MAX_UNROLLED {
-                walk.node(body)?;
-                if walk.lifter.active != entry {
-                    return Err(
-                        walk.abandon(id, "the number of its iterations depends on the inputs")
-                    );
-                }
-            }
-            Err(walk.abandon(id, "it has too many iterations to unroll"))
-        })
+        self.landing(Target::Loop, |walk| walk.unroll(id, None, false, &|walk| walk.node(body)))
     }
 
     pub(super) fn each(
@@ -168,16 +164,7 @@ impl<E> Walk<'_, E> {
     ) -> Step {
         let known = self.lifter.constant(count).map(|count| (count as i64).max(0) as u64);
         match (known, self.work_limit) {
-            (Some(count @ ..=MAX_UNROLLED), limit)
-                if unrolls || limit.is_none() || count <= MAX_UNROLLED_BESIDE_LOOPS =>
-            {
-                return self.landing(Target::Loop, |walk| {
-                    (0..count).try_fold(Symbolic::Opaque, |_, position| {
-                        let position = walk.lifter.int(position as i64);
-                        body(walk, position)
-                    })
-                });
-            }
+            (Some(..=MAX_UNROLLED), _) => {}
             // Longer loops would pass the limit on work in every row.
             (_, Some(limit)) if known.unwrap_or(0) <= limit / 16 => {}
             (Some(_), _) => return Err(self.abandon(id, "the loop has too many iterations")),
@@ -197,7 +184,7 @@ impl<E> Walk<'_, E> {
         self.landing(Target::Loop, |walk| {
             let (zero, one) = (walk.lifter.int(0), walk.lifter.int(1));
             move_to(walk, zero, !is_entered)?;
-            walk.roll(id, &|walk| {
+            walk.unroll(id, known, unrolls, &|walk| {
                 let position = walk.variables.get(counter).and_then(Symbolic::number);
                 let position =
                     position.and_then(|it| it.plain()).expect("the counter is an integer");
@@ -211,17 +198,57 @@ impl<E> Walk<'_, E> {
         })
     }
 
-    /// Lifts `iteration`, repeated until it leaves by an exit.
-    fn roll(&mut self, id: NodeId, iteration: &dyn Fn(&mut Self) -> Step) -> Step {
-        let before = self.variables.clone();
-        // Where no iteration can finish, the rows that matter are all undecided, and hot code does better.
-        let abandon = |stop| match stop {
-            Stop::Declined(declined) => Stop::Abandoned(declined),
-            other => other,
-        };
-        iteration(self).map_err(abandon)?;
+    /// Lifts `iteration` until it leaves by an exit, which it does after `count` times if that is
+    /// known. Each time is lifted on its own while the code stays small, and the rest become a loop.
+    fn unroll(
+        &mut self,
+        id: NodeId,
+        count: Option<u64>,
+        unrolls: bool,
+        iteration: &dyn Fn(&mut Self) -> Step,
+    ) -> Step {
+        let (entry, mut size) = (self.lifter.active, 0);
+        let is_short = count.is_some_and(|count| count <= MAX_UNROLLED);
+        for done in 1.. {
+            let (before, first_op, visits) =
+                (self.variables.clone(), self.lifter.size(), self.visits_left);
+            let may_roll = self.work_limit.is_some() && !(is_short && unrolls);
+            iteration(self)
+                .map_err(|stop| if may_roll && !is_short { abandon(stop) } else { stop })?;
+            let (own_size, own_visits) =
+                (self.lifter.size_from(first_op), visits - self.visits_left);
+            size += own_size;
+            let has_exits = self.lifter.active != entry;
+            let left = match count {
+                Some(count) if is_short => (count - done) as usize,
+                None if !has_exits && done < MAX_UNROLLED => 1,
+                _ if may_roll => return self.roll(id, &before, iteration),
+                _ if has_exits => {
+                    return Err(
+                        self.abandon(id, "the number of its iterations depends on the inputs")
+                    );
+                }
+                _ => break,
+            };
+            let most = if has_exits { MAX_UNROLLED_SIZE_WITH_EXITS } else { MAX_UNROLLED_SIZE };
+            if may_roll
+                && (size + left * own_size > most || left * own_visits > self.visits_left / 4)
+            {
+                return self.roll(id, &before, iteration);
+            }
+        }
+        Err(self.abandon(id, "it has too many iterations to unroll"))
+    }
+
+    /// Lifts all further iterations as a loop. The last one started from the variables `before`.
+    fn roll(
+        &mut self,
+        id: NodeId,
+        before: &Variables,
+        iteration: &dyn Fn(&mut Self) -> Step,
+    ) -> Step {
         let start = self.variables.clone();
-        // The numbers that changed in the first iteration are likely to change again.
+        // The numbers that changed in the last iteration are likely to change again.
         let changed = before.differences(&start).into_iter().filter_map(|position| {
             let value = start.get(position).filter(|it| matches!(it, Symbolic::Number(_)))?;
             Some((position, Some((value.clone(), self.lifter.layout(value)))))
@@ -363,7 +390,7 @@ impl<E> Walk<'_, E> {
         let Trial { mut open, continues, mut exits, visits, .. } = trial;
         let [inner_work, bails] = flags;
         // A row that passes the limit goes to the interpreter, which counts its steps exactly.
-        let weight = visits.max(self.lifter.size_since(&open));
+        let weight = visits.max(self.lifter.size_from(open.first_op()));
         let weight = self.lifter.int(weight as i64);
         let weight = self.lifter.add(inner_work, weight);
         let iterations = self.lifter.most_iterations(&open, continues, &next);

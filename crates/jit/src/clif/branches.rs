@@ -43,8 +43,11 @@ impl Writer<'_, '_> {
         let Op::Select(condition, a, b) = ops[self.kernel.outputs()[0].index()] else {
             return false;
         };
-        let is_nan = |val: Val| matches!(ops[val.index()], Op::Const(_, it) if f64::from_bits(it).is_nan());
-        let Some((nan, value, holds)) = [(a, b, false), (b, a, true)].into_iter().find(|it| is_nan(it.0)) else {
+        let is_nan =
+            |val: Val| matches!(ops[val.index()], Op::Const(_, it) if f64::from_bits(it).is_nan());
+        let Some((nan, value, holds)) =
+            [(a, b, false), (b, a, true)].into_iter().find(|it| is_nan(it.0))
+        else {
             return false;
         };
         let mut row = Rows::new(self.kernel, Shape::Scalar, Place::Words);
@@ -66,7 +69,12 @@ impl Writer<'_, '_> {
     }
 
     /// Writes a loop for one row, and gives its results.
-    pub(super) fn write_scalar_loop(&mut self, row: &mut Rows, repeated: &Loop, operands: &[Val]) -> Vec<Value> {
+    pub(super) fn write_scalar_loop(
+        &mut self,
+        row: &mut Rows,
+        repeated: &Loop,
+        operands: &[Val],
+    ) -> Vec<Value> {
         let (kernel, carried) = (repeated.body(), repeated.next().len());
         let [header, exit, after] = [(); 3].map(|()| self.translator.builder.create_block());
         let values = Vec::from_iter(operands.iter().map(|&val| self.value(row, val)));

@@ -23,7 +23,13 @@ impl Selector {
     pub(super) fn new(width: Width, rows: usize, capacity: usize) -> Selector {
         let (steps, values) = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
         let block = Block { steps, values, rows, ..Block::default() };
-        Selector { width, block, is_narrow: false, constants: FxHashMap::default(), last_check: None }
+        Selector {
+            width,
+            block,
+            is_narrow: false,
+            constants: FxHashMap::default(),
+            last_check: None,
+        }
     }
 
     pub(super) fn step(&mut self, action: Action, class: Class, operands: &[Value]) -> Value {

@@ -93,7 +93,8 @@ fn a_function_that_may_give_nan_agrees_with_the_interpreter() {
         let (mut rng, mut builder) = (Rng::with_seed(seed), Builder::default());
         let [x, y] = [(); 2].map(|()| builder.input(Input { kind: Kind::Float, uniform: false }));
         let floats = [x, a_loop(&mut rng, &mut builder, &[x, y], 1), y];
-        let [a, b, c] = [0, 1, 2].map(|at| builder.compare(Comparison::Lt, floats[at], floats[(at + 1) % 3]));
+        let [a, b, c] =
+            [0, 1, 2].map(|at| builder.compare(Comparison::Lt, floats[at], floats[(at + 1) % 3]));
         let (both, nan) = (builder.and(a, b), builder.float(f64::NAN));
         let not_c = builder.not(c);
         let undecided = builder.or(both, if rng.bool() { c } else { not_c });
