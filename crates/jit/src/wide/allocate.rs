@@ -289,7 +289,8 @@ impl<'a> Allocator<'a> {
         self.vacate(value);
     }
 
-    fn save(&mut self, value: Value) {
+    /// Stores a value in the frame, unless it is in memory already.
+    pub(super) fn save(&mut self, value: Value) {
         if let Some(register) = self.register_of(value).filter(|_| !self.has_home(value)) {
             let slot = self.take_slot();
             self.store(slot, register);

@@ -104,6 +104,8 @@ pub(super) enum Action {
     Call { callee: u32, arguments: u32 },
     /// `[a]` or `[a, b]`
     Lanewise(Lanewise),
+    /// Stores `[value]` in the frame, well before a later step reads its lanes from there.
+    Save,
     /// Gives a register that a later step may overwrite.
     Scratch,
     /// Reads the block's table of this number at an index inside it: `[index, scratch, scratch]`,

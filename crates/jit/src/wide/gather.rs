@@ -4,7 +4,7 @@
 use exlift_ir::kernel::{Comparison, Table, TableSource};
 use iced_x86::Code::*;
 use iced_x86::MemoryOperand;
-use iced_x86::Register::{RAX, RCX, RSP};
+use iced_x86::Register::{RAX, RCX, RDX, RSP};
 
 use super::assembler::{at, emit};
 use super::block::{Action, LastOperand, Source, Step, Value};
@@ -51,6 +51,7 @@ impl Selector {
         };
         let is_inside = self.below(index, length);
         let index = self.select(is_inside, index, zero);
+        self.effect(Action::Save, &[index]);
         let [result, pair] = [(); 2].map(|()| self.step(Action::Scratch, Class::Vector, &[]));
         self.block.tables.push(table.clone());
         let action = Action::Gather(self.block.tables.len() as u32 - 1);
@@ -74,6 +75,11 @@ impl Writer<'_> {
             emit!(self.values.assembler, Mov_r64_rm64, RCX, index(0));
             return self.read(BROADCAST, element, result);
         };
+        if let TableSource::Input(position) = *self.values.block.tables[table as usize].source()
+            && !self.loops.is_empty()
+        {
+            self.prefetch_later_rows([index(0), index(1)], position);
+        }
         let pair = width.part(self.values.in_register(pair), 16);
         let target = self.values.define_over(result, 1);
         let [low, high, insert] = match width {
@@ -97,6 +103,23 @@ impl Writer<'_> {
                 emit!(assembler, insert, target, target, pair, position as u8);
             }
         }
+    }
+
+    /// Where each row goes through an array of its own, the CPU sees too many streams to follow. So
+    /// this asks for the same place in a later row: one of eight in turn, as a line has eight words.
+    fn prefetch_later_rows(&mut self, [first, second]: [MemoryOperand; 2], array: usize) {
+        const ROWS_AHEAD: i32 = 32;
+        let assembler = &mut *self.values.assembler;
+        emit!(assembler, Mov_r64_rm64, RDX, second);
+        emit!(assembler, Mov_r64_rm64, RCX, first);
+        emit!(assembler, Sub_r64_rm64, RDX, RCX);
+        emit!(assembler, And_rm64_imm32, RCX, 7_i32);
+        emit!(assembler, Add_rm64_imm32, RCX, ROWS_AHEAD);
+        emit!(assembler, Imul_r64_rm64, RCX, RDX);
+        emit!(assembler, Add_r64_rm64, RCX, first);
+        emit!(assembler, Cmp_r64_rm64, RCX, at(INPUTS, length_offset(self.first_array + array)));
+        emit!(assembler, Cmovae_r64_rm64, RCX, first);
+        emit!(assembler, Prefetcht0_m8, MemoryOperand { index: RCX, scale: 8, ..at(RAX, 0) });
     }
 
     /// Puts into `rax` an address at which at least one element can be read.

@@ -128,9 +128,13 @@ fn run_ends(block: &Block, live: &[u32]) -> Vec<usize> {
     let mut depths = vec![(usize::MAX, 0); block.values.len()];
     let (mut ends, mut start) = (Vec::new(), 0);
     while start < block.steps.len() {
-        // All copies reach a loop's start, exit and end together, so each is a run of its own.
+        // All copies reach a loop's start, exit and end together, so each is a run of its own. So is
+        // a store that loads follow, since they would wait for it.
         let is_barrier = |step: &Step| {
-            matches!(step.action, Action::LoopStart | Action::LoopExit { .. } | Action::LoopEnd)
+            matches!(
+                step.action,
+                Action::LoopStart | Action::LoopExit { .. } | Action::LoopEnd | Action::Save
+            )
         };
         let steps = block.steps[start..].iter().take(LONGEST_RUN);
         let longest = steps.take_while(|step| !is_barrier(step)).count().max(1);

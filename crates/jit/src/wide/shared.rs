@@ -46,7 +46,9 @@ impl Shared {
             (_, Some(result)) => self.has(result),
             (Action::LoopStart | Action::LoopEnd, _) => true,
             (Action::Write(variable), _) => self.variables[variable as usize],
-            (Action::LoopExit { .. } | Action::Guard, _) => self.has(step.operands()[0]),
+            (Action::LoopExit { .. } | Action::Guard | Action::Save, _) => {
+                self.has(step.operands()[0])
+            }
             _ => false,
         }
     }

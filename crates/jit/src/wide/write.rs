@@ -120,6 +120,7 @@ impl Writer<'_> {
             Action::LoopStart => return self.start_loop(),
             Action::LoopEnd => return self.end_loop(),
             Action::KeepAlive => return,
+            Action::Save => return self.values.save(step.operands()[0]),
             _ => {}
         }
         let operand = self.values.in_register(step.operands()[0]);
