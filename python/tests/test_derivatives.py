@@ -59,16 +59,16 @@ def test_a_sum_has_derivatives(threads):
 
 
 def test_a_sparse_matrix_is_scipys_and_the_callers_own():
-    source = "r[i in 0...999] = x[i]^2 - i * x[i + 1]; r"
-    jacobian = exlift.compile(source, ["x"], shapes={"x": 1000}).jacobian("x", sparse=True)
-    x = np.arange(1000.0)
-    expected = sparse.diags([2 * x[:-1], -x[:-1]], [0, 1], shape=(999, 1000))
+    source = "r[i in 0...2999] = x[i]^2 - i * x[i + 1]; r"
+    jacobian = exlift.compile(source, ["x"], shapes={"x": 3000}).jacobian("x", sparse=True)
+    x = np.arange(3000.0)
+    expected = sparse.diags([2 * x[:-1], -x[:-1]], [0, 1], shape=(2999, 3000))
     first = jacobian(x)
     first.check_format(full_check=True)
     first.eliminate_zeros()
     assert isinstance(first, sparse.csr_array) and abs(jacobian(x) - expected).max() == 0
     with pytest.raises(exlift.UsageError, match="one point"):
-        jacobian(np.ones((2, 1000)))
+        jacobian(np.ones((2, 3000)))
 
 
 def test_a_python_function_brings_its_derivatives():

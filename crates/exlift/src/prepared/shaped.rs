@@ -100,7 +100,10 @@ fn nest(
 impl Shared {
     fn lift_shaped(&self, ports: &[Port], loop_work: Option<u64>) -> Result<Native, Declined> {
         let (program, settings) = (self.for_rows(), &self.program.engine().settings);
-        let mut walk = self.walk(program, Lifter::default()).with_loops(loop_work);
+        let mut walk = self
+            .walk(program, Lifter::default())
+            .with_loops(loop_work)
+            .with_long_lists(LONGEST_RESULT);
         let (mut feeding, mut inputs) = (Feeding::default(), Vec::new());
         for (position, (port, global)) in ports.iter().zip(&self.inputs).enumerate() {
             let as_float = port.kind == Kind::Int && !settings.dialect.has_integers();

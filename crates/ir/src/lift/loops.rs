@@ -16,7 +16,7 @@ use crate::kernel::{Binary, Comparison, Op, OpenLoop, Val};
 use crate::registry::Primitive;
 use crate::tree::{FunctionId, LocalId, Module, Node, NodeId, OperatorId};
 
-/// The most iterations that are ever unrolled.
+/// The most iterations that are unrolled, unless they fill a long list.
 const MAX_UNROLLED: u64 = 1024;
 /// Where the kernel may have loops, one is unrolled only into so many operations.
 const MAX_UNROLLED_SIZE: usize = 1024;
@@ -164,7 +164,7 @@ impl<E> Walk<'_, E> {
     ) -> Step {
         let known = self.lifter.constant(count).map(|count| (count as i64).max(0) as u64);
         match (known, self.work_limit) {
-            (Some(..=MAX_UNROLLED), _) => {}
+            (Some(count), _) if self.is_short(count, unrolls) => {}
             // Longer loops would pass the limit on work in every row.
             (_, Some(limit)) if known.unwrap_or(0) <= limit / 16 => {}
             (Some(_), _) => return Err(self.abandon(id, "the loop has too many iterations")),
@@ -198,6 +198,11 @@ impl<E> Walk<'_, E> {
         })
     }
 
+    /// Whether a loop of so many iterations may be unrolled. It `unrolls` if it fills a list.
+    fn is_short(&self, count: u64, unrolls: bool) -> bool {
+        count <= MAX_UNROLLED || unrolls && count <= self.longest_list
+    }
+
     /// Lifts `iteration` until it leaves by an exit, which it does after `count` times if that is
     /// known. Each time is lifted on its own while the code stays small, and the rest become a loop.
     fn unroll(
@@ -208,11 +213,12 @@ impl<E> Walk<'_, E> {
         iteration: &dyn Fn(&mut Self) -> Step,
     ) -> Step {
         let (entry, mut size) = (self.lifter.active, 0);
-        let is_short = count.is_some_and(|count| count <= MAX_UNROLLED);
+        let is_short = count.is_some_and(|count| self.is_short(count, unrolls));
         for done in 1.. {
-            let (before, first_op, visits) =
-                (self.variables.clone(), self.lifter.size(), self.visits_left);
             let may_roll = self.work_limit.is_some() && !(is_short && unrolls);
+            // A list can be written in place only while no copy of the variables holds it.
+            let before = may_roll.then(|| self.variables.clone());
+            let (first_op, visits) = (self.lifter.size(), self.visits_left);
             iteration(self)
                 .map_err(|stop| if may_roll && !is_short { abandon(stop) } else { stop })?;
             let (own_size, own_visits) =
@@ -222,7 +228,7 @@ impl<E> Walk<'_, E> {
             let left = match count {
                 Some(count) if is_short => (count - done) as usize,
                 None if !has_exits && done < MAX_UNROLLED => 1,
-                _ if may_roll => return self.roll(id, &before, iteration),
+                _ if let Some(before) = &before => return self.roll(id, before, iteration),
                 _ if has_exits => {
                     return Err(
                         self.abandon(id, "the number of its iterations depends on the inputs")
@@ -231,10 +237,10 @@ impl<E> Walk<'_, E> {
                 _ => break,
             };
             let most = if has_exits { MAX_UNROLLED_SIZE_WITH_EXITS } else { MAX_UNROLLED_SIZE };
-            if may_roll
+            if let Some(before) = &before
                 && (size + left * own_size > most || left * own_visits > self.visits_left / 4)
             {
-                return self.roll(id, &before, iteration);
+                return self.roll(id, before, iteration);
             }
         }
         Err(self.abandon(id, "it has too many iterations to unroll"))

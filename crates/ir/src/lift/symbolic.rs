@@ -125,7 +125,7 @@ impl Symbolic {
 /// The values in a container. They are equal only to their own clones.
 #[derive(Clone)]
 pub struct Elements {
-    values: Rc<[Symbolic]>,
+    values: Rc<Vec<Symbolic>>,
     depth: u8,
     size: usize,
     /// The length of each of them, if all are lists of one length.
@@ -140,6 +140,22 @@ impl Elements {
         let common_length = length.filter(|_| values.iter().all(|value| value.length() == length));
         let size = values.iter().map(Symbolic::size).fold(1, usize::saturating_add);
         Some(Elements { values: values.into(), depth, size, common_length })
+    }
+
+    /// Replaces or appends a number in a list of numbers, if nothing else holds that list. Tells
+    /// whether it has.
+    pub(super) fn put_in_place(&mut self, at: usize, number: &Number) -> bool {
+        let is_flat = self.depth == 1;
+        let Some(values) = Rc::get_mut(&mut self.values).filter(|it| is_flat && at <= it.len())
+        else {
+            return false;
+        };
+        match values.get_mut(at) {
+            Some(element) => *element = Symbolic::Number(number.clone()),
+            None => values.push(Symbolic::Number(number.clone())),
+        }
+        self.size = 1 + values.len();
+        true
     }
 }
 
@@ -161,6 +177,6 @@ impl Eq for Elements {}
 
 impl std::hash::Hash for Elements {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
-        self.values.as_ptr().hash(state);
+        Rc::as_ptr(&self.values).hash(state);
     }
 }

@@ -52,6 +52,8 @@ pub struct Walk<'a, E> {
     pub(super) visits_left: usize,
     /// How much work the loops of one row may do, if the kernel may have loops.
     pub(super) work_limit: Option<u64>,
+    /// A loop that fills a list may be unrolled so many times, if that is more than others may.
+    pub(super) longest_list: u64,
     /// The work that the row's loops have done.
     pub(super) work: Val,
     /// The lists that have been indexed, as tables if they are constant.
@@ -90,6 +92,7 @@ impl<'a, E> Walk<'a, E> {
             growing: FxHashSet::default(),
             last_contents: FxHashMap::default(),
             work_limit: None,
+            longest_list: 0,
             work: lifter.int(0),
             tables: FxHashMap::default(),
             matrices: FxHashMap::default(),
@@ -119,6 +122,17 @@ impl<'a, E> Walk<'a, E> {
     /// Lets the kernel have loops. A row whose loops do more than `limit` operations is undecided.
     pub fn with_loops(self, limit: Option<u64>) -> Self {
         Walk { work_limit: limit, ..self }
+    }
+
+    /// Lets loops fill lists of up to so many elements, within the bound of [`Walk::within`].
+    pub fn with_long_lists(mut self, longest: usize) -> Self {
+        const VISITS_OF_AN_ELEMENT: usize = 64;
+        if self.may_write {
+            let wanted = self.visits_left + longest * VISITS_OF_AN_ELEMENT;
+            self.visits_left = wanted.min(self.most_ops / OPS_PER_NODE).max(self.visits_left);
+            self.longest_list = longest as u64;
+        }
+        self
     }
 
     /// Allows for a constant of so many elements, which is no part of the module.

@@ -158,12 +158,23 @@ impl<E> Walk<'_, E> {
         };
         match container {
             Symbolic::Reference(position) if !self.copied.contains(position) => {
-                let contents = self.contents(id, container)?;
+                let mut contents = self.contents(id, container)?;
                 if self.is_new_key(&contents, key) {
                     self.growing.insert((id, *position));
                 } else if self.growing.contains(&(id, *position)) && self.is_computed(key) {
                     // It would bail out in every row that goes on adding elements.
                     return Err(self.abandon(id, "the list grows with each iteration"));
+                }
+                // Copying a list at each write would take quadratic time to fill it.
+                if let (Symbolic::List(elements), Symbolic::Number(number), Some(at)) =
+                    (&mut contents, &stored, self.constant_index(key))
+                {
+                    self.variables.set(*position, Symbolic::Opaque);
+                    let is_done = elements.put_in_place(at, number);
+                    self.variables.set(*position, contents.clone());
+                    if is_done {
+                        return Ok(value.clone());
+                    }
                 }
                 let changed = self.changed(id, &contents, key, stored)?;
                 let reason = "the list or the record would not have one shape in all rows";
