@@ -52,8 +52,6 @@ BOREHOLE: Ranges = {
 }
 BOREHOLE_SAMPLES = 2**16
 
-Exlift = Callable[..., Any]
-
 
 def run_exlift(program: Path, source: str, specs: dict[str, str], *flags: str) -> Any:
     varied = [word for name, spec in specs.items() for word in ("--vary", f"{name}={spec}")]
@@ -99,7 +97,7 @@ def numba_loop(formula: str, names: list[str]) -> Callable[..., Any]:
     return loop
 
 
-def grids(exlift: Exlift, repeats: int) -> None:
+def grids(program: Path, repeats: int) -> None:
     import numpy as np
 
     print(f"{GRID_SIDE}^3 points to statistics, ns a point\n{'':14}  exlift   numba  ratio")
@@ -112,7 +110,7 @@ def grids(exlift: Exlift, repeats: int) -> None:
         for _ in range(repeats):
             seconds, expected = best_of(1, partial(loop, *axes))
             peer = min(peer, seconds)
-            seconds, report = best_of(1, partial(exlift, formula, specs, "--stats"))
+            seconds, report = best_of(1, partial(run_exlift, program, formula, specs, "--stats"))
             own = min(own, seconds)
         found = [report["value"][key] for key in ("mean", "std", "min", "max")]
         np.testing.assert_allclose(found, expected, rtol=1e-8, atol=1e-12)
@@ -136,11 +134,11 @@ def salib_indices(resamples: int) -> Any:
     return analyze(problem, flow, calc_second_order=False, num_resamples=resamples, seed=1)
 
 
-def indices(exlift: Exlift, repeats: int) -> None:
+def indices(program: Path, repeats: int) -> None:
     specs = {name: f"uniform({low},{high})" for name, (low, high) in BOREHOLE.items()}
     flags = ("--samples", str(BOREHOLE_SAMPLES), "--sensitivity")
     source = str(ROOT / "examples/borehole.hxm")
-    own, report = best_of(repeats, partial(exlift, source, specs, *flags))
+    own, report = best_of(repeats, partial(run_exlift, program, source, specs, *flags))
     salib_indices(2)
     print(f"Sobol indices of the borehole, {BOREHOLE_SAMPLES} samples: exlift {own * 1e3:.1f} ms")
     # Most of SALib's time goes to resampling for its intervals; 100 is its default.
@@ -157,12 +155,14 @@ def indices(exlift: Exlift, repeats: int) -> None:
         print(line)
 
 
-def billion(exlift: Exlift, _repeats: int) -> None:
+def billion(program: Path, _repeats: int) -> None:
     formula, ranges = GRIDS["damped"]
     drawn = {name: f"uniform({low},{high})" for name, (low, high) in ranges.items()}
     designs = {"Sobol": (drawn, ["--samples", "1e9"]), "grid": (grid_specs(ranges, 1000), [])}
     for name, (specs, flags) in designs.items():
-        seconds, report = best_of(1, partial(exlift, formula, specs, *flags, "--stats"))
+        seconds, report = best_of(
+            1, partial(run_exlift, program, formula, specs, *flags, "--stats")
+        )
         assert report["value"]["count"] == 10**9
         # The peak of all children so far, which start as copies of this process: an upper bound.
         megabytes = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
@@ -173,16 +173,17 @@ def billion(exlift: Exlift, _repeats: int) -> None:
 CASES = {"billion": billion, "grids": grids, "indices": indices}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def run_cases(description: str, cases: dict[str, Callable[[Path, int], None]]) -> None:
+    """Gives each case that the command line asks for the program and the number of repeats."""
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--exlift", type=Path, default=ROOT / "target/release/exlift")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--cases", nargs="+", choices=cases, default=list(cases))
     arguments = parser.parse_args()
-    for name, case in CASES.items():
+    for name, case in cases.items():
         if name in arguments.cases:
-            case(partial(run_exlift, arguments.exlift.resolve()), arguments.repeats)
+            case(arguments.exlift.resolve(), arguments.repeats)
 
 
 if __name__ == "__main__":
-    main()
+    run_cases(__doc__, CASES)

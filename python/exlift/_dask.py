@@ -2,7 +2,7 @@
 
 import pickle
 import uuid
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from typing import Any
 
 from ._errors import UsageError
@@ -19,8 +19,10 @@ def shard_count(client: Any) -> int:
     return max(_FEWEST_SHARDS, _SHARDS_A_THREAD * threads)
 
 
-def run_shards(client: Any, request: Request, files: Sequence[str | None]) -> list[Outcome]:
-    """The outcome of one shard for each file, in order. The error is that of the earliest point."""
+def run_shards(
+    client: Any, request: Request, shards: Sequence[tuple[tuple[int, int], str | None]]
+) -> Generator[Outcome, None, None]:
+    """Each shard's outcome, in order. The error is that of the earliest point."""
     import cloudpickle
 
     # These are local functions, which travel as code, so they also run beside another exlift.
@@ -49,17 +51,16 @@ def run_shards(client: Any, request: Request, files: Sequence[str | None]) -> li
     shared = client.submit(unpack, cloudpickle.dumps(request), key=f"{prefix}-request")
     futures = []
     try:
-        for number, file in enumerate(files, 1):
-            shard = (number, len(files))
+        for shard, file in shards:
+            number = shard[0]
             futures.append(
                 client.submit(
                     checked_shard, shared, shard, file, key=(prefix, number), priority=-number
                 )
             )
-        outcomes = []
         for future in futures:
-            outcomes.append(future.result())
+            outcome = future.result()
             future.release()
-        return outcomes
+            yield outcome
     finally:
         client.cancel([shared, *futures])

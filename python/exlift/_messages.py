@@ -11,7 +11,8 @@ ARGUMENTS = {
         for name in """
             vary samples method seed select where grad on_error stats quantiles sensitivity top
             bottom by plot delimiter decimal encoding header_row data_row names keep_empty_rows
-            date_order solve sheet
+            date_order solve correlate intervals group_by pareto second_order importance render
+            solution format no_formula_guard shard resume checkpoint sheet
         """.split()
     },
 }
@@ -20,7 +21,7 @@ ARGUMENTS = {
 # Flags that come with a value, and advice that has another form in Python.
 _PHRASES = {
     r"\S+=VALUE, --vary \S+=SPEC or": "`fixed`, `vary` or",
-    r", or give --format": "",
+    r"the table comes from a pipe: give --from a file": "`table` is not a file",
     r"--vary '([^'=]+)=([^']*)' --samples (\w+)": r"vary={'\1': '\2'}, samples=\3",
     r"--vary '([^'=]+)=([^']*)'": r"vary={'\1': '\2'}",
     r"^(error: )?--vary ([^=:]+)=(.*?): ": r"\1vary={'\2': '\3'}: ",

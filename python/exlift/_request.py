@@ -6,6 +6,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from ._native import PlannedSweep, Rows
+from ._progress import Observer
 from ._settings import Settings
 from ._solving import Solving
 
@@ -41,6 +42,7 @@ class Request:
     samples: int | None
     method: str
     seed: int
+    correlations: list[tuple[list[str], float]]
     types: list[tuple[str, str]]
     select: list[str]
     filter: str | None
@@ -49,8 +51,17 @@ class Request:
     stats: bool
     quantiles: list[float]
     ranking: tuple[int, bool, str | None] | None
+    intervals: bool
+    pareto: list[str]
+    group_by: list[str]
     sensitivity: bool
+    second_order: bool
+    importance: list[str] | None
     plot: str | None
+    render: str | None
+    solution: str | None
+    format: str | None
+    no_formula_guard: bool
     typed_rows: bool
     """Whether the rows go to a format in which a column has one type."""
     keeps_rows: bool
@@ -58,6 +69,15 @@ class Request:
     solving: Solving | None
     index: bytes | None = None
     """What one scan of the table's file has found, which spares each shard a scan of its own."""
+
+
+@dataclass(frozen=True)
+class Checkpoints:
+    """How a run keeps its state. Without a path, the file is where the command has it."""
+
+    are_written: bool = False
+    path: str | None = None
+    resume: bool = False
 
 
 class Outcome(NamedTuple):
@@ -68,22 +88,35 @@ class Outcome(NamedTuple):
     notes: list[str]
 
 
-def run(plan: PlannedSweep, request: Request, file: str | None, threads: int) -> Outcome:
-    partial, rows, notes = plan.run(request.keeps_rows, file, threads)
+def run(
+    plan: PlannedSweep,
+    request: Request,
+    file: str | None,
+    threads: int,
+    checkpoints: Checkpoints,
+    observe: Observer | None,
+) -> Outcome:
+    partial, rows, notes = plan.run(request.keeps_rows, file, threads, checkpoints, observe)
     return Outcome(partial, as_table(rows), notes)
 
 
-def run_shard(request: Request, shard: tuple[int, int], file: str | None, threads: int) -> Outcome:
+def run_shard(
+    request: Request,
+    shard: tuple[int, int],
+    file: str | None,
+    threads: int,
+    observe: Observer | None = None,
+) -> Outcome:
     """Compiles for this machine's CPU and runs one shard. Running it again does no harm."""
     plan = PlannedSweep(request, shard)
     if file is None:
-        return run(plan, request, None, threads)
+        return run(plan, request, None, threads, Checkpoints(), observe)
     # A retired worker may still be writing the same part, so each attempt has a folder of its own.
     # Its name starts with a point, which readers of the parts skip.
     part = Path(file)
     with TemporaryDirectory(prefix=UNFINISHED, dir=part.parent, ignore_cleanup_errors=True) as own:
         attempt = Path(own, part.name)
-        outcome = run(plan, request, str(attempt), threads)
+        outcome = run(plan, request, str(attempt), threads, Checkpoints(), observe)
         attempt.replace(part)
     return outcome
 

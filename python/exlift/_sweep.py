@@ -2,18 +2,18 @@
 
 import operator
 import os
-import shutil
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from . import _dask
+from ._dataset import converter
 from ._errors import UsageError
 from ._messages import in_python_terms
 from ._native import PlannedSweep, get_num_threads
-from ._request import UNFINISHED, Outcome, Reading, Request, as_table, run, run_shard
+from ._progress import Observer, observer
+from ._request import Checkpoints, Reading, Request, as_table, run
+from ._running import run_in_shards, shard_files
 from ._settings import Function
 from ._solving import Solving
 from ._source import Source, load
@@ -34,6 +34,8 @@ def sweep(
     samples: float | None = None,
     method: str = "sobol",
     seed: int = 0,
+    correlate: Mapping[tuple[str, str] | str, float] | None = None,
+    solution: File | None = None,
     types: Mapping[str, str] | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -48,6 +50,7 @@ def sweep(
     where: str | None = None,
     grad: bool = False,
     on_error: str = "stop",
+    render: File | None = None,
     solve: bool = False,
     time_limit: float | None = None,
     iterations: int | None = None,
@@ -57,9 +60,21 @@ def sweep(
     top: int | None = None,
     bottom: int | None = None,
     by: str | None = None,
+    intervals: bool = False,
+    group_by: Iterable[str] | None = None,
+    pareto: Mapping[str, str] | Iterable[str] | None = None,
     sensitivity: bool = False,
+    second_order: bool = False,
+    importance: bool | Iterable[str] = False,
     plot: File | None = None,
     output: File | None = None,
+    format: str | None = None,
+    no_formula_guard: bool = False,
+    as_xarray: bool = False,
+    progress: bool | Observer | None = None,
+    resume: bool = False,
+    checkpoint: File | None = None,
+    shard: tuple[int, int] | str | None = None,
     parts: File | None = None,
     client: Any = None,
     shards: int | None = None,
@@ -77,9 +92,13 @@ def sweep(
     and "normal(0, 1)", or to sequences. `table` has a point in each row: a file, a dict of columns,
     or a pandas or Arrow table. The other arguments are the flags of `exlift sweep`.
 
-    With `stats`, `quantiles` or `sensitivity` the result is a dict with a key for each output, and
-    "rows" for the `top` or `bottom` rows. Otherwise, with `output` or `parts` (a folder for a
-    Parquet file a shard) it is the list of the files written.
+    With `stats`, `quantiles`, `sensitivity` or `importance` the result is a dict with a key for
+    each output, and "rows" for the rows that `top`, `bottom` or `pareto` picks. With `group_by` the
+    statistics are a table instead. With `output` or `parts` (a folder for a Parquet file a shard),
+    the list of the files written takes the place of a table, and with `as_xarray` a dataset does.
+
+    `progress` is True or False for a bar, or a function of the points done and the points in all.
+    A run with `output`, `parts`, `checkpoint` or `resume` keeps a checkpoint to be resumed from.
 
     With a `dask.distributed` `client`, the shards run on its cluster and give the same bits.
     """
@@ -95,16 +114,33 @@ def sweep(
     )
     ranking = _ranking(top, bottom, by)
     probabilities = list(quantiles) if isinstance(quantiles, Iterable) else [quantiles]
-    summarises = stats or sensitivity or bool(probabilities)
+    keys, goals = _names(group_by), _goals(pareto)
+    ranked_inputs = (
+        ([] if importance else None) if isinstance(importance, bool) else _names(importance)
+    )
+    has_stats = (stats or intervals or bool(probabilities)) and not keys
+    summarises = has_stats or sensitivity or second_order or ranked_inputs is not None
+    has_answer = bool(ranking or keys or goals)
     is_sharded = client is not None or shards is not None or parts is not None
-    if parts is not None and (output is not None or ranking):
-        raise UsageError("`parts` takes all rows, so it cannot go with `output`, `top` or `bottom`")
-    if output is not None and is_sharded and not ranking:
+    if parts is not None and (output is not None or has_answer):
+        raise UsageError(
+            "`parts` takes all rows, so it cannot go with `output`, `top`, `bottom`, `pareto` "
+            "or `group_by`"
+        )
+    if output is not None and is_sharded and not has_answer:
         raise UsageError("shards cannot share one `output` file; give a folder as `parts`")
+    if shard is not None and is_sharded:
+        raise UsageError(
+            "`shard` runs one part, so it cannot go with `shards`, `parts` or `client`"
+        )
+    if format is not None and output is None:
+        raise UsageError("`format` is that of the `output` file, so it needs one")
     if not solve and (time_limit, iterations, solver) != (None, None, "auto"):
         raise UsageError("`time_limit`, `iterations` and `solver` need `solve=True`")
     seed = operator.index(seed) % 2**64
     output = _destination(output)
+    has_files = output is not None or parts is not None
+    suffix = f".{format}" if format else Path(output or "").suffix
     request = Request(
         source=text,
         file=file,
@@ -126,6 +162,7 @@ def sweep(
         samples=None if samples is None else _count("samples", samples),
         method=method,
         seed=seed,
+        correlations=[(_pair(pair), rho) for pair, rho in (correlate or {}).items()],
         types=list((types or {}).items()),
         select=_names(select),
         filter=where,
@@ -134,79 +171,61 @@ def sweep(
         stats=stats,
         quantiles=probabilities,
         ranking=ranking,
-        sensitivity=sensitivity,
+        intervals=intervals,
+        pareto=goals,
+        group_by=keys,
+        sensitivity=sensitivity or second_order,
+        second_order=second_order,
+        importance=ranked_inputs,
         plot=_destination(plot),
         solving=Solving(solver, time_limit, iterations, seed or None, None) if solve else None,
-        typed_rows=output is None or Path(output).suffix.lower() not in _TEXT_SUFFIXES,
-        keeps_rows=not (summarises or ranking or output or parts is not None),
+        render=None if render is None else os.fspath(render),
+        solution=None if solution is None else str(Path(solution).absolute()),
+        format=format,
+        no_formula_guard=no_formula_guard,
+        typed_rows=suffix.lower() not in _TEXT_SUFFIXES,
+        keeps_rows=not (summarises or has_answer or has_files),
     )
 
+    if request.keeps_rows and (resume or checkpoint):
+        raise UsageError("rows in memory cannot be resumed; write them to `output` or `parts`")
+    if as_xarray and (summarises or ranking or goals or shard or has_files):
+        raise UsageError("`as_xarray` takes all rows of a sweep, or the statistics of its groups")
+    # Without a file to lie beside, a checkpoint would be left in the current folder unasked.
+    checkpoints = Checkpoints(has_files or checkpoint is not None, _destination(checkpoint), resume)
+
     # Planning here too finds a mistake before any work is handed out.
-    plan = PlannedSweep(request)
+    plan = PlannedSweep(request, None if shard is None else _shard(shard))
     _warn(plan.warnings, SourceWarning)
-    files: Sequence[str | None] = [None if ranking else output]
+    convert = converter(plan, request) if as_xarray else None
+    files: Sequence[str | None] = []
     if is_sharded:
-        count = _shard_count(plan, client, shards)
-        files = [None] * count if parts is None else _part_files(Path(parts), count)
-    plan.will_write(output, [path for path in files if path and is_sharded])
-    if is_sharded:
-        request = replace(request, index=plan.index_table())
-    try:
-        outcomes = _run(plan, request, files, client, is_sharded)
-    finally:
-        # A worker that was killed could not clean up after itself.
-        for unfinished in [] if parts is None else Path(parts).glob(f"{UNFINISHED}*"):
-            shutil.rmtree(unfinished, ignore_errors=True)
-    summary, best, notices = plan.report([outcome.partial for outcome in outcomes], output)
-    _warn([*outcomes[0].notes, *notices])
+        count = None if shards is None else _count("shards", shards)
+        files = shard_files(plan, client, count, None if parts is None else Path(parts).absolute())
+    plan.will_write(output, [path for path in files if path])
+    with observer(progress) as observe:
+        if is_sharded:
+            outcome = run_in_shards(plan, request, files, client, checkpoints, observe)
+        else:
+            rows_file = None if has_answer else output
+            outcome = run(plan, request, rows_file, get_num_threads(), checkpoints, observe)
+    summary, answer, notices = plan.report(outcome.partial, output)
+    _warn([*outcome.notes, *notices])
 
     if summarises:
-        return summary if best is None else {**summary, "rows": as_table(best)}
-    if output or parts is not None:
+        return summary if answer is None else {**summary, "rows": as_table(answer)}
+    if has_files:
         return [Path(path) for path in ([output] if output else files) if path]
-    return as_table(best) if ranking else _joined([outcome.rows for outcome in outcomes])
+    rows = as_table(answer) if has_answer else outcome.rows
+    return rows if convert is None else convert(rows)
 
 
-def _run(
-    plan: PlannedSweep, request: Request, files: Sequence[str | None], client: Any, is_sharded: bool
-) -> list[Outcome]:
-    if client is not None:
-        return _dask.run_shards(client, request, files)
-    threads = get_num_threads()
-    if not is_sharded:
-        return [run(plan, request, files[0], threads)]
-    return [run_shard(request, (k, len(files)), file, threads) for k, file in enumerate(files, 1)]
-
-
-def _joined(tables: list[Any]) -> Any:
-    import pyarrow as pa
-
-    # A shard writes integers as floats if it has none that a float would round.
-    for field in {field for table in tables for field in table.schema if field.type == pa.int64()}:
-        for number, table in enumerate(tables):
-            at = table.schema.get_field_index(field.name)
-            if table.field(at).type == pa.float64():
-                tables[number] = table.set_column(at, field, table[at].cast(field.type))
-    return pa.concat_tables(tables, promote_options="permissive")
-
-
-def _shard_count(plan: PlannedSweep, client: Any, shards: int | None) -> int:
-    if shards is not None:
-        return _count("shards", shards)
-    count = 1 if client is None else _dask.shard_count(client)
-    return count if plan.points is None else max(1, min(count, plan.points))
-
-
-def _part_files(folder: Path, count: int) -> list[str]:
-    """Their names sort in the order of the rows."""
-    folder = folder.absolute()
-    folder.mkdir(parents=True, exist_ok=True)
-    files = [
-        folder / f"part-{k:0{len(str(count))}}-of-{count}.parquet" for k in range(1, count + 1)
-    ]
-    if stale := sorted(set(folder.glob("part-*.parquet")) - set(files)):
-        raise UsageError(f"{stale[0]} is from another sweep, and would be read with the new parts")
-    return [str(file) for file in files]
+def _shard(shard: tuple[int, int] | str) -> tuple[int, int]:
+    parts = shard.split("/") if isinstance(shard, str) else shard
+    numbers = [int(part) for part in parts if str(part).strip().isdecimal()]
+    if not (len(parts) == len(numbers) == 2 and 1 <= numbers[0] <= numbers[1] < 2**63):
+        raise UsageError(f"`shard` is (K, N) with K from 1 to N, not {shard!r}")
+    return numbers[0], numbers[1]
 
 
 def _destination(path: File | None) -> str | None:
@@ -254,6 +273,19 @@ def _ranking(
     if by is not None:
         raise UsageError("`by` needs `top` or `bottom`")
     return None
+
+
+def _goals(pareto: Mapping[str, str] | Iterable[str] | None) -> list[str]:
+    if isinstance(pareto, Mapping):
+        return [f"{sense}:{name}" for name, sense in pareto.items()]
+    return pareto.split(",") if isinstance(pareto, str) else _names(pareto)
+
+
+def _pair(pair: tuple[str, str] | str) -> list[str]:
+    names = [name.strip() for name in pair.split(",")] if isinstance(pair, str) else list(pair)
+    if len(names) != 2:
+        raise UsageError(f"a key of `correlate` is two names, such as ('a', 'b'), not {pair!r}")
+    return names
 
 
 def _count(name: str, value: float) -> int:

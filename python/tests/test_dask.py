@@ -38,11 +38,34 @@ def client(tmp_path_factory):
         {"where": "value > 5", "grad": True, "method": "lhs"},
         {"stats": True, "quantiles": [0.1, 0.5], "top": 5, "method": "random"},
         {"sensitivity": True},
+        {"second_order": True, "stats": True},
+        {"importance": True, "correlate": {"a,b": 0.5}, "stats": True},
+        {"pareto": "min:a,max:value"},
     ],
 )
 def test_a_cluster_gives_the_local_bits(client, wanted):
     local = exlift.sweep(ISHIGAMI, **DRAWN, **wanted)
     assert exlift.sweep(ISHIGAMI, **DRAWN, **wanted, client=client) == local
+
+
+def test_a_cluster_gives_the_local_groups(client):
+    job = dict(source="k = floor(a); b * c", vary=DRAWN["vary"], samples=300_000, group_by="k")
+    for wanted in ({"intervals": True}, {"pareto": "min:b,max:value"}):
+        assert exlift.sweep(**job, **wanted, client=client) == exlift.sweep(**job, **wanted)
+
+
+def test_a_cluster_resumes_after_the_shards_that_are_done(client, tmp_path):
+    def stop_halfway(done, total):
+        if done > total / 2:
+            raise KeyboardInterrupt
+
+    job = dict(source=ISHIGAMI, **DRAWN, stats=True, shards=5)
+    remote = dict(**job, client=client, checkpoint=tmp_path / "state")
+    with pytest.raises(KeyboardInterrupt):
+        exlift.sweep(**remote, progress=stop_halfway)
+    with pytest.warns(UserWarning, match="resumed after 3001 points"):
+        assert exlift.sweep(**remote, resume=True) == exlift.sweep(**job)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_table_and_fewer_points_than_shards(client):

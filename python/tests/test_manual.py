@@ -13,7 +13,15 @@ ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/python.md", "docs/derivatives.md", "docs/numpy.md", "docs/dask.md"]
+    "page",
+    [
+        "README.md",
+        "docs/python.md",
+        "docs/derivatives.md",
+        "docs/numpy.md",
+        "docs/dask.md",
+        "docs/python-sweeps.md",
+    ],
 )
 def test_examples(page):
     result = doctest.testfile(str(ROOT / page), module_relative=False, encoding="utf-8")

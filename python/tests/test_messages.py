@@ -2,6 +2,8 @@
 
 import inspect
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,16 +12,24 @@ import exlift
 from exlift._messages import ARGUMENTS
 
 CRATES = Path(__file__).parents[2] / "crates"
-# Python offers nothing that leads to a message about these.
-COMMAND_ONLY = {"--checkpoint", "--format", "--render", "--resume", "--shard", "--solution"}
+# Python has other ways to these: results are objects, `set_num_threads`, and `warnings`.
+COMMAND_ONLY = {"--help", "--json", "--threads", "--warnings"}
 
 
 def test_each_flag_in_the_librarys_messages_has_an_argument():
     files = [file for name in ("sweep", "table") for file in (CRATES / name / "src").rglob("*.rs")]
     code = re.sub(r"(?m)^\s*//.*", "", "".join(file.read_text() for file in files))
     flags = set(re.findall(r"(?<![\w-])--[a-z][a-z-]+", code))
-    assert "--vary" in flags and flags - COMMAND_ONLY <= set(ARGUMENTS)
+    assert "--vary" in flags and flags <= set(ARGUMENTS)
     assert set(ARGUMENTS.values()) <= set(inspect.signature(exlift.sweep).parameters)
+
+
+def test_each_flag_of_the_command_has_an_argument():
+    usage = subprocess.check_output([sys.executable, "-m", "exlift", "sweep", "-h"], text=True)
+    flags = set(re.findall(r"(?m)^ +(?:-\w, )?(--[a-z-]+)", usage)) - COMMAND_ONLY
+    renamed = {**ARGUMENTS, "--limit": "limits"}
+    wanted = {renamed.get(flag, flag[2:].replace("-", "_")) for flag in flags}
+    assert "vary" in wanted and wanted <= set(inspect.signature(exlift.sweep).parameters)
 
 
 @pytest.mark.parametrize(

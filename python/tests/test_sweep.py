@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -115,3 +116,42 @@ def test_advice_on_dates_names_the_arguments(tmp_path):
         exlift.sweep("t + 1", table=table)
     with pytest.raises(exlift.Error, match="date_order='dmy'"):
         exlift.sweep('t > "2024-01-15"', table=table)
+
+
+@pytest.mark.parametrize("shards", [None, 2])
+def test_a_template_is_rendered(tmp_path, shards):
+    job = dict(dialect="aprepro", render=tmp_path / "{name}_{h}/deck.i", shards=shards)
+    rows = exlift.sweep("{name} is {2 * h}\n", {"h": [1, 2]}, table={"name": ["a", "b"]}, **job)
+    texts = [Path(file).read_text() for file in rows["file"].to_pylist()]
+    assert texts == ["a is 2\n", "a is 4\n", "b is 2\n", "b is 4\n"]
+    assert rows["file"][3].as_py() == str(tmp_path / "b_2/deck.i")
+
+
+def test_a_solution_and_the_options_of_writing(tmp_path):
+    examples, file = Path(__file__).parents[2] / "examples", tmp_path / "rows.txt"
+    job = dict(vary={"capacity": [200]}, solution=examples / "knapsack.json")
+    assert exlift.sweep(examples / "knapsack.hxm", **job)["objective"].to_pylist() == [309]
+    exlift.sweep('"=" + n', {"n": [1]}, output=file, format="tsv", no_formula_guard=True)
+    assert file.read_text() == "n\tvalue\n1\t=1\n"
+
+
+def test_a_grid_becomes_a_dataset():
+    vary = {"x": "linspace(0, 1, 3)", "s": ["b", "a"], "e": "uniform(0, 1)"}
+    job = dict(source="x = 2 * x; y = x + k * e; t = s + k;", vary=vary, samples=4)
+    job["table"] = {"k": [1.0, 2.0]}
+    found, rows = exlift.sweep(**job, as_xarray=True), exlift.sweep(**job)
+    assert dict(found["y"].sizes) == {"row": 2, "x_in": 3, "s": 2, "sample": 4}
+    assert list(found.data_vars) == ["x", "y", "t"] and found["e"].dims == ("sample",)
+    assert found["t"].values.ravel().tolist() == rows["t"].to_pylist()
+    assert (found["y"] == 2 * found["x_in"] + found["k"] * found["e"]).all()
+    assert exlift.sweep("n^2", {"n": "1..3"}, select="value", as_xarray=True)["value"].sel(n=3) == 9
+
+
+def test_filtered_rows_and_groups_become_datasets():
+    job = dict(source="a * b", vary={"a": [3, 1, 2], "b": "1..2"}, as_xarray=True)
+    found = exlift.sweep(**job, where="value > 2")["value"]
+    np.testing.assert_array_equal(found, [[3, 6], [np.nan, np.nan], [np.nan, 4]])
+    assert exlift.sweep(**job, group_by="a")["value_mean"].sel(a=3) == 4.5
+    for unfit in ({"top": 1}, {"where": "a > 1", "select": "value"}):
+        with pytest.raises(exlift.UsageError, match="as_xarray|dataset"):
+            exlift.sweep(**job, **unfit)

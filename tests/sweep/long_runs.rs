@@ -10,7 +10,14 @@ const DRAWN: &str = "--vary x=normal(1,2) --vary y=triangular(0,1,3) --samples 1
 #[test]
 fn a_seed_fixes_rows_and_summaries_on_any_number_of_threads() {
     for method in ["sobol", "lhs", "random"] {
-        for results in ["", "--quantiles --top 3 --json", "--sensitivity --json"] {
+        for results in [
+            "",
+            "--quantiles --top 3 --json",
+            "--sensitivity --json",
+            "--second-order --json",
+            "--correlate x,y=0.5 --importance --pareto min:x,max:value --json",
+            "--vary k=1..3 --group-by k --quantiles 0.5 --intervals",
+        ] {
             let run = |threads| {
                 sweep("x * y", &format!("{DRAWN} --method {method} {results} --threads {threads}"))
                     .success()
@@ -77,9 +84,14 @@ fn start_held(folder: &Folder, flags: &str) -> Running {
 
 #[test]
 fn a_killed_run_resumes_to_the_same_bytes() {
-    for results in
-        ["-o out.csv --stats", "-o out.parquet", "-o out.xlsx", "--quantiles --top 2 --json"]
-    {
+    for results in [
+        "-o out.csv --stats",
+        "-o out.parquet",
+        "-o out.xlsx",
+        "--quantiles --top 2 --json",
+        "--vary k=choice(a,b,c) --samples 2 --group-by k --intervals --top 1 -o out.csv",
+        "--pareto min:n,max:root --importance --json",
+    ] {
         let flags = format!("--vary n=1..5000 {results}");
         let (whole, broken) = (Folder::new(), Folder::new());
         drop(start_held(&broken, &flags));

@@ -3,6 +3,7 @@
 mod columns;
 mod files;
 mod generated_models;
+mod groups;
 mod long_runs;
 mod models;
 mod pictures;

@@ -79,6 +79,7 @@ mod _native {
         arrow::Rows, decode_source, evaluate::check, evaluate::evaluate,
         evaluate::evaluate_as_numexpr, evaluate::variables, formula::Formula, get_num_threads,
         model::Model, replace_file, run_command, set_num_threads, sweep::PlannedSweep,
+        sweep::ShardMerger,
     };
 
     #[pymodule_export]

@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use exlift::Value;
-use exlift_sweep::design::Sampling;
+use exlift_sweep::design::{Correlation, Sampling};
 use exlift_sweep::{
-    Destination, Error, FileRole, ImageFormat, Partial, Plan, Reductions, Run, Shard, Sweep, Table,
-    Top, Vary, to_cell,
+    Destination, Error, FileRole, ImageFormat, Merger, Partial, Plan, Progress, Reductions, Run,
+    Shard, Sweep, Table, Top, Vary, to_cell, to_value,
 };
 use exlift_table::{Kind, ReadOptions, Reader, WriteOptions};
 use pyo3::exceptions::{PyOSError, PyTypeError};
@@ -17,8 +18,12 @@ use pyo3::types::{PyBytes, PyDict, PyString};
 
 use crate::arrow::{self, Rows};
 use crate::engine::{Settings, choose};
+use crate::interrupt::Raised;
 use crate::solving::Solving;
 use crate::{errors, interrupt, values};
+
+/// The time between two reports of progress. Each has to wait for the GIL.
+const PROGRESS_PAUSE: Duration = Duration::from_millis(100);
 
 thread_local! {
     /// Whether Python has planned a sweep on this thread, which is then no worker of one.
@@ -45,6 +50,7 @@ struct Request<'py> {
     samples: Option<u64>,
     method: String,
     seed: u64,
+    correlations: Vec<([String; 2], f64)>,
     types: Vec<(String, String)>,
     select: Vec<String>,
     filter: Option<String>,
@@ -54,11 +60,34 @@ struct Request<'py> {
     quantiles: Vec<f64>,
     /// How many rows, whether the greatest, and by which output.
     ranking: Option<(usize, bool, Option<String>)>,
+    intervals: bool,
+    pareto: Vec<String>,
+    group_by: Vec<String>,
     sensitivity: bool,
+    second_order: bool,
+    importance: Option<Vec<String>>,
     plot: Option<PathBuf>,
+    render: Option<String>,
+    solution: Option<PathBuf>,
+    format: Option<String>,
+    no_formula_guard: bool,
     typed_rows: bool,
     index: Option<Vec<u8>>,
     solving: Option<Solving>,
+}
+
+/// The `Checkpoints` of `exlift._request`.
+#[derive(FromPyObject)]
+struct Checkpoints {
+    are_written: bool,
+    path: Option<PathBuf>,
+    resume: bool,
+}
+
+impl From<Checkpoints> for Run {
+    fn from(Checkpoints { are_written, path, resume }: Checkpoints) -> Run {
+        Run { checkpoints: are_written, checkpoint_path: path, resume, ..Run::default() }
+    }
 }
 
 /// The `Reading` of `exlift._request`.
@@ -104,6 +133,7 @@ impl Reading {
 pub(crate) struct PlannedSweep {
     plan: Mutex<Plan>,
     picture: Option<(PathBuf, ImageFormat)>,
+    writing: WriteOptions,
     /// The number of points, unless a table's length is not known.
     #[pyo3(get)]
     points: Option<u64>,
@@ -119,6 +149,15 @@ impl PlannedSweep {
     fn new(py: Python<'_>, request: Request, shard: Option<(u64, u64)>) -> PyResult<PlannedSweep> {
         let picture = request.plot.clone().map(|path| Ok((path.clone(), ImageFormat::of(&path)?)));
         let picture = picture.transpose().map_err(|error| exception(py, error))?;
+        let writing = WriteOptions {
+            format: request
+                .format
+                .as_ref()
+                .map(|format| parse(py, "format", format))
+                .transpose()?,
+            no_formula_guard: request.no_formula_guard,
+            ..WriteOptions::default()
+        };
         IS_CALLER.set(true);
         let mut sweep = request.into_sweep()?;
         sweep.shard = shard.and_then(|(number, count)| Shard::new(number, count));
@@ -130,7 +169,7 @@ impl PlannedSweep {
         errors::check_urgent()?;
         let plan = plan.map_err(|error| exception(py, before_running(error)))?;
         let (points, warnings) = (plan.points(), plan.warnings().to_vec());
-        Ok(PlannedSweep { plan: plan.into(), picture, points, warnings })
+        Ok(PlannedSweep { plan: plan.into(), picture, writing, points, warnings })
     }
 
     /// Refuses files for the rows that would replace another file of the sweep.
@@ -152,6 +191,35 @@ impl PlannedSweep {
         self.with_plan(py, Plan::index_table)
     }
 
+    /// For the table, each axis and the samples: a name, a length if it is known, an axis's values,
+    /// and the columns that vary along it alone.
+    fn dimensions<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let described = self.with_plan(py, |plan| {
+            let described = plan.dimensions().into_iter().map(|dimension| {
+                let len = dimension.len.map_or(Value::Nil, |len| Value::Int(len as i64));
+                let values = dimension.axis.map_or(Value::Nil, |axis| {
+                    Value::List((0..axis.count()).map(|at| to_value(&axis.cell(at))).collect())
+                });
+                let columns = dimension.columns.into_iter().map(Value::Text).collect();
+                Value::List(vec![Value::Text(dimension.name), len, values, Value::List(columns)])
+            });
+            Ok(Value::List(described.collect()))
+        })?;
+        values::to_python(py, &described)
+    }
+
+    /// What joins the results of `count` shards, each of which may write a part of the rows.
+    fn merger(
+        &self,
+        py: Python<'_>,
+        count: u64,
+        has_parts: bool,
+        checkpoints: Checkpoints,
+    ) -> PyResult<ShardMerger> {
+        let merger = self.with_plan(py, |plan| plan.merger(count, has_parts, &checkpoints.into()));
+        merger.map(ShardMerger)
+    }
+
     /// Runs the points. Rows go to `file`, or else to memory if `keeps_rows`. Gives the stored
     /// reductions, the rows in memory, and notes for the user.
     fn run<'py>(
@@ -160,32 +228,44 @@ impl PlannedSweep {
         keeps_rows: bool,
         file: Option<PathBuf>,
         threads: usize,
+        checkpoints: Checkpoints,
+        observer: Option<Py<PyAny>>,
     ) -> PyResult<(Bound<'py, PyBytes>, Option<Rows>, Vec<String>)> {
         let outcome = self.with_plan(py, |plan| {
-            let rows = file.map(|path| to_file(path, threads));
+            let rows = file.map(|path| self.to_file(path, threads));
             let rows = rows.or(keeps_rows.then_some(Destination::Memory));
-            let run = Run { rows, threads: Some(threads), ..Run::default() };
-            plan.run(run, &mut |_| !interrupt::is_interrupted())
+            let run = Run { rows, threads: Some(threads), ..checkpoints.into() };
+            let mut due = Instant::now();
+            plan.run(run, &mut |Progress { done, total }| {
+                if let Some(observer) = observer.as_ref().filter(|_| Instant::now() >= due) {
+                    let told = Python::try_attach(|py| observer.call1(py, (done, total)).map(drop));
+                    if let Some(Err(exception)) = told {
+                        interrupt::keep(Raised::Urgent(exception));
+                    }
+                    due = Instant::now() + PROGRESS_PAUSE;
+                }
+                !interrupt::is_interrupted()
+            })
         })?;
+        if let Some(observer) = observer {
+            observer.call1(py, (outcome.partial.points(), outcome.partial.points()))?;
+        }
         let partial = PyBytes::new(py, &outcome.partial.to_bytes());
         Ok((partial, outcome.batches.map(Rows), outcome.notes))
     }
 
-    /// Merges the stored reductions of all shards, in order, and draws the picture. Gives the
-    /// summary, the best rows unless they go to `file`, and notes for the user.
+    /// Finishes the stored reductions, and draws the picture. Gives the summary, the table of best
+    /// rows or of groups unless that goes to `file`, and notes for the user.
     fn report<'py>(
         &self,
         py: Python<'py>,
-        partials: Vec<Bound<'py, PyBytes>>,
+        partial: &[u8],
         file: Option<PathBuf>,
     ) -> PyResult<(Bound<'py, PyAny>, Option<Rows>, Vec<String>)> {
-        let partials: Vec<_> = partials.iter().map(|bytes| bytes.as_bytes()).collect();
         let (report, best) = self.with_plan(py, |plan| {
-            let mut whole = Partial::from_bytes(partials.first().copied().unwrap_or_default())?;
-            partials[1..].iter().try_for_each(|next| whole.append(Partial::from_bytes(next)?))?;
-            let report = plan.report(whole)?;
-            let destination = file.map_or(Destination::Memory, |path| to_file(path, 1));
-            let best = report.top.as_ref().map(|rows| plan.write_rows(rows, destination));
+            let report = plan.report(Partial::from_bytes(partial)?)?;
+            let destination = file.map_or(Destination::Memory, |path| self.to_file(path, 1));
+            let best = report.answer.as_ref().map(|rows| plan.write_answer(rows, destination));
             let best = best.transpose()?.flatten();
             if let Some((path, format)) = &self.picture {
                 exlift_table::replace_file(path, &plan.plot(&report, *format)?)?;
@@ -196,7 +276,57 @@ impl PlannedSweep {
     }
 }
 
+/// The reductions of a sweep's first shards.
+#[pyclass(module = "exlift._native")]
+pub(crate) struct ShardMerger(Merger);
+
+#[pymethods]
+impl ShardMerger {
+    /// How many shards it holds.
+    #[getter]
+    fn shards(&self) -> u64 {
+        self.0.shards()
+    }
+
+    /// How many points those have.
+    #[getter]
+    fn points(&self) -> u64 {
+        self.0.partial().points()
+    }
+
+    /// What the user should know about the checkpoint.
+    #[getter]
+    fn notes(&self) -> Vec<String> {
+        self.0.notes.clone()
+    }
+
+    /// Adds the stored reductions of the next shard.
+    fn append(&mut self, py: Python<'_>, partial: &[u8]) -> PyResult<()> {
+        let appended = py.detach(|| self.0.append(Partial::from_bytes(partial)?));
+        appended.map_err(|error| exception(py, error))
+    }
+
+    /// Writes the checkpoint now.
+    fn save(&mut self, py: Python<'_>) -> PyResult<()> {
+        self.0.save().map_err(|error| exception(py, error))
+    }
+
+    /// Removes the checkpoint.
+    fn close(&mut self) {
+        self.0.close();
+    }
+
+    /// The stored reductions of all that it holds.
+    fn partial<'py>(&self, py: Python<'py>) -> Bound<'py, PyBytes> {
+        PyBytes::new(py, &self.0.partial().to_bytes())
+    }
+}
+
 impl PlannedSweep {
+    fn to_file(&self, path: PathBuf, threads: usize) -> Destination {
+        Destination::File(path, WriteOptions { threads, ..self.writing.clone() })
+    }
+
     fn with_plan<T: Send>(
         &self,
         py: Python<'_>,
@@ -214,10 +344,6 @@ fn before_running(error: Error) -> Error {
     if let Error::Data(message) = error { Error::Usage(message) } else { error }
 }
 
-fn to_file(path: PathBuf, threads: usize) -> Destination {
-    Destination::File(path, WriteOptions { threads, ..WriteOptions::default() })
-}
-
 impl Request<'_> {
     fn into_sweep(self) -> PyResult<Sweep> {
         let py = self.vary.py();
@@ -232,15 +358,26 @@ impl Request<'_> {
         let indexed = self.index.iter().try_for_each(|index| sweep.use_index(index));
         indexed.map_err(|error| exception(py, error))?;
         sweep.on_error = parse(py, "on_error", &self.on_error)?;
+        sweep.render = self.render;
+        if let Some(path) = &self.solution {
+            let bytes =
+                py.import("pathlib")?.call_method1("Path", (path,))?.call_method0("read_bytes")?;
+            let text = exlift::Engine::new().decode(&path.to_string_lossy(), bytes.extract()?);
+            let added = sweep.files.add(path, FileRole::Solution).and_then(|()| Ok(text?));
+            sweep.solution = Some(added.map_err(|error| exception(py, error))?);
+        }
         let table = self.table.map(|table| open(&table, &sweep)).transpose()?;
         let vary = self.vary.iter().map(|(name, values)| Ok((name.extract()?, axis(&values)?)));
         let method = parse(py, "method", &self.method)?;
+        let correlation = |(names, coefficient)| Correlation { names, coefficient };
+        let pareto = self.pareto.iter().map(|goal| parse(py, "pareto", goal));
         Ok(Sweep {
             file: self.file,
             fixed: values::named(&self.fixed)?,
             table,
             vary: vary.collect::<PyResult<_>>()?,
             sampling: Sampling { samples: self.samples, method, seed: self.seed },
+            correlations: self.correlations.into_iter().map(correlation).collect(),
             select: self.select,
             filter: self.filter,
             gradient: self.gradient,
@@ -249,7 +386,12 @@ impl Request<'_> {
                 stats: self.stats,
                 quantiles: self.quantiles,
                 top: self.ranking.map(|(count, greatest, by)| Top { count, greatest, by }),
+                intervals: self.intervals,
+                pareto: pareto.collect::<PyResult<_>>()?,
+                group_by: self.group_by,
                 sensitivity: self.sensitivity,
+                second_order: self.second_order,
+                importance: self.importance,
                 plot: self.plot.is_some(),
             },
             ..sweep
@@ -267,9 +409,16 @@ fn open(table: &Bound<'_, PyAny>, sweep: &Sweep) -> PyResult<Table> {
     if table.is_instance_of::<PyString>() {
         return Ok(Table::Path(table.extract()?));
     }
-    let reader = Reader::from_batches("the table", arrow::import(table)?, &sweep.read_options());
-    let reader = reader.map_err(|error| exception(table.py(), error.into()))?;
-    Ok(Table::Open(Box::new(reader.with_known_rows(table.len()? as u64))))
+    let reader = || -> PyResult<Box<Reader>> {
+        let reader =
+            Reader::from_batches("the table", arrow::import(table)?, &sweep.read_options());
+        let reader = reader.map_err(|error| exception(table.py(), error.into()))?;
+        Ok(Box::new(reader.with_known_rows(table.len()? as u64)))
+    };
+    Ok(match sweep.render {
+        Some(_) => Table::OpenTwice(reader()?, reader()?),
+        None => Table::Open(reader()?),
+    })
 }
 
 fn axis(given: &Bound<'_, PyAny>) -> PyResult<Vary> {

@@ -18,6 +18,7 @@
 //! # Ok::<(), exlift_sweep::Error>(())
 //! ```
 
+mod answer;
 mod cell;
 pub mod design;
 mod error;
@@ -25,6 +26,7 @@ mod evaluate;
 mod files;
 pub mod grid;
 mod identity;
+mod importance;
 mod pattern;
 mod plan;
 mod plot;
@@ -35,11 +37,13 @@ mod run;
 mod stored;
 mod vector;
 
+pub use answer::Answer;
 pub use cell::{Cell, rounded, to_cell, to_json, to_value};
 pub use error::Error;
 pub use files::{FileRole, Files};
-pub use plan::{Plan, is_code};
+pub use importance::Importance;
+pub use plan::{Dimension, Plan, is_code};
 pub use plot::ImageFormat;
 pub use report::{Report, Sensitivity, Stats};
-pub use request::{OnError, Reductions, Shard, Sweep, Table, Top, Vary};
-pub use run::{Destination, Outcome, Partial, Progress, Run};
+pub use request::{Goal, OnError, Reductions, Shard, Sweep, Table, Top, Vary};
+pub use run::{Destination, Merger, Outcome, Partial, Progress, Run};

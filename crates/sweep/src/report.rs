@@ -6,9 +6,11 @@ use exlift::Value;
 use indexmap::IndexMap;
 
 use crate::plot::{self, Chart, ImageFormat, MAX_PANELS};
-use crate::reduce::{Extreme, Indices, Origin, Quantile, Shares, Tally};
+use crate::reduce::{
+    BATCHES, Extreme, Indices, Influence, Interaction, Intervals, Origin, Quantile, Shares, Tally,
+};
 use crate::run::Gathered;
-use crate::{Cell, Error, Partial, Plan, to_json, to_value};
+use crate::{Answer, Cell, Error, Importance, Partial, Plan, to_json, to_value};
 
 /// The results of a sweep's reductions.
 pub struct Report {
@@ -16,8 +18,10 @@ pub struct Report {
     pub stats: Vec<Stats>,
     /// The Sobol indices of each numeric output, if they were asked for.
     pub sensitivity: Vec<Sensitivity>,
-    /// The best rows, best first, with the columns of [`Plan::column_names`].
-    pub top: Option<Vec<Vec<Cell>>>,
+    /// The influence of the inputs on each numeric output that varies, if it was asked for.
+    pub importance: Vec<Importance>,
+    /// The best rows, the Pareto front or the table of groups.
+    pub answer: Option<Answer>,
     /// What the user should know: rows that failed, outputs that are constant.
     pub notices: Vec<String>,
     gathered: Vec<(String, Gathered)>,
@@ -38,6 +42,8 @@ pub struct Stats {
     pub max: Option<(Cell, Vec<(String, Cell)>)>,
     /// The mean.
     pub mean: f64,
+    /// The 95% interval for the mean of the distribution that the rows are samples of.
+    pub interval: Option<[f64; 2]>,
     /// The standard deviation, dividing by one less than the count.
     pub std: f64,
     /// The quantiles that were asked for.
@@ -63,11 +69,15 @@ impl Plan {
             partial.outputs.split_off(self.selection.measured.len().min(partial.outputs.len()));
         let names =
             self.selection.measured.iter().map(|&output| self.selection.outputs[output].0.clone());
+        let mut notices = Vec::new();
+        let importance =
+            partial.sample.take().map(|it| self.importance(it, partial.kept, &mut notices));
         let mut report = Report {
             stats: Vec::new(),
             sensitivity: Vec::new(),
-            top: partial.ranking.map(|ranking| ranking.finish()),
-            notices: Vec::new(),
+            importance: importance.transpose()?.unwrap_or_default(),
+            answer: self.answer(&mut partial, &mut notices),
+            notices,
             gathered: names.zip(partial.outputs).collect(),
         };
         if let Some(first) = &partial.first_failure {
@@ -80,11 +90,30 @@ impl Plan {
         let inputs = self.selection.measured_inputs.iter().map(|(name, _)| name).zip(&of_inputs);
         let shows_outputs = of_inputs.is_empty() || self.selection.shown.len() > of_inputs.len();
         let outputs = report.gathered.iter().map(|(name, gathered)| (name, gathered));
+        let mut intervals = self.sampled.map(|sampled| Intervals::new(sampled.shared));
         for (name, gathered) in inputs.chain(outputs.filter(|_| shows_outputs)) {
-            let tally = gathered.tally.as_ref().filter(|_| self.reductions.has_stats());
-            report
-                .stats
-                .extend(tally.map(|tally| self.stats(name, tally, gathered.texts, partial.kept)));
+            if let Some(tally) =
+                gathered.tally.as_ref().filter(|_| self.reductions.has_overall_stats())
+            {
+                let interval = intervals.as_mut().and_then(|it| interval(it, tally, gathered));
+                report.stats.push(Stats {
+                    interval,
+                    ..self.stats(name, tally, gathered.texts, partial.kept)
+                });
+            }
+        }
+        if self.reductions.has_stats() {
+            let of_indices = self.pairs.iter().flat_map(|design| design.drawn());
+            let ranked = report.importance.iter().flat_map(|it| &it.inputs).map(|(name, _)| name);
+            let mut names = of_indices.map(|at| &self.inputs[at].name).chain(ranked);
+            let is_taken = |name: &str| STATS_KEYS.contains(&name) || FURTHER_KEYS.contains(&name);
+            if let Some(name) = names.find(|name| is_taken(name)) {
+                let flag =
+                    if self.reductions.sensitivity { "--sensitivity" } else { "--importance" };
+                return Err(Error::usage(format!(
+                    "the input `{name}` is named like a statistic: ask for --stats and {flag} apart"
+                )));
+            }
         }
         for ((name, gathered), origin) in report.gathered.iter().zip(self.origins()?) {
             let sensitivity = self.sensitivity(name, gathered, origin, partial.kept)?;
@@ -148,6 +177,7 @@ impl Plan {
             min,
             max,
             mean,
+            interval: None,
             std,
             quantiles,
         }
@@ -165,29 +195,32 @@ impl Plan {
         else {
             return Ok(None);
         };
-        let inputs: Vec<String> =
-            self.design.distributions().map(|(at, _)| self.inputs[at].name.clone()).collect();
-        if sums.failed > 0 {
+        let inputs = self.design.drawn().map(|at| self.inputs[at].name.clone()).collect();
+        let of_pairs = gathered.interactions.as_ref().map(|sums| sums.finish());
+        let failed = sums.failed + of_pairs.as_ref().map_or(0, |sums| sums.failed);
+        if failed > 0 {
             return Err(Error::data(format!(
                 "no Sobol indices for `{output}`: {} of {} rows failed or gave no finite number, and indices \
                  need them all; narrow the distributions, or leave the output out with --select",
-                sums.failed,
-                u128::from(samples) * (inputs.len() as u128 + 2)
+                failed,
+                u128::from(samples) * self.mixes() as u128
             )));
         }
-        if self.reductions.has_stats()
-            && let Some(name) = inputs.iter().find(|name| STATS_KEYS.contains(&name.as_str()))
-        {
-            return Err(Error::usage(format!(
-                "the input `{name}` is named like a statistic: ask for --stats and --sensitivity apart"
-            )));
-        }
-        Ok(Some(Sensitivity { output: output.into(), inputs, indices: sums.indices(origin) }))
+        let indices = sums.indices(origin, of_pairs.as_ref());
+        Ok(Some(Sensitivity { output: output.into(), inputs, indices }))
     }
 }
 
 const STATS_KEYS: [&str; 8] = ["count", "missing", "min", "max", "mean", "std", "argmin", "argmax"];
+const FURTHER_KEYS: [&str; 2] = ["mean_low", "mean_high"];
 const SHARES_KEYS: [&str; 4] = ["S1", "ST", "S1_conf", "ST_conf"];
+const INFLUENCE_KEYS: [&str; 4] = ["S1", "S1_conf", "spearman", "pearson"];
+
+fn interval(intervals: &mut Intervals, tally: &Tally, gathered: &Gathered) -> Option<[f64; 2]> {
+    let batches = gathered.batches.iter().flat_map(|batches| batches.clone().finish(BATCHES));
+    let batches: Vec<_> = batches.map(|(moments, _)| moments).collect();
+    intervals.of(tally.moments(), tally.range()?.into(), &batches)
+}
 
 /// A reason to doubt the indices.
 fn caveat(Sensitivity { output, indices, .. }: &Sensitivity) -> Option<String> {
@@ -212,11 +245,29 @@ impl Report {
             outputs.insert(&stats.output, stats.entries());
         }
         for Sensitivity { output, inputs, indices } in &self.sensitivity {
-            for (input, &Shares { first, total, first_conf, total_conf }) in
-                zip(inputs, &indices.shares)
+            for (at, &Shares { first, total, first_conf, total_conf }) in
+                indices.shares.iter().enumerate()
             {
-                let shares = zip(SHARES_KEYS, [first, total, first_conf, total_conf]);
-                outputs.entry(output).or_default().push((input, map(shares)));
+                let shares =
+                    zip(SHARES_KEYS, [first, total, first_conf, total_conf].map(Value::from));
+                let with_others = |of: fn(&Interaction) -> f64| {
+                    map(indices.interactions.iter().filter_map(|pair| match pair.inputs {
+                        (own, other) | (other, own) if own == at => {
+                            Some((&*inputs[other], of(pair)))
+                        }
+                        _ => None,
+                    }))
+                };
+                let pairs =
+                    [("S2", with_others(|it| it.share)), ("S2_conf", with_others(|it| it.conf))];
+                let pairs = pairs.into_iter().filter(|_| !indices.interactions.is_empty());
+                outputs.entry(output).or_default().push((&inputs[at], map(shares.chain(pairs))));
+            }
+        }
+        for Importance { output, inputs } in &self.importance {
+            for &(ref input, Influence { first, first_conf, spearman, pearson }) in inputs {
+                let measures = zip(INFLUENCE_KEYS, [first, first_conf, spearman, pearson]);
+                outputs.entry(output).or_default().push((input, map(measures)));
             }
         }
         map(outputs.into_iter().map(|(output, entries)| (output, map(entries))))
@@ -240,7 +291,8 @@ impl Stats {
             (probability, map([("value", value), ("error", error)]))
         });
         let quantiles = (!self.quantiles.is_empty()).then(|| ("quantiles", map(quantiles)));
-        zip(STATS_KEYS, values).chain(quantiles).collect()
+        let interval = zip(FURTHER_KEYS, self.interval.into_iter().flatten().map(Value::from));
+        zip(STATS_KEYS, values).chain(interval).chain(quantiles).collect()
     }
 }
 

@@ -7,7 +7,7 @@ use std::str::FromStr;
 use exlift::{Engine, SolveOptions, Value};
 use exlift_table::{Kind, ReadOptions, Reader};
 
-use crate::design::Sampling;
+use crate::design::{Correlation, Sampling};
 use crate::{Cell, Error, Files, Plan};
 
 /// A source, its points, and what to make of the results.
@@ -34,6 +34,8 @@ pub struct Sweep {
     pub vary: Vec<(String, Vary)>,
     /// How distributions are sampled.
     pub sampling: Sampling,
+    /// The pairs of distributions that are not independent.
+    pub correlations: Vec<Correlation>,
     /// Types for columns and varied names, in place of those that they would get.
     pub types: Vec<(String, Kind)>,
     /// The columns wanted. None means the inputs and then all outputs.
@@ -77,6 +79,8 @@ pub enum Table {
     /// A table that is open already, with the caller's options. It can be read only once, so shards
     /// need a format that states its length, and a run cannot be resumed.
     Open(Box<Reader>),
+    /// The same with a second reader of the same rows, which rendering needs.
+    OpenTwice(Box<Reader>, Box<Reader>),
 }
 
 /// The values of a varied name.
@@ -124,10 +128,21 @@ pub struct Reductions {
     pub stats: bool,
     /// The probabilities of the quantiles to add to those.
     pub quantiles: Vec<f64>,
+    /// Sampling intervals for the means of groups and of a table's rows. Other means of samples
+    /// always have them.
+    pub intervals: bool,
     /// The best rows.
     pub top: Option<Top>,
+    /// The goals of a Pareto front.
+    pub pareto: Vec<Goal>,
+    /// The names whose values part the rows into groups, each with reductions of its own.
+    pub group_by: Vec<String>,
     /// Sobol indices.
     pub sensitivity: bool,
+    /// Those of each pair of inputs too.
+    pub second_order: bool,
+    /// The inputs whose influence is estimated from the rows as they are. An empty list means all.
+    pub importance: Option<Vec<String>>,
     /// What a picture needs.
     pub plot: bool,
 }
@@ -135,7 +150,51 @@ pub struct Reductions {
 impl Reductions {
     /// Whether statistics are wanted.
     pub fn has_stats(&self) -> bool {
-        self.stats || !self.quantiles.is_empty()
+        let is_implied = !self.group_by.is_empty() && !self.picks_rows();
+        self.stats || !self.quantiles.is_empty() || self.intervals || is_implied
+    }
+
+    /// Whether statistics of all rows together are wanted, and not those of groups.
+    pub fn has_overall_stats(&self) -> bool {
+        self.has_stats() && self.group_by.is_empty()
+    }
+
+    /// Whether some rows are wanted in place of all: the best ones, or a front.
+    pub fn picks_rows(&self) -> bool {
+        self.top.is_some() || !self.pareto.is_empty()
+    }
+
+    /// Whether the report has an [`Answer`](crate::Answer), which takes the place of the rows.
+    pub fn has_answer(&self) -> bool {
+        self.picks_rows() || !self.group_by.is_empty()
+    }
+
+    /// Whether the report has a summary of each output.
+    pub fn has_summary(&self) -> bool {
+        self.has_overall_stats() || self.sensitivity || self.importance.is_some()
+    }
+}
+
+/// A column whose values should be small, or large.
+#[derive(Clone, Debug)]
+pub struct Goal {
+    /// An input, a column of the table or an output.
+    pub name: String,
+    /// Whether the greatest values are the best.
+    pub greatest: bool,
+}
+
+impl FromStr for Goal {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Goal, String> {
+        let parts = text.split_once(':').map(|(sense, name)| (sense.trim(), name.trim()));
+        match parts {
+            Some((sense @ ("min" | "max"), name)) if !name.is_empty() => {
+                Ok(Goal { name: name.trim_matches('`').into(), greatest: sense == "max" })
+            }
+            _ => Err(format!("a goal is min:NAME or max:NAME, not `{text}`")),
+        }
     }
 }
 

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use exlift_sweep::design::{Method, Sampling, parse_count};
-use exlift_sweep::{OnError, Reductions, Shard, Table, Top, Vary};
+use exlift_sweep::design::{Correlation, Method, Sampling, parse_count};
+use exlift_sweep::{Goal, OnError, Reductions, Shard, Table, Top, Vary};
 use exlift_table::{Kind, ReadOptions, WriteOptions};
 
 use crate::bindings::{bindings, keep_codes};
@@ -39,13 +39,17 @@ pub(crate) struct Sweep {
     from: Option<PathBuf>,
     /// An axis: 1..10, 0...10, 1,2,5, "a","b", linspace(a,b,n), logspace(a,b,n), arange(a,b,step);
     /// or a distribution: uniform(a,b), loguniform(a,b), normal(mean,sd), lognormal(mu,sigma),
-    /// triangular(low,mode,high). Rows and axes multiply, and the last varies fastest
+    /// triangular(low,mode,high), truncnormal(mean,sd,low,high), exponential(mean), weibull(shape,scale),
+    /// gumbel(loc,scale), gamma(shape,scale), beta(a,b), choice(v,...). Rows and axes multiply, and the last varies fastest
     #[arg(long, value_name = "NAME=SPEC", value_parser = vary, help_heading = POINTS)]
     vary: Vec<(String, Vary)>,
     /// How many points to draw from the distributions, such as 1e6
     #[arg(long, value_name = "N", value_parser = parse_count, help_heading = POINTS)]
     samples: Option<u64>,
-    /// How they are spread
+    /// Correlate two distributions, by a Gaussian copula; may be repeated
+    #[arg(long, value_name = "A,B=RHO", value_parser = correlation, help_heading = POINTS)]
+    correlate: Vec<Correlation>,
+    /// How the samples are spread
     #[arg(long, value_name = "sobol|lhs|random", default_value = "sobol", help_heading = POINTS)]
     method: Method,
     /// The same seed gives the same points
@@ -84,6 +88,16 @@ pub(crate) struct Sweep {
     /// As --stats, with these quantiles [default: 0.05,0.25,0.5,0.75,0.95]
     #[arg(long, value_name = "P,Q", value_delimiter = ',', num_args = 0..=1, default_missing_value = "0.05,0.25,0.5,0.75,0.95", help_heading = REDUCTIONS)]
     quantiles: Vec<f64>,
+    /// As --stats, with a 95% interval on the mean of each group, or of a table's rows taken as
+    /// samples. Other means of samples always have one
+    #[arg(long, help_heading = REDUCTIONS)]
+    intervals: bool,
+    /// Give a table of statistics, or the best rows, for each group of rows that agree in these
+    #[arg(long, value_name = "A,B", help_heading = REDUCTIONS)]
+    group_by: Vec<String>,
+    /// Keep only the rows that no other row beats in these goals
+    #[arg(long, value_name = "min:A,max:B", help_heading = REDUCTIONS)]
+    pareto: Vec<String>,
     /// Keep only the K rows of greatest value, best first
     #[arg(long, value_name = "K", value_parser = parse_count, group = "ranking", help_heading = REDUCTIONS)]
     top: Option<u64>,
@@ -96,6 +110,13 @@ pub(crate) struct Sweep {
     /// Print first-order and total Sobol indices with 95% intervals, and no rows
     #[arg(long, conflicts_with = "output", help_heading = REDUCTIONS)]
     sensitivity: bool,
+    /// As --sensitivity, with the index of each pair of inputs too
+    #[arg(long, conflicts_with = "output", help_heading = REDUCTIONS)]
+    second_order: bool,
+    /// Rank these inputs by their influence, from the rows as they are: a table of results, or
+    /// correlated samples [default: all inputs]
+    #[arg(long, value_name = "A,B", num_args = 0..=1, help_heading = REDUCTIONS)]
+    importance: Option<Vec<String>>,
     /// Draw lines, a heat map, a histogram or the indices, as SVG or PNG
     #[arg(long, value_name = "FILE", help_heading = REDUCTIONS)]
     pub(super) plot: Option<PathBuf>,
@@ -146,6 +167,10 @@ impl Sweep {
             greatest: self.top.is_some(),
             by: self.by.as_deref().map(name),
         });
+        let goal = |text: &str| {
+            text.parse().map_err(|problem| Failure::usage(format!("--pareto: {problem}")))
+        };
+        let pareto = self.pareto.iter().flat_map(|list| items(list)).map(goal);
         let solution = self.solution.as_deref().map(|path| read_solution(path, options));
         Ok(exlift_sweep::Sweep {
             file: source.is_file.then_some(source.name),
@@ -158,6 +183,7 @@ impl Sweep {
             read: ReadOptions { names: names(&self.read.names), ..self.read.clone() },
             vary: self.vary.clone(),
             sampling: Sampling { samples: self.samples, method: self.method, seed: self.seed },
+            correlations: self.correlate.clone(),
             types: self.types.iter().flat_map(|Types(list)| list.clone()).collect(),
             select: names(&self.select),
             filter: self.filter.clone(),
@@ -166,8 +192,13 @@ impl Sweep {
             reductions: Reductions {
                 stats: self.stats,
                 quantiles: self.quantiles.clone(),
+                intervals: self.intervals,
                 top,
-                sensitivity: self.sensitivity,
+                pareto: pareto.collect::<Result<Vec<Goal>>>()?,
+                group_by: names(&self.group_by),
+                sensitivity: self.sensitivity || self.second_order,
+                second_order: self.second_order,
+                importance: self.importance.as_deref().map(names),
                 plot: self.plot.is_some(),
             },
             shard: self.shard,
@@ -183,16 +214,26 @@ fn name(text: &str) -> String {
     text.trim().trim_matches('`').to_owned()
 }
 
-/// The names in some lists, which are split at the commas that stand outside backticks.
+/// Splits a list at the commas that stand outside backticks.
+fn items(list: &str) -> impl Iterator<Item = &str> {
+    let mut is_quoted = false;
+    list.split(move |character| {
+        is_quoted ^= character == '`';
+        character == ',' && !is_quoted
+    })
+}
+
+/// The names in some lists.
 fn names(lists: &[String]) -> Vec<String> {
-    let parts = lists.iter().flat_map(|list| {
-        let mut is_quoted = false;
-        list.split(move |character| {
-            is_quoted ^= character == '`';
-            character == ',' && !is_quoted
-        })
-    });
-    parts.map(name).collect()
+    lists.iter().flat_map(|list| items(list)).map(name).collect()
+}
+
+fn correlation(text: &str) -> std::result::Result<Correlation, &'static str> {
+    let read = |(pair, coefficient): (&str, &str)| {
+        let names = Vec::from_iter(items(pair).map(name)).try_into().ok()?;
+        Some(Correlation { names, coefficient: coefficient.trim().parse().ok()? })
+    };
+    text.rsplit_once('=').and_then(read).ok_or("write two names and a number, as in a,b=0.5")
 }
 
 fn vary(text: &str) -> std::result::Result<(String, Vary), &'static str> {

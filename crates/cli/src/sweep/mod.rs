@@ -10,7 +10,7 @@ use std::iter::zip;
 use std::path::Path;
 
 use exlift_sweep::{
-    Destination, Error, FileRole, ImageFormat, Plan, Report, Run, to_json, to_value,
+    Answer, Destination, Error, FileRole, ImageFormat, Report, Run, to_json, to_value,
 };
 use exlift_table::{Format, WriteOptions};
 use serde_json::{Value as Json, json};
@@ -27,8 +27,8 @@ impl Sweep {
         let picture = self.plot.as_deref().map(picture_format).transpose()?;
         let mut request = self.request(options)?;
         let wanted = &request.reductions;
-        let is_summary = wanted.has_stats() || wanted.sensitivity || wanted.top.is_some();
-        let writes_all_rows = !is_summary || self.file().is_some() && wanted.top.is_none();
+        let is_summary = wanted.has_summary() || wanted.has_answer();
+        let writes_all_rows = !is_summary || self.file().is_some() && !wanted.has_answer();
         let mut destination = Some(self.destination(options));
         request.read.typed_output =
             destination.as_ref().is_some_and(|rows| rows.format().is_typed());
@@ -66,8 +66,8 @@ impl Sweep {
         }
 
         let destination = destination.filter(|_| !options.json || self.file().is_some());
-        if let (Some(best), Some(destination)) = (&report.top, destination) {
-            plan.write_rows(best, destination)?;
+        if let (Some(answer), Some(destination)) = (&report.answer, destination) {
+            plan.write_answer(answer, destination)?;
         }
         match (options.json, self.file()) {
             (false, _) => print(&summary::text(&report))?,
@@ -75,7 +75,7 @@ impl Sweep {
             (true, Some(file)) if !is_summary => {
                 print_json(&json!({ "file": file.to_string_lossy(), "rows": rows }))?
             }
-            (true, _) => print_json(&summary_json(&plan, &report))?,
+            (true, _) => print_json(&summary_json(&report))?,
         }
         if let (Some(path), Some(format)) = (&self.plot, picture) {
             exlift_table::replace_file(path, &plan.plot(&report, format)?).map_err(Error::from)?;
@@ -122,13 +122,12 @@ fn picture_format(path: &Path) -> Result<ImageFormat> {
     Ok(ImageFormat::of(path)?)
 }
 
-fn summary_json(plan: &Plan, report: &Report) -> Json {
+fn summary_json(report: &Report) -> Json {
     let mut object = report.to_json();
-    if let Some(best) = &report.top {
-        let names = plan.column_names();
+    if let Some(Answer { columns: names, rows, .. }) = &report.answer {
         let cells = |row: &[_]| Vec::from_iter(row.iter().map(|cell| to_json(&to_value(cell))));
         object["rows"] =
-            best.iter().map(|row| Json::from_iter(zip(names.clone(), cells(row)))).collect();
+            rows.iter().map(|row| Json::from_iter(zip(names.clone(), cells(row)))).collect();
     }
     object
 }

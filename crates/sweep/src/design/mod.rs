@@ -3,18 +3,27 @@
 //! Point `i` is a pure function of the design and `i`, so any range of points can be made anywhere.
 
 mod axis;
+mod copula;
 mod distribution;
 mod elementary;
+mod inversion;
+mod normal;
 mod sampler;
 mod spec;
 
 pub use axis::Axis;
-pub use distribution::Distribution;
+pub use copula::Correlation;
+pub use distribution::{Distribution, Truncation};
 pub use elementary::Elementary;
+pub use inversion::QuantileTable;
+pub(crate) use normal::normal_quantile;
+pub(crate) use sampler::hash;
 pub use sampler::{Method, Sampler};
 pub use spec::{Spec, parse_count};
 
 use crate::Error;
+use crate::vector::vectorised;
+use copula::Mixture;
 
 /// The most points of a sweep, which keeps every index exact in a signed 64-bit column.
 pub(crate) const MAX_POINTS: u64 = i64::MAX as u64;
@@ -48,7 +57,7 @@ impl Factor {
     /// Fills `out` for the points from `start` on, given `run`, which writes the values of
     /// consecutive positions.
     pub fn spread<T: Copy>(self, start: u64, out: &mut [T], mut run: impl FnMut(u64, &mut [T])) {
-        let period = self.len.saturating_mul(self.stride).min(out.len() as u64) as usize;
+        let period = self.period(out.len());
         let mut position = self.position(start);
         let mut skipped = start % self.stride;
         let mut done = 0;
@@ -67,6 +76,16 @@ impl Factor {
                 position = if position + 1 == self.len { 0 } else { position + 1 };
             }
         }
+        Factor::repeat(out, period);
+    }
+
+    /// After how many points the positions repeat, or `most` if that is fewer.
+    pub(crate) fn period(self, most: usize) -> usize {
+        self.len.saturating_mul(self.stride).min(most as u64) as usize
+    }
+
+    /// Fills `out` with copies of its first `done` cells.
+    pub(crate) fn repeat<T: Copy>(out: &mut [T], mut done: usize) {
         while done < out.len() {
             let count = done.min(out.len() - done);
             out.copy_within(..count, done);
@@ -86,11 +105,13 @@ pub struct Variable {
     pub factor: usize,
     /// A distribution's coordinate in the sampler.
     dimension: usize,
+    mixture: Mixture,
     /// All the values of a short axis whose values are slow to compute.
     cached: Option<Vec<f64>>,
 }
 
 /// The product of axes and samples. The last factor varies fastest.
+#[derive(Clone)]
 pub struct Design {
     /// The `exp` and `log` that its distributions use.
     pub elementary: Elementary,
@@ -146,7 +167,7 @@ impl Design {
                 }
                 _ => None,
             };
-            variables.push(Variable { name, spec, factor, dimension, cached });
+            variables.push(Variable { name, spec, factor, dimension, mixture: Vec::new(), cached });
         }
         let mut points = 1;
         for factor in factors.iter_mut().rev() {
@@ -159,6 +180,30 @@ impl Design {
         Ok(Design { elementary: Elementary::default(), variables, factors, sampler, points })
     }
 
+    /// Joins distributions by a Gaussian copula. The first of a correlated set keeps its samples.
+    pub fn correlate(&mut self, correlations: &[Correlation]) -> Result<(), Error> {
+        let drawn: Vec<usize> = self.drawn().collect();
+        let names: Vec<&str> = drawn.iter().map(|&at| self.variables[at].name.as_str()).collect();
+        for (at, mixture) in drawn.iter().zip(copula::mixtures(&names, correlations)?) {
+            self.variables[*at].mixture = mixture;
+        }
+        Ok(())
+    }
+
+    /// Whether some distributions depend on others.
+    pub(crate) fn is_correlated(&self) -> bool {
+        self.variables.iter().any(|variable| !variable.mixture.is_empty())
+    }
+
+    /// The same design with a second, independent set of samples: the sampler's next coordinates.
+    pub(crate) fn redrawn(&self, Sampling { method, seed, .. }: Sampling) -> Result<Design, Error> {
+        let (mut design, drawn) = (self.clone(), self.drawn().count());
+        let samples = self.samples().map_or(1, |samples| samples.len);
+        design.sampler = Some(Sampler::new(method, seed, 2 * drawn, samples)?);
+        design.variables.iter_mut().for_each(|variable| variable.dimension += drawn);
+        Ok(design)
+    }
+
     /// The number of points, which is 1 where nothing varies.
     pub fn points(&self) -> u64 {
         self.points
@@ -169,13 +214,15 @@ impl Design {
         &self.variables
     }
 
-    /// The position and the distribution of each drawn variable, in the order of the sampler's
-    /// coordinates.
-    pub fn distributions(&self) -> impl Iterator<Item = (usize, Distribution)> {
-        self.variables.iter().enumerate().filter_map(|(at, variable)| match variable.spec {
-            Spec::Distribution(distribution) => Some((at, distribution)),
-            Spec::Axis(_) => None,
-        })
+    /// The position of each drawn variable, in the order of the sampler's coordinates.
+    pub fn drawn(&self) -> impl Iterator<Item = usize> {
+        let is_drawn = |&at: &usize| matches!(self.variables[at].spec, Spec::Distribution(_));
+        (0..self.variables.len()).filter(is_drawn)
+    }
+
+    /// The factor that the distributions follow.
+    pub(crate) fn samples(&self) -> Option<Factor> {
+        self.drawn().next().map(|at| self.factors[self.variables[at].factor])
     }
 
     /// The factors, slowest first.
@@ -188,25 +235,62 @@ impl Design {
         if let Some(values) = &variable.cached {
             return out.copy_from_slice(&values[first as usize..][..out.len()]);
         }
-        match (&variable.spec, &self.sampler) {
-            (Spec::Axis(axis), _) => axis.fill_floats(first, out),
-            (Spec::Distribution(distribution), Some(sampler)) => {
-                sampler.fill(variable.dimension, first, out);
-                distribution.transform(out, &self.elementary);
+        match &variable.spec {
+            Spec::Axis(axis) => axis.fill_floats(first, out),
+            Spec::Distribution(Distribution::Choice(axis)) => {
+                self.entries_at(variable, first, bytemuck::cast_slice_mut(out));
+                for value in out {
+                    axis.fill_floats(value.to_bits(), std::slice::from_mut(value));
+                }
             }
-            (Spec::Distribution(_), None) => unreachable!("a distribution has a sampler"),
+            Spec::Distribution(distribution) => self.draw(variable, distribution, first, out),
         }
     }
 
-    /// As [`Design::floats_at`], for an axis of integers or for samples, which are rounded down.
+    /// As [`Design::floats_at`], for listed integers or for samples, which are rounded down.
     pub fn ints_at(&self, variable: &Variable, first: u64, out: &mut [i64]) {
         match &variable.spec {
             Spec::Axis(axis) => axis.fill_ints(first, out),
-            Spec::Distribution(_) => {
-                self.floats_at(variable, first, bytemuck::cast_slice_mut(out));
-                round_down(out);
+            Spec::Distribution(Distribution::Choice(axis)) => {
+                self.entries_at(variable, first, bytemuck::cast_slice_mut(out));
+                for value in out {
+                    axis.fill_ints(*value as u64, std::slice::from_mut(value));
+                }
+            }
+            Spec::Distribution(distribution) => {
+                self.draw(variable, distribution, first, bytemuck::cast_slice_mut(out));
+                out.iter_mut().for_each(|word| *word = f64::from_bits(*word as u64).floor() as i64);
             }
         }
+    }
+
+    /// As [`Design::floats_at`], but writes where each value stands in [`Spec::listed`].
+    pub(crate) fn entries_at(&self, variable: &Variable, first: u64, out: &mut [u64]) {
+        match &variable.spec {
+            Spec::Axis(_) => out.iter_mut().zip(first..).for_each(|(entry, at)| *entry = at),
+            Spec::Distribution(choice) => {
+                self.draw(variable, choice, first, bytemuck::cast_slice_mut(out));
+                out.iter_mut().for_each(|entry| *entry = f64::from_bits(*entry) as u64);
+            }
+        }
+    }
+
+    fn draw(&self, variable: &Variable, distribution: &Distribution, first: u64, out: &mut [f64]) {
+        let sampler = self.sampler.as_ref().expect("a distribution has a sampler");
+        if variable.mixture.is_empty() {
+            sampler.fill(variable.dimension, first, out);
+            return distribution.transform(out, &self.elementary);
+        }
+        let mut scores = vec![0.0; out.len()];
+        out.fill(0.0);
+        for &(dimension, weight) in &variable.mixture {
+            sampler.fill(dimension, first, &mut scores);
+            normal::normal_quantiles(&mut scores, &self.elementary);
+            vectorised!(for (sum, score) in out.iter_mut().zip(&scores) {
+                *sum += weight * score;
+            });
+        }
+        distribution.transform_scores(out, &self.elementary);
     }
 }
 
@@ -215,9 +299,4 @@ pub(crate) fn multiply_points(a: u64, b: u64) -> Result<u64, Error> {
     a.checked_mul(b).filter(|&points| points <= MAX_POINTS).ok_or_else(|| {
         Error::usage(format!("too many points: the count overflows the limit of {MAX_POINTS}"))
     })
-}
-
-/// Reads each raw 64-bit value as a float, and replaces it by that float rounded down.
-pub(crate) fn round_down(words: &mut [i64]) {
-    words.iter_mut().for_each(|word| *word = f64::from_bits(*word as u64).floor() as i64);
 }

@@ -98,7 +98,7 @@ const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// SplitMix64's output at a counter. The key enters twice, so that no stream is a shift of another.
 #[inline(always)]
-fn hash(key: u64, counter: u64) -> u64 {
+pub(crate) fn hash(key: u64, counter: u64) -> u64 {
     let mut bits = counter.wrapping_mul(GOLDEN).wrapping_add(key);
     bits = (bits ^ bits >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9) ^ key.rotate_left(32);
     bits = (bits ^ bits >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);

@@ -1,9 +1,11 @@
 //! Reads what follows `--vary NAME=`.
 
+use std::ops::RangeInclusive;
+
 use exlift_syntax::excerpt;
 use exlift_table::Kind;
 
-use super::{Axis, Distribution, MAX_POINTS};
+use super::{Axis, Distribution, MAX_POINTS, Truncation};
 use crate::Cell;
 
 /// The values that one name takes.
@@ -18,7 +20,7 @@ pub enum Spec {
 /// Gives the value of an expression, or says what is wrong with it.
 type Evaluate<'a> = &'a dyn Fn(&str) -> Result<Cell, String>;
 
-const FORMS: [(&str, &str); 8] = [
+const FORMS: [(&str, &str); 15] = [
     ("linspace", "linspace(first,last,count)"),
     ("logspace", "logspace(first_exponent,last_exponent,count)"),
     ("arange", "arange(first,end,step)"),
@@ -27,14 +29,40 @@ const FORMS: [(&str, &str); 8] = [
     ("normal", "normal(mean,sd)"),
     ("lognormal", "lognormal(mu,sigma)"),
     ("triangular", "triangular(low,mode,high)"),
+    ("truncnormal", "truncnormal(mean,sd,low,high)"),
+    ("exponential", "exponential(mean)"),
+    ("weibull", "weibull(shape,scale)"),
+    ("gumbel", "gumbel(loc,scale)"),
+    ("gamma", "gamma(shape,scale)"),
+    ("beta", "beta(a,b)"),
+    ("choice", "choice(value,...)"),
 ];
+
+/// The shapes of gamma and beta distributions whose quantiles floats can tell apart.
+const SHAPES: RangeInclusive<f64> = 1e-6..=1e15;
+
+/// The most values of a choice, whose positions must be exact as floats.
+const MAX_CHOICES: u64 = 1 << 52;
 
 impl Spec {
     /// The type of its values.
     pub fn kind(&self) -> Kind {
+        self.listed().map_or(Kind::Float, |axis| axis.cell(0).kind())
+    }
+
+    /// Its values, if it is an axis or a choice.
+    pub fn listed(&self) -> Option<&Axis> {
         match self {
-            Spec::Axis(axis) => axis.cell(0).kind(),
-            Spec::Distribution(_) => Kind::Float,
+            Spec::Axis(axis) | Spec::Distribution(Distribution::Choice(axis)) => Some(axis),
+            Spec::Distribution(_) => None,
+        }
+    }
+
+    /// An axis or a choice, as this one is, of other values.
+    pub(crate) fn relisted(&self, values: Axis) -> Spec {
+        match self {
+            Spec::Axis(_) => Spec::Axis(values),
+            Spec::Distribution(_) => Spec::Distribution(Distribution::Choice(values)),
         }
     }
 
@@ -46,11 +74,19 @@ impl Spec {
             return Err("the axis is empty".into());
         }
         for (name, usage) in FORMS {
-            if let Some(arguments) = enclosed(text, name, '(') {
-                let arguments = items(arguments).into_iter().map(|item| number(item, evaluate));
-                return call(name, &arguments.collect::<Result<Vec<_>, _>>()?)?
-                    .ok_or_else(|| format!("write {usage}"));
-            }
+            let Some(inside) = enclosed(text, name, '(') else { continue };
+            let argument = |(at, item)| match (name, at) {
+                ("truncnormal", 2 | 3) => bound(item, evaluate),
+                _ => number(item, evaluate),
+            };
+            let arguments = items(inside).into_iter().enumerate().map(argument);
+            let spec = match name {
+                "choice" => choice(inside, evaluate)?,
+                // With one argument this is the gamma function, in a list of one value.
+                "gamma" if arguments.len() == 1 && evaluate(text).is_ok() => break,
+                _ => call(name, &arguments.collect::<Result<Vec<_>, _>>()?)?,
+            };
+            return spec.ok_or_else(|| format!("write {usage}"));
         }
         let items = items(text);
         let dots = top_level(text).find(|&at| text[at..].starts_with(".."));
@@ -98,6 +134,14 @@ fn number(text: &str, evaluate: Evaluate) -> Result<Cell, String> {
     }
 }
 
+/// A number that may be infinite.
+fn bound(text: &str, evaluate: Evaluate) -> Result<Cell, String> {
+    number(text, evaluate).or_else(|problem| match literal(text).or_else(|| evaluate(text).ok()) {
+        Some(Cell::Float(value)) if value.is_infinite() => Ok(Cell::Float(value)),
+        _ => Err(problem),
+    })
+}
+
 fn literal(text: &str) -> Option<Cell> {
     let text = text.trim();
     let numeric =
@@ -134,10 +178,6 @@ fn ints(start: i64, step: i64, count: i128) -> Result<Axis, String> {
 /// Gives `None` for the wrong number of arguments.
 fn call(name: &str, cells: &[Cell]) -> Result<Option<Spec>, String> {
     let numbers: Vec<f64> = cells.iter().filter_map(Cell::number).collect();
-    let width = |low: f64, high: f64| match high - low {
-        width if width.is_finite() => Ok(width),
-        _ => Err("the distance between the bounds overflows".to_owned()),
-    };
     let distribution = match (name, &numbers[..]) {
         ("linspace" | "logspace", &[start, end, _]) => {
             let (count, exponents) = (count(&cells[2])?, name == "logspace");
@@ -154,6 +194,41 @@ fn call(name: &str, cells: &[Cell]) -> Result<Option<Spec>, String> {
         ("arange", [_, _, _]) => return arange(cells, &numbers).map(Spec::Axis).map(Some),
         ("arange", [_, _]) => return call(name, &[cells, &[Cell::Int(1)]].concat()),
         ("arange", [_]) => return call(name, &[&[Cell::Int(0)], cells].concat()),
+        _ => distribution(name, &numbers)?,
+    };
+    Ok(distribution.map(Spec::Distribution))
+}
+
+/// Gives `None` if the values are no list or range.
+fn choice(values: &str, evaluate: Evaluate) -> Result<Option<Spec>, String> {
+    if values.trim().is_empty() || enclosed(values.trim(), "choice", '(').is_some() {
+        return Ok(None);
+    }
+    match exlift_syntax::grow(|| Spec::parse(values, evaluate))? {
+        Spec::Axis(axis) if axis.count() > MAX_CHOICES => {
+            Err(format!("a choice has at most {MAX_CHOICES} values"))
+        }
+        Spec::Axis(axis) => Ok(Some(Spec::Distribution(Distribution::Choice(axis)))),
+        Spec::Distribution(_) => Ok(None),
+    }
+}
+
+fn width(low: f64, high: f64) -> Result<f64, String> {
+    let width = Some(high - low).filter(|width| width.is_finite());
+    width.ok_or_else(|| "the distance between the bounds overflows".into())
+}
+
+/// Gives `None` for the wrong number of arguments.
+fn distribution(name: &str, numbers: &[f64]) -> Result<Option<Distribution>, String> {
+    let positive = |what: &str, value: f64| match value > 0.0 {
+        true => Ok(value),
+        false => Err(format!("the {what} must be above 0, not {value}")),
+    };
+    let shape = |value: f64| match SHAPES.contains(&positive("shape", value)?) {
+        true => Ok(value),
+        false => Err(format!("the shape must be from {:e} to {:e}", SHAPES.start(), SHAPES.end())),
+    };
+    Ok(Some(match (name, numbers) {
         ("uniform" | "loguniform", &[low, high]) | ("triangular", &[low, _, high])
             if width(low, high)? < 0.0 =>
         {
@@ -172,9 +247,24 @@ fn call(name: &str, cells: &[Cell]) -> Result<Option<Spec>, String> {
         }
         ("triangular", &[low, _, high]) if low == high => Distribution::Uniform(low, high),
         ("triangular", &[low, mode, high]) => Distribution::Triangular(low, mode, high),
+        ("truncnormal", &[_, _, low, high]) if low >= high => {
+            return Err(format!("the bounds are reversed or equal: {low} is not below {high}"));
+        }
+        ("truncnormal", &[mean, spread, low, high]) => {
+            let deviation = positive("standard deviation", spread)?;
+            let [from, to] = Truncation { mean, deviation, low, high }.ends();
+            width(from, to).and(width(0.0, (from - mean) / deviation))?;
+            Distribution::truncated_normal(mean, deviation, low, high)
+        }
+        ("exponential", &[mean]) => Distribution::Exponential(positive("mean", mean)?),
+        ("weibull", &[shape, scale]) => {
+            Distribution::Weibull(positive("shape", shape)?, positive("scale", scale)?)
+        }
+        ("gumbel", &[location, scale]) => Distribution::Gumbel(location, positive("scale", scale)?),
+        ("gamma", &[k, scale]) => Distribution::gamma(shape(k)?, positive("scale", scale)?),
+        ("beta", &[a, b]) => Distribution::beta(shape(a)?, shape(b)?),
         _ => return Ok(None),
-    };
-    Ok(Some(Spec::Distribution(distribution)))
+    }))
 }
 
 fn arange(cells: &[Cell], numbers: &[f64]) -> Result<Axis, String> {

@@ -125,6 +125,20 @@ impl<'a> View<'a> {
         to_cell(self.value(row))
     }
 
+    /// The bytes of a cell that is a text.
+    #[inline]
+    pub(crate) fn text(&self, row: usize) -> Option<&'a [u8]> {
+        if let Some(Compact::Packed(bytes, spans)) = self.compact {
+            let [start, end] = spans[row].map(|offset| offset as usize);
+            return self.missing.is_none_or(|missing| !missing[row]).then(|| &bytes[start..end]);
+        }
+        match self.other(row) {
+            _ if self.missing.is_some_and(|missing| missing[row]) => None,
+            Cow::Borrowed(Value::Text(text)) => Some(text.as_bytes()),
+            _ => None,
+        }
+    }
+
     /// A cell that is an integer.
     pub(crate) fn whole(&self, row: usize) -> Option<i64> {
         if let Value::Int(whole) = self.value(row) { Some(whole) } else { None }

@@ -22,9 +22,9 @@ use std::fmt::Display;
 use exlift::{Overflow, SolveOptions, Strategy, Value};
 use exlift_table::{DateOrder, Decimal, Format, Kind, ReadOptions, WriteOptions};
 
-use crate::design::{Axis, Design, Distribution, Method, Sampling, Spec};
+use crate::design::{Axis, Correlation, Design, Distribution, Method, Sampling, Spec, Truncation};
 use crate::plan::FileState;
-use crate::{OnError, Reductions, Shard, Sweep, Top, to_value};
+use crate::{Goal, OnError, Reductions, Shard, Sweep, Top, to_value};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Identity(BTreeMap<String, String>);
@@ -40,6 +40,7 @@ impl Identity {
             solve,
             read,
             sampling,
+            correlations,
             types,
             select,
             filter,
@@ -64,6 +65,10 @@ impl Identity {
         identity.flag("source.overflow_float", settings.overflow == Overflow::Float);
         identity.set("source.text", [text(source)]);
         identity.add_design(design, *sampling);
+        for Correlation { names: [a, b], coefficient } in correlations {
+            let key = format!("design.correlation.{},{}", text(a.min(b)), text(a.max(b)));
+            identity.set(&key, [format!("{coefficient:e}")]);
+        }
         for (name, given) in fixed {
             identity.set(&format!("design.fixed.{name}"), [value(given)]);
         }
@@ -102,6 +107,13 @@ impl Identity {
         identity
     }
 
+    /// The identity of a run that merges `count` shards, which may each write a part of the rows.
+    pub(crate) fn of_shards(mut self, count: u64, has_parts: bool) -> Identity {
+        self.set("shards", [count]);
+        self.flag("output.parts", has_parts);
+        self
+    }
+
     /// The keys with their values, in order.
     pub(crate) fn entries(&self) -> Vec<(String, String)> {
         self.0.clone().into_iter().collect()
@@ -115,10 +127,11 @@ impl Identity {
 
     /// What a stored identity differs in, as words that complete "of another ...".
     pub(crate) fn difference(&self, stored: Vec<(String, String)>) -> Option<&'static str> {
-        const TOPICS: [(&str, &str); 6] = [
+        const TOPICS: [(&str, &str); 7] = [
             ("source", "source"),
             ("design", "design"),
             ("results", "choice of results"),
+            ("shards", "number of shards"),
             ("shard", "shard"),
             ("table", "table, or the table has changed"),
             ("output", "output format"),
@@ -184,7 +197,18 @@ impl Identity {
     }
 
     fn add_reductions(&mut self, reductions: &Reductions) {
-        let Reductions { stats: _, quantiles, top, sensitivity, plot } = reductions;
+        let Reductions {
+            stats: _,
+            quantiles,
+            intervals,
+            top,
+            pareto,
+            group_by,
+            sensitivity,
+            second_order,
+            importance,
+            plot,
+        } = reductions;
         self.flag("results.stats", reductions.has_stats());
         self.set(
             "results.quantiles",
@@ -194,7 +218,16 @@ impl Identity {
             self.set(if *greatest { "results.top" } else { "results.bottom" }, [count]);
             self.set("results.by", by.as_deref().map(text));
         }
+        let goal = |Goal { name, greatest }: &Goal| {
+            format!("{} {}", if *greatest { "max" } else { "min" }, text(name))
+        };
+        self.set("results.pareto", pareto.iter().map(goal));
+        self.set("results.group_by", group_by.iter().map(|name| text(name)));
+        self.flag("results.intervals", *intervals);
         self.flag("results.sensitivity", *sensitivity);
+        self.flag("results.second_order", *second_order);
+        self.flag("results.importance", importance.is_some());
+        self.set("results.importance_of", importance.iter().flatten().map(|name| text(name)));
         self.flag("results.plot", *plot);
     }
 
@@ -242,23 +275,37 @@ fn kind_name(kind: Kind) -> &'static str {
 }
 
 fn spec(spec: &Spec) -> String {
-    match *spec {
-        Spec::Axis(Axis::Ints { start, step, count }) => format!("ints {start} {step} {count}"),
-        Spec::Axis(Axis::Floats { start, step, last, count, exponents }) => {
+    let (name, parameters): (_, &[f64]) = match *spec {
+        Spec::Axis(ref values) => return axis(values),
+        Spec::Distribution(ref distribution) => match *distribution {
+            Distribution::Choice(ref values) => return format!("choice {}", axis(values)),
+            Distribution::Uniform(low, high) => ("uniform", &[low, high]),
+            Distribution::LogUniform(low, high) => ("loguniform", &[low, high]),
+            Distribution::Normal(mean, spread) => ("normal", &[mean, spread]),
+            Distribution::LogNormal(mean, spread) => ("lognormal", &[mean, spread]),
+            Distribution::Triangular(low, mode, high) => ("triangular", &[low, mode, high]),
+            Distribution::Exponential(mean) => ("exponential", &[mean]),
+            Distribution::Weibull(shape, scale) => ("weibull", &[shape, scale]),
+            Distribution::Gumbel(location, scale) => ("gumbel", &[location, scale]),
+            Distribution::Gamma(shape, scale, _) => ("gamma", &[shape, scale]),
+            Distribution::Beta(a, b, _) => ("beta", &[a, b]),
+            Distribution::TruncatedNormal(Truncation { mean, deviation, low, high }, _) => {
+                ("truncnormal", &[mean, deviation, low, high])
+            }
+        },
+    };
+    format!("{name} {}", joined(parameters.iter().map(|parameter| format!("{parameter:e}"))))
+}
+
+fn axis(axis: &Axis) -> String {
+    match *axis {
+        Axis::Ints { start, step, count } => format!("ints {start} {step} {count}"),
+        Axis::Floats { start, step, last, count, exponents } => {
             let name = if exponents { "powers_of_ten" } else { "floats" };
             format!("{name} {start:e} {step:e} {last:e} {count}")
         }
-        Spec::Axis(Axis::List(ref cells)) => {
+        Axis::List(ref cells) => {
             format!("list {}", joined(cells.iter().map(|cell| value(&to_value(cell)))))
         }
-        Spec::Distribution(distribution) => match distribution {
-            Distribution::Uniform(low, high) => format!("uniform {low:e} {high:e}"),
-            Distribution::LogUniform(low, high) => format!("loguniform {low:e} {high:e}"),
-            Distribution::Normal(mean, spread) => format!("normal {mean:e} {spread:e}"),
-            Distribution::LogNormal(mean, spread) => format!("lognormal {mean:e} {spread:e}"),
-            Distribution::Triangular(low, mode, high) => {
-                format!("triangular {low:e} {mode:e} {high:e}")
-            }
-        },
     }
 }

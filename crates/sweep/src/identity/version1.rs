@@ -179,6 +179,7 @@ fn spec(spec: &Spec) -> Option<String> {
         Spec::Distribution(Triangular(a, b, c)) => {
             format!("Distribution(Triangular{:?})", (a, b, c))
         }
+        Spec::Distribution(_) => return None,
     })
 }
 

@@ -60,7 +60,7 @@ pub(super) fn design(sweep: &Sweep, uses: &Uses) -> Result<Design, Error> {
     let specs = sweep.vary.iter().map(read).collect::<Result<Vec<Spec>, _>>()?;
     let has_floats = sweep.table.is_some() || specs.iter().any(|spec| spec.kind() == Kind::Float);
     let typed = specs.into_iter().zip(&sweep.vary).map(|(spec, (name, vary))| {
-        let Spec::Axis(axis) = &spec else { return Ok((name.clone(), spec)) };
+        let Some(axis) = spec.listed() else { return Ok((name.clone(), spec)) };
         let typed = match (declared_kind(sweep, name), spec.kind()) {
             (Some(kind), _) => {
                 axis.as_kind(kind).map_err(|problem| refusal(name, vary, problem))?
@@ -78,9 +78,10 @@ pub(super) fn design(sweep: &Sweep, uses: &Uses) -> Result<Design, Error> {
             }
             _ => return Ok((name.clone(), spec)),
         };
-        Ok((name.clone(), Spec::Axis(typed)))
+        Ok((name.clone(), spec.relisted(typed)))
     });
     let mut design = Design::new(typed.collect::<Result<_, Error>>()?, sweep.sampling)?;
+    design.correlate(&sweep.correlations)?;
     design.elementary = Elementary::new(exlift::internal::settings(&sweep.engine).backend.into());
     Ok(design)
 }

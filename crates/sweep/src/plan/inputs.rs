@@ -307,6 +307,7 @@ pub(super) fn bind(
     for (position, variable) in design.variables().iter().enumerate() {
         let name = variable.name.clone();
         let kind = match (&variable.spec, declared_kind(sweep, &name)) {
+            (spec, _) if spec.listed().is_some() => spec.kind(),
             (Spec::Distribution(_), Some(Kind::Int)) => Kind::Int,
             (Spec::Distribution(_), Some(Kind::Text | Kind::Bool)) => {
                 return Err(Error::usage(format!(

@@ -2,10 +2,12 @@
 
 mod axes;
 mod codes;
+mod dimensions;
 mod formula;
 mod inputs;
 mod model;
 mod outputs;
+mod reductions;
 mod table;
 mod times;
 
@@ -17,11 +19,13 @@ use exlift::{Cancellation, Engine, Program, Signature, Type};
 use exlift_table::{Chunk, Kind, Schema};
 
 pub use codes::is_code;
+pub use dimensions::Dimension;
 pub(crate) use inputs::{Input, Origin, type_of};
 pub(crate) use outputs::{Pick, Selection, coordinates};
+pub(crate) use reductions::Sampled;
 pub(crate) use table::{FileState, HEAD, OpenTable};
 
-use crate::design::{Design, Sampler, Spec, multiply_points};
+use crate::design::{Design, Spec, multiply_points};
 use crate::evaluate::Evaluator;
 use crate::identity::Identity;
 use crate::identity::version1::Version1;
@@ -46,8 +50,10 @@ pub struct Plan {
     pub(crate) reductions: Reductions,
     /// The axes of a picture, if it has one or two; else it is a histogram.
     pub(crate) plot_axes: Vec<PlotAxis>,
-    /// For sensitivity: the design's sampler with twice the coordinates.
-    pub(crate) pairs: Option<Sampler>,
+    /// For sensitivity: the design with a second set of samples.
+    pub(crate) pairs: Option<Design>,
+    /// `None` if the means get no intervals.
+    pub(crate) sampled: Option<Sampled>,
     pub(crate) on_error: OnError,
     has_filter: bool,
     pub(crate) files: Files,
@@ -82,7 +88,7 @@ struct Compiled {
 
 impl Plan {
     pub(crate) fn new(mut sweep: Sweep) -> Result<Plan, Error> {
-        check_reductions(&sweep)?;
+        reductions::check(&sweep)?;
         let stop = Cancellation::default();
         let engine = sweep.files.watch(sweep.engine.clone()).cancellation(&stop);
         sweep.file.iter().try_for_each(|file| sweep.files.add(file.as_ref(), FileRole::Source))?;
@@ -94,8 +100,11 @@ impl Plan {
         let (mut program, mut filter) = parse_both(&engine, &sweep)?;
         let mut uses = inputs::Uses::new(&program, filter.as_ref(), &sweep);
         let design = axes::design(&sweep, &uses)?;
-        let pairs =
-            sweep.reductions.sensitivity.then(|| pair_sampler(&sweep, &design)).transpose()?;
+        let pairs = sweep
+            .reductions
+            .sensitivity
+            .then(|| reductions::second_sample(&sweep, &design))
+            .transpose()?;
         let table = sweep.table.take().map(|table| OpenTable::new(table, &sweep)).transpose()?;
         let schema = table.as_ref().map(|table| &*table.schema);
         let mut inputs = inputs::bind(&sweep, &uses, &design, schema)?;
@@ -132,11 +141,12 @@ impl Plan {
             (None, _) => 0..points.unwrap_or(u64::MAX),
         };
         let has_plot_axes = sweep.reductions.plot && table.is_none();
-        Ok(Plan {
+        let plan = Plan {
             identity: Identity::new(&sweep, &design),
             version1: Version1::new(&sweep, &design),
             plot_axes: if has_plot_axes { plot_axes(&design) } else { Vec::new() },
             is_staged: false,
+            sampled: None,
             has_effects: program.has_effects() || filter.is_some_and(Program::has_effects),
             reductions: sweep.reductions,
             on_error: sweep.on_error,
@@ -154,7 +164,8 @@ impl Plan {
             program,
             stop,
             warnings,
-        })
+        };
+        plan.settle_reductions(sweep.sampling.method)
     }
 
     /// Refuses an output that would replace another file of the sweep. Call it before the run, for
@@ -164,7 +175,7 @@ impl Plan {
         let picks = self.selection.shown.iter().map(|&(_, pick)| pick);
         let columns = picks.filter(|pick| matches!(pick, Pick::Table(_))).count();
         let drops_columns = self.schema().is_some_and(|schema| columns < schema.columns().len());
-        let drops_rows = self.has_filter || self.shard.is_some() || self.reductions.top.is_some();
+        let drops_rows = self.has_filter || self.shard.is_some() || self.reductions.has_answer();
         if self.schema().is_some_and(|schema| schema.is_sheet)
             && self.files.has(path, FileRole::Table)
         {
@@ -207,7 +218,7 @@ impl Plan {
     }
 
     /// The names of the columns of its rows.
-    pub fn column_names(&self) -> Vec<&str> {
+    pub(crate) fn column_names(&self) -> Vec<&str> {
         self.selection.shown.iter().map(|(name, _)| name.as_str()).collect()
     }
 
@@ -245,47 +256,6 @@ fn signature(sweep: &Sweep, inputs: &[Input]) -> Signature {
         .iter()
         .fold(Signature::new(), |s, (name, value)| s.constant(name, value.clone()));
     inputs.iter().fold(fixed, |s, input| s.input(&input.name, input.declared.clone()))
-}
-
-fn check_reductions(sweep: &Sweep) -> Result<(), Error> {
-    let Reductions { quantiles, top, sensitivity, .. } = &sweep.reductions;
-    if let Some(outside) = quantiles.iter().find(|probability| !(0.0..=1.0).contains(*probability))
-    {
-        return Err(Error::usage(format!(
-            "a quantile is a probability from 0 to 1, not {outside}"
-        )));
-    }
-    let conflicts = [
-        ("--from", sweep.table.is_some()),
-        ("--where", sweep.filter.is_some()),
-        ("--top or --bottom", top.is_some()),
-    ];
-    match conflicts.into_iter().find(|&(_, is_given)| is_given && *sensitivity) {
-        Some((flag, _)) => Err(Error::usage(format!(
-            "--sensitivity cannot go with {flag}: Sobol indices need their own complete sample, \
-             drawn from distributions such as --vary 'x=uniform(0,1)'"
-        ))),
-        None => Ok(()),
-    }
-}
-
-fn pair_sampler(sweep: &Sweep, design: &Design) -> Result<Sampler, Error> {
-    let is_axis = |spec: &Spec| matches!(spec, Spec::Axis(axis) if axis.count() > 1);
-    if let Some(axis) = design.variables().iter().find(|variable| is_axis(&variable.spec)) {
-        return Err(Error::usage(format!(
-            "--sensitivity needs a distribution for each varied name, but `{0}` is an axis: \
-             draw it, as in --vary '{0}=uniform(0,1)' with --samples, or fix it",
-            axis.name
-        )));
-    }
-    let drawn = design.distributions().count();
-    if drawn == 0 || design.points() < 2 {
-        return Err(Error::usage(
-            "--sensitivity needs a distribution and at least 2 samples, \
-             as in --vary 'x=uniform(0,1)' --samples 1e4",
-        ));
-    }
-    Sampler::new(sweep.sampling.method, sweep.sampling.seed, 2 * drawn, design.points())
 }
 
 fn plot_axes(design: &Design) -> Vec<PlotAxis> {

@@ -2,12 +2,12 @@
 
 use exlift::Type;
 use exlift_syntax::{excerpt, suggestion};
-use exlift_table::Schema;
+use exlift_table::{Kind, Schema};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::inputs::{Input, Uses, root};
 use crate::run::FILE;
-use crate::{Error, Sweep};
+use crate::{Error, Goal, Reductions, Sweep};
 
 /// Where a column's cells come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,6 +30,42 @@ pub(crate) struct Selection {
     pub measured_inputs: Vec<(String, Pick)>,
     /// The output that rows are ranked by.
     pub ranked: Option<usize>,
+    /// The columns that rows are grouped by.
+    pub keys: Vec<(String, Pick)>,
+    /// The columns that have statistics in each group.
+    pub grouped: Vec<(String, Pick)>,
+    /// The goals of a Pareto front, each with whether its greatest values are the best.
+    pub goals: Vec<(String, Pick, bool)>,
+    /// The columns whose importance is estimated.
+    pub influences: Vec<(String, Pick)>,
+    /// The inputs and the table's columns whose cells the reductions read at every point, in order.
+    pub picked_inputs: Vec<usize>,
+    pub picked_columns: Vec<usize>,
+}
+
+impl Selection {
+    /// The columns of the sample that importance is estimated from.
+    pub(crate) fn sampled(&self) -> impl Iterator<Item = Pick> {
+        let outputs = self.measured.iter().map(|&output| Pick::Output(output));
+        self.influences.iter().map(|&(_, pick)| pick).chain(outputs)
+    }
+
+    /// Lists what the reductions read, given the `keys` whose cells are needed.
+    pub(super) fn list_picked(&mut self, keys: Vec<Pick>) {
+        let named = [&self.measured_inputs, &self.grouped, &self.influences].into_iter().flatten();
+        let goals = self.goals.iter().map(|&(_, pick, _)| pick);
+        for pick in named.map(|&(_, pick)| pick).chain(goals).chain(keys) {
+            match pick {
+                Pick::Table(column) => self.picked_columns.push(column),
+                Pick::Input(input) => self.picked_inputs.push(input),
+                Pick::Output(_) => {}
+            }
+        }
+        for list in [&mut self.picked_columns, &mut self.picked_inputs] {
+            list.sort_unstable();
+            list.dedup();
+        }
+    }
 }
 
 /// The outputs to ask of the source.
@@ -102,9 +138,27 @@ impl Wanted {
             ));
         }
         let by_default = || uses.results.first().filter(|_| uses.is_model).cloned();
-        let top = sweep.reductions.top.as_ref();
+        let Reductions { top, group_by, pareto, importance, .. } = &sweep.reductions;
+        let last = outputs.iter().rfind(|name| !group_by.contains(name)).or(outputs.last());
         let ranked =
-            top.and_then(|top| top.by.clone().or_else(by_default).or(outputs.last().cloned()));
+            top.as_ref().and_then(|top| top.by.clone().or_else(by_default).or(last.cloned()));
+        let reduced: [(_, Vec<&String>); 3] = [
+            ("--group-by", group_by.iter().collect()),
+            ("--pareto", pareto.iter().map(|goal| &goal.name).collect()),
+            ("--importance", importance.iter().flatten().collect()),
+        ];
+        for (flag, names) in reduced {
+            for (at, &name) in names.iter().enumerate() {
+                match output_of(name) {
+                    _ if names[..at].contains(&name) => {
+                        return Err(Error::usage(format!("{flag} names `{name}` twice")));
+                    }
+                    Some(output) if !outputs.contains(&output) => outputs.push(output),
+                    None if !is_input(name) && !is_column(name) => return Err(unknown(flag, name)),
+                    _ => {}
+                }
+            }
+        }
         let mut listed = outputs.len();
         if let Some(name) = &ranked {
             match output_of(name) {
@@ -139,8 +193,7 @@ impl Wanted {
         let output = |name: &str| output_positions.get(name).copied();
         let derivatives = self.outputs.len()..outputs.len();
         let named = |at: usize| (outputs[at].0.clone(), Pick::Output(at));
-        let mut shown = Vec::new();
-        for name in &sweep.select {
+        let find = |name: &String| {
             let input = input_positions.get(name.as_str()).map(|&at| coordinates[at].clone());
             let column = || Some(coordinates[schema?.find(name).ok()??].clone());
             let found = output(name)
@@ -148,8 +201,10 @@ impl Wanted {
                 .map(named)
                 .or(input)
                 .or_else(column);
-            shown.push(found.ok_or_else(|| no_derivative(name))?);
-        }
+            found.ok_or_else(|| no_derivative(name))
+        };
+        let find_all = |names: &[String]| names.iter().map(find).collect::<Result<Vec<_>, _>>();
+        let mut shown = find_all(&sweep.select)?;
         if sweep.select.is_empty() {
             shown = all_columns(&coordinates, (0..self.listed).map(named));
         }
@@ -167,7 +222,8 @@ impl Wanted {
         if measured.is_empty() {
             measured.extend(0..outputs.len());
         }
-        let ranked = self.ranked.map(|name| output(&name).ok_or_else(|| no_derivative(&name)));
+        let ranked =
+            self.ranked.as_ref().map(|name| output(name).ok_or_else(|| no_derivative(name)));
         let ranked = ranked.transpose()?;
         if let Some((name, _)) =
             ranked.map(|at| &outputs[at]).filter(|(_, declared)| *declared == Type::Text)
@@ -176,12 +232,58 @@ impl Wanted {
                 "rows are ranked by a number, but `{name}` is text; name another with --by"
             )));
         }
-        let has_stats = sweep.reductions.has_stats() && !sweep.select.is_empty();
+        let reductions = &sweep.reductions;
+        let has_stats = reductions.has_overall_stats() && !sweep.select.is_empty();
         let is_measured =
             |(_, pick): &&(String, Pick)| has_stats && !matches!(pick, Pick::Output(_));
         let measured_inputs = shown.iter().filter(is_measured).cloned().collect();
-        Ok(Selection { outputs, shown, coordinates, measured, measured_inputs, ranked })
+        let keys = find_all(&reductions.group_by)?;
+        let mut grouped = Vec::new();
+        if reductions.has_stats() && !keys.is_empty() {
+            let selected = if sweep.select.is_empty() { &[][..] } else { &shown };
+            grouped = grouped_columns(selected, measured.iter().copied().map(named), &keys);
+        }
+        let goal =
+            |Goal { name, greatest }: &Goal| find(name).map(|(name, pick)| (name, pick, *greatest));
+        let goals = reductions.pareto.iter().map(goal).collect::<Result<_, _>>()?;
+        let is_plain = |(_, pick): &&(String, Pick)| match (*pick, schema) {
+            (Pick::Table(at), Some(schema)) => {
+                !matches!(schema.columns()[at].kind, Kind::List | Kind::Other)
+            }
+            _ => true,
+        };
+        let influences = match reductions.importance.as_deref() {
+            Some([]) => coordinates.iter().filter(is_plain).cloned().collect(),
+            names => find_all(names.unwrap_or_default())?,
+        };
+        Ok(Selection {
+            outputs,
+            shown,
+            coordinates,
+            measured,
+            measured_inputs,
+            ranked,
+            keys,
+            grouped,
+            goals,
+            influences,
+            picked_inputs: Vec::new(),
+            picked_columns: Vec::new(),
+        })
     }
+}
+
+/// The columns that have statistics in each group: the selected ones, or else the outputs. A key is
+/// the same throughout its group, so it is among them only if there is nothing else to count.
+fn grouped_columns(
+    selected: &[(String, Pick)],
+    outputs: impl Iterator<Item = (String, Pick)>,
+    keys: &[(String, Pick)],
+) -> Vec<(String, Pick)> {
+    let all = if selected.is_empty() { outputs.collect() } else { selected.to_vec() };
+    let is_key = |(_, pick): &&(String, Pick)| keys.iter().any(|(_, key)| key == pick);
+    let others: Vec<_> = all.iter().filter(|column| !is_key(column)).cloned().collect();
+    if others.is_empty() { all } else { others }
 }
 
 /// The columns that tell one point from another: the table's, and then the varied names.

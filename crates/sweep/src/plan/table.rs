@@ -95,6 +95,7 @@ impl OpenTable {
                 return Err(Error::usage("rendering needs a table that can be read twice"));
             }
             Table::Open(reader) => (*reader, [None, None], None),
+            Table::OpenTwice(reader, preview) => (*reader, [None, Some(*preview)], None),
             Table::Path(path) => {
                 let file = FileState::of(&path, &sweep.files, FileRole::Table)?;
                 if extra_scans.contains(&true) && file.is_none() {

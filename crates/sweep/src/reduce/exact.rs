@@ -20,8 +20,9 @@ impl Exact {
     }
 
     /// Whether several integers become this float.
-    pub(super) fn may_be_rounded(value: f64) -> bool {
-        (2f64.powi(53)..=2f64.powi(63)).contains(&value.abs())
+    #[inline(always)]
+    pub(crate) fn may_be_rounded(value: f64) -> bool {
+        ((1u64 << 53) as f64..=(1u64 << 63) as f64).contains(&value.abs())
     }
 
     /// The number times 1 or -1, with no negative zero.

@@ -5,14 +5,17 @@
 //! two means, so its confidence interval follows from second moments (the delta method) and needs no
 //! stored samples to resample.
 
+use std::borrow::Cow;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch, f64x8};
 use serde::{Deserialize, Serialize};
 
-use super::{LANES, Leaf, Moments, load, total, unit_near};
+use super::interactions::pairs;
+use super::{InteractionSums, LANES, Leaf, Moments, load, total, unit_near};
 
 /// The half-width of a 95% interval, in standard errors.
-const Z_95: f64 = 1.959963984540054;
+pub(super) const Z_95: f64 = 1.959963984540054;
 
 /// A standard deviation below this fraction of the mean is only rounding error.
 const NOISE: f64 = 4.0 * f64::EPSILON;
@@ -56,6 +59,17 @@ pub struct Shares {
     pub total_conf: f64,
 }
 
+/// The share of an output's variance that two inputs explain only together.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Interaction {
+    /// The positions of the inputs, the earlier first.
+    pub inputs: (usize, usize),
+    /// The second-order index.
+    pub share: f64,
+    /// The half-width of its 95% interval.
+    pub conf: f64,
+}
+
 /// The Sobol indices of one output.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Indices {
@@ -67,6 +81,8 @@ pub struct Indices {
     pub constant: bool,
     /// The shares of the inputs, in order.
     pub shares: Vec<Shares>,
+    /// Those of each pair, if they were asked for.
+    pub interactions: Vec<Interaction>,
 }
 
 /// Sums over samples. The columns are the outputs at A, at B and at each mixed point, all relative
@@ -84,24 +100,15 @@ pub struct SaltelliSums {
 
 impl Leaf for SaltelliSums {
     fn of(columns: &[&[f64]]) -> Self {
-        let samples = columns[0].len();
-        // Zeros add nothing to any sum.
-        let whole_lanes = samples.next_multiple_of(LANES);
-        if whole_lanes != samples {
-            let padded: Vec<Vec<f64>> = columns
-                .iter()
-                .map(|column| [column, &[0.0; LANES][samples % LANES..]].concat())
-                .collect();
-            let padded: Vec<&[f64]> = padded.iter().map(Vec::as_slice).collect();
-            return SaltelliSums { samples: samples as u64, ..Self::of(&padded) };
-        }
-        let (level, a, b) = (Level::new(), columns[0], columns[1]);
+        let (samples, columns) = (columns[0].len(), padded(columns));
+        let (level, a, b) = (Level::new(), &columns[0], &columns[1]);
         let output = dispatch!(level, simd => output_sums(simd, a, b));
-        let of_input = |mixed: &&[f64]| dispatch!(level, simd => input_sums(simd, a, b, mixed));
+        let of_input = |mixed: &Cow<[f64]>| dispatch!(level, simd => input_sums(simd, a, b, mixed));
         let inputs: Vec<[f64; 7]> = columns[2..].iter().map(of_input).collect();
         let mut failed = 0;
         if inputs.iter().any(|sums| !sums[1].is_finite()) {
-            failed = columns.iter().copied().flatten().filter(|value| !value.is_finite()).count();
+            failed =
+                columns.iter().flat_map(|it| it.iter()).filter(|value| !value.is_finite()).count();
         }
         SaltelliSums { samples: samples as u64, failed: failed as u64, output, inputs }
     }
@@ -116,13 +123,16 @@ impl Leaf for SaltelliSums {
 
 impl SaltelliSums {
     /// The estimates, for sums relative to `origin`.
-    pub fn indices(&self, origin: Origin) -> Indices {
+    pub fn indices(&self, origin: Origin, of_pairs: Option<&InteractionSums>) -> Indices {
+        let of_pairs = pairs(self.inputs.len()).zip(of_pairs.into_iter().flat_map(|it| &it.pairs));
         let n = self.samples as f64;
         let [offset, v, vv] = self.output.map(|sum| sum / n);
         let (mean, variance) = (origin.centre + offset * origin.unit, v - offset * offset);
         if variance.max(0.0).sqrt() * origin.unit <= NOISE * mean.abs() {
             let shares = vec![Shares::default(); self.inputs.len()];
-            return Indices { mean, variance: 0.0, constant: true, shares };
+            let none = |(inputs, _)| Interaction { inputs, share: 0.0, conf: 0.0 };
+            let interactions = of_pairs.map(none).collect();
+            return Indices { mean, variance: 0.0, constant: true, shares, interactions };
         }
         let conf = |square: f64, with_v: f64, index: f64| {
             let residual = square - 2.0 * index * with_v + index * index * vv;
@@ -134,9 +144,23 @@ impl SaltelliSums {
             let (first_conf, total_conf) = (conf(pp, pv, first), conf(tt, tv, total));
             Shares { first, first_conf, total, total_conf }
         });
+        let interactions = of_pairs.map(|(inputs, sums)| {
+            let [p, pp, pv] = sums.map(|sum| sum / n);
+            Interaction { inputs, share: p / variance + 0.0, conf: conf(pp, pv, p / variance) }
+        });
+        let (shares, interactions) = (shares.collect(), interactions.collect());
         let variance = variance * origin.unit * origin.unit;
-        Indices { mean, variance, constant: false, shares: shares.collect() }
+        Indices { mean, variance, constant: false, shares, interactions }
     }
+}
+
+/// The columns, filled up to whole vectors with zeros, which add nothing to any sum.
+pub(super) fn padded<'a>(columns: &[&'a [f64]]) -> Vec<Cow<'a, [f64]>> {
+    let pad = |&column: &&'a [f64]| match column.len() % LANES {
+        0 => column.into(),
+        last => [column, &[0.0; LANES][last..]].concat().into(),
+    };
+    columns.iter().map(pad).collect()
 }
 
 #[inline(always)]
@@ -165,7 +189,7 @@ fn input_sums<S: Simd>(simd: S, a: &[f64], b: &[f64], mixed: &[f64]) -> [f64; 7]
 }
 
 #[inline(always)]
-fn add<S: Simd, const N: usize>(sums: &mut [f64x8<S>; N], terms: [f64x8<S>; N]) {
+pub(super) fn add<S: Simd, const N: usize>(sums: &mut [f64x8<S>; N], terms: [f64x8<S>; N]) {
     for (sum, term) in sums.iter_mut().zip(terms) {
         *sum += term;
     }

@@ -3,20 +3,34 @@
 //! Each one can be started at any point, serialised, and appended to its predecessor. The result
 //! has the same bits however the points were cut into parts.
 
+mod best;
 mod envelope;
 mod exact;
+mod front;
+mod groups;
 mod indices;
+mod influence;
+mod interactions;
+mod interval;
 mod moments;
 mod ranking;
+mod reservoir;
 mod sketch;
 mod tally;
 mod tree;
 
+pub use best::Best;
 pub use envelope::{Bins, Envelope};
 pub use exact::Exact;
-pub use indices::{Indices, Origin, SaltelliSums, Shares};
+pub use front::Front;
+pub use groups::{Group, GroupStats, Groups, Key, MomentsByGroup};
+pub use indices::{Indices, Interaction, Origin, SaltelliSums, Shares};
+pub use influence::{Influence, Sorted};
+pub use interactions::InteractionSums;
+pub use interval::{BATCHES, Intervals};
 pub use moments::Moments;
 pub use ranking::Ranking;
+pub use reservoir::Reservoir;
 pub use sketch::{Quantile, Sketch};
 pub use tally::{Extreme, Tally};
 pub use tree::{BLOCK, Leaf, Tree};

@@ -30,6 +30,15 @@ impl Moments {
         (self.squares / (self.count - 1) as f64).sqrt() * self.unit
     }
 
+    /// The moments of `count` values of ordinary size, or of one value of any size, given the sums of
+    /// their deviations from `centre` and of the squares of those.
+    pub(super) fn from_sums(count: f64, centre: f64, sum: f64, squares: f64) -> Moments {
+        // This form rounds only once for whole numbers, and not at all for a constant.
+        let mean = if sum == 0.0 { centre } else { (centre * count + sum) / count };
+        let squares = (squares - sum * sum / count).max(0.0);
+        Moments { count: count as u64, mean, squares, unit: 1.0 }
+    }
+
     /// The moments of a block, and its least and greatest value, usually in one pass over the data.
     /// A block without values has the bounds +inf and -inf.
     pub(super) fn with_bounds(values: &[f64]) -> (Moments, [f64; 2]) {

@@ -54,6 +54,25 @@ impl Ranking {
         self.extend(candidates.into_iter().map(|(score, at)| (score, row(at))));
     }
 
+    /// As [`Ranking::push`], for one point.
+    #[inline]
+    pub fn offer(
+        &mut self,
+        value: f64,
+        whole: impl FnOnce() -> Option<i64>,
+        row: impl FnOnce() -> Vec<Cell>,
+    ) {
+        let score = Exact::new(value, whole).signed(self.sign);
+        if score > self.threshold || self.threshold.value.is_nan() && !value.is_nan() {
+            self.extend([(score, row())]);
+        }
+    }
+
+    /// The rows that it holds so far.
+    pub fn rows_mut(&mut self) -> Vec<&mut Vec<Cell>> {
+        self.rows.iter_mut().map(|(_, row)| row).collect()
+    }
+
     /// Adds the range that starts where this one ends.
     pub fn append(&mut self, next: Ranking) {
         self.extend(next.rows);

@@ -7,7 +7,7 @@
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-const MAX_BUCKETS: usize = 1 << 15;
+pub(super) const MAX_BUCKETS: usize = 1 << 15;
 
 /// An estimate of a quantile.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -45,17 +45,29 @@ impl Sketch {
         for &value in values.iter().filter(|value| !value.is_nan()) {
             *self.counts.entry(key(value) >> self.dropped_bits).or_default() += 1;
         }
-        self.fit();
+        self.fit(MAX_BUCKETS);
     }
 
-    /// Adds another sketch's counts.
-    pub(crate) fn merge(&mut self, other: &Sketch) {
+    /// Counts one number, for a sketch that is to have at most this many buckets in the end.
+    pub(super) fn add(&mut self, value: f64, buckets: usize) {
+        *self.counts.entry(key(value) >> self.dropped_bits).or_default() += 1;
+        self.fit_roughly(buckets);
+    }
+
+    /// The same with at most this many buckets.
+    pub(super) fn fitted(mut self, buckets: usize) -> Sketch {
+        self.fit(buckets);
+        self
+    }
+
+    /// Adds another sketch's counts, and keeps at most this many buckets.
+    pub(super) fn merge(&mut self, other: &Sketch, buckets: usize) {
         self.coarsen(other.dropped_bits.saturating_sub(self.dropped_bits));
         let bits = self.dropped_bits - other.dropped_bits;
         for (key, count) in &other.counts {
             *self.counts.entry(key >> bits).or_default() += count;
         }
-        self.fit();
+        self.fit(buckets);
     }
 
     /// Estimates quantiles of values that run from `least` to `greatest`.
@@ -134,8 +146,15 @@ impl Sketch {
         counts.into_iter().map(bucket).collect()
     }
 
-    fn fit(&mut self) {
-        if self.counts.len() <= MAX_BUCKETS {
+    /// Fitting sorts the buckets, so it waits until there are clearly too many.
+    fn fit_roughly(&mut self, most: usize) {
+        if self.counts.len() > most + most / 8 {
+            self.fit(most);
+        }
+    }
+
+    fn fit(&mut self, most: usize) {
+        if self.counts.len() <= most {
             return;
         }
         let mut keys: Vec<u64> = self.counts.keys().copied().collect();
@@ -144,11 +163,12 @@ impl Sketch {
         let mut joined_at = [0; 64];
         keys.windows(2).for_each(|pair| joined_at[(pair[0] ^ pair[1]).ilog2() as usize] += 1);
         let (mut buckets, mut bits) = (keys.len(), 0);
-        while buckets > MAX_BUCKETS {
+        while buckets > most {
             buckets -= joined_at[bits];
             bits += 1;
         }
         self.coarsen(bits as u32);
+        self.counts.shrink_to(most);
     }
 
     fn coarsen(&mut self, bits: u32) {

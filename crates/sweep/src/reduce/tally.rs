@@ -4,6 +4,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch};
 use serde::{Deserialize, Serialize};
 
+use super::sketch::MAX_BUCKETS;
 use super::{Exact, LANES, Moments, Quantile, Sketch, Tree, load};
 use crate::Cell;
 
@@ -94,7 +95,7 @@ impl Tally {
             }
         }
         if let (Some(own), Some(other)) = (&mut self.sketch, next.sketch) {
-            own.merge(&other);
+            own.merge(&other, MAX_BUCKETS);
         }
     }
 

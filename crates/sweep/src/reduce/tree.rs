@@ -19,10 +19,32 @@ pub trait Leaf: Clone {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-struct Subtree<T> {
+pub(super) struct Subtree<T> {
     first_block: u64,
     blocks: u64,
-    summary: T,
+    pub summary: T,
+}
+
+impl<T> Subtree<T> {
+    pub(super) fn leaf(block: u64, summary: T) -> Subtree<T> {
+        Subtree { first_block: block, blocks: 1, summary }
+    }
+}
+
+/// Adds the subtree that follows `subtrees`, and merges it with those that it completes.
+pub(super) fn attach<T>(
+    subtrees: &mut Vec<Subtree<T>>,
+    mut right: Subtree<T>,
+    merge: fn(&mut T, &T),
+) {
+    while let Some(mut left) = subtrees.pop_if(|left| {
+        left.blocks == right.blocks && left.first_block.is_multiple_of(2 * left.blocks)
+    }) {
+        merge(&mut left.summary, &right.summary);
+        left.blocks *= 2;
+        right = left;
+    }
+    subtrees.push(right);
 }
 
 /// The summary of a range of points.
@@ -66,7 +88,7 @@ impl<T: Leaf> Tree<T> {
             let (block, offset) = (self.end / BLOCK as u64, (self.end % BLOCK as u64) as usize);
             let count = (BLOCK - offset).min(len - done);
             if len == BLOCK && count == BLOCK {
-                self.attach(Subtree { first_block: block, blocks: 1, summary: summary() });
+                attach(&mut self.subtrees, Subtree::leaf(block, summary()), T::merge);
             } else {
                 let in_head = block * (BLOCK as u64) < self.start;
                 let loose_values = if in_head { &mut self.head } else { &mut self.tail };
@@ -75,7 +97,7 @@ impl<T: Leaf> Tree<T> {
                 }
                 if self.tail[0].len() == BLOCK {
                     let summary = T::of(&slices(&self.tail));
-                    self.attach(Subtree { first_block: block, blocks: 1, summary });
+                    attach(&mut self.subtrees, Subtree::leaf(block, summary), T::merge);
                     self.tail.iter_mut().for_each(Vec::clear);
                 }
             }
@@ -90,7 +112,7 @@ impl<T: Leaf> Tree<T> {
         self.push(&slices(&next.head));
         for subtree in next.subtrees {
             self.end += subtree.blocks * BLOCK as u64;
-            self.attach(subtree);
+            attach(&mut self.subtrees, subtree, T::merge);
         }
         self.push(&slices(&next.tail));
     }
@@ -101,17 +123,6 @@ impl<T: Leaf> Tree<T> {
         self.subtrees.iter().for_each(|subtree| all.merge(&subtree.summary));
         all.merge(&T::of(&slices(&self.tail)));
         all
-    }
-
-    fn attach(&mut self, mut right: Subtree<T>) {
-        while let Some(mut left) = self.subtrees.pop_if(|left| {
-            left.blocks == right.blocks && left.first_block.is_multiple_of(2 * left.blocks)
-        }) {
-            left.summary.merge(&right.summary);
-            left.blocks *= 2;
-            right = left;
-        }
-        self.subtrees.push(right);
     }
 }
 

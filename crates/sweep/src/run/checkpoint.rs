@@ -5,9 +5,10 @@ use std::io::{ErrorKind, Read};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use exlift_table::{Position, Writer};
+use exlift_table::Writer;
+use serde::Deserialize;
 
-use super::{Destination, Partial};
+use super::{Destination, Partial, Run};
 use crate::identity::Identity;
 use crate::identity::version1::Version1;
 use crate::{Error, FileRole, Plan, Shard, stored};
@@ -19,8 +20,17 @@ const INTERVAL: Duration = Duration::from_secs(1);
 /// Saving takes at most about this share of a run.
 const MOST_SHARE: u32 = 50;
 
-/// The sweep's identity, its results so far, and the lengths of its partial file and journal.
-type Saved = (Vec<(String, String)>, Partial, Option<(u64, u64)>);
+/// What a checkpoint holds.
+#[derive(Deserialize)]
+pub(super) struct Saved {
+    identity: Vec<(String, String)>,
+    pub partial: Partial,
+    /// The lengths of the partial file of the rows, and of its journal.
+    pub lengths: Option<(u64, u64)>,
+    /// How many shards have been merged, if the run is one of shards.
+    #[serde(default)]
+    pub shards: u64,
+}
 
 pub(super) struct Checkpoint {
     pub path: PathBuf,
@@ -36,7 +46,7 @@ pub(super) struct Checkpoint {
 }
 
 /// Refuses a path at which saving or removing a checkpoint would destroy another file.
-pub(super) fn claim(plan: &Plan, path: &Path) -> Result<(), Error> {
+fn claim(plan: &Plan, path: &Path) -> Result<(), Error> {
     plan.files.add_replaced(path, FileRole::Checkpoint)?;
     let holds_state = || {
         let mut start = Vec::new();
@@ -54,9 +64,42 @@ pub(super) fn claim(plan: &Plan, path: &Path) -> Result<(), Error> {
 }
 
 impl Checkpoint {
+    /// The checkpoint that a run asks for, if it can have one.
+    pub(super) fn for_run(plan: &Plan, run: &Run) -> Result<Option<Checkpoint>, Error> {
+        run.checkpoint_path.iter().try_for_each(|path| claim(plan, path))?;
+        let checkpoint = match Checkpoint::new(plan, run.rows.as_ref(), run.checkpoint_path.clone())
+        {
+            Err(reason) if run.resume => {
+                return Err(Error::usage(format!("cannot resume, since {reason}")));
+            }
+            checkpoint => checkpoint.ok().filter(|_| run.checkpoints || run.resume),
+        };
+        checkpoint.iter().try_for_each(|checkpoint| claim(plan, &checkpoint.path))?;
+        Ok(checkpoint)
+    }
+
+    /// The same for a run that merges shards.
+    pub(super) fn of_shards(self, count: u64, has_parts: bool) -> Checkpoint {
+        Checkpoint { identity: self.identity.of_shards(count, has_parts), version1: None, ..self }
+    }
+
+    /// Loads what an earlier run left, and adds a note that says what that was.
+    pub(super) fn resume(
+        &mut self,
+        plan: &Plan,
+        notes: &mut Vec<String>,
+    ) -> Result<Option<Saved>, Error> {
+        let saved = self.load(plan)?;
+        notes.push(match &saved {
+            Some(saved) => format!("resumed after {} points", saved.partial.points()),
+            None => "there was no checkpoint to resume from, so all points were run".into(),
+        });
+        Ok(saved)
+    }
+
     /// The checkpoint of a run: at `path`, else beside its rows, else in the current folder. The
     /// error says why the run can have none.
-    pub(super) fn new(
+    fn new(
         plan: &Plan,
         rows: Option<&Destination>,
         path: Option<PathBuf>,
@@ -95,10 +138,7 @@ impl Checkpoint {
     }
 
     /// What an earlier run left, if it left anything.
-    pub(super) fn load(
-        &mut self,
-        plan: &Plan,
-    ) -> Result<Option<(Partial, Option<Position>)>, Error> {
+    fn load(&mut self, plan: &Plan) -> Result<Option<Saved>, Error> {
         let refusal = |path: &Path, problem: &str| {
             Error::data(format!(
                 "cannot resume: the checkpoint {} {problem}; to start afresh, leave out --resume",
@@ -114,8 +154,9 @@ impl Checkpoint {
             }
             Err(cause) => return Err(refusal(&self.path, &format!("cannot be read: {cause}"))),
         };
-        let (version, (identity, mut partial, at)): (_, Saved) =
+        let (version, mut saved): (_, Saved) =
             stored::from_bytes(&bytes).map_err(|problem| refusal(&self.path, &problem))?;
+        let identity = std::mem::take(&mut saved.identity);
         let difference = match (version, &self.version1) {
             (1, Some(own)) => own.difference(identity),
             (1, None) => Some("sweep"),
@@ -125,9 +166,9 @@ impl Checkpoint {
             return Err(refusal(&self.path, &format!("is of another {what}")));
         }
         // Version 1 has another checksum for the same sweep.
-        partial.sweep = plan.identity.checksum();
+        saved.partial.sweep = plan.identity.checksum();
         self.is_saved = true;
-        Ok(Some((partial, at.map(|(bytes, journal)| Position { bytes, journal }))))
+        Ok(Some(saved))
     }
 
     pub(super) fn is_due(&self, partial: &Partial) -> bool {
@@ -139,12 +180,13 @@ impl Checkpoint {
         &mut self,
         partial: &Partial,
         writer: Option<&mut Writer>,
+        shards: u64,
     ) -> Result<(), Error> {
         let began = Instant::now();
         let at = writer.map(Writer::checkpoint).transpose()?;
         if at != Some(None) {
             let at = at.flatten().map(|at| (at.bytes, at.journal));
-            let bytes = stored::to_bytes(&(self.identity.entries(), partial, at));
+            let bytes = stored::to_bytes(&(self.identity.entries(), partial, at, shards));
             self.is_saved |= exlift_table::replace_file(&self.path, &bytes).is_ok();
         }
         self.points = partial.points();

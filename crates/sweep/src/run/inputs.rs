@@ -6,9 +6,10 @@ use exlift::{Type, Value};
 use exlift_table::{Cells, Chunk, Kind, PackedTexts};
 
 use super::feed::PieceRows;
-use crate::design::{Design, Factor, Spec};
+use super::picked::picked_columns;
+use crate::design::{Design, Factor};
 use crate::evaluate::Column;
-use crate::plan::{Input, Origin, Pick, type_of};
+use crate::plan::{Input, Origin, Pick};
 use crate::{Cell, Error, Plan, to_value};
 
 /// The table's rows that a piece lies in, with the columns that are inputs parsed.
@@ -16,15 +17,15 @@ pub(super) struct Points<'a> {
     pub plan: &'a Plan,
     pub chunk: Option<Arc<Chunk>>,
     parsed: Vec<Column>,
-    /// For each input that has statistics: its cells, if it is a column of the table.
-    measured: Vec<Option<Column>>,
+    /// The columns that the reductions read.
+    picked: Vec<Column>,
 }
 
 impl<'a> Points<'a> {
     pub(super) fn new(plan: &'a Plan, rows: Option<PieceRows>) -> Result<Points<'a>, Error> {
         let chunk = match rows {
             None => {
-                return Ok(Points { plan, chunk: None, parsed: Vec::new(), measured: Vec::new() });
+                return Ok(Points { plan, chunk: None, parsed: Vec::new(), picked: Vec::new() });
             }
             Some(PieceRows::Own(raw)) => Arc::new(raw.split()?),
             Some(PieceRows::Shared(chunk)) => chunk,
@@ -35,31 +36,23 @@ impl<'a> Points<'a> {
                 parsed.push(parse(&chunk, column, &input.declared)?);
             }
         }
-        let measured = plan.selection.measured_inputs.iter().map(|(_, pick)| {
-            let (&Pick::Table(column), Some(schema)) = (pick, plan.schema()) else {
-                return Ok(None);
-            };
-            let declared = match schema.columns()[column].kind {
-                Kind::Int => Type::Float,
-                kind => type_of(kind),
-            };
-            parse(&chunk, column, &declared).map(Some)
-        });
-        let measured = measured.collect::<Result<_, _>>()?;
-        Ok(Points { plan, chunk: Some(chunk), parsed, measured })
+        let picked = picked_columns(plan, &chunk)?;
+        Ok(Points { plan, chunk: Some(chunk), parsed, picked })
     }
 
-    /// One of the inputs that have statistics, at the `len` points from `start` on.
-    pub(super) fn measured_input(&self, position: usize, start: u64, len: usize) -> Column {
-        let mut column = Column::new(Type::Float);
-        if let Some(Some(parsed)) = self.measured.get(position) {
+    /// Writes the table's columns that the reductions read, at the `len` points from `start` on.
+    pub(super) fn fill_picked(&self, start: u64, len: usize, columns: &mut [Column]) {
+        for (parsed, column) in self.picked.iter().zip(columns) {
             column.declared = parsed.declared.clone();
-            self.fill_from_table(parsed, start, len, &mut column);
-        } else if let (_, Pick::Input(input)) = self.plan.selection.measured_inputs[position] {
-            column.declared = self.plan.inputs[input].declared.clone();
-            self.fill_one(input, start, len, &mut column);
+            self.fill_from_table(parsed, start, len, column);
         }
-        column
+    }
+
+    /// As [`Points::fill`], for only the inputs that the reductions read.
+    pub(super) fn fill_picked_inputs(&self, start: u64, len: usize, columns: &mut [Column]) {
+        for &input in &self.plan.selection.picked_inputs {
+            self.fill_one(input, start, len, &mut columns[input]);
+        }
     }
 
     /// The chunk's row of a point.
@@ -189,28 +182,36 @@ pub(crate) fn first_row(
     inputs.iter().map(value).collect()
 }
 
-fn fill_variable(design: &Design, variable: usize, start: u64, len: usize, column: &mut Column) {
+pub(super) fn fill_variable(
+    design: &Design,
+    variable: usize,
+    start: u64,
+    len: usize,
+    column: &mut Column,
+) {
     let variable = &design.variables()[variable];
     let factor = design.factors()[variable.factor];
-    match (&column.declared, &variable.spec) {
+    match (&column.declared, variable.spec.listed()) {
         (Type::Float, _) => factor.spread(start, column.resized(len), |first, run| {
             design.floats_at(variable, first, run)
         }),
-        (Type::Text, Spec::Axis(axis)) => {
+        (Type::Text, Some(axis)) => {
             // The bytes hold each text that these points have once.
             let (mut texts, mut known) = (Vec::new(), rustc_hash::FxHashMap::default());
             let mut positions = vec![0; len];
             factor.spread(start, &mut positions, |first, run| {
-                for (slot, position) in run.iter_mut().zip(first..) {
+                design.entries_at(variable, first, run);
+                for slot in run {
+                    let position = *slot;
                     *slot = *known.entry(position).or_insert_with(|| {
                         texts.push(axis.cell(position).to_string());
-                        texts.len() - 1
+                        texts.len() as u64 - 1
                     });
                 }
             });
             let PackedTexts { bytes, spans } =
                 PackedTexts::new(texts.iter()).expect("the texts of an axis are short of 4 GiB");
-            let spans = positions.into_iter().map(|position| spans[position]).collect();
+            let spans = positions.into_iter().map(|position| spans[position as usize]).collect();
             column.set_texts(PackedTexts { bytes, spans });
         }
         _ => factor
@@ -222,7 +223,7 @@ fn copy_from<T: Copy>(cells: &[T]) -> impl Fn(u64, &mut [T]) {
     |first, run| run.copy_from_slice(&cells[first as usize..][..run.len()])
 }
 
-fn parse(chunk: &Chunk, position: usize, declared: &Type) -> Result<Column, Error> {
+pub(super) fn parse(chunk: &Chunk, position: usize, declared: &Type) -> Result<Column, Error> {
     let mut column = Column::new(declared.clone());
     let mut words = |Cells { values, missing }| {
         column.words = Vec::into(values);

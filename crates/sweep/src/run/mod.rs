@@ -2,8 +2,13 @@
 
 mod checkpoint;
 mod feed;
+mod gather;
+mod grouping;
 mod inputs;
+mod merger;
 mod partial;
+mod picked;
+mod preview;
 mod render;
 mod rows;
 mod schedule;
@@ -12,9 +17,10 @@ mod worker;
 
 use std::path::PathBuf;
 
-use exlift_table::{Batches, Writer};
+use exlift_table::{Batches, Position, Writer};
 
 pub(crate) use inputs::first_row;
+pub use merger::Merger;
 pub(crate) use partial::Gathered;
 pub use partial::Partial;
 pub(crate) use render::{FILE, Render};
@@ -96,7 +102,7 @@ impl Plan {
         let bools_as_digits =
             run.rows.as_ref().is_some_and(|rows| self.writes_bools_as_digits(rows.format()));
         let rounds = run.rows.as_ref().is_some_and(|rows| self.rounds_integers(rows.format()));
-        let origins = self.origins()?;
+        let (origins, front) = (self.origins()?, self.preview_front()?);
         let mut collector = Collector::open(self, run)?;
         feed.next = collector.partial.end;
         let encoder = collector.writer.as_ref().map(Writer::encoder);
@@ -116,6 +122,7 @@ impl Plan {
             |wanted| feed.piece(wanted.max(least).min(most)),
             || {
                 let mut thread = Thread::new(plan);
+                thread.gatherer.front().clone_from(&front);
                 move |piece| thread.run(piece, encoder, origins)
             },
             |done| {
@@ -146,28 +153,18 @@ impl Plan {
 
 impl Collector {
     fn open(plan: &Plan, run: Run) -> Result<Collector, Error> {
-        let (mut earlier, mut notes) = (None, Vec::new());
         if let Some(Destination::File(path, _)) = &run.rows {
             plan.will_write(path, FileRole::Rows)?;
         }
-        run.checkpoint_path.iter().try_for_each(|path| checkpoint::claim(plan, path))?;
-        let mut checkpoint = match Checkpoint::new(plan, run.rows.as_ref(), run.checkpoint_path) {
-            Err(reason) if run.resume => {
-                return Err(Error::usage(format!("cannot resume, since {reason}")));
-            }
-            checkpoint => checkpoint.ok().filter(|_| run.checkpoints || run.resume),
-        };
-        checkpoint.iter().try_for_each(|checkpoint| checkpoint::claim(plan, &checkpoint.path))?;
+        let (mut checkpoint, mut notes) = (Checkpoint::for_run(plan, &run)?, Vec::new());
         plan.check_rendered_paths()?;
-        if let Some(checkpoint) = checkpoint.as_mut().filter(|_| run.resume) {
-            earlier = checkpoint.load(plan)?;
-            notes.push(match &earlier {
-                Some((partial, _)) => format!("resumed after {} points", partial.points()),
-                None => "there was no checkpoint to resume from, so all points were run".into(),
-            });
-        }
-        let (partial, at) =
-            earlier.unwrap_or_else(|| (Partial::new(plan, plan.range.start, None), None));
+        let earlier =
+            checkpoint.as_mut().filter(|_| run.resume).map(|it| it.resume(plan, &mut notes));
+        let (partial, lengths) = match earlier.transpose()?.flatten() {
+            Some(saved) => (saved.partial, saved.lengths),
+            None => (Partial::new(plan, plan.range.start, None), None),
+        };
+        let at = lengths.map(|(bytes, journal)| Position { bytes, journal });
         let open = |rows: Destination| {
             let layout = plan.layout(rows.format())?;
             rows.open(&layout, at)
@@ -189,7 +186,7 @@ impl Collector {
 
     fn save_if_due(&mut self) -> Result<(), Error> {
         match self.checkpoint.as_mut().filter(|checkpoint| checkpoint.is_due(&self.partial)) {
-            Some(checkpoint) => checkpoint.save(&self.partial, self.writer.as_mut()),
+            Some(checkpoint) => checkpoint.save(&self.partial, self.writer.as_mut(), 0),
             None => Ok(()),
         }
     }
@@ -202,7 +199,7 @@ impl Collector {
 
     fn interrupt(mut self) -> Error {
         let save =
-            |checkpoint: &mut Checkpoint| checkpoint.save(&self.partial, self.writer.as_mut());
+            |checkpoint: &mut Checkpoint| checkpoint.save(&self.partial, self.writer.as_mut(), 0);
         let saved = self.checkpoint.as_mut().map(save);
         let (done, checkpoint) = (self.partial.points(), self.keep());
         saved.and_then(Result::err).unwrap_or(Error::Interrupted { done, checkpoint })

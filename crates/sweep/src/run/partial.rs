@@ -2,7 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::reduce::{Envelope, Ranking, SaltelliSums, Sketch, Tally, Tree};
+use crate::reduce::{
+    BATCHES, Envelope, Front, Groups, InteractionSums, MomentsByGroup, Ranking, Reservoir,
+    SaltelliSums, Sketch, Tally, Tree,
+};
 use crate::{Error, Plan, stored};
 
 /// The reductions of consecutive points of one sweep.
@@ -21,6 +24,13 @@ pub struct Partial {
     /// version 1 has none for inputs.
     pub(crate) outputs: Vec<Gathered>,
     pub(crate) ranking: Option<Ranking>,
+    #[serde(default)]
+    pub(crate) front: Option<Front>,
+    #[serde(default)]
+    pub(crate) groups: Option<Groups>,
+    /// The rows that importance is estimated from.
+    #[serde(default)]
+    pub(crate) sample: Option<Reservoir>,
 }
 
 /// The reductions of one output.
@@ -31,6 +41,11 @@ pub(crate) struct Gathered {
     pub tally: Option<Tally>,
     pub envelope: Option<Envelope>,
     pub sums: Option<Tree<SaltelliSums>>,
+    #[serde(default)]
+    pub interactions: Option<Tree<InteractionSums>>,
+    /// The moments of each batch of samples, for the mean's interval.
+    #[serde(default)]
+    pub batches: Option<MomentsByGroup>,
 }
 
 impl Partial {
@@ -39,27 +54,38 @@ impl Partial {
     pub(crate) fn new(plan: &Plan, start: u64, earlier: Option<&Partial>) -> Partial {
         let wanted = &plan.reductions;
         let is_histogram = wanted.plot && !wanted.sensitivity && plan.plot_axes.is_empty();
+        let has_stats = wanted.has_overall_stats();
+        let has_batches = plan.sampled.is_some_and(|sampled| sampled.batched.is_some());
         let gathered = |at: usize| {
             let earlier =
                 earlier.and_then(|earlier| earlier.outputs[at].tally.as_ref()?.sketch.as_ref());
-            let sketch = (is_histogram || !wanted.quantiles.is_empty())
+            let sketch = (is_histogram || has_stats && !wanted.quantiles.is_empty())
                 .then(|| earlier.map(Sketch::successor).unwrap_or_default());
             Gathered {
                 texts: 0,
-                tally: (wanted.has_stats() || is_histogram).then(|| Tally::new(start, sketch)),
+                tally: (has_stats || is_histogram).then(|| Tally::new(start, sketch)),
                 envelope: (!plan.plot_axes.is_empty()).then(Envelope::default),
-                sums: wanted
-                    .sensitivity
-                    .then(|| Tree::new(start, plan.design.distributions().count() + 2)),
+                sums: wanted.sensitivity.then(|| Tree::new(start, plan.design.drawn().count() + 2)),
+                interactions: wanted.second_order.then(|| Tree::new(start, plan.mixes())),
+                batches: (has_stats && has_batches).then(|| MomentsByGroup::new(start, 1)),
             }
         };
-        let is_gathering = wanted.has_stats() || wanted.plot || wanted.sensitivity;
+        let is_gathering = has_stats || wanted.plot || wanted.sensitivity;
         let outputs =
             (0..if is_gathering { plan.selection.measured.len() } else { 0 }).map(gathered);
         let first_input = plan.selection.measured.len();
         let inputs = (first_input..).take(plan.selection.measured_inputs.len());
-        let inputs = inputs.map(|at| Gathered { envelope: None, sums: None, ..gathered(at) });
+        let inputs = inputs.map(|at| Gathered {
+            envelope: None,
+            sums: None,
+            interactions: None,
+            ..gathered(at)
+        });
         let ranking = earlier.and_then(|earlier| earlier.ranking.as_ref().map(Ranking::successor));
+        let sample = earlier.and_then(|earlier| earlier.sample.as_ref().map(Reservoir::successor));
+        let is_grouped = !wanted.group_by.is_empty();
+        let top = wanted.top.as_ref().filter(|_| !is_grouped);
+        let (grouped, has_sketches) = (plan.selection.grouped.len(), !wanted.quantiles.is_empty());
         Partial {
             sweep: earlier.map_or_else(|| plan.identity.checksum(), |earlier| earlier.sweep),
             start,
@@ -68,8 +94,11 @@ impl Partial {
             failed: 0,
             first_failure: None,
             outputs: outputs.chain(inputs).collect(),
-            ranking: ranking
-                .or_else(|| wanted.top.as_ref().map(|top| Ranking::new(top.count, top.greatest))),
+            ranking: ranking.or_else(|| top.map(|top| Ranking::new(top.count, top.greatest))),
+            front: plan.overall_front(),
+            groups: is_grouped
+                .then(|| Groups::new(start, grouped, has_batches, has_sketches, plan.fresh_best())),
+            sample: sample.or_else(|| plan.fresh_sample()),
         }
     }
 
@@ -85,13 +114,19 @@ impl Partial {
         self.kept += next.kept;
         self.failed += next.failed;
         self.first_failure = self.first_failure.take().or(next.first_failure);
+        let numbers: [u32; BATCHES] = std::array::from_fn(|batch| batch as u32);
         for (own, next) in self.outputs.iter_mut().zip(next.outputs) {
             own.texts += next.texts;
             both(&mut own.tally, next.tally, Tally::append);
             both(&mut own.envelope, next.envelope, |own, next| own.merge(&next));
             both(&mut own.sums, next.sums, Tree::append);
+            both(&mut own.interactions, next.interactions, Tree::append);
+            both(&mut own.batches, next.batches, |own, next| own.append(next, &numbers, BATCHES));
         }
         both(&mut self.ranking, next.ranking, Ranking::append);
+        both(&mut self.front, next.front, Front::append);
+        both(&mut self.groups, next.groups, Groups::append);
+        both(&mut self.sample, next.sample, Reservoir::append);
         Ok(())
     }
 

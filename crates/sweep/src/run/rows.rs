@@ -14,7 +14,7 @@ use super::inputs::Points;
 use super::worker::Thread;
 use crate::evaluate::{Column, Results, View, Written};
 use crate::plan::{HEAD, Pick};
-use crate::{Cell, Error, Plan, to_value};
+use crate::{Answer, Cell, Error, Plan, to_value};
 
 /// Where rows go.
 pub enum Destination {
@@ -104,24 +104,29 @@ fn encode_columns<'a>(
 }
 
 impl Plan {
-    /// Writes rows that a [`Report`](crate::Report) holds, such as the best ones.
-    pub fn write_rows(
+    /// Writes the table that a [`Report`](crate::Report) holds, such as the best rows.
+    pub fn write_answer(
         &self,
-        rows: &[Vec<Cell>],
+        answer: &Answer,
         destination: Destination,
     ) -> Result<Option<Batches>, Error> {
+        let rows = &answer.rows;
         let column = |at: usize| Column {
             values: rows.iter().map(|row| to_value(&row[at])).collect(),
             ..Column::new(Type::Dynamic)
         };
-        let columns: Vec<Column> = (0..self.selection.shown.len()).map(column).collect();
-        let field = |(at, (name, pick)): (usize, &(String, Pick))| Field::Inferred {
+        let columns: Vec<Column> = (0..answer.columns.len()).map(column).collect();
+        let field = |(at, name): (usize, &String)| Field::Inferred {
             name: name.clone(),
             sample: rows.iter().map(|row| row[at].clone()).collect(),
             is_complete: true,
-            copy_of: if let Pick::Table(column) = *pick { Some(column) } else { None },
+            copy_of: if let Some(&Pick::Table(column)) = answer.picks.get(at) {
+                Some(column)
+            } else {
+                None
+            },
         };
-        let fields = self.selection.shown.iter().enumerate().map(field).collect();
+        let fields = answer.columns.iter().enumerate().map(field).collect();
         let layout =
             Layout { fields, input: self.table.as_ref().map(|table| table.schema.clone()) };
         let bools_as_digits = self.writes_bools_as_digits(destination.format());

@@ -3,13 +3,13 @@
 use exlift_table::Encoded;
 
 use super::feed::Piece;
+use super::gather::Gatherer;
 use super::inputs::Points;
 use super::partial::Partial;
 use super::render::Renderer;
 use super::rows::RowEncoder;
 use super::sensitivity::Pairs;
 use crate::evaluate::{Column, Results, Worker};
-use crate::plan::Pick;
 use crate::reduce::{BLOCK, Origin};
 use crate::{Cell, Error, OnError, Plan};
 
@@ -32,7 +32,7 @@ pub(super) struct Thread<'a> {
     pub plan: &'a Plan,
     pub evaluator: Box<dyn Worker + 'a>,
     pub inputs: Vec<Column>,
-    pub numbers: Vec<f64>,
+    pub gatherer: Gatherer,
     pub pairs: Pairs,
     renderer: Option<Renderer<'a>>,
     /// Empty, but knows how coarse this thread's sketches and how high its ranking have become.
@@ -45,7 +45,7 @@ impl<'a> Thread<'a> {
             plan,
             evaluator: plan.evaluator.worker(),
             inputs: plan.inputs.iter().map(|input| Column::new(input.declared.clone())).collect(),
-            numbers: Vec::new(),
+            gatherer: Gatherer::new(plan),
             pairs: Pairs::default(),
             renderer: plan.render.as_ref().map(Renderer::new),
             earlier: None,
@@ -85,15 +85,17 @@ impl<'a> Thread<'a> {
                 if let Some(encoder) = encoder {
                     rows.push(encoder.encode(&points, start, len, &self.inputs, &results)?);
                 }
-                gather(&results, &points, len, &mut self.numbers, &mut partial);
+                self.gatherer.gather(&points, &self.inputs, &results, len, &mut partial);
             }
             partial.end += len as u64;
         }
+        self.gatherer.end_piece(&points, &mut partial);
         self.earlier = Some(Partial::new(plan, end, Some(&partial)));
         Ok(Done { partial, rows, share_read: piece.share_read })
     }
 
-    /// Evaluates `len` points. The inputs are filled if that needs them, or `with_inputs` asks.
+    /// Evaluates `len` points. All inputs are filled if that needs them, or `with_inputs` asks, and
+    /// else those that the reductions read.
     pub(super) fn evaluate(
         &mut self,
         points: &Points,
@@ -104,6 +106,8 @@ impl<'a> Thread<'a> {
         let is_done = self.evaluator.evaluate_grid(&self.plan.design, start, len);
         if with_inputs || !is_done {
             points.fill(start, len, &mut self.inputs);
+        } else {
+            points.fill_picked_inputs(start, len, &mut self.inputs);
         }
         if !is_done {
             self.evaluator.evaluate(&self.inputs, len, &[])?;
@@ -142,50 +146,4 @@ pub(super) fn count_failures(
     }
     partial.first_failure = Some(format!("{place}: {}", error.message()));
     Ok(())
-}
-
-/// Reduces the block of `len` points that starts where `partial` ends.
-pub(super) fn gather(
-    results: &Results,
-    points: &Points,
-    len: usize,
-    buffer: &mut Vec<f64>,
-    partial: &mut Partial,
-) {
-    let (plan, start, kept) = (points.plan, partial.end, results.kept);
-    let cell = |pick, row: usize| match pick {
-        Pick::Output(output) => results.columns[output].cell(row),
-        _ => points.cell(pick, start + row as u64),
-    };
-    partial.kept += kept
-        .map_or(len, |kept| kept.iter().map(|&kept| u32::from(kept)).sum::<u32>() as usize)
-        as u64;
-    // Many outputs may have their extremes in one row.
-    let mut coordinates = rustc_hash::FxHashMap::default();
-    let inputs = 0..plan.selection.measured_inputs.len();
-    let inputs: Vec<_> = inputs.map(|input| points.measured_input(input, start, len)).collect();
-    let outputs = plan.selection.measured.iter().map(|&output| results.columns[output]);
-    let columns = outputs.chain(inputs.iter().map(Column::view));
-    for (gathered, column) in partial.outputs.iter_mut().zip(columns) {
-        let values = column.numbers(kept, buffer);
-        gathered.texts += column.texts(kept);
-        if let Some(tally) = &mut gathered.tally {
-            let cells_at = |row| {
-                let picks = plan.selection.coordinates.iter();
-                let find = || picks.map(|&(_, pick)| cell(pick, row)).collect();
-                let known: &Vec<Cell> = coordinates.entry(row).or_insert_with(find);
-                [&known[..], &[column.cell(row)]].concat()
-            };
-            tally.push(values, |row| column.whole(row), cells_at);
-        }
-        if let Some(envelope) = &mut gathered.envelope {
-            let bins: Vec<_> = plan.plot_axes.iter().map(|axis| axis.bins).collect();
-            envelope.push(&bins, start, values);
-        }
-    }
-    if let (Some(ranking), Some(output)) = (&mut partial.ranking, plan.selection.ranked) {
-        let row = |row| plan.selection.shown.iter().map(|&(_, pick)| cell(pick, row)).collect();
-        let column = results.columns[output];
-        ranking.push(column.numbers(kept, buffer), |row| column.whole(row), row);
-    }
 }

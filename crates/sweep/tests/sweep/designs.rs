@@ -48,6 +48,14 @@ fn bad_specs_say_what_is_wrong() {
         ("triangular(0,3,2)", "mode"),
         ("normal(0,-1)", "negative"),
         ("loguniform(0,1)", "above 0"),
+        ("weibull(0,1)", "shape must be above 0"),
+        ("gamma(1,-1)", "scale must be above 0"),
+        ("gamma(2)", "gamma(shape,scale)"),
+        ("beta(1e-9,1)", "from 1e-6"),
+        ("truncnormal(0,1,2,2)", "not below"),
+        ("truncnormal(0,1e-300,1e300,1e301)", "overflows"),
+        ("choice()", "choice(value,...)"),
+        ("choice(uniform(0,1))", "choice(value,...)"),
         ("arange(0,1,0)", "step is 0"),
         ("linspace(0,1,2.5)", "whole number"),
         ("linspace(0,1,1e30)", "overflows"),
@@ -144,5 +152,92 @@ fn normal_quantiles_invert_the_error_function() {
         let mut value = [probability];
         Distribution::Normal(0.0, 1.0).transform(&mut value, &Elementary::default());
         assert_near(libm::erfc(-value[0] / 2f64.sqrt()) / 2.0, probability, 1e-13 * probability);
+    }
+}
+
+/// The values come from mpmath, at 60 digits.
+#[test]
+fn quantiles_are_exact_far_into_the_tails() {
+    let probabilities = [2f64.powi(-100), 2f64.powi(-53), 0.375, 1f64.next_down()];
+    for (text, expected) in [
+        (
+            "exponential(2)",
+            [1.5777218104420236e-30, 2.220446049250313e-16, 0.9400072584914712, 73.4736011393542],
+        ),
+        (
+            "weibull(1.5,2)",
+            [1.707511424320299e-20, 4.619945108332321e-11, 1.209012534076288, 22.10196479243334],
+        ),
+        (
+            "gumbel(1,2)",
+            [-7.477314530812854, -6.207557985940915, 1.038713777160964, 74.4736011393542],
+        ),
+        ("gamma(1e-6,1)", [0.0, 0.0, 0.0, 19.884400723627177]),
+        (
+            "gamma(0.2,1)",
+            [
+                1.9934928717997953e-151,
+                1.1006865716237714e-80,
+                0.004858762662788243,
+                32.406352868512606,
+            ],
+        ),
+        (
+            "gamma(7,1)",
+            [0.0001692385617906955, 0.017809767659328905, 5.883551463167358, 54.23195575775353],
+        ),
+        (
+            "gamma(5000,1)",
+            [4230.97518149933, 4441.432002543335, 4977.170172128634, 5602.825366604787],
+        ),
+        ("beta(0.5,0.5)", [1.535467474360616e-60, 3.041306664850247e-32, 0.30865828381745514, 1.0]),
+        (
+            "beta(3,40)",
+            [4.095933042997357e-12, 2.1305432235175079e-7, 0.05206284764495724, 0.6559358605516465],
+        ),
+        ("beta(200,0.25)", [0.7225113826396535, 0.848446973195945, 0.9994366489361696, 1.0]),
+        (
+            "truncnormal(0,1,0,1e3)",
+            [9.886905248889971e-31, 1.3914582123358836e-16, 0.4887764111146695, 8.292361075813595],
+        ),
+        ("truncnormal(0,1,50,51)", [50.0, 50.0, 50.009395435021666, 50.72913036168542]),
+        (
+            "truncnormal(0,1,-2,1)",
+            [-2.0, -1.9999999999999982, -0.44067786355993754, 0.9999999999999997],
+        ),
+        (
+            "truncnormal(0,1,0,1e-9)",
+            [7.888609052210119e-40, 1.1102230246251566e-25, 3.75e-10, 9.999999999999999e-10],
+        ),
+    ] {
+        let Ok(Spec::Distribution(distribution)) = spec(text) else { panic!("{text}") };
+        let mut values = probabilities;
+        distribution.transform(&mut values, &Elementary::default());
+        for (value, expected) in values.into_iter().zip::<[f64; 4]>(expected) {
+            assert!(
+                (value - expected).abs() <= 5e-13 * expected.abs(),
+                "{text}: {value:e} for {expected:e}"
+            );
+        }
+    }
+}
+
+#[test]
+fn extreme_parameters_give_ordered_samples_with_the_right_mean() {
+    for (text, mean, tolerance) in [
+        ("gamma(1e15,1e-15)", 1.0, 1e-10),
+        ("beta(1e-6,1e-6)", 0.5, 1e-3),
+        ("beta(1e15,1e15)", 0.5, 1e-10),
+        ("beta(1e15,1e-6)", 1.0, 1e-10),
+        ("beta(1,1e15)", 1e-15, 1e-17),
+        ("truncnormal(0,1e300,0,1)", 0.5, 1e-3),
+        ("truncnormal(0,1e-9,5,6)", 5.0, 1e-15),
+        ("truncnormal(1e300,1e299,-1e305,1e305)", 1e300, 1e296),
+    ] {
+        let Ok(Spec::Distribution(distribution)) = spec(text) else { panic!("{text}") };
+        let mut values: Vec<f64> = (0..1000).map(|at| (f64::from(at) + 0.5) / 1000.0).collect();
+        distribution.transform(&mut values, &Elementary::default());
+        assert!(values.is_sorted(), "{text}");
+        assert_near(Moments::of(&[&values]).mean, mean, tolerance);
     }
 }

@@ -2,7 +2,7 @@
 
 use exlift_sweep::Cell;
 use exlift_sweep::design::Method;
-use exlift_sweep::reduce::{BLOCK, Moments, Ranking, Sketch, Tally};
+use exlift_sweep::reduce::{BLOCK, Moments, MomentsByGroup, Ranking, Sketch, Tally};
 
 use crate::{assert_near, samples};
 
@@ -40,6 +40,43 @@ fn cuts_change_no_bit() {
     let whole = summary(&[]);
     for cuts in [&[1, 2, 2, 3][..], &[BLOCK, 3 * BLOCK, 16 * BLOCK], &[100, 5_000, 5_001, 49_999]] {
         assert_eq!(summary(cuts), whole);
+    }
+}
+
+#[test]
+fn neither_cuts_nor_the_numbers_of_groups_change_a_bit() {
+    const GROUPS: u32 = 40;
+    let mut values = samples("lognormal(0,2)", 9 * BLOCK + 5, Method::Random);
+    (values[700], values[9_000], values[9_001]) = (1e200, f64::NAN, -1e-200);
+    // Runs, cycles and no order at all.
+    let group = |at: u32| [at / 300, at, at * at / 7][at as usize / 1500 % 3] % GROUPS;
+    let summary = |cuts: &[usize], step: u32| {
+        let (mut whole, count) = (MomentsByGroup::new(0, 2), GROUPS as usize);
+        for range in [&[0], cuts, &[values.len()]].concat().windows(2) {
+            let own = |group: u32| (group * step + range[0] as u32) % GROUPS;
+            let groups: Vec<u32> = (range[0]..range[1]).map(|at| own(group(at as u32))).collect();
+            let mut part = MomentsByGroup::new(range[0] as u64, 2);
+            part.push(&groups, &values[range[0]..range[1]], count);
+            let mut numbers: Vec<u32> = (0..GROUPS).collect();
+            numbers.sort_by_key(|&group| own(group));
+            let part = rmp_serde::from_slice(&rmp_serde::to_vec(&part).unwrap()).unwrap();
+            whole.append(part, &numbers, count);
+        }
+        whole.finish(count)
+    };
+    let whole = summary(&[], 1);
+    for cuts in
+        [&[][..], &[1, 2, 2, 3], &[BLOCK, 2 * BLOCK, 7 * BLOCK], &[100, 5_000, 5_001, 17_000]]
+    {
+        assert_eq!(format!("{:?}", summary(cuts, 7)), format!("{whole:?}"));
+    }
+    for (number, (found, [_, high])) in (0..).zip(whole) {
+        let members = (0..).zip(&values).filter(|&(at, _)| group(at) == number);
+        let members: Vec<f64> = members.map(|(_, &value)| value).collect();
+        let expected = moments(&members);
+        assert_eq!((found.count, high), (expected.count, members.into_iter().fold(0.0, f64::max)));
+        assert_near(found.mean / expected.mean, 1.0, 1e-13);
+        assert_near(found.deviation() / expected.deviation(), 1.0, 1e-12);
     }
 }
 

@@ -1,0 +1,226 @@
+//! The inner loop of grouping: running sums of each group's deviations from its first value.
+
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, f64x8};
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use super::moments::Summary;
+use crate::reduce::{LANES, Leaf, Moments, load, total};
+use crate::vector::vectorised;
+
+/// Each list has an entry for each group, so that neighbouring groups can be updated as a vector.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Sums {
+    counts: Vec<f64>,
+    centres: Vec<f64>,
+    sums: Vec<f64>,
+    squares: Vec<f64>,
+    /// The bounds outlast [`Sums::take`].
+    lows: Vec<f64>,
+    highs: Vec<f64>,
+    /// The groups whose count is not 0.
+    started: Vec<u32>,
+    /// The values whose squares could overflow or vanish.
+    extreme: FxHashMap<u32, Moments>,
+}
+
+#[inline(always)]
+fn is_extreme(value: f64) -> bool {
+    (value.abs() > 1e120) | (value.abs() < 1e-120) & (value != 0.0)
+}
+
+impl Sums {
+    pub(super) fn make_room(&mut self, count: usize) {
+        let count = count.max(self.counts.len());
+        for list in [&mut self.counts, &mut self.centres, &mut self.sums, &mut self.squares] {
+            list.resize(count, 0.0);
+        }
+        self.lows.resize(count, f64::INFINITY);
+        self.highs.resize(count, f64::NEG_INFINITY);
+    }
+
+    pub(super) fn bounds(&self, group: usize) -> [f64; 2] {
+        [self.lows[group] + 0.0, self.highs[group] + 0.0]
+    }
+
+    /// Adds the values that are not NaN.
+    pub(super) fn add(&mut self, groups: &[u32], values: &[f64]) {
+        if vectorised!(values.iter().fold(0, |any, &value| any | u64::from(is_extreme(value)))) == 0
+        {
+            return dispatch!(Level::new(), simd => self.add_ordinary(simd, groups, values));
+        }
+        let mut ordinary = values.to_vec();
+        for (value, &group) in ordinary.iter_mut().zip(groups).filter(|(it, _)| is_extreme(**it)) {
+            let one = Moments::from_sums(1.0, *value, 0.0, 0.0);
+            self.extreme.entry(group).and_modify(|known| known.merge(&one)).or_insert(one);
+            self.widen(group as usize, [*value; 2]);
+            *value = f64::NAN;
+        }
+        self.add(groups, &ordinary);
+    }
+
+    /// Gives the moments so far, and starts the sums anew.
+    pub(super) fn take(&mut self) -> Summary {
+        self.started.extend(self.extreme.keys());
+        self.started.sort_unstable();
+        self.started.dedup();
+        let summarise = |group: u32| {
+            let [count, sum, squares] = [&mut self.counts, &mut self.sums, &mut self.squares]
+                .map(|list| std::mem::take(&mut list[group as usize]));
+            let mut moments = Moments::from_sums(count, self.centres[group as usize], sum, squares);
+            self.extreme.get(&group).into_iter().for_each(|extreme| moments.merge(extreme));
+            (group, moments)
+        };
+        let summary = self.started.drain(..).map(summarise).collect();
+        self.extreme.clear();
+        summary
+    }
+
+    /// Takes over the sums of `next`, whose groups have these numbers here. It has none of its own.
+    pub(super) fn continue_with(&mut self, next: Sums, numbers: &[u32]) {
+        for (there, &here) in numbers.iter().enumerate().take(next.counts.len()) {
+            let here = here as usize;
+            (self.counts[here], self.centres[here]) = (next.counts[there], next.centres[there]);
+            (self.sums[here], self.squares[here]) = (next.sums[there], next.squares[there]);
+            self.widen(here, next.bounds(there));
+        }
+        self.started = next.started.into_iter().map(|group| numbers[group as usize]).collect();
+        let renumbered = |(group, moments)| (numbers[group as usize], moments);
+        self.extreme = next.extreme.into_iter().map(renumbered).collect();
+    }
+
+    fn widen(&mut self, group: usize, [low, high]: [f64; 2]) {
+        (self.lows[group], self.highs[group]) =
+            (self.lows[group].min(low), self.highs[group].max(high));
+    }
+
+    /// Takes a vector of points at a time. If they all belong to one group, they are summed in lanes.
+    /// If their groups have consecutive numbers, which must change no bit, each lane serves one group.
+    #[inline(always)]
+    fn add_ordinary<S: Simd>(&mut self, simd: S, groups: &[u32], values: &[f64]) {
+        let len = self.counts.len();
+        let mut lists = Lists {
+            counts: &mut self.counts[..len],
+            centres: &mut self.centres[..len],
+            sums: &mut self.sums[..len],
+            squares: &mut self.squares[..len],
+            lows: &mut self.lows[..len],
+            highs: &mut self.highs[..len],
+            started: &mut self.started,
+        };
+        let (mut groups, last_groups) = groups.as_chunks::<LANES>();
+        let (mut values, last_values) = values.as_chunks::<LANES>();
+        while let (Some(numbers), Some(lanes)) = (groups.first(), values.first()) {
+            let (first, mut taken) = (numbers[0] as usize, 1);
+            let present = !load(simd, lanes).is_nan().to_bitmask() as u8;
+            if ascends_by(numbers, 0) && lists.counts.get(first).is_some_and(|&count| count > 0.0) {
+                taken = lists.add_run(simd, groups, values);
+            } else if present != u8::MAX {
+                let mut left = present;
+                while left != 0 {
+                    let lane = left.trailing_zeros() as usize;
+                    lists.add_one(numbers[lane], lanes[lane]);
+                    left &= left - 1;
+                }
+            } else if ascends_by(numbers, 1)
+                && load(simd, &lists.counts[first..]).simd_gt(0.0).all_true()
+            {
+                lists.add_neighbours(simd, first, lanes);
+            } else {
+                for (&group, &value) in numbers.iter().zip(lanes) {
+                    lists.add_one(group, value);
+                }
+            }
+            (groups, values) = (&groups[taken..], &values[taken..]);
+        }
+        for (&group, &value) in last_groups.iter().zip(last_values).filter(|(_, it)| !it.is_nan()) {
+            lists.add_one(group, value);
+        }
+    }
+}
+
+#[inline(always)]
+fn ascends_by(numbers: &[u32; LANES], step: u32) -> bool {
+    *numbers == std::array::from_fn(|lane| numbers[0].wrapping_add(step * lane as u32))
+}
+
+/// The lists of [`Sums`], cut to one length so that one check covers an index into all of them.
+struct Lists<'a> {
+    counts: &'a mut [f64],
+    centres: &'a mut [f64],
+    sums: &'a mut [f64],
+    squares: &'a mut [f64],
+    lows: &'a mut [f64],
+    highs: &'a mut [f64],
+    started: &'a mut Vec<u32>,
+}
+
+impl Lists<'_> {
+    #[inline(always)]
+    fn add_one(&mut self, group: u32, value: f64) {
+        let at = group as usize;
+        if self.counts[at] == 0.0 {
+            std::hint::cold_path();
+            self.started.push(group);
+            self.centres[at] = value;
+        }
+        let gap = value - self.centres[at];
+        self.counts[at] += 1.0;
+        self.sums[at] += gap;
+        self.squares[at] += gap * gap;
+        if value < self.lows[at] {
+            self.lows[at] = value;
+        }
+        if value > self.highs[at] {
+            self.highs[at] = value;
+        }
+    }
+
+    /// Adds a value to each of the groups from `first` on.
+    #[inline(always)]
+    fn add_neighbours<S: Simd>(&mut self, simd: S, first: usize, values: &[f64; LANES]) {
+        let (values, at) = (load(simd, values), first..first + LANES);
+        let gap = values - load(simd, &self.centres[at.clone()]);
+        let (counts, sums) = (&mut self.counts[at.clone()], &mut self.sums[at.clone()]);
+        (load(simd, counts) + 1.0).store_slice(counts);
+        (load(simd, sums) + gap).store_slice(sums);
+        let squares = &mut self.squares[at.clone()];
+        (load(simd, squares) + gap * gap).store_slice(squares);
+        let (lows, highs) = (&mut self.lows[at.clone()], &mut self.highs[at]);
+        load(simd, lows).min(values).store_slice(lows);
+        load(simd, highs).max(values).store_slice(highs);
+    }
+
+    /// Adds the leading vectors that lie in the first point's group, and tells how many there are.
+    #[inline(always)]
+    fn add_run<S: Simd>(
+        &mut self,
+        simd: S,
+        groups: &[[u32; LANES]],
+        values: &[[f64; LANES]],
+    ) -> usize {
+        let (same, at) = (groups[0], groups[0][0] as usize);
+        let (zero, one) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 1.0));
+        let centre = f64x8::splat(simd, self.centres[at]);
+        let (mut counts, mut sums, mut squares, mut taken) = (zero, zero, zero, 0);
+        let (mut low, mut high) = (centre, centre);
+        for (numbers, lanes) in groups.iter().zip(values) {
+            if *numbers != same {
+                break;
+            }
+            let lanes = load(simd, lanes);
+            counts += lanes.is_nan().select(zero, one);
+            let lanes = lanes.is_nan().select(centre, lanes);
+            let gap = lanes - centre;
+            (sums, squares) = (sums + gap, squares + gap * gap);
+            (low, high, taken) = (low.min(lanes), high.max(lanes), taken + 1);
+        }
+        self.counts[at] += total(counts);
+        self.sums[at] += total(sums);
+        self.squares[at] += total(squares);
+        self.lows[at] = self.lows[at].min(low.reduce_min());
+        self.highs[at] = self.highs[at].max(high.reduce_max());
+        taken
+    }
+}
