@@ -14,6 +14,7 @@ def test_a_list_gives_trailing_axes():
     assert f(2, 3).tolist() == [[2, 3], [6, 1]]
     assert f([[1.0], [2.0]], [3, 4, 5]).shape == (2, 3, 2, 2)
     assert f(np.zeros(0), 1).shape == (0, 2, 2)
+    assert exlift.compile("r[i in 0...round(n)] = i; r")([3, 3]).tolist() == [[0, 1, 2]] * 2
 
 
 @pytest.mark.parametrize("length", [3, 40])

@@ -46,10 +46,6 @@ pub(super) fn kind_of(declared: &Type) -> Option<Kind> {
     }
 }
 
-/// How many operations the loops of one row may do in a kernel, which cannot be interrupted. A row
-/// that needs more goes to the interpreter, where its loop becomes hot code.
-const MAX_LOOP_WORK: u64 = 1 << 22;
-
 impl Shared {
     /// Lifts with loops, and else with every loop unrolled, which makes more indices constant.
     /// Derivatives prefer the second, since reverse mode does not go through a loop.
@@ -60,8 +56,7 @@ impl Shared {
         if !self.for_rows().module().has_iteration() {
             return lift_with(None);
         }
-        // An iteration counts at least as much work as the interpreter counts steps.
-        let limit = MAX_LOOP_WORK.min(self.program.engine().settings.limits.steps);
+        let limit = self.program.engine().settings.limits.steps;
         match self.signature.gradient {
             true => lift_with(None).or_else(|_| lift_with(Some(limit))),
             false => lift_with(Some(limit)).or_else(|reason| lift_with(None).map_err(|_| reason)),

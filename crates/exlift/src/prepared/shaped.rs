@@ -3,6 +3,7 @@
 use exlift_ir::kernel::{Input, Kind, Val};
 use exlift_ir::lift::{Declined, Lifter, Symbolic, Walk};
 use exlift_ir::registry::Primitive;
+use exlift_ir::tree::Node;
 use exlift_runtime::Eval;
 
 use super::kernel::kind_of;
@@ -24,9 +25,19 @@ impl Prepared {
         self.0.output_types.iter().map(|inferred| kind_of(inferred).unwrap_or(Kind::Float))
     }
 
-    /// Whether inference has found that the first output is a map, as every list is.
+    /// Whether the value is a map, as every list is, by its type or as a variable that is filled.
     pub(crate) fn surely_gives_map(&self) -> bool {
+        let module = self.program().module();
+        let last = module.children(module.main()).last().map(|&last| module.node(last));
+        let is_filled = |id| match (module.node(id), last) {
+            (&Node::Set(assigned, value), Some(&Node::Get(given))) => {
+                assigned == given
+                    && matches!(*module.node(value), Node::Apply(operator, _) if module.operator(operator).primitive == Some(Primitive::Container))
+            }
+            _ => false,
+        };
         matches!(self.0.output_types[0], Type::Named("map") | Type::List(_))
+            || module.ids().any(is_filled)
     }
 
     /// Whether the first output may be a list, as far as can be told without lifting.
@@ -82,7 +93,7 @@ impl Feeding {
         });
         let lengths: Vec<_> = lengths.collect();
         self.tables.push(input);
-        lifter.array(self.tables.len() - 1, port.kind, offset, &lengths)
+        walk.array(self.tables.len() - 1, port.kind, offset, &lengths)
     }
 }
 

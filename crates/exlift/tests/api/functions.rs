@@ -54,6 +54,16 @@ fn a_result_may_be_as_long_as_an_input() {
 }
 
 #[test]
+fn a_row_may_go_through_a_long_array_natively() {
+    let ones = vec![1.0; 300_000];
+    for length in [None, Some(ones.len())] {
+        let f = function(Engine::new().backend(Backend::Wide), "sum(v)", &[("v", &[length])]);
+        let results = f.eval(&[ArrayView::new(&ones, &[ones.len()])]).unwrap();
+        assert!(results[0].elements::<f64>() == Some(&[3e5]) && f.explain().whole);
+    }
+}
+
+#[test]
 fn results_have_their_own_types() {
     let program =
         Engine::new().parse("n = k * 2 + flags[1]; big = n > 4; pair = {n, 0.5};").unwrap();

@@ -61,6 +61,25 @@ fn loops_are_native() {
 }
 
 #[test]
+fn closures_are_native_while_their_call_lasts() {
+    let twice = "function twice(f, y) { return f(f(y)); }";
+    for (source, is_native) in [
+        ("function g(z) { return sum(0...n, j => exp(-z * j)); } g(x) + g(1)", true),
+        (
+            "function g(z) { local f = y => y * z; z += 1; return twice(f, 2); } sum(0...n, g) + g(x)",
+            true,
+        ),
+        ("function make(z) { return y => y * z; } a = make(x); b = make(2); a(1) + b(n)", false),
+        (
+            "function g(z) { for [i in 0...2] { local f = y => y + i + z; if (i == 0) kept = f; } return kept(n); } g(x)",
+            false,
+        ),
+    ] {
+        assert_eq!(check(&Engine::new(), &format!("{twice} {source}")), is_native, "{source}");
+    }
+}
+
+#[test]
 fn tables_and_records_are_native() {
     let long = Value::List((0..20_000).map(|at| f64::from(at).sqrt().into()).collect());
     let engine = Engine::new().constant("long", long);
@@ -88,6 +107,7 @@ fn local_vectors_are_native() {
         "v = {1, 2}; w = v; if (x > 0) w[0] = 5; v[0]",
         "v = {1, 1}; for [i in 0...n] v = {v[1], v[0] + v[1]}; v[0]",
         "v[i in 0...20] = x * i; v[n] + v.count()",
+        "v[i in 1..5] = x * i; v[2] += 1; sum[i in 1..5](v[i]) + v[abs(n) % 5 + 1]",
         "v = {}; for [i in 0...3] v.add(x + i); sum(v)",
         "m[i in 0...3][j in 0...3] = i * j + x; m[abs(n) % 3][1] += 1; m[1][1] + m[2][abs(n) % 3]",
         "counts = {0, 0, 0}; for [i in 0...n] counts[i % 3] += x; counts[1]; counts[n] = 1; counts[2]",

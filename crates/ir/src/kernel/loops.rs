@@ -7,6 +7,9 @@ use rustc_hash::FxHashMap;
 
 use super::{Builder, Input, Kernel, Kind, Op, Val};
 
+/// The iterations of a loop whose count is not known, in estimates of cost.
+const ASSUMED_ITERATIONS: usize = 32;
+
 /// A loop whose body is a kernel of its own.
 ///
 /// | of | first | then | then |
@@ -21,6 +24,8 @@ use super::{Builder, Input, Kernel, Kind, Op, Val};
 pub struct Loop {
     body: Arc<Kernel>,
     carried: usize,
+    /// About how many times it iterates.
+    pub(super) iterations: usize,
 }
 
 impl PartialEq for Loop {
@@ -73,7 +78,7 @@ impl Loop {
 
     /// The same loop with its body transformed.
     pub(super) fn with_body(&self, body: Kernel) -> Loop {
-        Loop { body: Arc::new(body), carried: self.carried }
+        Loop { body: Arc::new(body), ..*self }
     }
 
     /// Whether operands of these kinds fit it.
@@ -141,7 +146,7 @@ impl Loop {
         outputs.extend(results.iter().map(|&at| old[1 + self.carried + at as usize]));
         let kept = operands.iter().zip([true].into_iter().chain(live)).filter(|it| it.1);
         let body = Arc::new(builder.finish(&outputs));
-        Op::Loop(Loop { body, carried }, kept.map(|it| *it.0).collect())
+        Op::Loop(Loop { body, carried, ..*self }, kept.map(|it| *it.0).collect())
     }
 }
 
@@ -152,11 +157,17 @@ impl Loop {
 pub struct OpenLoop {
     first_op: usize,
     first_input: usize,
+    iterations: usize,
     /// The placeholder and the initial value of each carried value.
     carried: Vec<(Val, Val)>,
 }
 
 impl OpenLoop {
+    /// Says how many times it iterates, if that is known, for the estimate of its cost.
+    pub fn expect(&mut self, iterations: Option<u64>) {
+        self.iterations = iterations.and_then(|it| it.try_into().ok()).unwrap_or(self.iterations);
+    }
+
     /// The position of the first operation that was added after it was opened.
     pub fn first_op(&self) -> usize {
         self.first_op
@@ -174,6 +185,7 @@ impl Builder {
             first_op: self.size(),
             first_input: self.kernel.inputs.len(),
             carried: Vec::new(),
+            iterations: ASSUMED_ITERATIONS,
         }
     }
 
@@ -241,7 +253,11 @@ impl Builder {
         let outputs: Vec<Val> = outputs.map(|&val| import(&mut body, &varying, val)).collect();
         self.abandon_loop(open);
 
-        let whole = Loop { body: Arc::new(body.finish(&outputs)), carried: next.len() };
+        let whole = Loop {
+            body: Arc::new(body.finish(&outputs)),
+            carried: next.len(),
+            iterations: open.iterations,
+        };
         let all: Vec<u32> = (0..whole.results().len() as u32).collect();
         let (of, mut positions) = (self.push(whole.pruned(&all, &operands)), 0..);
         let result = |&val: &Val| match varying.contains_key(&val).then(|| positions.next()) {

@@ -98,9 +98,8 @@ impl Kernel {
 
     /// Roughly how many machine operations one row takes.
     pub fn cost(&self) -> usize {
-        const ASSUMED_ITERATIONS: usize = 32;
         let cost = |op: &Op| match op {
-            Op::Loop(repeated, _) => repeated.body().cost().saturating_mul(ASSUMED_ITERATIONS),
+            Op::Loop(repeated, _) => repeated.body().cost().saturating_mul(repeated.iterations),
             _ => op.size(),
         };
         self.ops.iter().map(cost).fold(0, usize::saturating_add)

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::{Lifter, Symbolic};
+use super::{Lifter, Symbolic, Walk};
 use crate::kernel::{Comparison, Kind, Op, Table, Val};
 
 /// An array in row-major order, or a part of one, in an input table.
@@ -24,16 +24,21 @@ impl View {
     }
 }
 
-impl Lifter {
+impl<E> Walk<'_, E> {
     /// The elements of the input array at `position`, from `offset` on, with axes of these lengths.
     /// Booleans are stored as the integers 0 and 1.
     pub fn array(&mut self, position: usize, kind: Kind, offset: Val, lengths: &[Val]) -> Symbolic {
         let table = Table::input(if kind == Kind::Bool { Kind::Int } else { kind }, position);
-        let most = self.int(i64::MAX);
-        lengths.iter().for_each(|&length| self.assume_below(length, most));
-        self.part_of(table, kind, offset, lengths)
+        let lifter = &mut self.lifter;
+        let (most, one) = (lifter.int(i64::MAX), lifter.int(1));
+        lengths.iter().for_each(|&length| lifter.assume_below(length, most));
+        let size = lengths.iter().fold(one, |size, &length| lifter.mul(size, length));
+        self.input_elements = lifter.add(self.input_elements, size);
+        lifter.part_of(table, kind, offset, lengths)
     }
+}
 
+impl Lifter {
     /// The element, or the inner array, at a position of the first axis.
     pub(super) fn element_of(&mut self, view: &View, position: Val) -> Symbolic {
         let inner = &view.lengths[1..];

@@ -22,6 +22,11 @@ const MAX_UNROLLED: u64 = 1024;
 const MAX_UNROLLED_SIZE: usize = 1024;
 /// The same for a loop that some rows leave early, since unrolled code makes them all wait.
 const MAX_UNROLLED_SIZE_WITH_EXITS: usize = 128;
+/// How many operations the loops of one row may do in a kernel, which cannot be interrupted. A row
+/// that needs more goes to the interpreter, where its loop becomes hot code.
+const MAX_WORK: u64 = 1 << 22;
+/// How many more it may do for each element of its tables, which the interpreter would have to copy.
+const WORK_PER_ELEMENT: u64 = 256;
 /// Each level of nested loops has two variables of its own: a counter, and a fold's running result.
 pub(super) const LOOP_VARIABLES: usize = 32;
 
@@ -166,7 +171,7 @@ impl<E> Walk<'_, E> {
         match (known, self.work_limit) {
             (Some(count), _) if self.is_short(count, unrolls) => {}
             // Longer loops would pass the limit on work in every row.
-            (_, Some(limit)) if known.unwrap_or(0) <= limit / 16 => {}
+            (_, Some(_)) if known.unwrap_or(0) <= self.least_allowance() / 16 => {}
             (Some(_), _) => return Err(self.abandon(id, "the loop has too many iterations")),
             (None, _) => return Err(self.abandon(id, "the loop's bounds depend on the inputs")),
         }
@@ -380,11 +385,38 @@ impl<E> Walk<'_, E> {
     /// A bound on a loop's work that is far enough below the limit to spare it the counting.
     fn fixed_work(&self, weight: Val, iterations: Option<u64>, continues: Val) -> Option<u64> {
         let work = self.lifter.constant(weight)?.checked_mul(iterations?)?;
+        let allowance = self.least_allowance().min(MAX_WORK);
         let total = work.checked_add(self.lifter.constant(self.work).unwrap_or(0))?;
         // An outer loop would multiply a bound that an early exit makes far too high.
-        let is_exact = matches!(*self.lifter.op(continues),
-            Op::Binary(Binary::Compare(_), _, bound) if self.lifter.constant(bound).is_some());
-        (total <= self.work_limit? / 2 && (is_exact || self.loop_depth() == 1)).then_some(work)
+        let is_exact = self.has_constant_bound(continues);
+        (total <= allowance / 2 && (is_exact || self.loop_depth() == 1)).then_some(work)
+    }
+
+    fn has_constant_bound(&self, continues: Val) -> bool {
+        matches!(*self.lifter.op(continues),
+            Op::Binary(Binary::Compare(_), _, bound) if self.lifter.constant(bound).is_some())
+    }
+
+    /// How much work a row's loops may do, leaving aside the arrays whose length is not fixed. An
+    /// iteration counts at least as much work as the interpreter counts steps.
+    fn least_allowance(&self) -> u64 {
+        let inputs = self.lifter.constant(self.input_elements).unwrap_or(0);
+        let further =
+            inputs.saturating_add(self.constant_elements).saturating_mul(WORK_PER_ELEMENT);
+        further.saturating_add(MAX_WORK).min(self.work_limit.unwrap_or(0)).min(1 << 62)
+    }
+
+    fn allowance(&mut self) -> Val {
+        let least = self.least_allowance();
+        let steps = self.work_limit.unwrap_or(0).min(1 << 62);
+        let [least, steps, rate] =
+            [least, steps, WORK_PER_ELEMENT].map(|it| self.lifter.int(it as i64));
+        if self.lifter.constant(self.input_elements).is_some() {
+            return least;
+        }
+        let further = self.lifter.mul(self.input_elements, rate);
+        let all = self.lifter.add(least, further);
+        self.lifter.binary(Binary::Lesser, all, steps)
     }
 
     fn loop_depth(&self) -> usize {
@@ -401,8 +433,9 @@ impl<E> Walk<'_, E> {
         let weight = self.lifter.add(inner_work, weight);
         let iterations = self.lifter.most_iterations(&open, continues, &next);
         let fixed_work = self.fixed_work(weight, iterations, continues);
+        open.expect(iterations.filter(|_| self.has_constant_bound(continues)));
+        let limit = self.allowance();
         let (entry, lifter) = (self.lifter.active, &mut self.lifter);
-        let limit = lifter.int(self.work_limit.unwrap_or(0) as i64);
         let work = match fixed_work {
             Some(work) => lifter.int(work as i64),
             None => {

@@ -76,7 +76,7 @@ impl<E> Walk<'_, E> {
         let inner =
             if let Symbolic::Optional(it) = value { it.value.as_ref() } else { Some(value) };
         match inner {
-            Some(Symbolic::Function(_)) => Symbolic::Opaque,
+            Some(Symbolic::Function(..)) => Symbolic::Opaque,
             Some(inner) if self.may_write && inner.is_container() => Symbolic::Opaque,
             _ => value.clone(),
         }

@@ -23,8 +23,9 @@ pub enum Symbolic {
     Number(Number),
     /// A composite value, such as a complex number. The kernel sees only its parts.
     Tuple(Parts),
-    /// A function of the program.
-    Function(FunctionId),
+    /// A function of the program. One that captures variables of another function has the number of
+    /// that one's call, and can be inlined only during it.
+    Function(FunctionId, Option<usize>),
     /// Nil.
     Nil,
     /// A value that is nil in some rows, or that is no number and missing in some.

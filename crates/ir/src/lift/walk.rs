@@ -48,10 +48,15 @@ pub struct Walk<'a, E> {
     pub(super) landings: Vec<Landing>,
     /// The position of the outermost landing that an exit has gone to, within the present one.
     pub(super) outermost_exit: usize,
-    calls: Vec<FunctionId>,
+    /// The calls that are being inlined, each with its number among all so far.
+    calls: Vec<(FunctionId, usize)>,
+    calls_so_far: usize,
     pub(super) visits_left: usize,
-    /// How much work the loops of one row may do, if the kernel may have loops.
+    /// How many steps one row may take, if the kernel may have loops.
     pub(super) work_limit: Option<u64>,
+    /// The elements of its constants, and of its input arrays. A row may do more work for each.
+    pub(super) constant_elements: u64,
+    pub(super) input_elements: Val,
     /// A loop that fills a list may be unrolled so many times, if that is more than others may.
     pub(super) longest_list: u64,
     /// The work that the row's loops have done.
@@ -94,6 +99,8 @@ impl<'a, E> Walk<'a, E> {
             work_limit: None,
             longest_list: 0,
             work: lifter.int(0),
+            constant_elements: 0,
+            input_elements: lifter.int(0),
             tables: FxHashMap::default(),
             matrices: FxHashMap::default(),
             lookups: Lookups::default(),
@@ -105,6 +112,7 @@ impl<'a, E> Walk<'a, E> {
             landings: Vec::new(),
             outermost_exit: usize::MAX,
             calls: Vec::new(),
+            calls_so_far: 0,
             visits_left: module.ids().len() + EXTRA_VISITS,
             most_ops: usize::MAX,
         }
@@ -119,7 +127,8 @@ impl<'a, E> Walk<'a, E> {
         self
     }
 
-    /// Lets the kernel have loops. A row whose loops do more than `limit` operations is undecided.
+    /// Lets the kernel have loops. A row whose loops run long is undecided, and so is one that may
+    /// take over `limit` steps.
     pub fn with_loops(self, limit: Option<u64>) -> Self {
         Walk { work_limit: limit, ..self }
     }
@@ -138,6 +147,7 @@ impl<'a, E> Walk<'a, E> {
     /// Allows for a constant of so many elements, which is no part of the module.
     pub fn allow_elements(&mut self, elements: usize) {
         self.visits_left += elements;
+        self.constant_elements += elements as u64;
         self.most_ops = self.most_ops.saturating_add(elements);
     }
 
@@ -244,7 +254,11 @@ impl<'a, E> Walk<'a, E> {
                 let owner = |local: &crate::tree::LocalId| self.module.locals[local.index()].owner;
                 let captures = &self.module.functions[function.index()].captures;
                 let stable = captures.iter().all(|local| owner(local) == FunctionId::MAIN);
-                Ok(if stable { Symbolic::Function(function) } else { Symbolic::Opaque })
+                Ok(match self.calls.last() {
+                    _ if stable => Symbolic::Function(function, None),
+                    Some(&(_, call)) => Symbolic::Function(function, Some(call)),
+                    None => Symbolic::Opaque,
+                })
             }
             // A row that fails is undecided, so in the others no handler runs.
             Node::Try { body, .. } => self.node(body),
@@ -389,7 +403,11 @@ impl<'a, E> Walk<'a, E> {
 
     fn function(&mut self, id: NodeId, callee: NodeId) -> Step<FunctionId> {
         match self.node(callee)? {
-            Symbolic::Function(function) => Ok(function),
+            Symbolic::Function(function, call)
+                if call.is_none_or(|call| self.calls.iter().any(|open| open.1 == call)) =>
+            {
+                Ok(function)
+            }
             _ => Err(self.decline(id, "the function that it calls is known only at run time")),
         }
     }
@@ -402,7 +420,7 @@ impl<'a, E> Walk<'a, E> {
     ) -> Step {
         let function = &self.module.functions[callee.index()];
         let parameters = &function.parameters;
-        if self.calls.contains(&callee) {
+        if self.calls.iter().any(|open| open.0 == callee) {
             return Err(self.abandon(id, "it is a recursive call"));
         }
         if parameters.rest.is_some() || !parameters.arity().contains(&arguments.len()) {
@@ -415,7 +433,8 @@ impl<'a, E> Walk<'a, E> {
         if let Some(count) = parameters.count {
             self.bind_constant(count.into(), &Constant::Int(given as i64));
         }
-        self.calls.push(callee);
+        self.calls_so_far += 1;
+        self.calls.push((callee, self.calls_so_far));
         let result = self.landing(Target::Return, |walk| walk.node(function.body));
         self.calls.pop();
         result
@@ -424,11 +443,18 @@ impl<'a, E> Walk<'a, E> {
     fn store(&mut self, variable: Variable, node: NodeId) -> Step {
         let mut value = self.node(node)?;
         // A closure made in a loop could outlive the iteration whose variables it captured.
-        if let Symbolic::Function(function) = value
+        if let Symbolic::Function(function, call) = value
             && !self.module.functions[function.index()].captures.is_empty()
-            && self.landings.iter().any(|landing| landing.target == Target::Loop)
         {
-            value = Symbolic::Opaque;
+            // One of the present call does not outlive it, so only its own loops matter.
+            let is_own = call.is_some() && call == self.calls.last().map(|open| open.1);
+            let targets = self.landings.iter().rev().map(|landing| landing.target);
+            if targets
+                .take_while(|&it| !is_own || it != Target::Return)
+                .any(|it| it == Target::Loop)
+            {
+                value = Symbolic::Opaque;
+            }
         }
         self.assign(variable, value.clone());
         Ok(value)

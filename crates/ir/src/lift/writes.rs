@@ -124,13 +124,14 @@ impl<E> Walk<'_, E> {
     }
 
     /// Whether a write under `key` would add an element to a list or a field to a record.
-    fn is_new_key(&self, contents: &Symbolic, key: &Symbolic) -> bool {
-        match (contents, key) {
-            (Symbolic::List(elements), Symbolic::Text(_)) => elements.is_empty(),
-            (Symbolic::Record(names, _), Symbolic::Text(name)) => {
-                !names.are_members && !names.sorted.contains(&Key::Text(name.clone()))
+    fn is_new_key(&mut self, contents: &Symbolic, key: &Symbolic) -> bool {
+        match (contents, self.key(key)) {
+            (Symbolic::List(elements), Some(_)) => {
+                self.constant_index(key).is_none_or(|at| at >= elements.len())
             }
-            (Symbolic::List(elements), _) => self.constant_index(key) == Some(elements.len()),
+            (Symbolic::Record(names, _), Some(key)) => {
+                !names.are_members && names.sorted.binary_search(&key).is_err()
+            }
             _ => false,
         }
     }
@@ -203,21 +204,23 @@ impl<E> Walk<'_, E> {
         let (Symbolic::List(old) | Symbolic::Record(_, old)) = contents else { return Ok(None) };
         self.count_elements(id, old.len())?;
         let mut elements = old.to_vec();
-        match (contents, key, self.constant_index(key)) {
-            (Symbolic::Record(names, _), Symbolic::Text(name), _) => {
-                let key = Key::Text(name.clone());
-                let fields = names.sorted.iter().cloned().zip(elements);
-                let mut fields = Vec::from_iter(fields.filter(|(name, _)| *name != key));
+        let is_list = matches!(contents, Symbolic::List(_));
+        match (key, self.constant_index(key).filter(|_| is_list)) {
+            (_, Some(at)) if at < old.len() => elements[at] = value,
+            (_, Some(at)) if at == old.len() => elements.push(value),
+            // Any other constant key makes a list a record, as one that starts at 1 is.
+            _ if let Some(key) = self.key(key) => {
+                let keys = match contents {
+                    Symbolic::Record(names, _) if names.are_members => return Ok(None),
+                    Symbolic::Record(names, _) => names.sorted.clone(),
+                    _ => (0..old.len() as i64).map(Key::Integer).collect(),
+                };
+                let mut fields = Vec::from_iter(keys.into_iter().zip(elements));
+                fields.retain(|(name, _)| *name != key);
                 fields.push((key, value));
                 return Ok(Symbolic::record(fields, false));
             }
-            (Symbolic::Record(..), ..) => return Ok(None),
-            (_, Symbolic::Text(name), _) if old.is_empty() => {
-                return Ok(Symbolic::record(vec![(Key::Text(name.clone()), value)], false));
-            }
-            (_, _, Some(at)) if at < old.len() => elements[at] = value,
-            (_, _, Some(at)) if at == old.len() => elements.push(value),
-            (_, Symbolic::Number(key), None) if (1..=MAX_SELECTED).contains(&old.len()) => {
+            (Symbolic::Number(key), _) if is_list && (1..=MAX_SELECTED).contains(&old.len()) => {
                 let key = self.require_present(key);
                 let Some(position) = self.integer(&key) else { return Ok(None) };
                 let length = self.lifter.int(old.len() as i64);
