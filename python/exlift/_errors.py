@@ -40,6 +40,10 @@ class UnsupportedError(Error, NotImplementedError, TypeError):
     __module__ = "exlift"
 
 
+class UnsupportedArrayError(UnsupportedError, ValueError):
+    """A variable of `evaluate` holds neither numbers nor byte strings."""
+
+
 class UsageError(Error, ValueError):
     """The arguments of a call do not fit."""
 

@@ -135,7 +135,13 @@ def compile(
         allow_files=allow_files,
     )
     declarations = Declarations.of(shapes, types, outputs)
-    formula = Formula(source, None if inputs is None else list(inputs), settings, declarations)
+    names = None if inputs is None else list(inputs)
+    if dialect == "numpy":
+        from ._complex import compile_if_complex
+
+        if found := compile_if_complex(source, names, settings, declarations):
+            return found
+    formula = Formula(source, names, settings, declarations)
     formula._source, formula._settings, formula._declarations = source, settings, declarations
     formula._derivations = ()
     return formula

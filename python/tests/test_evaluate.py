@@ -153,7 +153,7 @@ def test_reductions_of_nothing_and_of_nan():
         ("x // z", (NotImplementedError,), "float64 and complex128"),
         ("s + 'a'", (NotImplementedError,), "`+` cannot be applied to bytes and bytes"),
         ("s < x", (NotImplementedError,), "bytes and float64"),
-        ("u == 'a'", (NotImplementedError,), "strings other than bytes"),
+        ("u == 'a'", (NotImplementedError, ValueError), "strings other than bytes"),
         (r"s == b'\x1'", (TypeError,), "malformed escape"),
         ("sum(s)", (TypeError,), "takes numbers"),
         ("max(x * 1j)", (TypeError,), "no order"),

@@ -10,7 +10,7 @@ use numpy::{PyArrayDescrMethods, PyUntypedArrayMethods};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyBool, PyDict, PyFloat, PyInt, PyString};
+use pyo3::types::{PyBool, PyComplex, PyDict, PyFloat, PyInt, PyString};
 use smallvec::SmallVec;
 
 use crate::arrays::{self, Array, Operand};
@@ -85,7 +85,8 @@ pub(crate) fn evaluate<'py>(
     if keep_labels {
         return expression.run_with_labels(py, values, target);
     }
-    let stages = expression.bind(py, &mut values, target.casting)?;
+    expression.add_operands(&mut values, target.casting)?;
+    let stages = expression.typed(py, &values)?;
     values.run(py, &stages, target)
 }
 
@@ -136,7 +137,14 @@ fn bind_as_numexpr<'py>(
 ) -> PyResult<Arc<Stages>> {
     let (py, held) = (ex.py(), Expression::cached(ex)?);
     held.get().look_up_all(py, &mut Scopes::new([locals, globals], depth), values)?;
-    held.get().bind(py, values, casting)
+    held.get().add_operands(values, casting)?;
+    // numexpr has only one complex type.
+    for Operand::Scalar(_, dtype) | Operand::Array(_, dtype) in &mut values.operands {
+        if dtype.is_complex() {
+            *dtype = Dtype::Complex128;
+        }
+    }
+    held.get().typed(py, values)
 }
 
 #[inline]
@@ -167,18 +175,13 @@ impl Expression {
         Ok(())
     }
 
-    /// Makes an operand of each value, and gives the stages for their types.
+    /// Makes an operand of each value.
     #[inline]
-    fn bind<'py>(
-        &self,
-        py: Python<'py>,
-        values: &mut Values<'py>,
-        casting: NPY_CASTING,
-    ) -> PyResult<Arc<Stages>> {
+    fn add_operands(&self, values: &mut Values, casting: NPY_CASTING) -> PyResult<()> {
         for (position, value) in values.objects.iter().enumerate() {
             values.operands.push(self.operand(position, value, casting)?);
         }
-        self.typed(py, &values.operands)
+        Ok(())
     }
 
     fn run_with_labels<'py>(
@@ -188,7 +191,8 @@ impl Expression {
         target: Target<'_, 'py>,
     ) -> PyResult<Object<'py>> {
         let labels = Labels::detach(py, self.parsed.names(), Vec::new(), &mut values.objects)?;
-        let stages = self.bind(py, &mut values, target.casting)?;
+        self.add_operands(&mut values, target.casting)?;
+        let stages = self.typed(py, &values)?;
         let result = values.run(py, &stages, target)?;
         let removed_axis = |stage: &Stage<array::TypedExpression>| match stage {
             Stage::Elements(typed) => typed.reduction().filter(|it| !it.keeps_axes)?.axis,
@@ -251,6 +255,9 @@ impl Expression {
                 return scalar(value, Dtype::Int64).or_else(|_| scalar(value, Dtype::UInt64));
             }
             _ if value.is_exact_instance_of::<PyBool>() => return scalar(value, Dtype::Bool),
+            _ if value.is_exact_instance_of::<PyComplex>() => {
+                return scalar(value, Dtype::Complex128);
+            }
             _ => arrays::as_array(value)?,
         };
         // Most arrays need none of the checks below.
@@ -264,7 +271,8 @@ impl Expression {
                 _ => "that is",
             };
             let message = format!("`{name}` has the type {given}, and {what} not supported");
-            return Err(unsupported(py, &self.parsed.error_at(position, &message, &[])));
+            let error = self.parsed.error_at(position, &message, &[]);
+            return Err(errors::of_class(py, "UnsupportedArrayError", &error));
         };
         if dtype == Dtype::Bytes {
             return Ok(Operand::Array(array, dtype));
@@ -279,22 +287,32 @@ impl Expression {
         }
     }
 
-    fn typed(&self, py: Python<'_>, operands: &[Operand]) -> PyResult<Arc<Stages>> {
-        // Signs matter only beside a `uint64`. Elsewhere a change of sign must not compile again.
-        let has_unsigned = operands.iter().any(|operand| operand.dtype() == Dtype::UInt64);
-        let types = operands.iter().map(|operand| {
-            let declared = match *operand {
+    /// The stages for the types of these values.
+    fn typed(&self, py: Python<'_>, values: &Values) -> PyResult<Arc<Stages>> {
+        let (mut types, mut has_unsigned, mut has_complex64) = (Types::new(), false, false);
+        for operand in &values.operands {
+            has_unsigned |= operand.dtype() == Dtype::UInt64;
+            has_complex64 |= operand.dtype() == Dtype::Complex64;
+            types.push(match *operand {
                 Operand::Scalar(_, dtype) => array::Operand::scalar(dtype),
                 Operand::Array(_, dtype) => array::Operand::array(dtype),
-            };
-            if has_unsigned && operand.is_non_negative() {
-                declared.non_negative()
-            } else {
-                declared
+            });
+        }
+        // The rest matters only beside those types. Elsewhere a change must not compile again.
+        if has_unsigned || has_complex64 {
+            for ((declared, operand), object) in
+                types.iter_mut().zip(&values.operands).zip(&values.objects)
+            {
+                if has_unsigned && operand.is_non_negative() {
+                    *declared = declared.non_negative();
+                }
+                if has_complex64 && is_plain_number(object) {
+                    *declared = declared.weak();
+                }
             }
-        });
+        }
         // Raising runs Python code, so it waits until the lock is released.
-        self.cached_typed(types.collect()).map_err(|error| unsupported(py, &error))
+        self.cached_typed(types).map_err(|error| unsupported(py, &error))
     }
 
     fn cached_typed(&self, types: Types) -> Result<Arc<Stages>, Error> {
@@ -307,6 +325,13 @@ impl Expression {
         cache.insert(0, (types, typed.clone()));
         Ok(typed)
     }
+}
+
+/// Whether it is one of Python's own numbers, and not one of numpy's.
+fn is_plain_number(object: &Object) -> bool {
+    object.is_instance_of::<PyInt>()
+        || object.is_exact_instance_of::<PyFloat>()
+        || object.is_exact_instance_of::<PyComplex>()
 }
 
 /// Whether it is a `uint64` array with an element that would turn negative as numexpr's `int64`.

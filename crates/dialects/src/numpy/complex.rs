@@ -1,5 +1,5 @@
-//! The operations on complex numbers. A kernel holds one as a pair of floats, which for
-//! `complex64` are rounded after each operation.
+//! The operations on complex numbers. A kernel holds one as a pair of floats. For `complex64`, the
+//! four operators compute in 32 bits, and the functions in 64, which are then rounded.
 
 use std::sync::Arc;
 
@@ -123,11 +123,29 @@ impl ComplexRule {
                 return Some(Parts::from_slice(&[test_parts(test, lifter, a, b)?]));
             }
             inexact => {
-                let z = compute(inexact, lifter, a, b)?;
+                let z = self.compute(inexact, lifter, [a, b])?;
                 self.rounded(lifter, z)
             }
         };
         Some(Parts::from_slice(&[z.re, z.im]))
+    }
+
+    fn compute(&self, operation: O, lifter: &mut Lifter, [a, b]: [Complex; 2]) -> Option<Complex> {
+        let is_two =
+            [b.re, b.im].map(|part| lifter.constant(part)) == [Some(2f64.to_bits()), Some(0)];
+        let (op, operands) = match operation {
+            O::Ring(op) => (op, [a, b]),
+            O::Divide => (Binary::Div, [a, b]),
+            O::Power if is_two => (Binary::Mul, [a, a]),
+            O::Power => return Some(lifter.complex_power(a, b)),
+            O::Sign => return Some(lifter.complex_sign(a)),
+            O::Plain(Unary::Sqrt) => return Some(lifter.complex_sqrt(a)),
+            O::Math(function) => return lifter.complex_math(function, a),
+            _ => return None,
+        };
+        let kind = self.working.part().working_kind();
+        let [a, b] = operands.map(|z| each_part(z, |part| lifter.convert(part, kind)));
+        Some(lifter.complex_binary(op, a, b))
     }
 
     /// An operand in the working type.
@@ -150,18 +168,6 @@ impl ComplexRule {
 
 fn each_part(z: Complex, mut map: impl FnMut(Val) -> Val) -> Complex {
     Complex { re: map(z.re), im: map(z.im) }
-}
-
-fn compute(operation: O, lifter: &mut Lifter, a: Complex, b: Complex) -> Option<Complex> {
-    Some(match operation {
-        O::Ring(op) => lifter.complex_binary(op, a, b),
-        O::Divide => lifter.complex_binary(Binary::Div, a, b),
-        O::Power => lifter.complex_power(a, b),
-        O::Sign => lifter.complex_sign(a),
-        O::Plain(Unary::Sqrt) => lifter.complex_sqrt(a),
-        O::Math(function) => lifter.complex_math(function, a)?,
-        _ => return None,
-    })
 }
 
 /// A number is equal or finite if both of its parts are. For the other tests, either part will do.

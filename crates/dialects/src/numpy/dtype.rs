@@ -84,7 +84,7 @@ impl Dtype {
     }
 
     /// The kind in which an operation on it computes.
-    fn working_kind(self) -> Kind {
+    pub(super) fn working_kind(self) -> Kind {
         match self {
             Dtype::Int32 => Kind::Int32,
             Dtype::Float32 => Kind::Float32,

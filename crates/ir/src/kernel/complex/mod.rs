@@ -32,7 +32,7 @@ impl Builder {
         Complex { re, im: self.float(0.0) }
     }
 
-    /// `Add`, `Sub`, `Mul` or `Div`.
+    /// `Add`, `Sub`, `Mul` or `Div`. Only here may the parts have 32 bits.
     ///
     /// # Panics
     /// For any other operation.
