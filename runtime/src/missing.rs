@@ -74,13 +74,13 @@ fn evaluate(
     operands: &[Value],
 ) -> Result<Value> {
     if operands.iter().any(Value::may_be_container) && rule != OnMissing::Holds {
-        let reads_one_entry = matches!(
+        let expects_missing_entries = matches!(
             operator.primitive,
-            Some(Primitive::Index | Primitive::Child | Primitive::Count)
+            Some(Primitive::Index | Primitive::Child | Primitive::Count | Primitive::Fold)
         );
         let is_unknown = machine.containers_are(Containers::Unknown)
             || machine.containers_are(Containers::Incomplete)
-                && !reads_one_entry
+                && !expects_missing_entries
                 && machine.any_holds_missing(operands)?;
         if is_unknown {
             return Ok(skip(machine, operator, rule, operands));
@@ -114,8 +114,11 @@ fn evaluate(
             Ok(if first.is_missing() || first.is_nil() { second } else { first }.clone())
         }
         (OnMissing::EqualsNil(answer), [Value::Nil, _] | [_, Value::Nil]) => Ok(answer.into()),
-        (OnMissing::DecidedBy(decisive), [side, _] | [_, side]) if is(side, decisive) => {
-            (operator.eval)(machine, &[side.clone(), side.clone()])
+        (OnMissing::DecidedBy(decisive), _)
+            if let Some(deciding) = operands.iter().find(|operand| is(operand, decisive)) =>
+        {
+            let filled = operands.iter().map(|it| if it.is_missing() { deciding } else { it });
+            (operator.eval)(machine, &Vec::from_iter(filled.cloned()))
         }
         (OnMissing::Chooses, [condition, then, otherwise]) if !condition.is_missing() => {
             match if is(condition, true) { then } else { otherwise } {
@@ -149,6 +152,12 @@ impl Machine {
     /// Whether its containers have come to this state or a worse one.
     pub fn containers_are(&mut self, state: Containers) -> bool {
         self.global(CONTAINERS).and_then(|value| value.as_int()) >= Some(state as i64)
+    }
+
+    /// The missing value, for a container that a host is about to make.
+    pub fn missing_element(&mut self) -> Value {
+        self.set_containers(Containers::Incomplete);
+        Value::missing()
     }
 
     fn set_containers(&mut self, state: Containers) {

@@ -56,7 +56,30 @@ impl Value {
 
     /// The value as a program holds it.
     pub(crate) fn enter(&self, machine: &mut Machine) -> Inner {
-        let mut enter = |value: &Value| exlift_syntax::grow(|| value.enter(machine));
+        self.enter_with(machine, |_| Inner::Nil)
+    }
+
+    /// A table's cell as a program holds it, where a nil in a list is a missing value.
+    pub(crate) fn enter_as_cell(&self, machine: &mut Machine) -> Inner {
+        self.enter_with(machine, Machine::missing_element)
+    }
+
+    /// Whether a list in it has a nil.
+    pub(crate) fn has_gaps(&self) -> bool {
+        let within = |value: &Value| exlift_syntax::grow(|| value.has_gaps());
+        match self {
+            Value::List(items) => items.iter().any(|it| matches!(it, Value::Nil) || within(it)),
+            Value::Map(entries) => entries.iter().any(|entry| within(&entry.1)),
+            _ => false,
+        }
+    }
+
+    fn enter_with(&self, machine: &mut Machine, gap: fn(&mut Machine) -> Inner) -> Inner {
+        let is_list = matches!(self, Value::List(_));
+        let mut enter = |value: &Value| match value {
+            Value::Nil if is_list => gap(machine),
+            _ => exlift_syntax::grow(|| value.enter_with(machine, gap)),
+        };
         match self {
             Value::Nil => Inner::Nil,
             Value::Bool(value) => Inner::Bool(*value),

@@ -101,7 +101,7 @@ pub enum OnMissing {
     EqualsNil(bool),
     /// The second operand in place of a missing first, as `??` does.
     Replaces,
-    /// A value if the other operand has this truth, as `&&` and `||` do.
+    /// A value if another operand has this truth, as `&&` and `||` do.
     DecidedBy(bool),
     /// The second or the third operand as the first says; the other one may be missing.
     Chooses,

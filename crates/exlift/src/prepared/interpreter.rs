@@ -171,7 +171,8 @@ impl Interpreter<'_> {
         self.kept = is_kept.then_some(values);
         self.inputs.clear();
         for ((input, name), &global) in inputs.zip(&shared.signature.names).zip(&shared.inputs) {
-            let value = input.map_or_else(Inner::missing, |input| input.enter(machine));
+            let enter = if shared.takes_missing { Value::enter_as_cell } else { Value::enter };
+            let value = input.map_or_else(Inner::missing, |input| enter(&input, machine));
             self.inputs.push(if global.is_none() { value.clone() } else { Inner::Nil });
             set(machine, name, global, value);
         }

@@ -5,8 +5,8 @@ use std::sync::{Arc, OnceLock};
 use exlift_ir::kernel::Kind;
 use exlift_jit::Compiling;
 
-use super::{Column, Prepared, Shared, Source};
-use crate::Program;
+use super::{Cells, Column, Prepared, Shared, Source};
+use crate::{Program, Value};
 
 impl Shared {
     /// The version for rows with missing inputs. Its kernel has a flag for each input.
@@ -56,8 +56,10 @@ impl Prepared {
                 || shared.sources.contains(&Source::Input(input))
         };
         for (input, column) in columns.iter().enumerate() {
-            if let Some(mask) = column.missing.filter(|mask| mask.contains(&true) && is_read(input))
-            {
+            let values = if let Cells::Values(values) = column.cells { values } else { &[] };
+            let gaps = Vec::from_iter(values.iter().map(Value::has_gaps));
+            let masks = [column.missing.unwrap_or_default(), &gaps];
+            for mask in masks.into_iter().filter(|mask| mask.contains(&true) && is_read(input)) {
                 incomplete.resize(rows, false);
                 match mask {
                     [true] => incomplete.fill(true),

@@ -20,7 +20,7 @@ pub enum Cells<'a> {
     Bools(&'a [bool]),
     /// For a [`Type::Text`] input.
     Texts(&'a [&'a str]),
-    /// For a [`Type::Dynamic`] input.
+    /// For a [`Type::Dynamic`] input. A nil in a list is a [missing](Column::with_missing) element.
     Values(&'a [Value]),
     /// For a [`Type::Text`] input, and quicker than [`Cells::Texts`]: UTF-8, and where in it each
     /// text starts and ends. Texts may overlap and stand in any order.

@@ -89,6 +89,18 @@ fn a_side_that_is_not_needed_does_not_count() {
         ("a > 1 ? 1 : 0", "_"),
         (r#"s == "x" || q == 2"#, "1"),
         ("7 % n", "_"),
+        ("or(a > 5, q > 1)", "1"),
+        ("or(a > 5, q > 2)", "_"),
+        ("or(q > 2, a > 5, q == 2, n > 0)", "1"),
+        ("and(a > 5, q > 1, q > 2)", "0"),
+        ("and(q > 1, a > 5)", "_"),
+        ("and(a > 5)", "_"),
+        ("xor(a > 5, q > 1)", "_"),
+        ("or({a > 5, q > 1})", "1"),
+        ("and({a, q}, x => x > 2)", "0"),
+        ("or({a, q}, x => x > 2)", "_"),
+        ("or[x in {a, q}](x > 1)", "1"),
+        ("sum({a, q}, x => x ?? 1)", "3"),
     ] {
         check("hxm", source, expected);
     }
@@ -118,6 +130,20 @@ fn the_other_outputs_of_the_row_stay() {
     ] {
         check("hxm", source, expected);
     }
+}
+
+#[test]
+fn a_nil_in_a_list_cell_is_missing() {
+    let source = "total = sum(v); size = v.count(); last = v[2]; filled = sum(v, x => x ?? 10);";
+    let signature = Signature::new().input("v", Type::Dynamic);
+    let prepared = Engine::new().parse(source).unwrap().prepare(&signature).unwrap();
+    let cells =
+        [Value::Nil, Value::Int(2)].map(|it| Value::List(vec![Value::Int(1), it, Value::Int(3)]));
+    let mut outputs = Outputs::default();
+    prepared.eval_columns(&[cells[..].into()], 2, &mut outputs).unwrap();
+    let row = |row| Vec::from_iter(outputs.columns().iter().map(|it| it.get(row).as_float()));
+    assert_eq!(row(0), [None, Some(3.0), Some(3.0), Some(14.0)]);
+    assert_eq!(row(1), [6.0, 3.0, 3.0, 6.0].map(Some));
 }
 
 #[test]

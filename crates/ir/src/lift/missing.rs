@@ -21,14 +21,21 @@ impl Lifter {
                 let answer = self.number(answer);
                 Some(self.choose(any, &answer, &usual))
             }
-            (OnMissing::DecidedBy(decisive), [a, b]) => {
-                let [a, b] = [self.choose(flags[0], b, a), self.choose(flags[1], a, b)];
-                // Where only one side is missing, both now hold the other side.
-                let (truth, decisive) = (self.is_nonzero(&a), self.bool(decisive));
-                let (open, both) = (self.xor(truth, decisive), self.and(flags[0], flags[1]));
-                let open = self.and(any, open);
-                let missing = self.or(both, open);
-                self.apply_unless(missing, operator, &[a, b])
+            (OnMissing::DecidedBy(decisive), [first, ..]) => {
+                // An operand that decides stands in for those that are missing.
+                let (mut deciding, mut is_open) = (first.clone(), self.bool(true));
+                for (operand, &is_missing) in present.iter().zip(&flags) {
+                    let (truth, decisive) = (self.is_nonzero(operand), self.bool(decisive));
+                    let differs = self.xor(truth, decisive);
+                    let leaves_open = self.or(is_missing, differs);
+                    deciding = self.choose(leaves_open, &deciding, operand);
+                    is_open = self.and(is_open, leaves_open);
+                }
+                let filled = present.iter().zip(&flags);
+                let filled =
+                    Vec::from_iter(filled.map(|(it, &flag)| self.choose(flag, &deciding, it)));
+                let missing = self.and(any, is_open);
+                self.apply_unless(missing, operator, &filled)
             }
             (OnMissing::Chooses, [condition, a, b]) => {
                 let holds = self.is_nonzero(condition);

@@ -9,7 +9,7 @@ use std::sync::{Arc, LazyLock};
 use exlift_ir::infer::Type;
 use exlift_ir::kernel::{Binary, Comparison, Kind, Val};
 use exlift_ir::lift::Lifter;
-use exlift_ir::registry::{Demand, Primitive};
+use exlift_ir::registry::{Demand, OnMissing, Primitive};
 use exlift_ir::tree::Constant;
 use exlift_runtime::model::Reduction;
 use exlift_runtime::{
@@ -51,6 +51,8 @@ pub(super) fn register(registry: &mut Registry) {
         let function = fold.with_rules(operator(fold.name(), arity, move |machine, operands| {
             fold.apply(machine, operands)
         }));
+        let function = function
+            .if_missing(fold.decisive().map_or(OnMissing::Propagates, OnMissing::DecidedBy));
         registry.add(function.primitive(Primitive::Fold).lifted(move |lifter, vals| {
             let start = fold.empty().map_or_else(|| vals[0], |empty| lift_constant(lifter, &empty));
             // Starting from the first term spares an addition, but a lone term must still be converted.
@@ -101,6 +103,11 @@ impl Fold {
 
     fn is_logical(self) -> bool {
         matches!(self.0, Reduction::And | Reduction::Or | Reduction::Xor)
+    }
+
+    /// The truth with which one term settles the result, whatever the others are.
+    fn decisive(self) -> Option<bool> {
+        matches!(self.0, Reduction::And | Reduction::Or).then_some(self.0 == Reduction::Or)
     }
 
     fn empty(self) -> Option<Value> {
@@ -204,7 +211,12 @@ impl Fold {
     fn of_terms(self, machine: &mut Machine, terms: &[Value]) -> Result<Value> {
         match self.all_plain(machine.settings().overflow, terms) {
             Some(result) => Ok(result),
-            None if terms.iter().any(Value::is_missing) => Ok(Value::missing()),
+            None if terms.iter().any(Value::is_missing) => {
+                let decisive = self
+                    .decisive()
+                    .filter(|&it| terms.iter().any(|term| as_truth(term) == Some(it)));
+                Ok(decisive.map_or_else(Value::missing, Value::Bool))
+            }
             None if terms.iter().any(|term| matches!(term, Value::Node(_))) => {
                 otherwise(machine, self.operation(), self.name(), terms)
             }
