@@ -1,5 +1,6 @@
 """pandas, Arrow and masked columns as numpy arrays."""
 
+import importlib.util
 import sys
 from decimal import Decimal
 from numbers import Real
@@ -67,15 +68,102 @@ def _split(column: Any) -> tuple[Array, Array | None]:
         if pandas.api.types.is_numeric_dtype(column.dtype):
             return column.to_numpy(np.float64, na_value=np.nan), np.asarray(column.isna())
         return _split_objects(np.asarray(column, object), np.asarray(column.isna()))
-    # xarray's arrays also export themselves to Arrow, but as a table with their coordinates.
-    if not has_numpy_type and any(hasattr(column, name) for name in _ARROW_EXPORTS):
-        return _split_arrow(column)
+    if _is_arrow(column):
+        return _split_arrow(_as_arrow(column))
     cells = np.asarray(column)
     if cells.dtype.kind != "O":
         return cells, None
-    na = pandas.NA if pandas else None
-    missing = np.array([cell is None or cell is na for cell in cells.flat], bool)
-    return _split_objects(cells, missing.reshape(cells.shape))
+    return _split_objects(cells, _are_none(cells))
+
+
+def keep_integers(column: Any) -> Any:
+    """Integers or booleans that may be missing as a masked array, which `split` does not widen."""
+    if _is_extension(column):
+        own = getattr(column.dtype, "numpy_dtype", None)
+        if own is not None and own.kind in "biu":
+            return np.ma.array(column.to_numpy(own, na_value=own.type(0)), mask=column.isna())
+    elif _is_arrow(column):
+        import pyarrow as pa
+
+        column = _as_arrow(column)
+        if pa.types.is_integer(column.type) or pa.types.is_boolean(column.type):
+            filled = column.fill_null(pa.scalar(0).cast(column.type))
+            return np.ma.array(np.asarray(filled), mask=np.asarray(column.is_null()))
+    elif not isinstance(column, np.ma.MaskedArray) and (cells := np.asarray(column)).dtype == "O":
+        missing = _are_none(cells)
+        return np.ma.array(np.where(missing, False, cells).tolist(), mask=missing)
+    return column
+
+
+def split_texts(name: str, column: Any) -> tuple[Any, tuple[int, ...], Array | None]:
+    """A text column's cells, its shape, and a byte for each cell that is known to be missing.
+
+    The cells are an Arrow table of one column, or a flat array of `U`, `S` or objects.
+    """
+    pandas = sys.modules.get("pandas")
+    if pandas and _is_extension(column):
+        column = getattr(column, "array", column)
+        if isinstance(column, pandas.arrays.ArrowExtensionArray) or (
+            isinstance(column, pandas.Categorical)
+            and column.categories.inferred_type == "string"
+            and importlib.util.find_spec("pyarrow")
+        ):
+            import pyarrow as pa
+
+            column = pa.array(column)
+        else:
+            column = np.asarray(column, object)
+    if _is_arrow(column):
+        return _split_arrow_texts(name, _as_arrow(column))
+    # Without a type of its own, numpy would turn the numbers in a list into texts.
+    cells = np.asarray(column, None if hasattr(column, "dtype") else object)
+    if cells.dtype.kind == "T" or cells.size == 0 or cells.itemsize == 0:
+        cells = cells.astype(object)
+    if cells.dtype.kind not in "USO":
+        raise TypeError(f"`{name}` is declared as str, but got {cells.dtype}")
+    flat = np.ascontiguousarray(cells, cells.dtype.newbyteorder("=")).reshape(-1)
+    mask = np.ma.getmaskarray(column) if isinstance(column, np.ma.MaskedArray) else None
+    return flat, cells.shape, None if mask is None else mask.ravel().view(np.uint8)
+
+
+def _split_arrow_texts(name: str, column: Any) -> tuple[Any, tuple[int, ...], Array | None]:
+    import pyarrow as pa
+
+    is_coded = pa.types.is_dictionary(column.type)
+    own = column.type.value_type if is_coded else column.type
+    if str(own) not in ("string", "large_string", "string_view", "null"):
+        raise TypeError(f"`{name}` is declared as str, but got {column.type}")
+    chunks = getattr(column, "chunks", [column])
+    if own == pa.null() or (is_coded and any(chunk.dictionary.null_count for chunk in chunks)):
+        column = column.cast(pa.large_string())
+    mask = np.asarray(column.is_null()).view(np.uint8) if column.null_count else None
+    return pa.table({"texts": column}), (len(column),), mask
+
+
+def _is_extension(column: Any) -> bool:
+    """Whether it has one of pandas' own types."""
+    pandas = sys.modules.get("pandas")
+    dtype = getattr(column, "dtype", None)
+    return pandas is not None and isinstance(dtype, pandas.api.extensions.ExtensionDtype)
+
+
+def _is_arrow(column: Any) -> bool:
+    # xarray's arrays also export themselves to Arrow, but as a table with their coordinates.
+    has_numpy_type = isinstance(getattr(column, "dtype", None), np.dtype)
+    return not has_numpy_type and any(hasattr(column, name) for name in _ARROW_EXPORTS)
+
+
+def _as_arrow(column: Any) -> Any:
+    import pyarrow as pa
+
+    if isinstance(column, pa.Array | pa.ChunkedArray):
+        return column
+    return pa.chunked_array(column) if hasattr(column, "__arrow_c_stream__") else pa.array(column)
+
+
+def _are_none(cells: Array) -> Array:
+    na = getattr(sys.modules.get("pandas"), "NA", None)
+    return np.array([cell is None or cell is na for cell in cells.flat], bool).reshape(cells.shape)
 
 
 def _split_objects(cells: Array, missing: Array) -> tuple[Array, Array]:
@@ -88,9 +176,6 @@ def _split_objects(cells: Array, missing: Array) -> tuple[Array, Array]:
 def _split_arrow(column: Any) -> tuple[Array, Array | None]:
     import pyarrow as pa
 
-    if not isinstance(column, pa.Array | pa.ChunkedArray):
-        is_stream = hasattr(column, "__arrow_c_stream__")
-        column = pa.chunked_array(column) if is_stream else pa.array(column)
     types = pa.types
     if types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)

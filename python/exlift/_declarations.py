@@ -37,7 +37,7 @@ class Declarations:
             raise UsageError("`outputs` names no output")
         return Declarations(
             {name: _axes(name, shape) for name, shape in (shapes or {}).items()},
-            {name: np.dtype(dtype) for name, dtype in (types or {}).items()},
+            {name: _type(dtype) for name, dtype in (types or {}).items()},
             names,
         )
 
@@ -45,6 +45,12 @@ class Declarations:
         """The arguments of `compile` that declare the same, in plain Python values."""
         types = {name: dtype.name for name, dtype in self.types.items()}
         return {"shapes": self.shapes, "types": types, "outputs": self.outputs}
+
+
+def _type(given: DTypeLike) -> np.dtype[Any]:
+    """A text has no fixed length, whichever of its types is named."""
+    dtype = np.dtype(str if isinstance(given, str) and given == "string" else given)
+    return np.dtype(str) if dtype.kind in "UT" else dtype
 
 
 def _axes(name: str, shape: Shape) -> tuple[int | None, ...]:

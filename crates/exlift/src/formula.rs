@@ -234,7 +234,7 @@ impl Formula {
 
     /// The same formula as a [`Function`], which has Jacobians, Hessians and sums over rows.
     pub fn as_function(&self) -> Function {
-        let inputs = vec![Port { kind: Kind::Float, shape: Vec::new() }; self.input_names().len()];
+        let inputs = vec![Port::numbers(Kind::Float, Vec::new()); self.input_names().len()];
         Function::new(inputs, self.0.prepared.clone())
     }
 

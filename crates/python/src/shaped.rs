@@ -1,16 +1,18 @@
 //! The calls of a formula that has array inputs, typed inputs, list results or several results.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use exlift::array::Dtype;
 use exlift::{ArrayView, Call, Function, Program, Signature, Type};
 use numpy::npyffi::NPY_CASTING::NPY_SAME_KIND_CASTING;
 use numpy::{PyArrayDescr, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
+use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::{PyList, PyTuple};
+use pyo3::types::{PyInt, PyList, PyTuple};
 use smallvec::{SmallVec, smallvec};
 
-use crate::arrays::{self, Array, RowCost, Slabs, data, empty};
+use crate::arrays::{self, Array, Packed, RowCost, Slabs, TextColumn, data, empty};
 use crate::derived::{self, Whole, csr};
 use crate::errors::{self, Raise};
 use crate::formula::{cells_and_mask, number};
@@ -38,6 +40,49 @@ pub(crate) struct Shaped {
     point_shapes: Option<Vec<Vec<usize>>>,
 }
 
+/// An argument in a form that the function reads.
+enum Input<'py> {
+    /// With a flag for each cell if any is missing.
+    Numbers(Array<'py>, Dtype, Vec<bool>),
+    Texts(TextColumn),
+}
+
+impl<'py> Input<'py> {
+    fn shape(&self) -> &[usize] {
+        match self {
+            Input::Numbers(array, ..) => array.shape(),
+            Input::Texts(texts) => &texts.shape,
+        }
+    }
+
+    fn numbers(&self) -> Option<&Array<'py>> {
+        if let Input::Numbers(array, ..) = self { Some(array) } else { None }
+    }
+
+    fn reader(&self) -> impl Fn(Range<usize>) -> Option<Packed> + Sync {
+        let texts = if let Input::Texts(texts) = self { Some(texts) } else { None };
+        move |rows| texts?.read(rows)
+    }
+
+    fn view<'a>(
+        &'a self,
+        reader: &'a (impl Fn(Range<usize>) -> Option<Packed> + Sync),
+    ) -> ArrayView<'a> {
+        let (view, missing) = match self {
+            Input::Numbers(array, dtype, missing) => {
+                // SAFETY: the array is contiguous, and outlives the view.
+                let bytes =
+                    unsafe { std::slice::from_raw_parts(data(array).cast(), byte_length(array)) };
+                (ArrayView::of_bytes(*dtype, bytes, array.shape()), missing)
+            }
+            Input::Texts(texts) => {
+                (ArrayView::of_text_reader(reader, &texts.shape), &texts.missing)
+            }
+        };
+        if missing.is_empty() { view } else { view.with_missing(missing) }
+    }
+}
+
 fn usage(py: Python<'_>, message: &str) -> PyErr {
     errors::plain(py, "UsageError", message)
 }
@@ -60,17 +105,20 @@ impl Shaped {
                 &format!("`{setting}` names `{name}`, but the inputs are ({known})"),
             ));
         }
-        let dtype = |name: &str| match types.get(name) {
+        let dtype = |name: &str| {
+            match types.get(name) {
             None => Ok(None),
+            Some(given) if given.kind() == b'U' && names.contains(&name) => Ok(Some(Dtype::Bytes)),
             Some(given) => arrays::counted_as(given)
                 .filter(|it| Type::from(*it).is_numeric() && given.kind() != b'c')
                 .map(Some)
                 .ok_or_else(|| {
                     usage(
                         py,
-                        &format!("`{name}` must be a boolean, an integer or a float, not {given}"),
+                        &format!("`{name}` must be a boolean, an integer or a float, not {given}; an input may also be str"),
                     )
                 }),
+        }
         };
         let (mut signature, mut dtypes) = (Signature::new(), Vec::new());
         for &name in names {
@@ -194,18 +242,14 @@ impl Shaped {
     ) -> PyResult<Bound<'py, PyAny>> {
         let inputs = arguments.iter().enumerate().map(|(at, argument)| self.input(at, argument));
         let inputs = inputs.collect::<PyResult<SmallVec<[_; 8]>>>()?;
-        let views = inputs.iter().map(|(array, dtype)| {
-            // SAFETY: the array is contiguous, and outlives the call.
-            let bytes =
-                unsafe { std::slice::from_raw_parts(data(array).cast(), byte_length(array)) };
-            ArrayView::of_bytes(*dtype, bytes, array.shape())
-        });
-        let views: SmallVec<[_; 8]> = views.collect();
+        let readers: SmallVec<[_; 8]> = inputs.iter().map(Input::reader).collect();
+        let views: SmallVec<[_; 8]> =
+            inputs.iter().zip(&readers).map(|it| it.0.view(it.1)).collect();
         if let Some(whole) = &self.whole {
             if out.is_some() {
                 return Err(usage(py, "a sum or a sparse matrix takes no `out`"));
             }
-            return whole.evaluate(py, self, &views, inputs.iter().map(|input| input.0.shape()));
+            return whole.evaluate(py, self, &views, inputs.iter().map(Input::shape));
         }
         let call = self.function.bind(&views).or_raise(py)?;
         let given = self.given_targets(out.as_ref())?;
@@ -214,7 +258,8 @@ impl Shaped {
             let (dtype, shape) = (self.result_type(py, at, own)?, [call.shape(), shape].concat());
             let usable =
                 given.get(at).map(|given| check_target(given, dtype, &shape)).transpose()?;
-            let others = || inputs.iter().chain(&targets).map(|it| &it.0);
+            let others =
+                || inputs.iter().filter_map(Input::numbers).chain(targets.iter().map(|it| &it.0));
             let usable = usable.flatten().filter(|target| others().all(|it| are_apart(it, target)));
             targets.push((usable.map_or_else(|| empty(py, &shape, dtype), Ok)?, dtype));
         }
@@ -247,13 +292,38 @@ impl Shaped {
         })
     }
 
-    /// An argument as a contiguous, aligned array of a type that the function reads.
-    fn input<'py>(&self, at: usize, argument: &Bound<'py, PyAny>) -> PyResult<(Array<'py>, Dtype)> {
-        let (py, name) = (argument.py(), &self.function.input_names()[at]);
-        let (array, None) = cells_and_mask(argument)? else {
-            let message = format!("`{name}` has missing cells; fill them, or leave their rows out");
-            return Err(usage(py, &message));
+    fn input<'py>(&self, at: usize, argument: &Bound<'py, PyAny>) -> PyResult<Input<'py>> {
+        let (array, mask) = match self.function.input(at).0 {
+            Type::Text => {
+                return TextColumn::new(&self.function.input_names()[at], argument)
+                    .map(Input::Texts);
+            }
+            Type::Float => cells_and_mask(argument)?,
+            _ if argument.is_instance_of::<PyInt>()
+                || argument.cast::<PyUntypedArray>().is_ok_and(|it| it.dtype().kind() != b'O') =>
+            {
+                cells_and_mask(argument)?
+            }
+            _ => {
+                let columns = argument.py().import(intern!(argument.py(), "exlift._columns"))?;
+                cells_and_mask(&columns.call_method1("keep_integers", (argument,))?)?
+            }
         };
+        let missing = match mask {
+            Some(mask) => mask
+                .call_method0("tobytes")?
+                .extract::<&[u8]>()?
+                .iter()
+                .map(|&it| it != 0)
+                .collect(),
+            None => Vec::new(),
+        };
+        self.numbers(at, array).map(|(array, dtype)| Input::Numbers(array, dtype, missing))
+    }
+
+    /// An argument as a contiguous, aligned array of a type that the function reads.
+    fn numbers<'py>(&self, at: usize, array: Array<'py>) -> PyResult<(Array<'py>, Dtype)> {
+        let (py, name) = (array.py(), &self.function.input_names()[at]);
         let declared = match self.function.input(at).0 {
             _ if self.is_float32[at] => Dtype::Float32,
             Type::Bool => Dtype::Bool,

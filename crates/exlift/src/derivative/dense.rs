@@ -114,7 +114,7 @@ impl Derivatives {
         let native = |kernel, policy: Policy| {
             let native =
                 Native::new(kernel, policy, of.feeds.clone(), of.tables.clone(), outputs.clone());
-            Native { declined: of.declined.clone(), ..native }
+            Native { declined: of.declined.clone(), texts: of.texts.clone(), ..native }
         };
         let (careful, policy) = (builder.finish(&vals), settings.backend.into());
         Ok(match plain(&careful, of.may_bail()) {

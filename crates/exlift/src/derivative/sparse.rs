@@ -130,6 +130,11 @@ impl SparseFunction {
 
     fn form(&self, ports: Vec<Port>) -> Result<Arc<Form>> {
         let (native, engine) = (self.of.to_differentiate(&ports)?, self.of.engine());
+        if ports.iter().any(|port| port.is_text) {
+            return Err(Error::usage(
+                "a sparse matrix takes no text input; make the text a constant",
+            ));
+        }
         let elements = native.elements();
         if self.order == Order::Second && elements != 1 {
             return Err(Error::usage(format!(

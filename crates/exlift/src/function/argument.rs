@@ -9,6 +9,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::arrays::{holds, width};
 use super::columns::{is_word, kind_of, read, widens, words};
+use super::texts::TextElements;
 use super::{ArrayView, Function, Port, show_shape, size};
 use crate::prepared::{check_input_count, from_word};
 use crate::{Error, Result, Value};
@@ -28,15 +29,28 @@ impl<'a> Argument<'a> {
     pub(super) fn new(name: &str, port: &Port, array: ArrayView<'a>) -> Result<Argument<'a>> {
         let refusal = |fault: String| Err(Error::usage(format!("`{}` {fault}", excerpt(name))));
         let shown = || show_shape(array.shape.iter().copied());
-        if width(array.dtype).is_none() || !widens(kind_of(array.dtype), port.kind) {
-            return refusal(format!(
-                "is declared as {}, but got {}",
-                port.kind,
-                array.dtype.name()
-            ));
+        let is_declared = match port.is_text {
+            true => array.texts.is_some(),
+            false => width(array.dtype).is_some() && widens(kind_of(array.dtype), port.kind),
+        };
+        if !is_declared {
+            let (declared, given) = (port.element(), array.type_name());
+            return refusal(format!("is declared as {declared}, but got {given}"));
         }
-        if !holds(array.bytes, array.dtype, size(array.shape)) {
+        let has_shape = match array.texts {
+            Some(TextElements::Slices(texts)) => texts.len() == size(array.shape),
+            Some(TextElements::Read(_)) => true,
+            None => holds(array.bytes, array.dtype, size(array.shape)),
+        };
+        if !has_shape {
             return refusal(format!("is not an aligned array of the shape {}", shown()));
+        }
+        if array.missing.is_some_and(|missing| missing.len() != size(array.shape)) {
+            return refusal(format!("has the shape {}, but its mask has not", shown()));
+        }
+        let array = ArrayView { missing: array.missing.filter(|it| it.contains(&true)), ..array };
+        if array.missing.is_some() && !port.shape.is_empty() {
+            return Err(missing_cells(name));
         }
         let (leading, item) =
             array.shape.split_at(array.shape.len().saturating_sub(port.shape.len()));
@@ -50,6 +64,12 @@ impl<'a> Argument<'a> {
 
     pub(super) fn is_shared(&self) -> bool {
         size(self.leading) == 1
+    }
+
+    /// Which of its cells are missing, as an argument of its own.
+    pub(super) fn mask(&self) -> Option<Argument<'a>> {
+        let array = ArrayView::new(self.array.missing?, self.array.shape);
+        Some(Argument { array, kind: Kind::Bool, ..*self })
     }
 
     /// The position of each row's item among the argument's items.
@@ -81,8 +101,14 @@ impl<'a> Argument<'a> {
         })
     }
 
-    /// A row's item, as the interpreter takes it.
-    pub(super) fn value(&self, item: usize) -> Value {
+    /// A row's item, as the interpreter takes it, unless it is missing.
+    pub(super) fn value(&self, item: usize) -> Result<Option<Value>> {
+        if self.array.missing.is_some_and(|missing| missing[item]) {
+            return Ok(None);
+        }
+        if let Some(texts) = self.array.texts {
+            return Ok(Some(texts.at(item..item + 1)?.cells().text(0).into_owned().into()));
+        }
         let mut words = vec![0; size(self.item)];
         read(&self.array, self.kind, item * words.len().., &mut words);
         let mut level: Vec<Value> = words.iter().map(|&word| from_word(self.kind, word)).collect();
@@ -91,7 +117,7 @@ impl<'a> Argument<'a> {
             let list = |_| Value::List(values.by_ref().take(self.item[axis]).collect());
             level = (0..size(&self.item[..axis])).map(list).collect();
         }
-        level.pop().unwrap_or_default()
+        Ok(Some(level.pop().unwrap_or_default()))
     }
 
     /// All its elements as words.
@@ -103,6 +129,12 @@ impl<'a> Argument<'a> {
         read(&self.array, self.kind, 0.., &mut words);
         Cow::Owned(words)
     }
+}
+
+/// The error for missing cells where only whole values will do.
+pub(super) fn missing_cells(name: &str) -> Error {
+    let name = excerpt(name);
+    Error::usage(format!("`{name}` has missing cells; fill them, or leave their rows out"))
 }
 
 /// The axes that count the rows of all arguments.
@@ -137,10 +169,10 @@ impl Function {
                     "this is for one point, but `{name}` has {rows} rows"
                 )));
             }
-            ports.push(Port {
-                kind: port.kind,
-                shape: argument.item.iter().copied().map(Some).collect(),
-            });
+            if argument.array.missing.is_some() {
+                return Err(missing_cells(name));
+            }
+            ports.push(port.with_lengths(argument.item));
             words.extend_from_slice(&argument.table());
         }
         Ok((ports, words))

@@ -1,10 +1,12 @@
 //! The arrays that a [`Function`](crate::Function) takes and gives.
 
 use std::fmt;
+use std::ops::Range;
 
 use bytemuck::{CheckedBitPattern, NoUninit};
 
 use super::size;
+use super::texts::TextElements;
 use crate::array::Dtype;
 use crate::array::layout::element;
 
@@ -42,6 +44,9 @@ pub struct ArrayView<'a> {
     pub(super) dtype: Dtype,
     pub(super) bytes: &'a [u8],
     pub(super) shape: &'a [usize],
+    /// In place of the bytes.
+    pub(super) texts: Option<TextElements<'a>>,
+    pub(super) missing: Option<&'a [bool]>,
 }
 
 impl<'a> ArrayView<'a> {
@@ -52,7 +57,38 @@ impl<'a> ArrayView<'a> {
 
     /// A view of memory whose type is known only at run time. It must be aligned for that type.
     pub fn of_bytes(dtype: Dtype, bytes: &'a [u8], shape: &'a [usize]) -> ArrayView<'a> {
-        ArrayView { dtype, bytes, shape }
+        ArrayView { dtype, bytes, shape, texts: None, missing: None }
+    }
+
+    /// A view of texts, for a [`Type::Text`](crate::Type::Text) input.
+    pub fn of_texts(texts: &'a [&'a str], shape: &'a [usize]) -> ArrayView<'a> {
+        ArrayView::of_elements(TextElements::Slices(texts), shape)
+    }
+
+    /// A view of texts that the host keeps in a form of its own. `read` gives those at some positions
+    /// as the parts of [`Cells::PackedTexts`](crate::Cells::PackedTexts), or `None` if they are too
+    /// long for that.
+    pub fn of_text_reader(
+        read: &'a (impl Fn(Range<usize>) -> Option<(Vec<u8>, Vec<[u32; 2]>)> + Sync),
+        shape: &'a [usize],
+    ) -> ArrayView<'a> {
+        ArrayView::of_elements(TextElements::Read(read), shape)
+    }
+
+    fn of_elements(texts: TextElements<'a>, shape: &'a [usize]) -> ArrayView<'a> {
+        ArrayView { texts: Some(texts), ..ArrayView::of_bytes(Dtype::Bytes, &[], shape) }
+    }
+
+    /// Marks the elements that have no value, as [`Column::with_missing`](crate::Column::with_missing)
+    /// does. A result that may then be missing is a float, and is NaN where it is missing. The input
+    /// must have no axes of its own.
+    pub fn with_missing(self, missing: &'a [bool]) -> ArrayView<'a> {
+        ArrayView { missing: Some(missing), ..self }
+    }
+
+    /// What its elements are, for a message.
+    pub(super) fn type_name(&self) -> &'static str {
+        if self.texts.is_some() { "string" } else { self.dtype.name() }
     }
 }
 
@@ -113,7 +149,7 @@ impl Array {
 
 impl fmt::Debug for ArrayView<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}{:?}", self.dtype.name(), self.shape)
+        write!(f, "{}{:?}", self.type_name(), self.shape)
     }
 }
 

@@ -9,7 +9,7 @@ use exlift_jit::DefaultFloats;
 use exlift_syntax::excerpt;
 use smallvec::SmallVec;
 
-use super::argument::{Argument, Shape, broadcast};
+use super::argument::{Argument, Shape, broadcast, missing_cells};
 use super::arrays::holds;
 use super::columns::{is_target, kind_of, widens, write};
 use super::origin::{Fallback, NoKernel};
@@ -31,6 +31,7 @@ pub(super) type Target<'t> = (Dtype, &'t mut [u8]);
 /// A [`Function`] with its arguments; see [`Function::bind`]. Threads may run its rows at once.
 pub struct Call<'a> {
     pub(super) function: &'a Function,
+    /// One for each input, and then the masks of those that have one.
     pub(super) arguments: SmallVec<[Argument<'a>; 4]>,
     /// The axes that count rows.
     shape: Shape,
@@ -46,16 +47,23 @@ impl<'a> Call<'a> {
         check_input_count(names, arrays.len())?;
         let arguments = names.iter().zip(&function.0.inputs).zip(arrays);
         let arguments = arguments.map(|((name, port), &array)| Argument::new(name, port, array));
-        let arguments = arguments.collect::<Result<SmallVec<_>>>()?;
+        let mut arguments = arguments.collect::<Result<SmallVec<[_; 4]>>>()?;
         let shape = broadcast(names, &arguments)?;
-        let native = function.native_for(arguments.iter().map(|argument| argument.item));
+        let masked = arguments.iter().position(|argument| argument.array.missing.is_some());
+        if let Some(input) = masked.filter(|_| !function.is_program()) {
+            return Err(missing_cells(&names[input]));
+        }
+        let native = function.native_for(&arguments);
+        if masked.is_some() {
+            arguments.extend(Vec::from_iter(arguments.iter().filter_map(Argument::mask)));
+        }
         let outputs = match (function.native(), &native) {
-            (Ok(native), _) => Cow::Borrowed(&native.outputs[..]),
+            (Ok(native), _) if masked.is_none() => Cow::Borrowed(&native.outputs[..]),
             (_, Ok(native)) => Cow::Owned(native.outputs.clone()),
             (_, Err(NoKernel::Failed(error))) => return Err(error.clone()),
             _ => {
                 let kinds = function.prepared().into_iter().flat_map(|it| it.inferred_kinds());
-                kinds.map(|kind| (kind, Vec::new())).collect()
+                kinds.map(|kind| (masked.map_or(kind, |_| Kind::Float), Vec::new())).collect()
             }
         };
         let mut call = Call { function, arguments, shape, outputs, kernel: None, first_row: None };
@@ -166,9 +174,10 @@ impl<'a> Call<'a> {
     }
 
     fn interpret(&self, interpreter: &mut Fallback, row: usize) -> Result<Vec<Numbers>> {
-        let inputs = self.arguments.iter().flat_map(|argument| {
+        let inputs = self.arguments[..self.function.ports().len()].iter().flat_map(|argument| {
             argument.items(&self.shape, row..row + 1).map(|item| argument.value(item))
         });
+        let inputs = inputs.collect::<Result<SmallVec<_>>>()?;
         let usual = self.outputs.iter().map(|output| &output.1[..]);
         interpreter.numbers(inputs, usual).map_err(|error| error.in_row(self.numbered(row)))
     }

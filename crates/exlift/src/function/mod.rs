@@ -8,6 +8,7 @@ mod native;
 mod origin;
 mod running;
 mod sum;
+mod texts;
 
 use std::fmt;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -15,6 +16,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use exlift_ir::kernel::Kind;
 use exlift_jit::Compiling;
 
+use argument::Argument;
 pub use arrays::{Array, ArrayView, Element};
 pub use call::Call;
 pub(crate) use native::{Feed, Native, Port, SHORT_ARRAY};
@@ -58,7 +60,7 @@ struct Shared {
     origin: Origin,
     /// The kernel for arrays of any length.
     native: OnceLock<Lifted>,
-    /// Where there is none, the kernels for certain lengths, such as a list result may need.
+    /// The kernels for missing cells, and for certain lengths, such as a list result may need.
     specialised: Mutex<Vec<Specialised>>,
     /// The kernel behind [`Function::call`].
     point: OnceLock<Option<native::Point>>,
@@ -73,8 +75,8 @@ impl Program {
     ///
     /// # Errors
     ///
-    /// As [`Program::prepare`], and if an input is not numeric, or the signature has a filter or
-    /// a gradient.
+    /// As [`Program::prepare`], and if an input is neither numeric nor a text, or the signature
+    /// has a filter or a gradient.
     pub fn function(&self, signature: &Signature) -> Result<Function> {
         let (inputs, signature) = signature.for_function()?;
         Ok(Function::new(inputs, self.prepare(&signature)?))
@@ -115,8 +117,8 @@ impl Function {
 
     /// The type of an input's elements, and the lengths of its axes, where they are fixed.
     pub fn input(&self, position: usize) -> (Type, &[Option<usize>]) {
-        let Port { kind, shape } = &self.0.inputs[position];
-        ((*kind).into(), shape)
+        let port = &self.0.inputs[position];
+        (port.element(), &port.shape)
     }
 
     /// The type of each result's elements and its shape in one row, unless those depend on the
@@ -207,41 +209,41 @@ impl Function {
         };
         let untyped =
             |names: &[String]| names.iter().map(|name| (name.clone(), Type::Dynamic)).collect();
-        if !matches!(self.0.origin, Origin::Program(_)) {
+        if !self.is_program() {
             (explanation.inputs, explanation.outputs) =
                 (untyped(self.input_names()), untyped(self.output_names()));
         }
         for (shown, port) in explanation.inputs.iter_mut().zip(&self.0.inputs) {
-            shown.1 = nested(port.kind, port.shape.len());
+            shown.1 = nested(port.element(), port.shape.len());
         }
         for (shown, (kind, shape)) in
             explanation.outputs.iter_mut().zip(native.iter().flat_map(|it| &it.outputs))
         {
-            shown.1 = nested(*kind, shape.len());
+            shown.1 = nested((*kind).into(), shape.len());
         }
         explanation
     }
 
     /// Only a program can do without its kernel.
     fn runs_kernels(&self) -> bool {
-        self.engine().settings.backend != crate::Backend::Interp
-            || !matches!(self.0.origin, Origin::Program(_))
+        self.engine().settings.backend != crate::Backend::Interp || !self.is_program()
     }
 
     fn native(&self) -> &Lifted {
         Compiling::once(&self.0.native, || self.lift(&self.0.inputs))
     }
 
-    /// The kernel for arguments of these shapes.
-    fn native_for<'s>(&self, shapes: impl Iterator<Item = &'s [usize]>) -> Lifted {
-        if self.native().is_ok() || self.has_fixed_shapes() {
+    /// The kernel for arguments of these shapes, with these masks.
+    fn native_for(&self, arguments: &[Argument]) -> Lifted {
+        let takes_any_lengths = self.native().is_ok() || self.has_fixed_shapes();
+        if takes_any_lengths && arguments.iter().all(|it| it.array.missing.is_none()) {
             return self.native().clone();
         }
-        let fixed = |(input, shape): (&Port, &[usize])| Port {
-            kind: input.kind,
-            shape: shape.iter().copied().map(Some).collect(),
+        let special = |(port, argument): (&Port, &Argument)| Port {
+            has_mask: argument.array.missing.is_some(),
+            ..if takes_any_lengths { port.clone() } else { port.with_lengths(argument.item) }
         };
-        let inputs: Vec<Port> = self.0.inputs.iter().zip(shapes).map(fixed).collect();
+        let inputs: Vec<Port> = self.0.inputs.iter().zip(arguments).map(special).collect();
         let _compiling = Compiling::enter();
         let mut known = self.0.specialised.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, native)) = known.iter().find(|(ports, _)| *ports == inputs) {
@@ -270,8 +272,8 @@ pub(crate) fn show_shape(lengths: impl IntoIterator<Item = impl Into<Option<usiz
     }
 }
 
-fn nested(kind: Kind, axes: usize) -> Type {
-    (0..axes).fold(kind.into(), |inner, _| Type::List(Arc::new(inner)))
+fn nested(element: Type, axes: usize) -> Type {
+    (0..axes).fold(element, |inner, _| Type::List(Arc::new(inner)))
 }
 
 impl fmt::Debug for Function {

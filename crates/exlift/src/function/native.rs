@@ -7,7 +7,9 @@ use exlift_ir::lift::{Declined, Lifter};
 use exlift_jit::{Policy, Tiered};
 
 use super::size;
+use crate::Type;
 use crate::array::layout::ColumnLoops;
+use crate::prepared::Texts;
 
 /// An input array of up to so many elements is that many inputs of the kernel. A longer one is a table.
 pub(crate) const SHORT_ARRAY: usize = 16;
@@ -18,9 +20,29 @@ pub(crate) struct Port {
     pub kind: Kind,
     /// The length of each axis, where it is fixed. A number has no axis.
     pub shape: Vec<Option<usize>>,
+    /// A text has no axis, and the kernel takes only what is read from it.
+    pub is_text: bool,
+    /// Whether it has a mask in this call. The masks are arguments that follow all others.
+    pub has_mask: bool,
 }
 
 impl Port {
+    pub(crate) fn numbers(kind: Kind, shape: Vec<Option<usize>>) -> Port {
+        Port { kind, shape, is_text: false, has_mask: false }
+    }
+
+    pub(crate) fn text() -> Port {
+        Port { is_text: true, ..Port::numbers(Kind::Int, Vec::new()) }
+    }
+
+    pub(super) fn with_lengths(&self, lengths: &[usize]) -> Port {
+        Port { shape: lengths.iter().copied().map(Some).collect(), ..*self }
+    }
+
+    pub(super) fn element(&self) -> Type {
+        if self.is_text { Type::Text } else { self.kind.into() }
+    }
+
     pub(crate) fn fixed_shape(&self) -> Option<Vec<usize>> {
         self.shape.iter().copied().collect()
     }
@@ -43,6 +65,8 @@ pub(crate) struct Native {
     /// The version in which only lengths are uniform.
     pub tiered: Arc<Tiered>,
     pub feeds: Vec<Feed>,
+    /// What is read from texts, which the kernel takes after the feeds.
+    pub texts: Option<Arc<Texts>>,
     /// For each input array of the kernel, the argument that it is.
     pub tables: Vec<usize>,
     /// The kind and the shape of each result.
@@ -63,9 +87,13 @@ impl Native {
         tables: Vec<usize>,
         outputs: Vec<(Kind, Vec<usize>)>,
     ) -> Native {
-        let (tiered, (declined, careful, loops)) =
+        let (tiered, (texts, declined, careful, loops)) =
             (Tiered::new(kernel, policy).into(), Default::default());
-        Native { tiered, feeds, tables, outputs, declined, careful, loops }
+        Native { tiered, feeds, texts, tables, outputs, declined, careful, loops }
+    }
+
+    pub(super) fn reading_count(&self) -> usize {
+        self.texts.as_ref().map_or(0, |texts| texts.readings.len())
     }
 
     /// How many elements the results have together.

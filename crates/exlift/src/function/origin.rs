@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use exlift_ir::lift::Declined;
+use smallvec::SmallVec;
 
 use super::{Function, Native, Port, size};
 use crate::derivative::Derivatives;
@@ -38,12 +39,18 @@ pub(super) struct Fallback<'a> {
     function: &'a Function,
     /// That of the program from which the function comes, if it comes from one.
     interpreter: Option<Interpreter<'a>>,
+    /// Made for the first row that lacks an input.
+    for_missing: Option<Interpreter<'a>>,
 }
 
 impl Function {
     /// The program that it was made from, or is the derivative of.
     pub(super) fn prepared(&self) -> Option<&Prepared> {
         self.root().ok()
+    }
+
+    pub(super) fn is_program(&self) -> bool {
+        matches!(self.0.origin, Origin::Program(_))
     }
 
     fn root(&self) -> Result<&Prepared, &Recorded> {
@@ -82,7 +89,9 @@ impl Function {
     pub(super) fn lift(&self, ports: &[Port]) -> Result<Arc<Native>, NoKernel> {
         match &self.0.origin {
             Origin::Program(prepared) => {
-                prepared.lift_shaped(ports).map(Arc::new).map_err(NoKernel::Declined)
+                let has_masks = ports.iter().any(|port| port.has_mask);
+                let version = if has_masks { prepared.for_missing() } else { prepared };
+                version.lift_shaped(ports).map(Arc::new).map_err(NoKernel::Declined)
             }
             Origin::Graph(recorded) => Ok(recorded.native.clone()),
             Origin::Derivatives(derivatives) => {
@@ -120,32 +129,44 @@ impl Function {
     }
 
     pub(super) fn fallback(&self) -> Fallback<'_> {
-        Fallback { function: self, interpreter: self.prepared().map(Prepared::interpreter) }
+        let interpreter = self.prepared().map(Prepared::interpreter);
+        Fallback { function: self, interpreter, for_missing: None }
     }
 }
 
 impl Fallback<'_> {
-    /// The results of a row. Only the interpreter's have other shapes than the `usual` ones.
+    /// The results of a row. Only the interpreter's have other shapes than the `usual` ones. An
+    /// input of `None` is missing.
     pub(super) fn numbers<'s>(
         &mut self,
-        inputs: impl Iterator<Item = Value>,
+        inputs: SmallVec<[Option<Value>; 8]>,
         usual: impl Iterator<Item = &'s [usize]>,
     ) -> Result<Vec<Numbers>> {
         let undecided = || self.function.undecided_error();
-        let results = self.interpreter.as_mut().ok_or_else(undecided)?.numbers(inputs)?;
-        if matches!(self.function.0.origin, Origin::Program(_)) {
-            return Ok(results);
-        }
-        // Where the value is NaN, so is every derivative.
-        let mut elements = results.iter().flat_map(|result| &result.elements);
-        if !elements.all(|element| element.as_float().is_some_and(f64::is_nan)) {
-            return Err(undecided());
-        }
+        let prepared = self.function.prepared().ok_or_else(undecided)?;
+        let is_complete = inputs.iter().all(Option::is_some);
+        let interpreter = match is_complete {
+            true => self.interpreter.as_mut().ok_or_else(undecided)?,
+            false => self.for_missing.get_or_insert_with(|| prepared.for_missing().interpreter()),
+        };
+        let results = interpreter.numbers(inputs.into_iter())?;
+        let is_nan = |result: &Numbers| {
+            result.elements.iter().all(|element| element.as_float().is_some_and(f64::is_nan))
+        };
         let nans = |shape: &[usize]| Numbers {
             shape: shape.into(),
             elements: vec![f64::NAN.into(); size(shape)],
         };
-        Ok(usual.map(nans).collect())
+        match self.function.is_program() {
+            true if is_complete => Ok(results),
+            // A list that is missing as a whole has NaN in every place.
+            true => Ok(Vec::from_iter(results.into_iter().zip(usual).map(|(result, shape)| {
+                if result.shape.is_empty() && is_nan(&result) { nans(shape) } else { result }
+            }))),
+            // Where the value is NaN, so is every derivative.
+            false if results.iter().all(is_nan) => Ok(usual.map(nans).collect()),
+            false => Err(undecided()),
+        }
     }
 
     /// An error about a row as a whole.

@@ -130,7 +130,7 @@ impl<'a> Running<'a> {
             return self.run_columns(call, rows, first, targets);
         }
         for row in rows {
-            if !self.run_row(call, row, first, targets) {
+            if !self.run_row(call, row, first, targets)? {
                 self.decide(call, row..row + 1, &[1], first, targets)?;
             }
         }
@@ -138,7 +138,13 @@ impl<'a> Running<'a> {
     }
 
     /// Tells whether the kernel has decided the row.
-    fn run_row(&self, call: &Call, row: usize, first: usize, targets: &mut [Target]) -> bool {
+    fn run_row(
+        &self,
+        call: &Call,
+        row: usize,
+        first: usize,
+        targets: &mut [Target],
+    ) -> Result<bool> {
         let Native { feeds, tiered, .. } = &*self.native;
         let mut inputs = SmallVec::<[u64; 16]>::new();
         for feed in feeds {
@@ -155,6 +161,9 @@ impl<'a> Running<'a> {
             }
             inputs.push(word[0]);
         }
+        let mut readings = vec![Vec::new(); self.native.reading_count()];
+        call.read_texts(&self.native, row..row + 1, &mut readings)?;
+        inputs.extend(readings.into_iter().flatten());
         let tables: SmallVec<[&[u64]; 2]> = self.tables.iter().map(|table| &**table).collect();
         let mut outputs: SmallVec<[u64; 16]> = smallvec![0; tiered.kernel().outputs().len()];
         tiered.call_with_arrays(&inputs, &tables, &mut outputs);
@@ -165,11 +174,12 @@ impl<'a> Running<'a> {
                 fits &= write(word, *kind, target, at);
             }
         }
-        fits && words.next().is_none_or(|undecided| undecided == 0)
+        Ok(fits && words.next().is_none_or(|undecided| undecided == 0))
     }
 
-    /// The kernel reads the arguments and writes the targets where they lie. Only offsets, flags and
-    /// arguments that repeat in some axes go through scratch memory, a block of rows at a time.
+    /// The kernel reads the arguments and writes the targets where they lie. Only offsets, flags, what
+    /// is read from texts, and arguments that repeat in some axes go through scratch memory, a block
+    /// of rows at a time.
     fn run_columns(
         &self,
         call: &Call<'a>,
@@ -180,8 +190,10 @@ impl<'a> Running<'a> {
         let sources =
             self.native.feeds.chunk_by(Feed::precedes).map(|feeds| Source::new(call, feeds));
         let sources: SmallVec<[Source; 8]> = sources.collect();
+        let mut readings = vec![Vec::new(); self.native.reading_count()];
+        let read = readings.iter().map(|_| (Column::WORDS, call.shares_texts()));
         let inputs: SmallVec<[_; 8]> =
-            sources.iter().map(|it| (it.column, it.is_uniform)).collect();
+            sources.iter().map(|it| (it.column, it.is_uniform)).chain(read).collect();
         let sized =
             call.outputs.iter().zip(&*targets).map(|(output, target)| (size(&output.1), target.0));
         let outputs =
@@ -203,9 +215,8 @@ impl<'a> Running<'a> {
         code.tiered.columns_for(call.rows());
 
         let copied = sources.iter().filter(|it| !it.is_uniform && it.in_place.is_none());
-        let block = match BLOCK_BYTES
-            .checked_div(copied.map(|it| it.column.stride()).sum::<usize>() + usize::from(has_flag))
-        {
+        let copied = copied.map(|it| it.column.stride()).sum::<usize>() + 8 * readings.len();
+        let block = match BLOCK_BYTES.checked_div(copied + usize::from(has_flag)) {
             Some(fitting) => {
                 fitting.clamp(1, LONGEST_BLOCK).next_multiple_of(BLOCK_STEP).min(rows.len())
             }
@@ -215,13 +226,15 @@ impl<'a> Running<'a> {
         let mut flags: SmallVec<[u8; 128]> = smallvec![0; if has_flag { block } else { 0 }];
         for start in rows.clone().step_by(block) {
             let part = start..rows.end.min(start + block);
+            call.read_texts(&self.native, part.clone(), &mut readings)?;
             {
                 let columns = sources
                     .iter()
                     .zip(&mut scratch)
                     .map(|(it, own)| it.rows(call, part.clone(), own));
+                let read = readings.iter().map(|words| bytemuck::cast_slice(words));
                 let tables = self.tables.iter().map(|table| bytemuck::cast_slice(table));
-                let columns: SmallVec<[&[u8]; 8]> = columns.chain(tables).collect();
+                let columns: SmallVec<[&[u8]; 8]> = columns.chain(read).chain(tables).collect();
                 let filled = targets.iter_mut().filter(|target| !target.1.is_empty()).zip(&outputs);
                 let results = filled
                     .map(|(target, column)| &mut target.1[(start - first) * column.stride()..]);

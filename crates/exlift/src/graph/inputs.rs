@@ -45,10 +45,8 @@ impl Inputs {
         fault: String,
     ) -> Function {
         let Inputs { names, shapes, feeds, tables, .. } = self;
-        let port = |shape: Vec<usize>| Port {
-            kind: Kind::Float,
-            shape: shape.into_iter().map(Some).collect(),
-        };
+        let port =
+            |shape: Vec<usize>| Port::numbers(Kind::Float, shape.into_iter().map(Some).collect());
         let output_names = (0..kinds.len()).map(|position| position.to_string()).collect();
         let outputs = kinds.into_iter().map(|kind| (kind, Vec::new())).collect();
         let native = Native::new(kernel, engine.settings.backend.into(), feeds, tables, outputs);

@@ -85,8 +85,11 @@ impl Interpreter<'_> {
     }
 
     /// Runs a row whose results are numbers, or rectangular lists of them.
-    pub(crate) fn numbers(&mut self, inputs: impl Iterator<Item = Value>) -> Result<Vec<Numbers>> {
-        self.run(inputs.map(Some))?;
+    pub(crate) fn numbers(
+        &mut self,
+        inputs: impl Iterator<Item = Option<Value>>,
+    ) -> Result<Vec<Numbers>> {
+        self.run(inputs)?;
         let results = (0..self.shared.sources.len()).map(|position| {
             let (mut shape, mut level) = (Vec::new(), vec![self.output(position, None)?]);
             while let Some(Value::List(first)) = level.first() {
@@ -109,7 +112,9 @@ impl Interpreter<'_> {
     fn number(&mut self, position: usize, value: Value) -> Result<Value> {
         match value {
             Value::Bool(_) | Value::Int(_) | Value::Float(_) => Ok(value),
-            Value::Nil if self.shared.program.may_mean_nil() => Ok(Value::Float(f64::NAN)),
+            Value::Nil if self.shared.takes_missing || self.shared.program.may_mean_nil() => {
+                Ok(Value::Float(f64::NAN))
+            }
             Value::Nil if self.shared.sources[position] == Source::Value => {
                 let error = self.machine.nil_result();
                 Err(self.error(&error))

@@ -47,7 +47,12 @@ impl Shared {
 }
 
 impl Prepared {
-    /// For each row, whether it lacks an input that is read. Empty if no row does.
+    /// The version for rows with missing inputs.
+    pub(crate) fn for_missing(&self) -> &Prepared {
+        self.0.for_missing()
+    }
+
+    /// For each row, whether it lacks an input that is read, or an element of one. Empty if no row does.
     pub(super) fn incomplete_rows(&self, columns: &[Column], rows: usize) -> Vec<bool> {
         let (shared, mut incomplete) = (&self.0, Vec::new());
         let is_read = |input: usize| {

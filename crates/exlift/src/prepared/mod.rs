@@ -30,6 +30,7 @@ pub use kernel::ProgramKernel;
 pub(crate) use rows::from_word;
 pub use signature::Signature;
 pub use tables::{Cells, Coded, Column, Output, OutputCells, Outputs};
+pub(crate) use terms::{TermEvaluator, Texts};
 
 use self::start::Start;
 use crate::checks::Checker;

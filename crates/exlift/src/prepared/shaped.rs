@@ -1,13 +1,13 @@
 //! Lifts a program whose inputs may be arrays, and whose results may be lists.
 
 use exlift_ir::kernel::{Input, Kind, Val};
-use exlift_ir::lift::{Declined, Lifter, Symbolic, Walk};
+use exlift_ir::lift::{Declined, Lifter, Number, Symbolic, Walk};
 use exlift_ir::registry::Primitive;
 use exlift_ir::tree::Node;
 use exlift_runtime::Eval;
 
 use super::kernel::kind_of;
-use super::{Prepared, Shared, Source};
+use super::{Prepared, Shared, Source, Texts};
 use crate::function::{Feed, Native, Port, SHORT_ARRAY};
 use crate::{Overflow, Type, Value};
 
@@ -108,6 +108,30 @@ fn nest(
     list.map_or(Symbolic::Opaque, |list| walk.new_container(list))
 }
 
+/// Appends the elements of a result as NaN where they are missing, and gives the kind that they then
+/// have. What a declined branch gives may be missing too.
+fn with_nans(
+    lifter: &mut Lifter,
+    kind: Kind,
+    numbers: &[Number],
+    has_declined: bool,
+    vals: &mut Vec<Val>,
+) -> Kind {
+    let flags = Vec::from_iter(numbers.iter().map(|number| {
+        let (own, of_row) = (lifter.is_missing(number), lifter.missing);
+        lifter.or(own, of_row)
+    }));
+    if !has_declined && flags.iter().all(|&flag| lifter.constant(flag) == Some(0)) {
+        vals.extend(numbers.iter().map(|number| lifter.widen_to(kind, number, false)));
+        return kind;
+    }
+    for (number, missing) in numbers.iter().zip(flags) {
+        let (nan, value) = (lifter.float(f64::NAN), lifter.widen_to(Kind::Float, number, false));
+        vals.push(lifter.select(missing, nan, value));
+    }
+    Kind::Float
+}
+
 impl Shared {
     fn lift_shaped(&self, ports: &[Port], loop_work: Option<u64>) -> Result<Native, Declined> {
         let (program, settings) = (self.for_rows(), &self.program.engine().settings);
@@ -116,10 +140,26 @@ impl Shared {
             .with_loops(loop_work)
             .with_long_lists(LONGEST_RESULT);
         let (mut feeding, mut inputs) = (Feeding::default(), Vec::new());
+        let mut masks = ports.len()..;
         for (position, (port, global)) in ports.iter().zip(&self.inputs).enumerate() {
             let as_float = port.kind == Kind::Int && !settings.dialect.has_integers();
             let seen_as = if as_float { Kind::Float } else { port.kind };
-            inputs.push(feeding.input(&mut walk, position, port, seen_as));
+            let missing = match port.has_mask.then(|| masks.next()).flatten() {
+                Some(input) => {
+                    feeding.feed(&mut walk.lifter, Kind::Bool, Feed::Element { input, at: 0 })
+                }
+                None => walk.lifter.bool(false),
+            };
+            let input = match port.is_text {
+                true => walk.text_input(position, false, missing),
+                false => feeding.input(&mut walk, position, port, seen_as),
+            };
+            inputs.push(match input {
+                Symbolic::Number(number) if port.has_mask => {
+                    Symbolic::Number(walk.lifter.missing_where(missing, &number))
+                }
+                other => other,
+            });
             global.inspect(|&global| walk.assign(global.into(), inputs[position].clone()));
         }
         let value = walk.run_to_any(program.module().main())?;
@@ -146,6 +186,11 @@ impl Shared {
                 [Kind::Float, Kind::Int, Kind::Bool].into_iter().find(|it| kinds.contains(it));
             let kind =
                 kind.filter(|_| !only_floats || kind_of(inferred).is_some()).unwrap_or(Kind::Float);
+            if self.takes_missing {
+                let kind = with_nans(lifter, kind, &numbers, !walk.declined.is_empty(), &mut vals);
+                outputs.push((kind, shape));
+                continue;
+            }
             for number in &numbers {
                 let missing = lifter.is_missing(number);
                 lifter.bail_if(missing);
@@ -154,15 +199,18 @@ impl Shared {
             outputs.push((kind, shape));
         }
         let flags = [walk.lifter.undecided, walk.lifter.missing];
-        let undecided = walk.lifter.or(flags[0], flags[1]);
+        let undecided =
+            if self.takes_missing { flags[0] } else { walk.lifter.or(flags[0], flags[1]) };
         vals.extend((walk.lifter.constant(undecided) != Some(0)).then_some(undecided));
         let kernel = walk.lifter.finish(&vals);
         if kernel.size() > settings.largest_kernel() {
             return Err(self.declined("compiling it would pass the limits"));
         }
         let (Feeding { feeds, tables }, declined) = (feeding, walk.declined);
+        let is_read = !walk.terms.readings.is_empty();
         Ok(Native {
             declined,
+            texts: is_read.then(|| Texts::new(walk.terms, Vec::new()).into()),
             ..Native::new(kernel, settings.backend.into(), feeds, tables, outputs)
         })
     }

@@ -87,9 +87,12 @@ impl Signature {
         let ports = self.inputs.iter().zip(&self.names).enumerate().map(|(at, (input, name))| {
             let array = arrays.next_if(|array| array.0 == at);
             let (element, shape) = array.map_or((&input.0, &[][..]), |it| (&it.1, &it.2));
+            if input.0 == Type::Text {
+                return Ok(Port::text());
+            }
             let refusal = || format!("`{}` must hold numbers, not {element}", excerpt(name));
             let kind = kind_of(element).ok_or_else(|| Error::usage(refusal()))?;
-            Ok(Port { kind, shape: shape.into() })
+            Ok(Port::numbers(kind, shape.into()))
         });
         let own = if self.outputs.is_empty() { self.clone().output(VALUE) } else { self.clone() };
         Ok((ports.collect::<Result<_>>()?, own))

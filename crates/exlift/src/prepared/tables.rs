@@ -41,12 +41,12 @@ impl<'a> Cells<'a> {
         }
     }
 
-    pub(super) fn text(self, row: usize) -> Cow<'a, str> {
+    pub(crate) fn text(self, row: usize) -> Cow<'a, str> {
         String::from_utf8_lossy(self.bytes(row))
     }
 
     /// Whether each text lies within the bytes.
-    pub(super) fn has_valid_spans(self) -> bool {
+    pub(crate) fn has_valid_spans(self) -> bool {
         let Cells::PackedTexts(bytes, spans) = self else { return true };
         let length = u32::try_from(bytes.len()).unwrap_or(u32::MAX);
         spans.iter().fold(true, |all, &[start, end]| all & (start <= end) & (end <= length))

@@ -1,8 +1,9 @@
 //! Texts, lookups and tests for nil stay in the kernel, and give what a run of the program gives.
 
+use exlift::array::Dtype;
 use exlift::{
-    Backend, Cells, Column, Engine, OutputCells, Outputs, Prepared, Signature, Strategy, Type,
-    Value,
+    ArrayView, Backend, Cells, Column, Engine, Function, OutputCells, Outputs, Prepared, Signature,
+    Strategy, Type, Value,
 };
 use fastrand::Rng;
 
@@ -80,8 +81,70 @@ fn check(engine: &Engine, source: &str) -> bool {
         let single = (0..ROWS).map(|at| shown(prepared.eval(&row(at)).map(|mut it| it.remove(0))));
         assert_eq!(Vec::from_iter(single), expected, "{source} on {backend:?}");
         native = is_native(&prepared);
+
+        let function = program.function(&signature()).unwrap();
+        let read = |rows: std::ops::Range<usize>| Some((bytes.clone().into(), spans[rows].into()));
+        let arrays = [
+            ArrayView::of_text_reader(&read, &[ROWS]),
+            ArrayView::of_texts(&t, &[ROWS]),
+            ArrayView::new(&x, &[ROWS]),
+            ArrayView::new(&n, &[ROWS]),
+        ];
+        check_function(&function, &arrays, &expected, source);
+        let arrays = [0, 1, 2, 3].map(|at| arrays[at].with_missing(&masks[at]));
+        check_function(&function, &arrays, &found, source);
     }
     native
+}
+
+/// A function has only numbers to give, so it fails for a text, and gives NaN or fails for nil.
+fn check_function(function: &Function, arrays: &[ArrayView], expected: &[String], source: &str) {
+    let Ok(call) = function.bind(arrays) else {
+        return assert!(expected[0].parse::<f64>().is_err(), "{source}");
+    };
+    for (row, expected) in expected.iter().enumerate() {
+        let mut word = [0.0_f64];
+        let ran =
+            call.run(row..row + 1, &mut [(Dtype::Float64, bytemuck::cast_slice_mut(&mut word))]);
+        match expected.parse::<f64>() {
+            Ok(_) => assert_eq!(
+                ran.map(|()| plain(word[0].into())).ok().as_ref(),
+                Some(expected),
+                "{source} in row {row}"
+            ),
+            Err(_) => assert!(
+                ran.is_err() || expected == "Nil" && word[0].is_nan(),
+                "{source} in row {row}"
+            ),
+        }
+    }
+}
+
+#[test]
+fn a_function_takes_texts_beside_arrays_and_missing_cells() {
+    let source = r#"scaled = {v[0] * k, (s == "a" ? 2 : s.length()) * v[1]}; known = s != nil; next = k + 1;"#;
+    let inputs = Signature::new().input("s", Type::Text).array("v", Type::Float, &[Some(2)]);
+    let signature = inputs.input("k", Type::Int).output("scaled").output("known").output("next");
+    let function = Engine::new().parse(source).unwrap().function(&signature).unwrap();
+    assert!(function.explain().whole && function.explain().interpreted.is_empty());
+    let texts = ArrayView::of_texts(&["a", "", "abc"], &[3, 1]).with_missing(&[false, true, false]);
+    let mut arrays = [texts, ArrayView::new(&[1.0, 10.0], &[2]), ArrayView::new(&[4_i64, 5], &[2])];
+    let results = function.eval(&arrays).unwrap();
+    let scaled = "[4.0, 20.0, 5.0, 20.0, 4.0, NaN, 5.0, NaN, 4.0, 30.0, 5.0, 30.0]";
+    assert_eq!(format!("{:?}", results[0].elements::<f64>().unwrap()), scaled);
+    assert_eq!(results[1].elements(), Some(&[true, true, false, false, true, true][..]));
+    assert_eq!(results[2].elements(), Some(&[5_i64, 6, 5, 6, 5, 6][..]));
+
+    let slopes = function.jacobian(&["v"]).unwrap();
+    assert!(slopes.eval(&arrays).unwrap_err().message().contains("`s` has missing cells"));
+    arrays[0] = ArrayView::of_texts(&["abc"], &[]);
+    let expected = [4.0, 0.0, 0.0, 3.0, 5.0, 0.0, 0.0, 3.0];
+    assert_eq!(slopes.eval(&arrays).unwrap()[0].elements(), Some(&expected[..]));
+    arrays.swap(0, 2);
+    assert_eq!(
+        function.eval(&arrays).unwrap_err().message(),
+        "`s` is declared as string, but got int64"
+    );
 }
 
 fn check_native(engine: &Engine, sources: &[&str]) {

@@ -9,6 +9,7 @@ mod iterator;
 mod operand;
 mod reduce;
 mod slabs;
+mod texts;
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -28,6 +29,7 @@ pub(crate) use operand::{data, empty, is_writable};
 use operand::{layout, packed, words};
 pub(crate) use reduce::{broadcast_shape, reduce, reduced_axes};
 pub(crate) use slabs::Slabs;
+pub(crate) use texts::{Packed, TextColumn};
 
 /// numpy before version 2 iterates over at most 32 arrays, the output among them.
 const MOST_ITERATED: usize = 31;

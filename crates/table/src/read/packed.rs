@@ -23,8 +23,8 @@ impl PackedTexts {
         PackedTexts { bytes, spans }.finished()
     }
 
-    /// `None` also for an array whose layout offers no shortcut.
-    pub(super) fn of_array(array: &dyn Array) -> Option<PackedTexts> {
+    /// As [`PackedTexts::new`], but `None` also for an array whose layout offers no shortcut.
+    pub fn of_array(array: &dyn Array) -> Option<PackedTexts> {
         match array.data_type() {
             DataType::Utf8 => of_offsets(array.as_string::<i32>()),
             DataType::LargeUtf8 => of_offsets(array.as_string::<i64>()),
