@@ -13,6 +13,7 @@ ARGUMENTS = {
             bottom by plot delimiter decimal encoding header_row data_row names keep_empty_rows
             date_order solve correlate intervals group_by pareto second_order importance render
             solution format no_formula_guard shard resume checkpoint sheet
+            lookup exec collect jobs timeout chart x y series levels log
         """.split()
     },
 }
@@ -27,6 +28,10 @@ _PHRASES = {
     r"^(error: )?--vary ([^=:]+)=(.*?): ": r"\1vary={'\2': '\3'}: ",
     r"^(error: )?--vary ([^=:]+): ": r"\1vary['\2']: ",
     r"--type ([^=\n]+)=(int|float|string)\b": r"types={'\1': '\2'}",
+    r"--(chart|log) (contour|heatmap|cdf|x)\b": r"\1='\2'",
+    r"--render '([^']*)'": r"render='\1'",
+    r"--x a --y b --series value": "x='a', y='b', series='value'",
+    r"--([xy]) NAME": r"--\1",
     r"--on-error missing": "on_error='missing'",
     r"--(method|decimal) (lhs|comma|point)\b": r"\1='\2'",
     r"--date-order (dmy|mdy)\b": r"date_order='\1'",

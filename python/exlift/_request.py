@@ -1,5 +1,6 @@
 """A sweep as plain data, which can travel to a worker, and the running of its shards."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -30,6 +31,35 @@ class Reading:
 
 
 @dataclass(frozen=True)
+class Executing:
+    """What runs in each rendered case's folder, and what is read there."""
+
+    command: str | list[str]
+    collect: str | None
+    jobs: int | None
+    timeout: float | None
+    home: str
+    resume: bool
+    cases: Sequence[bytes] = ()
+    """What the cases of each shard have come to. Until they have run, a shard does only that."""
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """What a plot shows."""
+
+    chart: str | None = None
+    x: str | None = None
+    y: Sequence[str] = ()
+    series: str | None = None
+    log: str | None = None
+    levels: Sequence[float] = ()
+    title: str | None = None
+    labels: Sequence[tuple[str, str]] = ()
+    units: Sequence[tuple[str, str]] = ()
+
+
+@dataclass(frozen=True)
 class Request:
     source: str
     file: str | None
@@ -37,6 +67,8 @@ class Request:
     fixed: dict[str, Any]
     table: Any
     """None, a path or an Arrow table."""
+    lookups: list[tuple[Any, list[str] | None]]
+    """Each a text of the form FILE:KEY, or else a table with its keys."""
     reading: Reading
     vary: dict[str, Any]
     samples: int | None
@@ -58,7 +90,9 @@ class Request:
     second_order: bool
     importance: list[str] | None
     plot: str | None
+    drawing: Drawing
     render: str | None
+    executing: Executing | None
     solution: str | None
     format: str | None
     no_formula_guard: bool
@@ -109,6 +143,8 @@ def run_shard(
 ) -> Outcome:
     """Compiles for this machine's CPU and runs one shard. Running it again does no harm."""
     plan = PlannedSweep(request, shard)
+    if request.executing and not request.executing.cases:
+        return Outcome(plan.run_cases(threads, observe), None, [])
     if file is None:
         return run(plan, request, None, threads, Checkpoints(), observe)
     # A retired worker may still be writing the same part, so each attempt has a folder of its own.

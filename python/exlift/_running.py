@@ -33,6 +33,25 @@ def shard_files(
     return [str(file) for file in files]
 
 
+def run_cases(
+    plan: PlannedSweep, request: Request, client: Any, shards: int, observe: Observer | None
+) -> Request:
+    """Runs the outside program at each point, and gives the request that reads its results."""
+    assert request.executing is not None
+    cases = []
+    if client is None:
+        cases.append(plan.run_cases(get_num_threads(), observe))
+    else:
+        indexed = replace(request, index=plan.index_table())
+        waiting = [((k, shards), None) for k in range(1, shards + 1)]
+        with closing(_dask.run_shards(client, indexed, waiting)) as outcomes:
+            for outcome in outcomes:
+                cases.append(outcome.partial)
+                if observe is not None and plan.points is not None:
+                    observe(plan.points * len(cases) // shards, plan.points)
+    return replace(request, executing=replace(request.executing, cases=cases))
+
+
 def run_in_shards(
     plan: PlannedSweep,
     request: Request,

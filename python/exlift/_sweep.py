@@ -12,8 +12,8 @@ from ._errors import UsageError
 from ._messages import in_python_terms
 from ._native import PlannedSweep, get_num_threads
 from ._progress import Observer, observer
-from ._request import Checkpoints, Reading, Request, as_table, run
-from ._running import run_in_shards, shard_files
+from ._request import Checkpoints, Drawing, Executing, Reading, Request, as_table, run
+from ._running import run_cases, run_in_shards, shard_files
 from ._settings import Function
 from ._solving import Solving
 from ._source import Source, load
@@ -30,6 +30,7 @@ def sweep(
     vary: Mapping[str, Any] | None = None,
     *,
     table: Any = None,
+    lookup: str | Iterable[str] | Mapping[str | tuple[str, ...], Any] | None = None,
     fixed: Mapping[str, Any] | None = None,
     samples: float | None = None,
     method: str = "sobol",
@@ -51,6 +52,10 @@ def sweep(
     grad: bool = False,
     on_error: str = "stop",
     render: File | None = None,
+    exec: str | Iterable[File] | None = None,
+    collect: str | None = None,
+    jobs: int | None = None,
+    timeout: float | None = None,
     solve: bool = False,
     time_limit: float | None = None,
     iterations: int | None = None,
@@ -67,6 +72,15 @@ def sweep(
     second_order: bool = False,
     importance: bool | Iterable[str] = False,
     plot: File | None = None,
+    chart: str | None = None,
+    x: str | None = None,
+    y: Iterable[str] | None = None,
+    series: str | None = None,
+    log: Iterable[str] | None = None,
+    levels: Iterable[float] = (),
+    title: str | None = None,
+    label: Mapping[str, str] | None = None,
+    unit: Mapping[str, str] | None = None,
     output: File | None = None,
     format: str | None = None,
     no_formula_guard: bool = False,
@@ -141,12 +155,28 @@ def sweep(
     output = _destination(output)
     has_files = output is not None or parts is not None
     suffix = f".{format}" if format else Path(output or "").suffix
+    drawing = Drawing(
+        chart,
+        x,
+        tuple(_names(y)),
+        series,
+        None if log is None else ",".join(log),
+        tuple(levels),
+        title,
+        tuple((label or {}).items()),
+        tuple((unit or {}).items()),
+    )
+    if plot is None and drawing != Drawing():
+        raise UsageError(
+            "`chart`, `x`, `y`, `title` and the like say what to draw, so they need `plot`"
+        )
     request = Request(
         source=text,
         file=file,
         settings=settings,
         fixed=dict(fixed or {}),
         table=_table(table),
+        lookups=_lookups(lookup),
         reading=Reading(
             delimiter,
             decimal,
@@ -180,6 +210,8 @@ def sweep(
         plot=_destination(plot),
         solving=Solving(solver, time_limit, iterations, seed or None, None) if solve else None,
         render=None if render is None else os.fspath(render),
+        executing=_executing(exec, collect, jobs, timeout, resume),
+        drawing=drawing,
         solution=None if solution is None else str(Path(solution).absolute()),
         format=format,
         no_formula_guard=no_formula_guard,
@@ -187,7 +219,7 @@ def sweep(
         keeps_rows=not (summarises or has_answer or has_files),
     )
 
-    if request.keeps_rows and (resume or checkpoint):
+    if request.executing is None and request.keeps_rows and (resume or checkpoint):
         raise UsageError("rows in memory cannot be resumed; write them to `output` or `parts`")
     if as_xarray and (summarises or ranking or goals or shard or has_files):
         raise UsageError("`as_xarray` takes all rows of a sweep, or the statistics of its groups")
@@ -195,14 +227,20 @@ def sweep(
     checkpoints = Checkpoints(has_files or checkpoint is not None, _destination(checkpoint), resume)
 
     # Planning here too finds a mistake before any work is handed out.
-    plan = PlannedSweep(request, None if shard is None else _shard(shard))
+    own_shard = None if shard is None else _shard(shard)
+    plan = PlannedSweep(request, own_shard)
     _warn(plan.warnings, SourceWarning)
-    convert = converter(plan, request) if as_xarray else None
     files: Sequence[str | None] = []
     if is_sharded:
         count = None if shards is None else _count("shards", shards)
         files = shard_files(plan, client, count, None if parts is None else Path(parts).absolute())
     plan.will_write(output, [path for path in files if path])
+    if request.executing is not None:
+        with observer(progress) as observe:
+            request = run_cases(plan, request, client, len(files), observe)
+        # The cases' folders take the place of a checkpoint.
+        plan, checkpoints, progress = PlannedSweep(request, own_shard), Checkpoints(), False
+    convert = converter(plan, request) if as_xarray else None
     with observer(progress) as observe:
         if is_sharded:
             outcome = run_in_shards(plan, request, files, client, checkpoints, observe)
@@ -247,6 +285,28 @@ def _table(table: Any) -> Any:
     import pyarrow as pa
 
     return pa.table(table)
+
+
+def _lookups(lookup: Any) -> list[tuple[Any, list[str] | None]]:
+    if isinstance(lookup, Mapping):
+        return [(_table(table), _names(keys)) for keys, table in lookup.items()]
+    return [(os.path.join(os.getcwd(), text), None) for text in _names(lookup)]
+
+
+def _executing(
+    command: str | Iterable[File] | None,
+    collect: str | None,
+    jobs: int | None,
+    timeout: float | None,
+    resume: bool,
+) -> Executing | None:
+    if command is None and (jobs, timeout) != (None, None):
+        raise UsageError("`jobs` and `timeout` need `exec`")
+    if command is None and collect is None:
+        return None
+    words = command if isinstance(command, str) else [os.fspath(word) for word in command or ()]
+    jobs = None if jobs is None else _count("jobs", jobs)
+    return Executing(words, collect, jobs, timeout, os.getcwd(), resume)
 
 
 def _names(names: Iterable[str] | None) -> list[str]:

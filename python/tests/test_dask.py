@@ -1,6 +1,7 @@
 import contextlib
 import os
 import threading
+import warnings
 from pathlib import Path
 
 import pyarrow as pa
@@ -158,3 +159,38 @@ def test_the_manuals_sweep_on_a_cluster(client, tmp_path, monkeypatch):
     exec(example, {"Client": lambda _: client, "Path": Path, "exlift": exlift})
     stresses = pq.read_table(tmp_path / "failures")["stress"].to_pylist()
     assert stresses and min(stresses) > 100
+
+
+def test_lookups_and_a_scatter(client, tmp_path):
+    (tmp_path / "k.csv").write_text("n,k\n1,0.5\n2,4\n")
+    job = {
+        "vary": {"n": [1, 2], "s": ["a", "b"], "x": "normal(0, 1)"},
+        "samples": 3000,
+        "lookup": {"n": tmp_path / "k.csv", "s": pa.table({"s": ["b", "a"], "c": [10, 20]})},
+        "x": "x",
+        "series": "k",
+    }
+    local = exlift.sweep("k * x + c", **job, plot=tmp_path / "local.svg")
+    assert local.slice(11_999).select(["k", "c"]).to_pylist() == [{"k": 4, "c": 10}]
+    assert exlift.sweep("k * x + c", **job, plot=tmp_path / "far.svg", client=client) == local
+    assert (tmp_path / "far.svg").read_bytes() == (tmp_path / "local.svg").read_bytes()
+
+
+@pytest.mark.parametrize("wanted", [{}, {"sensitivity": True}])
+def test_an_outside_program(client, tmp_path, monkeypatch, wanted):
+    examples = Path(__file__).parents[2] / "examples"
+    monkeypatch.chdir(tmp_path)
+    job = {
+        "source": examples / "beam.apr",
+        "vary": {"load": "uniform(1, 2)", "height": "uniform(1, 2)"},
+        "samples": 6,
+        "render": "runs/{index}/beam.inp",
+        "exec": [examples / "beam-solver", "{file}"],
+        "collect": "results.txt",
+        **wanted,
+    }
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always")
+        far = exlift.sweep(**job, client=client)
+        assert far == exlift.sweep(**job, resume=True) == exlift.sweep(**job, shards=4)
+    assert any(f"{24 if wanted else 6} of the cases had finished" in str(n.message) for n in notes)

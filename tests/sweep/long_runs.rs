@@ -57,7 +57,7 @@ while (n == 3000 && exists("hold")) {}
 root = sqrt(n);"#;
 
 /// A run that is killed when dropped.
-struct Running(Child);
+pub(super) struct Running(pub Child);
 
 impl Drop for Running {
     fn drop(&mut self) {
@@ -66,7 +66,7 @@ impl Drop for Running {
 }
 
 #[track_caller]
-fn wait_until(mut holds: impl FnMut() -> bool) {
+pub(super) fn wait_until(mut holds: impl FnMut() -> bool) {
     let began = Instant::now();
     while !holds() {
         assert!(began.elapsed() < Duration::from_secs(30), "waited in vain");

@@ -1,10 +1,12 @@
 //! `exlift sweep`.
 
+mod cases;
 mod columns;
 mod files;
 mod generated_models;
 mod groups;
 mod long_runs;
+mod lookups;
 mod models;
 mod pictures;
 mod reductions;

@@ -18,6 +18,7 @@ mod shaped;
 mod solving;
 mod stages;
 mod sweep;
+mod sweep_parts;
 mod tape;
 mod values;
 

@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 use exlift::Value;
 use exlift_sweep::design::{Correlation, Sampling};
 use exlift_sweep::{
-    Destination, Error, FileRole, ImageFormat, Merger, Partial, Plan, Progress, Reductions, Run,
-    Shard, Sweep, Table, Top, Vary, to_cell, to_value,
+    Destination, Error, FileRole, ImageFormat, Lookup, Merger, Partial, Plan, Progress, Reductions,
+    Run, Shard, Sweep, Table, Top, Vary, to_cell, to_value,
 };
 use exlift_table::{Kind, ReadOptions, Reader, WriteOptions};
 use pyo3::exceptions::{PyOSError, PyTypeError};
@@ -20,6 +20,7 @@ use crate::arrow::{self, Rows};
 use crate::engine::{Settings, choose};
 use crate::interrupt::Raised;
 use crate::solving::Solving;
+use crate::sweep_parts::{Drawing, Executing};
 use crate::{errors, interrupt, values};
 
 /// The time between two reports of progress. Each has to wait for the GIL.
@@ -45,6 +46,8 @@ struct Request<'py> {
     fixed: Bound<'py, PyDict>,
     /// A path or an Arrow table.
     table: Option<Bound<'py, PyAny>>,
+    /// Each a text of the form `FILE:KEY`, or else a path or an Arrow table with its keys.
+    lookups: Vec<(Bound<'py, PyAny>, Option<Vec<String>>)>,
     reading: Reading,
     vary: Bound<'py, PyDict>,
     samples: Option<u64>,
@@ -67,7 +70,9 @@ struct Request<'py> {
     second_order: bool,
     importance: Option<Vec<String>>,
     plot: Option<PathBuf>,
+    drawing: Drawing,
     render: Option<String>,
+    executing: Option<Executing>,
     solution: Option<PathBuf>,
     format: Option<String>,
     no_formula_guard: bool,
@@ -235,23 +240,25 @@ impl PlannedSweep {
             let rows = file.map(|path| self.to_file(path, threads));
             let rows = rows.or(keeps_rows.then_some(Destination::Memory));
             let run = Run { rows, threads: Some(threads), ..checkpoints.into() };
-            let mut due = Instant::now();
-            plan.run(run, &mut |Progress { done, total }| {
-                if let Some(observer) = observer.as_ref().filter(|_| Instant::now() >= due) {
-                    let told = Python::try_attach(|py| observer.call1(py, (done, total)).map(drop));
-                    if let Some(Err(exception)) = told {
-                        interrupt::keep(Raised::Urgent(exception));
-                    }
-                    due = Instant::now() + PROGRESS_PAUSE;
-                }
-                !interrupt::is_interrupted()
-            })
+            plan.run(run, &mut observing(observer.as_ref()))
         })?;
         if let Some(observer) = observer {
             observer.call1(py, (outcome.partial.points(), outcome.partial.points()))?;
         }
         let partial = PyBytes::new(py, &outcome.partial.to_bytes());
         Ok((partial, outcome.batches.map(Rows), outcome.notes))
+    }
+
+    /// Runs the outside program at each point, and gives what the cases have come to.
+    fn run_cases<'py>(
+        &self,
+        py: Python<'py>,
+        threads: usize,
+        observer: Option<Py<PyAny>>,
+    ) -> PyResult<Bound<'py, PyBytes>> {
+        let cases =
+            self.with_plan(py, |plan| plan.run_cases(threads, &mut observing(observer.as_ref())))?;
+        Ok(PyBytes::new(py, &cases.to_bytes()))
     }
 
     /// Finishes the stored reductions, and draws the picture. Gives the summary, the table of best
@@ -339,6 +346,21 @@ impl PlannedSweep {
     }
 }
 
+/// Tells an observer of the progress now and then, and stops the run on Ctrl-C.
+fn observing(observer: Option<&Py<PyAny>>) -> impl FnMut(Progress) -> bool {
+    let mut due = Instant::now();
+    move |Progress { done, total }| {
+        if let Some(observer) = observer.filter(|_| Instant::now() >= due) {
+            let told = Python::try_attach(|py| observer.call1(py, (done, total)).map(drop));
+            if let Some(Err(exception)) = told {
+                interrupt::keep(Raised::Urgent(exception));
+            }
+            due = Instant::now() + PROGRESS_PAUSE;
+        }
+        !interrupt::is_interrupted()
+    }
+}
+
 /// Nothing has been evaluated yet, so the arguments are at fault.
 fn before_running(error: Error) -> Error {
     if let Error::Data(message) = error { Error::Usage(message) } else { error }
@@ -367,6 +389,18 @@ impl Request<'_> {
             sweep.solution = Some(added.map_err(|error| exception(py, error))?);
         }
         let table = self.table.map(|table| open(&table, &sweep)).transpose()?;
+        let lookup = |(table, keys): &(Bound<PyAny>, Option<Vec<String>>)| {
+            let Some(keys) = keys.clone() else {
+                let text = table.extract::<String>()?;
+                let parts = Lookup::split(&text);
+                let (path, keys) = parts.map_err(|problem| {
+                    errors::plain(py, "UsageError", &format!("`lookup`: {problem}"))
+                })?;
+                return Ok(Lookup { table: Table::Path(path.into()), keys });
+            };
+            Ok(Lookup { table: open(table, &sweep)?, keys })
+        };
+        let lookups = self.lookups.iter().map(lookup).collect::<PyResult<_>>()?;
         let vary = self.vary.iter().map(|(name, values)| Ok((name.extract()?, axis(&values)?)));
         let method = parse(py, "method", &self.method)?;
         let correlation = |(names, coefficient)| Correlation { names, coefficient };
@@ -375,6 +409,9 @@ impl Request<'_> {
             file: self.file,
             fixed: values::named(&self.fixed)?,
             table,
+            lookups,
+            exec: self.executing.map(|executing| executing.request(py)).transpose()?,
+            picture: self.drawing.picture(py)?,
             vary: vary.collect::<PyResult<_>>()?,
             sampling: Sampling { samples: self.samples, method, seed: self.seed },
             correlations: self.correlations.into_iter().map(correlation).collect(),
@@ -399,7 +436,11 @@ impl Request<'_> {
     }
 }
 
-fn parse<T: FromStr<Err: ToString>>(py: Python<'_>, setting: &str, word: &str) -> PyResult<T> {
+pub(crate) fn parse<T: FromStr<Err: ToString>>(
+    py: Python<'_>,
+    setting: &str,
+    word: &str,
+) -> PyResult<T> {
     word.parse().map_err(|problem: T::Err| {
         errors::plain(py, "UsageError", &format!("`{setting}`: {}", problem.to_string()))
     })
@@ -435,7 +476,7 @@ fn axis(given: &Bound<'_, PyAny>) -> PyResult<Vary> {
     })
 }
 
-fn exception(py: Python<'_>, error: Error) -> PyErr {
+pub(crate) fn exception(py: Python<'_>, error: Error) -> PyErr {
     let verbatim = if let Error::Source { error, .. } = &error { error.message() } else { "" };
     let reword = |module: Bound<PyModule>| {
         module.call_method1("in_python_terms", (error.to_string(), verbatim))?.extract::<String>()

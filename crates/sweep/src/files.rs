@@ -23,6 +23,8 @@ pub enum FileRole {
     Source,
     /// The table of points.
     Table,
+    /// A table whose columns are joined to the points.
+    Lookup,
     /// One file of a table that is a folder.
     TablePart,
     /// The values of a model's decisions.
@@ -43,6 +45,8 @@ pub enum FileRole {
     Checkpoint,
     /// What a template prints.
     Rendered,
+    /// What an outside program leaves in the folder of a case.
+    Case,
     /// A model in another program's format.
     Export,
     /// A file that the shell has opened as an output stream.
@@ -55,7 +59,12 @@ impl FileRole {
     fn is_written(self) -> bool {
         !matches!(
             self,
-            Self::Source | Self::Table | Self::TablePart | Self::Solution | Self::Loaded
+            Self::Source
+                | Self::Table
+                | Self::Lookup
+                | Self::TablePart
+                | Self::Solution
+                | Self::Loaded
         )
     }
 
@@ -78,6 +87,7 @@ impl fmt::Display for FileRole {
         f.write_str(match self {
             Self::Source => "the source",
             Self::Table => "the table",
+            Self::Lookup => "a lookup table",
             Self::TablePart => "a part of a table",
             Self::Solution => "the solution",
             Self::BestSolution => "the saved solution",
@@ -88,6 +98,7 @@ impl fmt::Display for FileRole {
             Self::Plot => "the plot",
             Self::Checkpoint => "the checkpoint",
             Self::Rendered => "a rendered file",
+            Self::Case => "the results or the log of a case",
             Self::Export => "the exported model",
             Self::Temporary => "the temporary file of an output",
             Self::Stream => "a redirected output stream",

@@ -1,4 +1,5 @@
-//! The pattern that gives each point the path of its file, such as `case_{index}/deck.i`.
+//! The pattern that gives each point the path of its file, such as `case_{index}/deck.i`, and the
+//! words of its command.
 
 use std::path::{Path, is_separator};
 
@@ -10,6 +11,7 @@ use crate::{Cell, Error};
 const WIDEST: usize = 255;
 
 pub(crate) struct Pattern {
+    pub text: String,
     parts: Vec<Part>,
 }
 
@@ -60,7 +62,7 @@ impl Pattern {
             } else if first == '{' {
                 let unclosed = || Error::usage("--render: a `{` is not closed; `{{` is a brace");
                 let end = rest.find('}').ok_or_else(unclosed)?;
-                parts.push(field(&rest[1..end], names)?);
+                parts.push(field("--render", &rest[1..end], names)?);
                 end + 1
             } else {
                 parts.push(Part::Character(first));
@@ -71,7 +73,7 @@ impl Pattern {
         if text.ends_with(is_separator) || Path::new(text).file_name().is_none() {
             return Err(Error::usage("--render needs a file's name, as in 'case_{index}/deck.i'"));
         }
-        Ok(Pattern { parts })
+        Ok(Pattern { text: text.into(), parts })
     }
 
     /// The path of a point, given the value of each name. No value may change its folder.
@@ -110,7 +112,52 @@ impl Pattern {
     }
 }
 
-fn field(text: &str, names: &[&str]) -> Result<Part, Error> {
+/// A word of a command, such as `--load={load:.2f}`. Braces around anything but a name are plain text.
+pub(crate) struct Word(Vec<Part>);
+
+impl Word {
+    pub(crate) fn parse(flag: &str, text: &str, names: &[&str]) -> Result<Word, Error> {
+        let is_name = |text: &str| {
+            text.starts_with(char::is_alphabetic)
+                && text.chars().all(|c| c.is_alphanumeric() || c == '_')
+        };
+        // The text between the brace at the start and the next, if it is a field or looks like one.
+        let field_at = |text: &'_ str| {
+            let (inner, _) = text.strip_prefix('{')?.split_once('}')?;
+            (is_name(inner) || field(flag, inner, names).is_ok()).then(|| inner.to_owned())
+        };
+        let (mut parts, mut rest) = (Vec::new(), text);
+        while let Some(first) = rest.chars().next() {
+            let doubled = rest
+                .strip_prefix('{')
+                .and_then(field_at)
+                .filter(|inner| rest[inner.len() + 3..].starts_with('}'));
+            let is_variable = matches!(parts.last(), Some(Part::Character('$')));
+            let length = if let Some(inner) = doubled {
+                parts.extend(format!("{{{inner}}}").chars().map(Part::Character));
+                inner.len() + 4
+            } else if let Some(inner) = field_at(rest).filter(|_| !is_variable) {
+                parts.push(field(flag, &inner, names)?);
+                inner.len() + 2
+            } else {
+                parts.push(Part::Character(first));
+                first.len_utf8()
+            };
+            rest = &rest[length..];
+        }
+        Ok(Word(parts))
+    }
+
+    pub(crate) fn filled(&self, value_of: impl Fn(usize) -> Cell) -> String {
+        let part = |part: &Part| match part {
+            Part::Character(character) => character.to_string(),
+            Part::Field(name, format) => format.apply(&value_of(*name)),
+        };
+        self.0.iter().map(part).collect()
+    }
+}
+
+fn field(flag: &str, text: &str, names: &[&str]) -> Result<Part, Error> {
     let position = |name: &str| {
         names.iter().position(|&known| known == exlift_syntax::unquoted_name(name.trim()))
     };
@@ -123,10 +170,9 @@ fn field(text: &str, names: &[&str]) -> Result<Part, Error> {
     let Some(position) = position(name) else {
         let hint = suggestion(name, names.iter().copied())
             .unwrap_or_else(|| format!("there are {}", excerpt(&names.join(", "))));
-        return Err(Error::usage(format!("--render: `{{{shown}}}` names no input; {hint}")));
+        return Err(Error::usage(format!("{flag}: `{{{shown}}}` names no input; {hint}")));
     };
-    let faulty = || {
-        Error::usage(format!("--render: the format in `{{{shown}}}` is not like `:03` or `:.2f`"))
-    };
+    let faulty =
+        || Error::usage(format!("{flag}: the format in `{{{shown}}}` is not like `:03` or `:.2f`"));
     Ok(Part::Field(position, format.ok_or_else(faulty)?))
 }

@@ -5,9 +5,10 @@ use std::iter::zip;
 use exlift::Value;
 use indexmap::IndexMap;
 
-use crate::plot::{self, Chart, ImageFormat, MAX_PANELS};
+use crate::plot::MOST_PANELS;
 use crate::reduce::{
-    BATCHES, Extreme, Indices, Influence, Interaction, Intervals, Origin, Quantile, Shares, Tally,
+    BATCHES, Cloud, Extreme, Indices, Influence, Interaction, Intervals, Origin, Quantile, Shares,
+    Tally,
 };
 use crate::run::Gathered;
 use crate::{Answer, Cell, Error, Importance, Partial, Plan, to_json, to_value};
@@ -24,7 +25,8 @@ pub struct Report {
     pub answer: Option<Answer>,
     /// What the user should know: rows that failed, outputs that are constant.
     pub notices: Vec<String>,
-    gathered: Vec<(String, Gathered)>,
+    pub(crate) gathered: Vec<(String, Gathered)>,
+    pub(crate) clouds: Vec<Cloud>,
 }
 
 /// The statistics of one output. NaN counts as missing, and text counts only in `count`.
@@ -79,6 +81,7 @@ impl Plan {
             answer: self.answer(&mut partial, &mut notices),
             notices,
             gathered: names.zip(partial.outputs).collect(),
+            clouds: partial.clouds,
         };
         if let Some(first) = &partial.first_failure {
             let rows =
@@ -87,6 +90,9 @@ impl Plan {
                 .notices
                 .push(format!("{} {rows} left empty; the first is in {first}", partial.failed));
         }
+        let cases = self.job().and_then(|job| job.exec.cases.as_ref());
+        report.notices.extend(cases.into_iter().flat_map(crate::Cases::notes));
+        report.notices.extend(self.lookups.notes.iter().cloned());
         let inputs = self.selection.measured_inputs.iter().map(|(name, _)| name).zip(&of_inputs);
         let shows_outputs = of_inputs.is_empty() || self.selection.shown.len() > of_inputs.len();
         let outputs = report.gathered.iter().map(|(name, gathered)| (name, gathered));
@@ -103,7 +109,8 @@ impl Plan {
             }
         }
         if self.reductions.has_stats() {
-            let of_indices = self.pairs.iter().flat_map(|design| design.drawn());
+            let of_indices =
+                self.pairs.iter().flat_map(|design| design.drawn()).map(|at| self.input_of(at));
             let ranked = report.importance.iter().flat_map(|it| &it.inputs).map(|(name, _)| name);
             let mut names = of_indices.map(|at| &self.inputs[at].name).chain(ranked);
             let is_taken = |name: &str| STATS_KEYS.contains(&name) || FURTHER_KEYS.contains(&name);
@@ -123,37 +130,13 @@ impl Plan {
         if self.reductions.sensitivity && report.sensitivity.is_empty() {
             return Err(Error::data("--sensitivity needs an output that is a number"));
         }
-        if self.reductions.plot && report.gathered.len() > MAX_PANELS {
+        if self.reductions.plot && self.picture.y.is_empty() && report.gathered.len() > MOST_PANELS
+        {
             report.notices.push(format!(
-                "the plot shows at most {MAX_PANELS} outputs; choose them with --select"
+                "the plot shows at most {MOST_PANELS} outputs; choose them with --select"
             ));
         }
         Ok(report)
-    }
-
-    /// Draws the picture that fits the design. The sweep must have asked for one.
-    pub fn plot(&self, report: &Report, format: ImageFormat) -> Result<Vec<u8>, Error> {
-        let _floats = exlift_jit::DefaultFloats::enter();
-        let mut panels = Vec::new();
-        for (name, gathered) in report.gathered.iter().filter(|(_, gathered)| gathered.texts == 0) {
-            let indices = report.sensitivity.iter().find(|sensitivity| sensitivity.output == *name);
-            let chart = match (indices, &self.plot_axes[..], &gathered.envelope, &gathered.tally) {
-                (Some(Sensitivity { inputs, indices, .. }), ..) => Chart::Indices(inputs, indices),
-                (_, [x], Some(envelope), _) => Chart::Line(x, envelope),
-                (_, [x, y], Some(envelope), _) => Chart::HeatMap(x, y, envelope),
-                (.., Some(tally)) => Chart::Histogram(tally),
-                _ => continue,
-            };
-            panels.push((name.as_str(), chart));
-        }
-        // A source's constants are outputs too, but not worth a panel beside those that move.
-        if !panels.iter().all(|(_, chart)| chart.is_flat()) {
-            panels.retain(|(_, chart)| !chart.is_flat());
-        }
-        if panels.is_empty() {
-            return Err(Error::data("--plot needs an output that is a number"));
-        }
-        plot::draw(&panels[panels.len().saturating_sub(MAX_PANELS)..], format)
     }
 
     fn stats(&self, output: &str, tally: &Tally, texts: u64, rows: u64) -> Stats {
@@ -195,7 +178,8 @@ impl Plan {
         else {
             return Ok(None);
         };
-        let inputs = self.design.drawn().map(|at| self.inputs[at].name.clone()).collect();
+        let inputs =
+            self.design.drawn().map(|at| self.inputs[self.input_of(at)].name.clone()).collect();
         let of_pairs = gathered.interactions.as_ref().map(|sums| sums.finish());
         let failed = sums.failed + of_pairs.as_ref().map_or(0, |sums| sums.failed);
         if failed > 0 {

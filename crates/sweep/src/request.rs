@@ -8,7 +8,7 @@ use exlift::{Engine, SolveOptions, Value};
 use exlift_table::{Kind, ReadOptions, Reader};
 
 use crate::design::{Correlation, Sampling};
-use crate::{Cell, Error, Files, Plan};
+use crate::{Cell, Error, Exec, Files, Lookup, Picture, Plan};
 
 /// A source, its points, and what to make of the results.
 #[derive(Default)]
@@ -28,6 +28,8 @@ pub struct Sweep {
     pub solve: Option<SolveOptions>,
     /// A table with a point in each row. The varied names multiply its rows.
     pub table: Option<Table>,
+    /// Tables whose columns are joined to each point.
+    pub lookups: Vec<Lookup>,
     /// How the table is read.
     pub read: ReadOptions,
     /// The varied names; the last varies fastest.
@@ -52,6 +54,10 @@ pub struct Sweep {
     pub shard: Option<Shard>,
     /// The pattern of the file that gets what the source prints at each point.
     pub render: Option<String>,
+    /// What to run in the folder of each of those files, and what to read there.
+    pub exec: Option<Exec>,
+    /// What the picture shows, if the reductions ask for one.
+    pub picture: Picture,
     /// The files that the caller has read or will write, which the sweep must leave alone.
     pub files: Files,
 }
@@ -63,6 +69,14 @@ impl Sweep {
     /// A sweep of `source` at one point.
     pub fn new(engine: Engine, source: impl Into<String>) -> Sweep {
         Sweep { engine, source: source.into(), ..Sweep::default() }
+    }
+
+    /// Whether a name counts without being read by the source: as a key, or in a command.
+    pub(crate) fn has_other_use(&self, name: &str) -> bool {
+        let mut keys = self.lookups.iter().flat_map(|lookup| &lookup.keys);
+        let mut words = self.exec.iter().flat_map(|exec| exec.command.iter().chain(&exec.collect));
+        keys.any(|key| Lookup::names_of(key).0 == name)
+            || words.any(|word| word.contains(&format!("{{{name}")))
     }
 
     /// Opens the table, checks the names and the types, and compiles.

@@ -34,6 +34,7 @@
 
 mod cell;
 mod error;
+mod keys;
 mod options;
 mod panics;
 mod print;
@@ -45,8 +46,11 @@ mod write;
 pub use cell::Cell;
 pub use error::{Error, Result};
 pub use exlift_csv::Decimal;
+pub use keys::Keys;
 pub use options::{Format, ReadOptions, WriteOptions};
-pub use read::{Cells, Chunk, Index, PackedTexts, RawChunk, Reader, parquet_parts};
+pub use read::{
+    Cells, Chunk, Index, PackedTexts, RawChunk, Reader, parquet_parts, quote_floats, quoted_float,
+};
 pub use schema::{Column, Kind, Schema};
 pub use time::{DateOrder, Time};
 pub use write::{

@@ -165,6 +165,21 @@ impl Schema {
         Ok(())
     }
 
+    /// The columns of one table, if there is one, and then some of another's.
+    pub fn joined(first: Option<&Schema>, other: &Schema, columns: &[usize]) -> Schema {
+        let mut joined = match first {
+            Some(first) => Schema {
+                source: format!("{} with {}", first.source, other.source),
+                ..first.clone()
+            },
+            None => Schema { columns: Vec::new(), is_sheet: false, pandas: None, ..other.clone() },
+        };
+        joined.columns.extend(columns.iter().map(|&column| other.columns[column].clone()));
+        joined.date_order = joined.date_order.or(other.date_order);
+        joined.index.take();
+        joined
+    }
+
     /// Gives a column the name under which it is passed through.
     pub fn rename(&mut self, column: usize, name: &str) {
         name.clone_into(&mut self.columns[column].name);

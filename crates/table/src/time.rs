@@ -50,6 +50,18 @@ impl Time {
         instant(text, order).map(Time::Instant).or_else(|| span().map(Time::Span))
     }
 
+    /// As [`Time::parse`]. Without an order, a date that could be read in two ways is not read.
+    pub fn parse_surely(text: &str, order: Option<DateOrder>) -> Option<Time> {
+        let parse = |order| Time::parse(text, order);
+        if order.is_some() || !Time::may_depend_on_order(text) {
+            return parse(order.unwrap_or(DateOrder::DayFirst));
+        }
+        match (parse(DateOrder::DayFirst), parse(DateOrder::MonthFirst)) {
+            (Some(one), Some(other)) => (one == other).then_some(one),
+            (one, other) => one.or(other),
+        }
+    }
+
     /// Whether a text could read differently under the two orders of day and month.
     pub fn may_depend_on_order(text: &str) -> bool {
         !year_comes_first(text) && text.contains(['/', '-'])

@@ -4,9 +4,11 @@ use std::path::PathBuf;
 
 use clap::Args;
 use exlift_sweep::design::{Correlation, Method, Sampling, parse_count};
-use exlift_sweep::{Goal, OnError, Reductions, Shard, Table, Top, Vary};
+use exlift_sweep::{Goal, Lookup, OnError, Reductions, Shard, Table, Top, Vary};
 use exlift_table::{Kind, ReadOptions, WriteOptions};
 
+use super::exec_flags::ExecFlags;
+use super::plot_flags::PlotFlags;
 use crate::bindings::{bindings, keep_codes};
 use crate::model::read_solution;
 use crate::solve::SolveFlags;
@@ -37,6 +39,10 @@ pub(crate) struct Sweep {
     /// folder of Parquet files; columns bind by name
     #[arg(long, value_name = "FILE|-", help_heading = POINTS)]
     from: Option<PathBuf>,
+    /// Join the columns of a second table, from the row that has the point's KEY, which is an input or
+    /// a column. FILE:A,B has two keys, and in FILE:KEY=COLUMN the file has another name for it
+    #[arg(long, value_name = "FILE:KEY", value_parser = lookup, help_heading = POINTS)]
+    lookup: Vec<(PathBuf, Vec<String>)>,
     /// An axis: 1..10, 0...10, 1,2,5, "a","b", linspace(a,b,n), logspace(a,b,n), arange(a,b,step);
     /// or a distribution: uniform(a,b), loguniform(a,b), normal(mean,sd), lognormal(mu,sigma),
     /// triangular(low,mode,high), truncnormal(mean,sd,low,high), exponential(mean), weibull(shape,scale),
@@ -117,7 +123,7 @@ pub(crate) struct Sweep {
     /// correlated samples [default: all inputs]
     #[arg(long, value_name = "A,B", num_args = 0..=1, help_heading = REDUCTIONS)]
     importance: Option<Vec<String>>,
-    /// Draw lines, a heat map, a histogram or the indices, as SVG or PNG
+    /// Draw the results as SVG or PNG; see the flags under Plots
     #[arg(long, value_name = "FILE", help_heading = REDUCTIONS)]
     pub(super) plot: Option<PathBuf>,
 
@@ -136,6 +142,11 @@ pub(crate) struct Sweep {
     solve: bool,
     #[command(flatten, next_help_heading = SOLVING)]
     solving: SolveFlags,
+
+    #[command(flatten, next_help_heading = "Outside programs")]
+    running: ExecFlags,
+    #[command(flatten, next_help_heading = "Plots")]
+    drawing: PlotFlags,
 
     #[command(flatten)]
     read: ReadOptions,
@@ -180,6 +191,12 @@ impl Sweep {
                 .solve
                 .then(|| self.solving.options(Some(self.seed).filter(|&seed| seed != 0))),
             table: self.from.clone().map(Table::Path),
+            lookups: self
+                .lookup
+                .iter()
+                .cloned()
+                .map(|(path, keys)| Lookup { table: Table::Path(path), keys })
+                .collect(),
             read: ReadOptions { names: names(&self.read.names), ..self.read.clone() },
             vary: self.vary.clone(),
             sampling: Sampling { samples: self.samples, method: self.method, seed: self.seed },
@@ -204,13 +221,15 @@ impl Sweep {
             shard: self.shard,
             files: options.files.clone(),
             render: self.render.clone(),
+            exec: self.running.request(self.resume)?,
+            picture: self.drawing.picture(),
             ..exlift_sweep::Sweep::new(source.engine, source.text)
         })
     }
 }
 
 /// A name, which may stand in backticks as it does in a formula.
-fn name(text: &str) -> String {
+pub(super) fn name(text: &str) -> String {
     text.trim().trim_matches('`').to_owned()
 }
 
@@ -224,7 +243,7 @@ fn items(list: &str) -> impl Iterator<Item = &str> {
 }
 
 /// The names in some lists.
-fn names(lists: &[String]) -> Vec<String> {
+pub(super) fn names(lists: &[String]) -> Vec<String> {
     lists.iter().flat_map(|list| items(list)).map(name).collect()
 }
 
@@ -234,6 +253,10 @@ fn correlation(text: &str) -> std::result::Result<Correlation, &'static str> {
         Some(Correlation { names, coefficient: coefficient.trim().parse().ok()? })
     };
     text.rsplit_once('=').and_then(read).ok_or("write two names and a number, as in a,b=0.5")
+}
+
+fn lookup(text: &str) -> std::result::Result<(PathBuf, Vec<String>), &'static str> {
+    Lookup::split(text).map(|(path, keys)| (path.into(), keys))
 }
 
 fn vary(text: &str) -> std::result::Result<(String, Vary), &'static str> {

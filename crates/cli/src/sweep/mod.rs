@@ -1,7 +1,9 @@
 //! `exlift sweep`.
 
+mod exec_flags;
 mod flags;
 mod json_rows;
+mod plot_flags;
 mod progress;
 mod summary;
 
@@ -10,7 +12,8 @@ use std::iter::zip;
 use std::path::Path;
 
 use exlift_sweep::{
-    Answer, Destination, Error, FileRole, ImageFormat, Report, Run, to_json, to_value,
+    Answer, Destination, Error, FileRole, ImageFormat, Plan, Report, Run, to_json, to_value,
+    with_resume_hint,
 };
 use exlift_table::{Format, WriteOptions};
 use serde_json::{Value as Json, json};
@@ -26,40 +29,39 @@ impl Sweep {
     pub(crate) fn run(self, options: &Options) -> Result {
         let picture = self.plot.as_deref().map(picture_format).transpose()?;
         let mut request = self.request(options)?;
+        let has_cases = request.exec.is_some();
+        if has_cases {
+            request = self.run_cases(request, options)?;
+        }
+        let explained = |error| if has_cases { with_resume_hint(error) } else { error };
         let wanted = &request.reductions;
         let is_summary = wanted.has_summary() || wanted.has_answer();
         let writes_all_rows = !is_summary || self.file().is_some() && !wanted.has_answer();
         let mut destination = Some(self.destination(options));
         request.read.typed_output =
             destination.as_ref().is_some_and(|rows| rows.format().is_typed());
-        let engine = request.engine.clone();
-        let hint = self.deck_hint(&request, options);
-        let mut plan = request.plan().map_err(|mut error| {
-            if let Error::Source { notes, .. } = &mut error {
-                notes.extend(hint);
-            }
-            error
-        })?;
-        // The shell may have opened standard output on one of the sweep's files.
-        options.files.add(Path::new("/dev/stdout"), FileRole::Stream)?;
-        self.file().iter().try_for_each(|path| plan.will_write(path, FileRole::Rows))?;
-        self.plot.iter().try_for_each(|path| plan.will_write(path, FileRole::Plot))?;
-        plan.warnings().iter().try_for_each(|warning| engine.warn(warning))?;
+        let (engine, mut plan) =
+            (request.engine.clone(), self.plan(request, options).map_err(explained)?);
+        plan.warnings()
+            .iter()
+            .filter(|_| !has_cases)
+            .try_for_each(|warning| engine.warn(warning))?;
 
         let run = Run {
             rows: destination.take_if(|_| writes_all_rows),
-            checkpoints: true,
+            // The cases' folders take the place of a checkpoint.
+            checkpoints: !has_cases,
             checkpoint_path: self.checkpoint.clone(),
-            resume: self.resume,
+            resume: self.resume && !has_cases,
             ..Run::default()
         };
         let streams_rows = writes_all_rows && self.file().is_none();
         let mut watch = Watch::new(streams_rows);
         let outcome = plan.run(run, &mut |progress| watch.goes_on(progress));
         drop(watch);
-        let outcome = outcome?;
+        let outcome = outcome.map_err(explained)?;
         let rows = outcome.partial.rows();
-        let report = plan.report(outcome.partial)?;
+        let report = plan.report(outcome.partial).map_err(explained)?;
         for note in outcome.notes.iter().chain(&report.notices) {
             // There is nowhere left to report that standard error is gone.
             let _ = writeln!(io::stderr(), "note: {note}");
@@ -81,6 +83,43 @@ impl Sweep {
             exlift_table::replace_file(path, &plan.plot(&report, format)?).map_err(Error::from)?;
         }
         Ok(())
+    }
+
+    fn plan(
+        &self,
+        request: exlift_sweep::Sweep,
+        options: &Options,
+    ) -> std::result::Result<Plan, Error> {
+        let hint = self.deck_hint(&request, options);
+        let plan = request.plan().map_err(|mut error| {
+            if let Error::Source { notes, .. } = &mut error {
+                notes.extend(hint);
+            }
+            error
+        })?;
+        // The shell may have opened standard output on one of the sweep's files.
+        options.files.add(Path::new("/dev/stdout"), FileRole::Stream)?;
+        self.file().iter().try_for_each(|path| plan.will_write(path, FileRole::Rows))?;
+        self.plot.iter().try_for_each(|path| plan.will_write(path, FileRole::Plot))?;
+        Ok(plan)
+    }
+
+    /// Runs the outside program at each point, and gives the request that reads its results.
+    fn run_cases(
+        &self,
+        request: exlift_sweep::Sweep,
+        options: &Options,
+    ) -> Result<exlift_sweep::Sweep> {
+        // A plan uses up its request. The second is made now, since the source may be edited meanwhile.
+        let mut reading =
+            exlift_sweep::Sweep { source: request.source.clone(), ..self.request(options)? };
+        let mut plan = self.plan(request, options)?;
+        plan.warnings().iter().try_for_each(|warning| reading.engine.warn(warning))?;
+        let mut watch = Watch::new(false);
+        let cases =
+            plan.run_cases(exlift::num_threads(), &mut |progress| watch.goes_on(progress))?;
+        reading.exec.iter_mut().for_each(|exec| exec.cases = Some(cases.clone()));
+        Ok(reading)
     }
 
     /// What to add to a mistake in a source that seems to be a deck, or a file that is not there.

@@ -24,7 +24,7 @@ use exlift_table::{DateOrder, Decimal, Format, Kind, ReadOptions, WriteOptions};
 
 use crate::design::{Axis, Correlation, Design, Distribution, Method, Sampling, Spec, Truncation};
 use crate::plan::FileState;
-use crate::{Goal, OnError, Reductions, Shard, Sweep, Top, to_value};
+use crate::{Chart, Goal, OnError, Picture, Reductions, Shard, Sweep, Top, to_value};
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Identity(BTreeMap<String, String>);
@@ -48,8 +48,12 @@ impl Identity {
             on_error,
             reductions,
             render,
+            exec,
+            picture,
             // The design holds the varied names, with their expressions evaluated.
             vary: _,
+            // Their content counts; see `with_lookups`.
+            lookups: _,
             // These tell one run of a sweep from another; see `of_run`.
             table: _,
             shard: _,
@@ -83,8 +87,21 @@ impl Identity {
         identity.set("results.render", render.as_deref().map(text));
         identity.flag("results.gradient", *gradient);
         identity.flag("results.missing_on_error", *on_error == OnError::Missing);
-        identity.add_reductions(reductions);
         identity
+            .set("results.exec", exec.iter().flat_map(|exec| &exec.command).map(|word| text(word)));
+        identity.set(
+            "results.collect",
+            exec.iter().flat_map(|exec| &exec.collect).map(|name| text(name)),
+        );
+        identity.add_reductions(reductions);
+        identity.add_picture(picture);
+        identity
+    }
+
+    /// The same for a sweep that has lookups, given what tells each from any other.
+    pub(crate) fn with_lookups(mut self, fingerprints: impl Iterator<Item = String>) -> Identity {
+        self.set("table.lookups", fingerprints);
+        self
     }
 
     /// The identity of one run: a shard, a state of the table's file, and a format for the rows.
@@ -229,6 +246,18 @@ impl Identity {
         self.flag("results.importance", importance.is_some());
         self.set("results.importance_of", importance.iter().flatten().map(|name| text(name)));
         self.flag("results.plot", *plot);
+    }
+
+    /// Titles, labels and units change nothing that is gathered.
+    fn add_picture(&mut self, picture: &Picture) {
+        let Picture { chart, x, y, series, log, levels, title: _, labels: _, units: _ } = picture;
+        self.set("results.chart", chart.map(Chart::name));
+        self.set("results.x", x.as_deref().map(text));
+        self.set("results.y", y.iter().map(|name| text(name)));
+        self.set("results.series", series.as_deref().map(text));
+        self.flag("results.log_x", log[0]);
+        self.flag("results.log_y", log[1]);
+        self.flag("results.levels", !levels.is_empty());
     }
 
     /// Gives a key these words, unless there are none.

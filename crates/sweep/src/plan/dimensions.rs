@@ -23,6 +23,8 @@ impl Plan {
             Pick::Input(input) if let Origin::Variable(at) = self.inputs[input].origin => {
                 Some(Some(variables[at].factor))
             }
+            // What is looked up varies with its keys, like a result.
+            _ if self.lookup_of(pick).is_some() => None,
             Pick::Input(_) | Pick::Table(_) => Some(None),
             Pick::Output(_) => None,
         };

@@ -1,14 +1,14 @@
 //! Prepares a sweep over a formula, a program or a template.
 
-use exlift::Type;
 use exlift::internal::kernel;
+use exlift::{Program, Type};
 
 use super::inputs::{Input, Uses, with_fitting_types};
-use super::outputs::Wanted;
-use super::{Compiled, Context, signature};
+use super::outputs::{Wanted, is_rendered};
+use super::{Compiled, Context, cases, signature};
 use crate::Error;
 use crate::evaluate::{Evaluator, Filtered, Formula};
-use crate::run::{FILE, Render};
+use crate::run::{FILE, Render, Slot};
 
 pub(crate) fn compile(
     context: &Context,
@@ -23,9 +23,14 @@ pub(crate) fn compile(
     }
     uses.settle_results(inputs);
     let wanted = Wanted::new(sweep, uses, inputs, schema)?;
+    let late_filter = filter.filter(|filter| cases::reads_results(filter, sweep, uses, inputs));
+    let filter = filter.filter(|_| late_filter.is_none());
     let is_guard = filter.is_some_and(|filter| uses.is_on_inputs(filter));
-    let is_computed = |name: &&String| sweep.render.is_none() || *name != FILE;
-    let computed: Vec<&String> = wanted.outputs.iter().filter(is_computed).collect();
+    let read_late = late_filter.map(Program::read_names).unwrap_or_default();
+    let is_read_late =
+        |name: &&String| read_late.contains(&name.as_str()) && !wanted.outputs.contains(name);
+    let computed = wanted.outputs.iter().chain(uses.results.iter().filter(is_read_late));
+    let computed: Vec<&String> = computed.filter(|name| !is_rendered(sweep, name)).collect();
     // A template that is only rendered need not also run for its variables.
     let is_needed = !computed.is_empty() || filter.is_some() && !is_guard;
     let evaluated = if is_needed { program.clone() } else { program.engine().parse("0")? };
@@ -52,7 +57,7 @@ pub(crate) fn compile(
         {
             return Ok((source, Some(apart)));
         }
-        Ok((prepare_source(inputs, sweep.filter.as_ref())?, None))
+        Ok((prepare_source(inputs, filter.and(sweep.filter.as_ref()))?, None))
     };
     let (prepared, apart) = with_fitting_types(inputs, sweep, prepare)
         .map_err(|error| uses.explain(error, sweep, inputs, schema))?;
@@ -68,10 +73,26 @@ pub(crate) fn compile(
     }
     let mut render = None;
     if let Some(pattern) = &sweep.render {
-        outputs.splice(computed.len().., [(FILE.into(), Type::Text)]);
+        let slot_of = |name: &str| {
+            let collected =
+                cases::collected(sweep).position(|(known, _)| known == name).map(Slot::Collected);
+            let computed = computed.iter().position(|known| *known == name).map(Slot::Computed);
+            collected.or(computed).or((name == FILE).then_some(Slot::File))
+        };
+        let slots: Vec<Slot> = wanted.outputs.iter().filter_map(|name| slot_of(name)).collect();
+        let types: Vec<Type> = cases::collected(sweep).map(|(_, declared)| declared).collect();
+        let type_at = |slot: &Slot| match *slot {
+            Slot::Computed(at) => outputs[at].1.clone(),
+            Slot::File => Type::Text,
+            Slot::Collected(at) => types[at].clone(),
+        };
+        outputs = wanted.outputs.iter().cloned().zip(slots.iter().map(type_at)).collect();
         let name = sweep.file.as_deref().unwrap_or("<template>");
         let template = program.engine().parse_script(name, &sweep.source)?;
-        render = Some(Render::new(pattern, template, sweep, (inputs, schema), computed.len())?);
+        let render = render.insert(Render::new(pattern, template, sweep, (inputs, schema), slots)?);
+        if let Some(filter) = late_filter {
+            cases::add_filter(render, filter, (sweep, inputs), slot_of)?;
+        }
     }
     Ok(Compiled {
         selection: wanted.select(sweep, inputs, schema, outputs)?,

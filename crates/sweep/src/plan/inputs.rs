@@ -137,6 +137,10 @@ impl<'a> Uses<'a> {
         self.is_result.contains(name)
     }
 
+    pub(super) fn reads(&self, name: &str) -> bool {
+        self.is_read.contains(name)
+    }
+
     pub(super) fn needs_integer(&self, name: &str) -> bool {
         self.integers.contains(name)
     }
@@ -159,7 +163,8 @@ impl<'a> Uses<'a> {
 
     /// A warning for each varied name that has no effect.
     pub(super) fn unread_varied(&self, sweep: &Sweep) -> Vec<String> {
-        sweep.vary.iter().filter_map(|(name, _)| self.unread(name, "is varied")).collect()
+        let unused = sweep.vary.iter().filter(|(name, _)| !sweep.has_other_use(name));
+        unused.filter_map(|(name, _)| self.unread(name, "is varied")).collect()
     }
 
     /// A warning for each fixed name that has no effect.
@@ -167,6 +172,7 @@ impl<'a> Uses<'a> {
         let is_used = |name: &str| {
             let is_in = |vary: &Vary| matches!(vary, Vary::Spec(text) if text.contains(name));
             sweep.vary.iter().any(|(_, vary)| is_in(vary))
+                || sweep.has_other_use(name)
                 || self.is_model && self.mentions(root(name))
         };
         let unused = sweep.fixed.iter().filter(|(name, _)| !is_used(name));

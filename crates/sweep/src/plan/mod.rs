@@ -1,10 +1,12 @@
 //! Checks a sweep's names and types, and settles everything that does not depend on the point.
 
 mod axes;
+mod cases;
 mod codes;
 mod dimensions;
 mod formula;
 mod inputs;
+mod lookup;
 mod model;
 mod outputs;
 mod reductions;
@@ -21,24 +23,28 @@ use exlift_table::{Chunk, Kind, Schema};
 pub use codes::is_code;
 pub use dimensions::Dimension;
 pub(crate) use inputs::{Input, Origin, type_of};
+pub use lookup::Lookup;
+pub(crate) use lookup::{Joined, Key, KeySource, Lookups, described};
 pub(crate) use outputs::{Pick, Selection, coordinates};
 pub(crate) use reductions::Sampled;
 pub(crate) use table::{FileState, HEAD, OpenTable};
 
-use crate::design::{Design, Spec, multiply_points};
+use crate::design::{Design, multiply_points};
 use crate::evaluate::Evaluator;
 use crate::identity::Identity;
 use crate::identity::version1::Version1;
-use crate::plot::PlotAxis;
-use crate::reduce::Bins;
+use crate::plot::Subject;
 use crate::run::{Render, first_row};
-use crate::{Error, FileRole, Files, OnError, Reductions, Shard, Sweep, stored};
+use crate::{Error, FileRole, Files, OnError, Picture, Reductions, Shard, Sweep, stored};
 
 /// A sweep that is ready to run.
 pub struct Plan {
     pub(crate) design: Design,
     pub(crate) table: Option<OpenTable>,
-    /// The table's columns that are read, and then all varied names.
+    pub(crate) lookups: Lookups,
+    /// Whether the filter reads nothing that a lookup gives, so that a point that it drops needs no key.
+    pub(crate) filters_before_lookups: bool,
+    /// The columns of the table and its lookups that are read, and then all varied names.
     pub(crate) inputs: Vec<Input>,
     pub(crate) evaluator: Box<dyn Evaluator>,
     /// Whether the evaluator uses the shape of the grid, which is settled when the plan runs.
@@ -48,8 +54,8 @@ pub struct Plan {
     pub(crate) render: Option<Render>,
     pub(crate) selection: Selection,
     pub(crate) reductions: Reductions,
-    /// The axes of a picture, if it has one or two; else it is a histogram.
-    pub(crate) plot_axes: Vec<PlotAxis>,
+    pub(crate) picture: Picture,
+    pub(crate) subject: Subject,
     /// For sensitivity: the design with a second set of samples.
     pub(crate) pairs: Option<Design>,
     /// `None` if the means get no intervals.
@@ -89,6 +95,7 @@ struct Compiled {
 impl Plan {
     pub(crate) fn new(mut sweep: Sweep) -> Result<Plan, Error> {
         reductions::check(&sweep)?;
+        cases::settle(&mut sweep)?;
         let stop = Cancellation::default();
         let engine = sweep.files.watch(sweep.engine.clone()).cancellation(&stop);
         sweep.file.iter().try_for_each(|file| sweep.files.add(file.as_ref(), FileRole::Source))?;
@@ -106,7 +113,8 @@ impl Plan {
             .then(|| reductions::second_sample(&sweep, &design))
             .transpose()?;
         let table = sweep.table.take().map(|table| OpenTable::new(table, &sweep)).transpose()?;
-        let schema = table.as_ref().map(|table| &*table.schema);
+        let lookups = Lookups::open(&mut sweep, &uses, table.as_ref().map(|table| &table.schema))?;
+        let schema = lookups.schema.as_deref();
         let mut inputs = inputs::bind(&sweep, &uses, &design, schema)?;
         let is_time = |schema: &Schema, input: &Input| matches!(input.origin, Origin::Column(at) if schema.columns()[at].kind == Kind::Time);
         if let Some(schema) = schema.filter(|schema| {
@@ -121,7 +129,12 @@ impl Plan {
         let context = Context { sweep: &sweep, program: &program, filter, design: &design, schema };
         let Compiled { evaluator, render, selection, mut warnings } = if program.builds_model() {
             let head = table.as_ref().and_then(|table| table.head.clone());
-            model::compile(&context, &mut uses, first_row(&design, &inputs, head)?, &inputs)?
+            model::compile(
+                &context,
+                &mut uses,
+                first_row(&design, &inputs, head, &lookups)?,
+                &inputs,
+            )?
         } else if sweep.solve.is_some() {
             return Err(Error::usage("--solve needs a model, with an objective or a constraint"));
         } else {
@@ -131,6 +144,13 @@ impl Plan {
             schema.into_iter().flat_map(|schema| uses.doubtful_columns(&sweep, &inputs, schema)),
         );
         warnings.extend(uses.hidden_value());
+        warnings.extend(sweep.exec.as_ref().and_then(crate::Exec::warning));
+        let is_joined = |input: &&Input| matches!(input.origin, Origin::Column(at) if lookups.find(at).is_some());
+        let filters_before_lookups = filter.is_some_and(|filter| {
+            let read = filter.read_names();
+            uses.is_on_inputs(filter)
+                && inputs.iter().filter(is_joined).all(|input| !read.contains(&&*input.name))
+        });
         warnings.extend(axes::fixed_range_hints(&sweep));
 
         let rows = table.as_ref().map_or(Some(1), |table| table.rows);
@@ -140,11 +160,11 @@ impl Plan {
             (Some(_), None) => return Err(Error::usage("a shard needs a table of known length")),
             (None, _) => 0..points.unwrap_or(u64::MAX),
         };
-        let has_plot_axes = sweep.reductions.plot && table.is_none();
         let plan = Plan {
-            identity: Identity::new(&sweep, &design),
+            identity: Identity::new(&sweep, &design).with_lookups(lookups.fingerprints()),
             version1: Version1::new(&sweep, &design),
-            plot_axes: if has_plot_axes { plot_axes(&design) } else { Vec::new() },
+            picture: sweep.picture,
+            subject: Subject::default(),
             is_staged: false,
             sampled: None,
             has_effects: program.has_effects() || filter.is_some_and(Program::has_effects),
@@ -155,6 +175,8 @@ impl Plan {
             shard: sweep.shard,
             design,
             table,
+            lookups,
+            filters_before_lookups,
             inputs,
             evaluator,
             render,
@@ -165,7 +187,7 @@ impl Plan {
             stop,
             warnings,
         };
-        plan.settle_reductions(sweep.sampling.method)
+        plan.settle_reductions(sweep.sampling.method)?.with_lookups_parsed()
     }
 
     /// Refuses an output that would replace another file of the sweep. Call it before the run, for
@@ -173,8 +195,11 @@ impl Plan {
     pub fn will_write(&self, path: &Path, role: FileRole) -> Result<(), Error> {
         self.files.add_replaced(path, role)?;
         let picks = self.selection.shown.iter().map(|&(_, pick)| pick);
-        let columns = picks.filter(|pick| matches!(pick, Pick::Table(_))).count();
-        let drops_columns = self.schema().is_some_and(|schema| columns < schema.columns().len());
+        let columns = picks
+            .filter(|&pick| matches!(pick, Pick::Table(_)) && self.lookup_of(pick).is_none())
+            .count();
+        let drops_columns =
+            self.table.as_ref().is_some_and(|table| columns < table.schema.columns().len());
         let drops_rows = self.has_filter || self.shard.is_some() || self.reductions.has_answer();
         if self.schema().is_some_and(|schema| schema.is_sheet)
             && self.files.has(path, FileRole::Table)
@@ -227,7 +252,7 @@ impl Plan {
     }
 
     pub(crate) fn schema(&self) -> Option<&Schema> {
-        self.table.as_ref().map(|table| &*table.schema)
+        self.lookups.schema.as_deref()
     }
 
     pub(crate) fn type_of(&self, pick: Pick) -> Option<&Type> {
@@ -256,20 +281,4 @@ fn signature(sweep: &Sweep, inputs: &[Input]) -> Signature {
         .iter()
         .fold(Signature::new(), |s, (name, value)| s.constant(name, value.clone()));
     inputs.iter().fold(fixed, |s, input| s.input(&input.name, input.declared.clone()))
-}
-
-fn plot_axes(design: &Design) -> Vec<PlotAxis> {
-    let moving =
-        design.variables().iter().filter(|variable| design.factors()[variable.factor].len > 1);
-    let most_bins = match moving.clone().count() {
-        1 => 1000,
-        2 => 160,
-        _ => return Vec::new(),
-    };
-    let axes = moving.map(|variable| {
-        let Spec::Axis(axis) = &variable.spec else { return None };
-        let bins = Bins::new(design.factors()[variable.factor], most_bins);
-        Some(PlotAxis { name: variable.name.clone(), axis: axis.clone(), bins })
-    });
-    axes.collect::<Option<_>>().unwrap_or_default()
 }

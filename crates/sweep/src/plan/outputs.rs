@@ -5,6 +5,7 @@ use exlift_syntax::{excerpt, suggestion};
 use exlift_table::{Kind, Schema};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::cases::collected;
 use super::inputs::{Input, Uses, root};
 use crate::run::FILE;
 use crate::{Error, Goal, Reductions, Sweep};
@@ -36,6 +37,8 @@ pub(crate) struct Selection {
     pub grouped: Vec<(String, Pick)>,
     /// The goals of a Pareto front, each with whether its greatest values are the best.
     pub goals: Vec<(String, Pick, bool)>,
+    /// The columns that the picture names, in the order of its names.
+    pub plotted: Vec<Pick>,
     /// The columns whose importance is estimated.
     pub influences: Vec<(String, Pick)>,
     /// The inputs and the table's columns whose cells the reductions read at every point, in order.
@@ -88,9 +91,8 @@ impl Wanted {
         let is_column = |name: &str| {
             schema.is_some_and(|schema| schema.find(name).is_ok_and(|found| found.is_some()))
         };
-        let is_file = |name: &str| sweep.render.is_some() && name == FILE;
         let is_global = |name: &str| {
-            is_file(name)
+            is_rendered(sweep, name)
                 || uses.is_result(name)
                 || !is_input(name) && uses.mentions(if uses.is_model { root(name) } else { name })
         };
@@ -105,8 +107,9 @@ impl Wanted {
             let columns =
                 schema.into_iter().flat_map(Schema::columns).map(|column| column.name.as_str());
             let varied = sweep.vary.iter().map(|(name, _)| name.as_str());
+            let results = collected(sweep).map(|(name, _)| name).chain(&uses.results);
             let known: Vec<&str> =
-                columns.chain(varied).chain(uses.results.iter().map(String::as_str)).collect();
+                columns.chain(varied).chain(results.map(String::as_str)).collect();
             let listed = || format!("there are {}", excerpt(&known.join(", ")));
             let hint = suggestion(name, known.iter().copied()).unwrap_or_else(listed);
             Error::data(format!("{flag}: there is no input or output `{}`; {hint}", excerpt(name)))
@@ -125,8 +128,15 @@ impl Wanted {
                 _ => {}
             }
         }
+        let selects_output = !outputs.is_empty();
         if sweep.render.is_some() && !outputs.iter().any(|output| output == FILE) {
-            outputs.push(FILE.into());
+            outputs.insert(
+                if collected(sweep).next().is_some() { 0 } else { outputs.len() },
+                FILE.into(),
+            );
+        }
+        if !selects_output {
+            outputs.extend(collected(sweep).map(|(name, _)| name.clone()));
         }
         if outputs.is_empty() {
             outputs.extend(uses.results.iter().cloned());
@@ -157,6 +167,13 @@ impl Wanted {
                     None if !is_input(name) && !is_column(name) => return Err(unknown(flag, name)),
                     _ => {}
                 }
+            }
+        }
+        for (flag, name) in plotted_names(sweep) {
+            match output_of(name) {
+                Some(output) if !outputs.contains(&output) => outputs.push(output),
+                None if !is_input(name) && !is_column(name) => return Err(unknown(flag, name)),
+                _ => {}
             }
         }
         let mut listed = outputs.len();
@@ -222,6 +239,19 @@ impl Wanted {
         if measured.is_empty() {
             measured.extend(0..outputs.len());
         }
+        if collected(sweep).next().is_some() && measured.len() > 1 {
+            measured.retain(|&at| outputs[at].0 != FILE);
+        }
+        let plotted = plotted_names(sweep)
+            .map(|(_, name)| Ok(find(name)?.1))
+            .collect::<Result<Vec<_>, Error>>()?;
+        for &pick in &plotted {
+            measured.extend(if let Pick::Output(at) = pick {
+                Some(at).filter(|at| !measured.contains(at))
+            } else {
+                None
+            });
+        }
         let ranked =
             self.ranked.as_ref().map(|name| output(name).ok_or_else(|| no_derivative(name)));
         let ranked = ranked.transpose()?;
@@ -266,11 +296,22 @@ impl Wanted {
             keys,
             grouped,
             goals,
+            plotted,
             influences,
             picked_inputs: Vec::new(),
             picked_columns: Vec::new(),
         })
     }
+}
+
+/// Whether an output is no variable of the source, but a rendered path or a result of its case.
+pub(super) fn is_rendered(sweep: &Sweep, name: &str) -> bool {
+    sweep.render.is_some() && name == FILE || collected(sweep).any(|(known, _)| known == name)
+}
+
+/// The columns of the rows that the picture names, each with its flag.
+fn plotted_names(sweep: &Sweep) -> impl Iterator<Item = (&'static str, &String)> {
+    sweep.picture.names().filter(|_| !sweep.picture.shows_groups(&sweep.reductions))
 }
 
 /// The columns that have statistics in each group: the selected ones, or else the outputs. A key is

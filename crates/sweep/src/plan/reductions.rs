@@ -86,7 +86,8 @@ impl Plan {
         self.sampled = self.sampled(method)?;
         let keys = self.selection.keys.iter().map(|&(_, pick)| pick);
         let picks: Vec<Pick> = keys.filter(|&key| self.axis_of(key).is_none()).collect();
-        self.selection.list_picked(picks);
+        self.subject = self.subject()?;
+        self.selection.list_picked(picks.into_iter().chain(self.subject.picks()).collect());
         Ok(self)
     }
 

@@ -99,6 +99,9 @@ impl OpenTable {
             Table::Path(path) => {
                 let file = FileState::of(&path, &sweep.files, FileRole::Table)?;
                 if extra_scans.contains(&true) && file.is_none() {
+                    if path.exists() || path == *"-" {
+                        super::cases::refuse_pipe(sweep)?;
+                    }
                     let (name, [first, second, third]) = spool(&path)?;
                     let open = |copy| Reader::from_read(&name, Box::new(copy), &options);
                     (open(first)?, [Some(open(second)?), Some(open(third)?)], None)

@@ -1,122 +1,122 @@
 //! Rulers: where a value lies along a side of a chart, and where the labels go.
 
-use super::PlotAxis;
-use crate::Cell;
-use crate::design::Axis;
+use super::ticks::{self, Ticks};
+
+/// How values are spaced along a ruler.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Scale {
+    Linear,
+    /// Linear, with labels at whole numbers only.
+    Whole,
+    Log,
+    /// Seconds since 1970.
+    Dates,
+    /// One slot for each name, with slot `i` at the value `i`.
+    Slots(Vec<String>),
+}
 
 /// A labelled side of a chart. Places along it run from 0 to 1.
 pub(super) struct Ruler {
     pub label: String,
-    pub ticks: Vec<(f64, String)>,
-    start: f64,
-    end: f64,
+    pub scale: Scale,
+    /// Its ends, as logarithms if the scale has them.
+    ends: (f64, f64),
+    /// The labels, if they are not left to the scale.
+    pub fixed: Option<Ticks>,
+}
+
+impl Scale {
+    /// Whether a value has a place.
+    pub(super) fn shows(&self, value: f64) -> bool {
+        value.is_finite() && (*self != Scale::Log || value > 0.0)
+    }
+
+    fn spaced(&self, value: f64) -> f64 {
+        if *self == Scale::Log { libm::log10(value) } else { value }
+    }
 }
 
 impl Ruler {
-    /// Runs evenly from `start` to `end`.
-    pub(super) fn linear(label: &str, start: f64, end: f64) -> Ruler {
-        Ruler::stepped(label, start, end, 0.0, number)
-    }
-
-    /// Covers `low` to `high` with a margin.
-    pub(super) fn around(label: &str, low: f64, high: f64) -> Ruler {
-        let margin = high / 25.0 - low / 25.0;
-        Ruler::linear(label, (low - margin).max(f64::MIN), (high + margin).min(f64::MAX))
-    }
-
-    /// Runs evenly from `start` to `end`, with labels at whole numbers only.
-    pub(super) fn whole(label: &str, start: f64, end: f64) -> Ruler {
-        Ruler::stepped(label, start, end, 1.0, number)
-    }
-
-    /// Has one slot for each name, with slot `i` at value `i`.
-    pub(super) fn slots(label: &str, names: &[String]) -> Ruler {
-        let mut ruler = Ruler::linear(label, -0.5, names.len() as f64 - 0.5);
-        let widest = names.iter().map(|name| name.chars().count().min(16)).max().unwrap_or(0);
-        let every = (names.len() * (widest + 1)).div_ceil(64).max(1);
-        let ticks = names.iter().enumerate().step_by(every);
-        ruler.ticks = ticks.map(|(slot, name)| (ruler.place(slot as f64), name.clone())).collect();
-        ruler
-    }
-
-    /// Gives every position of an axis an even slot, in order.
-    pub(super) fn of_axis(PlotAxis { name, axis, .. }: &PlotAxis) -> Ruler {
-        let ends = |start: f64, step: f64| {
-            (start - step / 2.0, start + step * (axis.count() as f64 - 0.5))
+    /// Covers the values that have a place. `margin` is the share of their range that is added at each end.
+    pub(super) fn over(
+        label: &str,
+        scale: Scale,
+        values: impl IntoIterator<Item = f64>,
+        margin: f64,
+    ) -> Ruler {
+        let shown = values.into_iter().filter(|&value| scale.shows(value));
+        let spaced = shown.map(|value| scale.spaced(value)).map(|value| (value, value));
+        let (low, high) = spaced.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((0.0, 1.0));
+        let margin = match &scale {
+            // A span within rounding has no labels that differ.
+            _ if high - low > (low.abs() * 1e-13).max(1e-300) => high * margin - low * margin,
+            Scale::Dates => 86_400.0,
+            _ if scale == Scale::Log || low.abs() < 1e-280 => 1.0,
+            _ => low.abs() / 10.0,
         };
-        match *axis {
-            Axis::Ints { start, step, .. } => {
-                let (start, end) = ends(start as f64, step as f64);
-                Ruler::whole(name, start, end)
-            }
-            Axis::Floats { start, step, exponents, .. } => {
-                let (start, end) = ends(start, step);
-                match exponents {
-                    false => Ruler::linear(name, start, end),
-                    true => {
-                        let least_step = if (end - start).abs() >= 2.0 { 1.0 } else { 0.0 };
-                        Ruler::stepped(name, start, end, least_step, |exponent, step| {
-                            let value = 10f64.powf(exponent);
-                            number(value, value * step / 5.0)
-                        })
-                    }
-                }
-            }
-            Axis::List(ref cells) => {
-                let name_of = |cell: &Cell| match *cell {
-                    Cell::Float(value) => crate::cell::rounded(value, 5),
-                    _ => cell.to_string(),
-                };
-                Ruler::slots(name, &cells.iter().map(name_of).collect::<Vec<_>>())
-            }
-        }
+        let ends = match &scale {
+            Scale::Slots(names) => (-0.5, names.len().max(1) as f64 - 0.5),
+            Scale::Log => ((low - margin).max(-323.0), (high + margin).min(308.25)),
+            _ => ((low - margin).max(f64::MIN), (high + margin).min(f64::MAX)),
+        };
+        Ruler { label: label.into(), scale, ends, fixed: None }
     }
 
     /// The place of a value.
     pub(super) fn place(&self, value: f64) -> f64 {
-        (value / 2.0 - self.start / 2.0) / (self.end / 2.0 - self.start / 2.0)
+        let (start, end) = self.ends;
+        (self.scale.spaced(value) / 2.0 - start / 2.0) / (end / 2.0 - start / 2.0)
     }
 
-    fn stepped(
-        label: &str,
-        mut start: f64,
-        mut end: f64,
-        least_step: f64,
-        name: fn(f64, f64) -> String,
-    ) -> Ruler {
-        // A span within rounding has no labels that differ.
-        if (end - start).abs() <= (start.abs() * 1e-13).max(1e-300) {
-            let margin = if start.abs() < 1e-280 { 1.0 } else { start.abs() / 10.0 };
-            (start, end) = ((start - margin).max(f64::MIN), (end + margin).min(f64::MAX));
+    /// The least and the greatest value.
+    pub(super) fn range(&self) -> (f64, f64) {
+        let value = |end| if self.scale == Scale::Log { libm::exp10(end) } else { end };
+        (value(self.ends.0), value(self.ends.1))
+    }
+
+    /// Round values for about `parts` steps.
+    pub(super) fn steps(&self, parts: f64) -> Ticks {
+        let (low, high) = self.range();
+        match &self.scale {
+            Scale::Linear => ticks::even(low, high, parts, 0.0),
+            Scale::Whole => ticks::even(low, high, parts, 1.0),
+            Scale::Log => ticks::logarithmic(low, high, parts),
+            Scale::Dates => ticks::dates(low, high, parts),
+            Scale::Slots(names) => {
+                let every = (names.len() as f64 / parts).ceil().max(1.0) as usize;
+                (0..).map(f64::from).zip(names.iter().cloned()).step_by(every).collect()
+            }
         }
-        let mut ruler = Ruler { label: label.into(), ticks: Vec::new(), start, end };
-        let (low, high) = (start.min(end), start.max(end));
-        let crowded = name(low.abs().max(high.abs()), high / 8.0 - low / 8.0).len() > 7;
-        let parts = if crowded { 4.0 } else { 9.0 };
-        let step = round_step(high / parts - low / parts).max(least_step);
-        let values = (0..12).map(|i| ((low / step - 1e-9).ceil() + f64::from(i)) * step);
-        ruler.ticks = values
-            .filter(|&value| value <= high + step * 1e-9)
-            .map(|value| (ruler.place(value), name(value, step)))
-            .collect();
-        ruler
     }
-}
 
-/// The least of 1, 2 and 5 times a power of ten that reaches `size`.
-pub(super) fn round_step(size: f64) -> f64 {
-    let power = 10f64.powf(size.log10().floor());
-    [1.0, 2.0, 5.0].into_iter().find(|factor| factor * power >= size).unwrap_or(10.0) * power
-}
-
-/// `value`, with the digits that tell it from a neighbour `step` away.
-fn number(value: f64, step: f64) -> String {
-    if value == 0.0 {
-        return "0".into();
+    /// The places and the labels of as many ticks as fit in `length`, given the room that a label takes.
+    pub(super) fn ticks(&self, length: f64, room: impl Fn(&str) -> f64) -> Ticks {
+        let placed = |ticks: Ticks| {
+            Ticks::from_iter(ticks.into_iter().map(|(value, label)| (self.place(value), label)))
+        };
+        let are_apart = |a: &(f64, String), b: &(f64, String)| {
+            (b.0 - a.0) * length >= (room(&a.1) + room(&b.1)) / 2.0
+        };
+        let most = match &self.scale {
+            Scale::Slots(names) => names.len().min(100),
+            _ => (length / 48.0).clamp(2.0, 10.0) as usize,
+        };
+        let mut choices = (2..=most).rev().map(|parts| placed(self.steps(parts as f64)));
+        let fitting =
+            || choices.find(|ticks| ticks.windows(2).all(|two| are_apart(&two[0], &two[1])));
+        let ticks = self.fixed.clone().map(placed).or_else(fitting);
+        let mut ticks = ticks.unwrap_or_else(|| placed(self.steps(2.0)));
+        ticks.dedup_by(|next, kept| !are_apart(kept, next));
+        ticks
     }
-    let digits = (value.abs().log10().floor() - step.log10().floor()).clamp(0.0, 15.0) as usize;
-    let value: f64 = format!("{value:.digits$e}").parse().unwrap_or(value);
-    let (plain, scientific) = (value.to_string(), format!("{value:e}"));
-    let is_ordinary = (1e-4..1e6).contains(&value.abs()) || plain.len() <= scientific.len();
-    if is_ordinary { plain } else { scientific }
+
+    /// The places of the faint lines between the labels of a logarithmic ruler.
+    pub(super) fn minor_ticks(&self) -> Vec<f64> {
+        if self.scale != Scale::Log || self.ends.1 - self.ends.0 > 10.0 {
+            return Vec::new();
+        }
+        let (low, high) = self.range();
+        let values = ticks::in_decades(low, high, &[1, 2, 3, 4, 5, 6, 7, 8, 9]);
+        values.into_iter().map(|value| self.place(value)).collect()
+    }
 }

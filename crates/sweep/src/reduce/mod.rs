@@ -4,6 +4,7 @@
 //! has the same bits however the points were cut into parts.
 
 mod best;
+mod cloud;
 mod envelope;
 mod exact;
 mod front;
@@ -20,6 +21,8 @@ mod tally;
 mod tree;
 
 pub use best::Best;
+pub use cloud::{Cloud, Dot};
+pub(crate) use cloud::{MOST_NAMES, MOST_SERIES};
 pub use envelope::{Bins, Envelope};
 pub use exact::Exact;
 pub use front::Front;

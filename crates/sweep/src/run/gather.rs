@@ -8,6 +8,7 @@ use super::grouping::{Grouping, NO_GROUP};
 use super::inputs::Points;
 use super::partial::Partial;
 use super::picked::Block;
+use super::scatter::scatter;
 use crate::design::{Factor, hash};
 use crate::evaluate::{Column, Results, View};
 use crate::plan::Pick;
@@ -73,6 +74,9 @@ impl Gatherer {
             let column = results.columns[output];
             let values = column.numbers(results.kept, &mut reducers.numbers);
             ranking.push(values, |row| column.whole(row), |row| unfinished_row(block, row));
+        }
+        if let Some(of) = points.plan.subject.scatter() {
+            scatter(block, of, &mut partial.clouds);
         }
         reducers.sift(block, true);
         partial.groups.iter_mut().for_each(|groups| reducers.group(block, groups));
@@ -146,7 +150,7 @@ impl Reducers {
                 batches.push(&self.batches, values, BATCHES);
             }
             if let Some(envelope) = &mut gathered.envelope {
-                let bins: Vec<_> = plan.plot_axes.iter().map(|axis| axis.bins).collect();
+                let bins: Vec<_> = plan.subject.axes().iter().map(|axis| axis.bins).collect();
                 envelope.push(&bins, start, values);
             }
         }

@@ -1,15 +1,17 @@
 //! The inputs of the points of one piece.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use exlift::{Type, Value};
 use exlift_table::{Cells, Chunk, Kind, PackedTexts};
 
 use super::feed::PieceRows;
-use super::picked::picked_columns;
+use super::join::{Found, Matches, key_codes};
+use super::picked::picked_column;
 use crate::design::{Design, Factor};
 use crate::evaluate::Column;
-use crate::plan::{Input, Origin, Pick};
+use crate::plan::{Input, Lookups, Origin, Pick};
 use crate::{Cell, Error, Plan, to_value};
 
 /// The table's rows that a piece lies in, with the columns that are inputs parsed.
@@ -19,32 +21,47 @@ pub(super) struct Points<'a> {
     parsed: Vec<Column>,
     /// The columns that the reductions read.
     picked: Vec<Column>,
+    /// See [`key_codes`].
+    pub key_codes: Vec<Vec<Vec<Found>>>,
+    /// The rows of the lookups at the points that were last asked for.
+    pub matches: RefCell<Matches>,
 }
 
 impl<'a> Points<'a> {
     pub(super) fn new(plan: &'a Plan, rows: Option<PieceRows>) -> Result<Points<'a>, Error> {
         let chunk = match rows {
-            None => {
-                return Ok(Points { plan, chunk: None, parsed: Vec::new(), picked: Vec::new() });
-            }
-            Some(PieceRows::Own(raw)) => Arc::new(raw.split()?),
-            Some(PieceRows::Shared(chunk)) => chunk,
+            None => None,
+            Some(PieceRows::Own(raw)) => Some(Arc::new(raw.split()?)),
+            Some(PieceRows::Shared(chunk)) => Some(chunk),
         };
-        let mut parsed = Vec::new();
-        for input in &plan.inputs {
-            if let Origin::Column(column) = input.origin {
-                parsed.push(parse(&chunk, column, &input.declared)?);
+        let (mut parsed, mut picked) = (Vec::new(), Vec::new());
+        if let Some(chunk) = &chunk {
+            let is_own = |column: &usize| plan.lookups.find(*column).is_none();
+            for input in &plan.inputs {
+                if let Origin::Column(column) = input.origin
+                    && is_own(&column)
+                {
+                    parsed.push(parse(chunk, column, &input.declared)?);
+                }
+            }
+            for column in plan.selection.picked_columns.iter().copied().filter(is_own) {
+                picked.push(picked_column(plan, column, chunk, column)?);
             }
         }
-        let picked = picked_columns(plan, &chunk)?;
-        Ok(Points { plan, chunk: Some(chunk), parsed, picked })
+        let key_codes = key_codes(&plan.lookups, chunk.as_deref());
+        Ok(Points { plan, chunk, parsed, picked, key_codes, matches: RefCell::default() })
     }
 
     /// Writes the table's columns that the reductions read, at the `len` points from `start` on.
     pub(super) fn fill_picked(&self, start: u64, len: usize, columns: &mut [Column]) {
-        for (parsed, column) in self.picked.iter().zip(columns) {
+        let (lookups, positions) = (&self.plan.lookups, &self.plan.selection.picked_columns);
+        for (at, (position, column)) in positions.iter().zip(columns).enumerate() {
+            let parsed = self.picked.get(at).unwrap_or_else(|| &lookups.picked[position]);
             column.declared = parsed.declared.clone();
-            self.fill_from_table(parsed, start, len, column);
+            match lookups.find(*position) {
+                Some((table, _)) => self.fill_from_lookup(table, parsed, start, len, column),
+                None => self.fill_from_table(parsed, start, len, column),
+            }
         }
     }
 
@@ -80,6 +97,9 @@ impl<'a> Points<'a> {
         let inputs = &self.plan.inputs;
         let input = match pick {
             Pick::Input(input) => input,
+            _ if let Some(column) = self.plan.lookup_of(pick) => {
+                return self.looked_up(column, point);
+            }
             Pick::Table(column) => {
                 // The inputs start with the table's columns, in their order.
                 let is_earlier = |origin| matches!(origin, Origin::Column(at) if at < column);
@@ -110,6 +130,7 @@ impl<'a> Points<'a> {
             let (Origin::Column(column), Some(chunk)) = (input.origin, &self.chunk) else {
                 return None;
             };
+            let (chunk, column) = self.plan.lookups.source(column).unwrap_or((chunk, column));
             let is_number = |row| chunk.cell(row, column).trim().parse::<f64>().is_ok();
             (0..chunk.rows()).any(is_number).then(|| chunk.floats(column).err())?
         })
@@ -132,8 +153,11 @@ impl<'a> Points<'a> {
         typed.unwrap_or_else(|| Cell::Text(text.into_owned().into()))
     }
 
-    fn fill_one(&self, input: usize, start: u64, len: usize, column: &mut Column) {
+    pub(super) fn fill_one(&self, input: usize, start: u64, len: usize, column: &mut Column) {
         match self.plan.inputs[input].origin {
+            Origin::Column(at) if let Some((table, _)) = self.plan.lookups.find(at) => {
+                self.fill_from_lookup(table, &self.plan.lookups.parsed[&at], start, len, column)
+            }
             Origin::Column(_) => self.fill_from_table(&self.parsed[input], start, len, column),
             Origin::Variable(variable) => {
                 fill_variable(&self.plan.design, variable, start, len, column)
@@ -162,13 +186,18 @@ impl<'a> Points<'a> {
     }
 }
 
-/// The inputs at a sweep's first point, given its table's first rows.
+/// The inputs at a sweep's first point, given its table's first rows. Those from a lookup are of its
+/// first row, which will do for finding their roles.
 pub(crate) fn first_row(
     design: &Design,
     inputs: &[Input],
     head: Option<Arc<Chunk>>,
+    lookups: &Lookups,
 ) -> Result<Vec<Value>, Error> {
     let value = |input: &Input| match (input.origin, &head) {
+        (Origin::Column(column), _) if let Some((chunk, at)) = lookups.source(column) => {
+            Ok(parse(chunk, at, &input.declared)?.view().value(0))
+        }
         (Origin::Column(column), Some(head)) => {
             Ok(parse(head, column, &input.declared)?.view().value(0))
         }

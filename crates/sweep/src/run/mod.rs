@@ -1,16 +1,20 @@
 //! Runs a plan: pieces on all threads, and their rows, reductions and checkpoints in order.
 
+mod cases;
 mod checkpoint;
 mod feed;
 mod gather;
 mod grouping;
 mod inputs;
+mod join;
 mod merger;
 mod partial;
 mod picked;
 mod preview;
 mod render;
+mod rerun;
 mod rows;
+mod scatter;
 mod schedule;
 mod sensitivity;
 mod worker;
@@ -19,11 +23,12 @@ use std::path::PathBuf;
 
 use exlift_table::{Batches, Position, Writer};
 
+pub use cases::with_resume_hint;
 pub(crate) use inputs::first_row;
 pub use merger::Merger;
 pub(crate) use partial::Gathered;
 pub use partial::Partial;
-pub(crate) use render::{FILE, Render};
+pub(crate) use render::{FILE, Render, Slot};
 pub use rows::Destination;
 
 use crate::plan::OpenTable;
@@ -96,7 +101,7 @@ impl Plan {
         let mut feed =
             Feed::new(self.range.end, self.design.points(), reader.transpose()?).after(self.head());
         let points = self.range.end - self.range.start;
-        self.is_staged = self.table.is_none() && self.evaluator.use_grid(&self.design, points);
+        self.is_staged = self.schema().is_none() && self.evaluator.use_grid(&self.design, points);
         let threads = if self.has_effects { Some(1) } else { run.threads };
         let threads = threads.unwrap_or_else(exlift::num_threads);
         let bools_as_digits =
@@ -116,8 +121,9 @@ impl Plan {
         let (plan, encoder, origins) = (&*self, encoder.as_ref(), &origins);
         let mut progress = Progress { done: collector.partial.points(), total: plan.points() };
         let mut goes_on = true;
+        let threads = threads.clamp(1, plan.points().unwrap_or(u64::MAX).clamp(1, 1024) as usize);
         let ran = schedule::in_order(
-            threads.clamp(1, plan.points().unwrap_or(u64::MAX).clamp(1, 1024) as usize),
+            (threads, 2 * threads + 2),
             &plan.stop,
             |wanted| feed.piece(wanted.max(least).min(most)),
             || {
@@ -157,7 +163,11 @@ impl Collector {
             plan.will_write(path, FileRole::Rows)?;
         }
         let (mut checkpoint, mut notes) = (Checkpoint::for_run(plan, &run)?, Vec::new());
-        plan.check_rendered_paths()?;
+        match plan.job().map(|job| &job.exec.cases) {
+            None => plan.check_rendered_paths()?,
+            Some(None) => return Err(Error::usage("the cases must be run first")),
+            Some(Some(_)) => {}
+        }
         let earlier =
             checkpoint.as_mut().filter(|_| run.resume).map(|it| it.resume(plan, &mut notes));
         let (partial, lengths) = match earlier.transpose()?.flatten() {

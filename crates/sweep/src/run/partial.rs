@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::plot::Subject;
 use crate::reduce::{
-    BATCHES, Envelope, Front, Groups, InteractionSums, MomentsByGroup, Ranking, Reservoir,
+    BATCHES, Cloud, Envelope, Front, Groups, InteractionSums, MomentsByGroup, Ranking, Reservoir,
     SaltelliSums, Sketch, Tally, Tree,
 };
 use crate::{Error, Plan, stored};
@@ -31,6 +32,9 @@ pub struct Partial {
     /// The rows that importance is estimated from.
     #[serde(default)]
     pub(crate) sample: Option<Reservoir>,
+    /// One for each panel of a scatter plot.
+    #[serde(default)]
+    pub(crate) clouds: Vec<Cloud>,
 }
 
 /// The reductions of one output.
@@ -53,7 +57,7 @@ impl Partial {
     /// that `earlier` points have reached, which saves work and changes no result.
     pub(crate) fn new(plan: &Plan, start: u64, earlier: Option<&Partial>) -> Partial {
         let wanted = &plan.reductions;
-        let is_histogram = wanted.plot && !wanted.sensitivity && plan.plot_axes.is_empty();
+        let is_histogram = matches!(plan.subject, Subject::Spread);
         let has_stats = wanted.has_overall_stats();
         let has_batches = plan.sampled.is_some_and(|sampled| sampled.batched.is_some());
         let gathered = |at: usize| {
@@ -64,7 +68,7 @@ impl Partial {
             Gathered {
                 texts: 0,
                 tally: (has_stats || is_histogram).then(|| Tally::new(start, sketch)),
-                envelope: (!plan.plot_axes.is_empty()).then(Envelope::default),
+                envelope: (!plan.subject.axes().is_empty()).then(Envelope::default),
                 sums: wanted.sensitivity.then(|| Tree::new(start, plan.design.drawn().count() + 2)),
                 interactions: wanted.second_order.then(|| Tree::new(start, plan.mixes())),
                 batches: (has_stats && has_batches).then(|| MomentsByGroup::new(start, 1)),
@@ -99,6 +103,12 @@ impl Partial {
             groups: is_grouped
                 .then(|| Groups::new(start, grouped, has_batches, has_sketches, plan.fresh_best())),
             sample: sample.or_else(|| plan.fresh_sample()),
+            clouds: plan.subject.scatter().map_or_else(Vec::new, |scatter| {
+                vec![
+                    Cloud::new(scatter.is_log, scatter.x.is_text && !scatter.x.is_date);
+                    scatter.ys.len()
+                ]
+            }),
         }
     }
 
@@ -127,6 +137,7 @@ impl Partial {
         both(&mut self.front, next.front, Front::append);
         both(&mut self.groups, next.groups, Groups::append);
         both(&mut self.sample, next.sample, Reservoir::append);
+        self.clouds.iter_mut().zip(next.clouds).for_each(|(own, next)| own.merge(next));
         Ok(())
     }
 

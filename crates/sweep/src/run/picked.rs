@@ -51,13 +51,17 @@ impl Plan {
     }
 }
 
-/// Parses the picked columns of a chunk.
-pub(super) fn picked_columns(plan: &Plan, chunk: &Chunk) -> Result<Vec<Column>, Error> {
-    let typed = |&column: &usize| match plan.picked_type(Pick::Table(column)) {
-        Type::Int => whole_numbers(chunk, column),
-        declared => parse(chunk, column, &declared),
-    };
-    plan.selection.picked_columns.iter().map(typed).collect()
+/// Parses a picked column, which is at `position` in a chunk of its own table.
+pub(super) fn picked_column(
+    plan: &Plan,
+    column: usize,
+    chunk: &Chunk,
+    position: usize,
+) -> Result<Column, Error> {
+    match plan.picked_type(Pick::Table(column)) {
+        Type::Int => whole_numbers(chunk, position),
+        declared => parse(chunk, position, &declared),
+    }
 }
 
 /// A column that began with integers may go on with fractions. Each cell gets the same value whatever

@@ -1,21 +1,22 @@
 //! Writes what a template prints to one file for each point.
 
-use std::cell::RefCell;
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::Path;
-use std::rc::Rc;
 use std::sync::{Mutex, PoisonError};
 
-use exlift::{ErrorKind, Program, Session, Type, Value};
+use exlift::{ErrorKind, Outputs, Program, Type, Value};
 use exlift_table::Schema;
 use rustc_hash::FxHashMap;
 
+use super::cases::Job;
 use super::feed::Feed;
 use super::inputs::Points;
 use super::partial::Partial;
-use super::worker::{Thread, count_failures};
+use super::rerun::Rerun;
+use super::worker::{Step, Stretch, Thread, count_failures};
 use crate::evaluate::{Column, Results};
+use crate::exec::{Case, Ending};
 use crate::files::FileId;
 use crate::pattern::Pattern;
 use crate::plan::{Input, Pick, coordinates};
@@ -26,18 +27,28 @@ use crate::{Cell, Error, FileRole, Files, OnError, Plan, Sweep, to_cell};
 pub(crate) const FILE: &str = "file";
 /// Every path is held in memory, to find two that are the same.
 const MOST_FILES: usize = 10_000_000;
-const MOST_WARNINGS: usize = 20;
 
 /// What all threads need to render.
 pub(crate) struct Render {
-    template: Program,
+    pub(super) template: Program,
     pattern: Pattern,
     /// What each name of the pattern stands for.
     fields: Vec<Field>,
-    fixed: Vec<(String, Value)>,
-    /// How many of the evaluator's outputs come before [`FILE`].
-    outputs: usize,
-    warnings: Mutex<Vec<String>>,
+    pub(super) fixed: Vec<(String, Value)>,
+    /// Where each of the sweep's outputs comes from.
+    slots: Vec<Slot>,
+    pub job: Option<Job>,
+    pub(super) warnings: Mutex<Vec<String>>,
+}
+
+/// One output of a sweep that renders.
+#[derive(Clone, Copy)]
+pub(crate) enum Slot {
+    /// The evaluator's output at this position.
+    Computed(usize),
+    File,
+    /// The result of a case, at this position among their names.
+    Collected(usize),
 }
 
 enum Field {
@@ -52,11 +63,8 @@ impl Render {
         template: Program,
         sweep: &Sweep,
         (inputs, schema): (&[Input], Option<&Schema>),
-        outputs: usize,
+        slots: Vec<Slot>,
     ) -> Result<Render, Error> {
-        if sweep.gradient || sweep.reductions.sensitivity {
-            return Err(Error::usage("--render cannot go with --grad or --sensitivity"));
-        }
         let coordinates = coordinates(inputs, schema);
         let moving = coordinates.iter().map(|(name, pick)| (&**name, Field::Coordinate(*pick)));
         let fixed =
@@ -64,7 +72,16 @@ impl Render {
         let (names, fields): (Vec<_>, _) =
             moving.chain(fixed).chain([("index", Field::Index)]).unzip();
         let (pattern, fixed) = (Pattern::parse(pattern, &names)?, sweep.fixed.clone());
-        Ok(Render { template, pattern, fields, fixed, outputs, warnings: Mutex::default() })
+        let job = sweep
+            .exec
+            .as_ref()
+            .map(|exec| Job::new(exec, &[&names[..], &[FILE]].concat()))
+            .transpose()?;
+        Ok(Render { template, pattern, fields, fixed, slots, job, warnings: Mutex::default() })
+    }
+
+    pub(super) fn pattern_text(&self) -> &str {
+        &self.pattern.text
     }
 
     /// What the template has warned of, each once.
@@ -72,25 +89,46 @@ impl Render {
         std::mem::take(&mut self.warnings.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
-    /// The path of a point's file. A table's cell keeps its spelling, such as leading zeros.
-    fn path(
-        &self,
-        points: &Points,
-        point: u64,
-        inputs: &[Column],
-        row: usize,
-    ) -> Result<String, String> {
+    /// Some cells of each output, given those of the evaluator's.
+    pub(super) fn samples(&self, computed: Vec<Vec<Cell>>) -> Vec<Vec<Cell>> {
+        let collected = Vec::from_iter(self.job.iter().flat_map(Job::names));
+        let cells = |slot: &Slot| match *slot {
+            Slot::Computed(at) => computed[at].clone(),
+            Slot::File => Vec::new(),
+            Slot::Collected(at) => vec![collected[at].1.clone()],
+        };
+        self.slots.iter().map(cells).collect()
+    }
+
+    /// The value of a name of the pattern. A table's cell keeps its spelling, such as leading zeros.
+    fn value(&self, name: usize, at: Stretch, inputs: &[Column], row: usize) -> Cell {
+        let point = at.start + row as u64;
+        let index = || u128::from(point) * at.points.plan.cases_a_point() as u128 + at.mix as u128;
+        match &self.fields[name] {
+            &Field::Coordinate(Pick::Table(column)) => {
+                Cell::Text(at.points.spelling(column, point).into())
+            }
+            &Field::Coordinate(Pick::Input(input)) => inputs[input].view().cell(row),
+            Field::Fixed(cell) => cell.clone(),
+            _ => Cell::Text(index().to_string().into()),
+        }
+    }
+
+    /// The path of a point's file.
+    fn path(&self, at: Stretch, inputs: &[Column], row: usize) -> Result<String, String> {
         let is_empty = |(_, column): &(_, &Column)| column.missing.get(row) == Some(&true);
-        if let Some((input, _)) = points.plan.inputs.iter().zip(inputs).find(is_empty) {
+        if let Some((input, _)) = at.points.plan.inputs.iter().zip(inputs).find(is_empty) {
             return Err(format!("`{}` has no value", input.name));
         }
-        self.pattern.path(|name| match (&self.fields[name], &points.chunk) {
-            (&Field::Coordinate(Pick::Table(column)), Some(chunk)) => {
-                Cell::Text(chunk.cell(points.row(point), column).trim().to_owned().into())
-            }
-            (&Field::Coordinate(Pick::Input(input)), _) => inputs[input].view().cell(row),
-            (Field::Fixed(cell), _) => cell.clone(),
-            _ => Cell::Text(point.to_string().into()),
+        self.pattern.path(|name| self.value(name, at, inputs, row))
+    }
+
+    /// The case of a point whose file is at `path`.
+    fn case(&self, job: &Job, path: &str, at: Stretch, inputs: &[Column], row: usize) -> Case {
+        let file = Path::new(path).file_name().unwrap_or_default().to_string_lossy();
+        job.case(path, |name| match name < self.fields.len() {
+            true => self.value(name, at, inputs, row),
+            false => Cell::Text(file.to_string().into()),
         })
     }
 }
@@ -99,72 +137,158 @@ impl Render {
 pub(super) struct Renderer<'a> {
     render: &'a Render,
     files: Column,
+    collected: Vec<Column>,
     failures: Vec<exlift::Error>,
+    /// What the filter of the collected results says, and the rows that it keeps.
+    verdicts: Outputs,
+    kept: Vec<bool>,
     run: Option<Rerun>,
 }
 
 impl<'a> Renderer<'a> {
     pub(super) fn new(render: &'a Render) -> Renderer<'a> {
-        Renderer { render, files: Column::new(Type::Dynamic), failures: Vec::new(), run: None }
+        let (files, (failures, verdicts, kept, run)) =
+            (Column::new(Type::Dynamic), Default::default());
+        let collected = vec![files.clone(); render.job.iter().flat_map(Job::names).count()];
+        Renderer { render, files, collected, failures, verdicts, kept, run }
     }
 
-    /// Finds the path of each point of a block that is kept and has not failed.
-    pub(super) fn locate(
-        &mut self,
-        points: &Points,
-        start: u64,
-        len: usize,
+    /// Takes a step for each point that is kept and has not failed. Gives the sweep's outputs.
+    pub(super) fn finish<'r>(
+        &'r mut self,
+        at: Stretch,
         inputs: &[Column],
-        results: &Results,
-    ) {
+        results: Results<'r>,
+        mut step: Step,
+    ) -> Result<Results<'r>, Error> {
+        let (render, plan) = (self.render, at.points.plan);
+        self.locate(at, inputs, &results);
+        for row in 0..if matches!(step, Step::Locate) { 0 } else { at.len } {
+            let Value::Text(path) = self.files.values[row].clone() else { continue };
+            if plan.stop.is_cancelled()
+                || plan.on_error == OnError::Stop && !self.failures.is_empty()
+            {
+                break;
+            }
+            let failure = match &render.job {
+                Some(job) => self.attend(
+                    job,
+                    render.case(job, &path, at, inputs, row),
+                    plan,
+                    (inputs, row),
+                    &mut step,
+                )?,
+                None => match self.text(plan, inputs, row)? {
+                    Ok(text) => save(Path::new(&path), &text, &plan.files).map(|()| None)?,
+                    Err(failure) => Some(failure),
+                },
+            };
+            self.failures.extend(failure.map(|failure| failure.in_row(row)));
+        }
+        let (files, collected, computed) = (&self.files, &self.collected, results.columns);
+        let view = |slot| match slot {
+            Slot::Computed(at) => computed[at],
+            Slot::File => files.view(),
+            Slot::Collected(at) => collected[at].view(),
+        };
+        let mut kept = results.kept;
+        if let Some(job) = render.job.as_ref().filter(|job| job.filter.is_some()) {
+            job.verdicts(inputs, at.len, view, &mut self.verdicts)?;
+            self.kept = self.verdicts.kept().unwrap_or_default().to_vec();
+            self.failures.extend_from_slice(self.verdicts.failures());
+            // A row that failed is kept, so that its failure shows.
+            self.failures
+                .iter()
+                .filter_map(exlift::Error::row)
+                .for_each(|row| self.kept[row] = true);
+            kept = Some(&self.kept);
+        }
+        self.failures.sort_by_key(exlift::Error::row);
+        self.failures.dedup_by_key(|failure| failure.row());
+        Ok(Results {
+            columns: render.slots.iter().copied().map(view).collect(),
+            kept,
+            failures: &self.failures,
+        })
+    }
+
+    /// Finds the path of each point that is kept and has not failed.
+    fn locate(&mut self, at: Stretch, inputs: &[Column], results: &Results) {
         self.failures = results.failures.to_vec();
-        let mut wanted = results.kept.map_or_else(|| vec![true; len], <[bool]>::to_vec);
+        let mut wanted = results.kept.map_or_else(|| vec![true; at.len], <[bool]>::to_vec);
         results.failures.iter().filter_map(exlift::Error::row).for_each(|row| wanted[row] = false);
-        self.files.values = vec![Value::Nil; len];
-        for row in (0..len).filter(|&row| wanted[row]) {
-            match self.render.path(points, start + row as u64, inputs, row) {
+        for column in self.collected.iter_mut().chain([&mut self.files]) {
+            column.values = vec![Value::Nil; at.len];
+        }
+        for row in (0..at.len).filter(|&row| wanted[row]) {
+            match self.render.path(at, inputs, row) {
                 Ok(path) => self.files.values[row] = Value::Text(path),
                 Err(message) => self.failures.push(failure(message).in_row(row)),
             }
         }
     }
 
-    /// Writes the files that [`Renderer::locate`] has found. A point that fails gets none.
-    pub(super) fn write(&mut self, plan: &Plan, inputs: &[Column]) -> Result<(), Error> {
-        for (row, file) in self.files.values.iter_mut().enumerate() {
-            let Value::Text(path) = file else { continue };
-            if plan.stop.is_cancelled()
-                || (plan.on_error == OnError::Stop && !self.failures.is_empty())
-            {
-                break;
-            }
-            let values = inputs.iter().map(|column| column.view().value(row));
-            let point: Vec<_> = plan.inputs.iter().map(|input| &*input.name).zip(values).collect();
-            let run = match &mut self.run {
-                Some(run) => run,
-                None => self.run.insert(Rerun::new(self.render, &point)?),
-            };
-            match run.text(self.render, &point) {
-                Ok(text) => save(Path::new(path), &text, &plan.files)?,
-                Err(error) => {
-                    self.failures.push(error.in_row(row));
-                    *file = Value::Nil;
-                }
-            }
-        }
-        Ok(())
+    /// What the template prints at a point, or how it fails there. Such a point gets no file.
+    fn text(
+        &mut self,
+        plan: &Plan,
+        inputs: &[Column],
+        row: usize,
+    ) -> Result<exlift::Result<Vec<u8>>, Error> {
+        let values = inputs.iter().map(|column| column.view().value(row));
+        let point: Vec<_> = plan.inputs.iter().map(|input| &*input.name).zip(values).collect();
+        let run = match &mut self.run {
+            Some(run) => run,
+            None => self.run.insert(Rerun::new(self.render, &point)?),
+        };
+        Ok(run.text(self.render, &point).inspect_err(|_| self.files.values[row] = Value::Nil))
     }
 
-    /// The evaluator's results with the paths, and with the failures of rendering.
-    pub(super) fn results<'r>(&'r mut self, mut results: Results<'r>) -> Results<'r> {
-        self.failures.sort_by_key(exlift::Error::row);
-        results.columns.truncate(self.render.outputs);
-        results.columns.push(self.files.view());
-        Results { failures: &self.failures, ..results }
+    /// Runs a case, or reads how it has ended. Gives its failure.
+    fn attend(
+        &mut self,
+        job: &Job,
+        case: Case,
+        plan: &Plan,
+        (inputs, row): (&[Column], usize),
+        step: &mut Step,
+    ) -> Result<Option<exlift::Error>, Error> {
+        let is_due = matches!(step, Step::Execute(_)) && !case.words.is_empty();
+        let mut ending = if is_due { None } else { case.ending() };
+        if ending.is_none() {
+            let deck = match self.text(plan, inputs, row)? {
+                Ok(deck) if is_due => deck,
+                Ok(_) => {
+                    let folder = case.folder().display();
+                    return Err(Error::data(format!(
+                        "the case in {folder} has not been run, or its folder has changed since"
+                    )));
+                }
+                Err(failure) => {
+                    case.forget();
+                    return Ok(Some(failure));
+                }
+            };
+            ending =
+                case.run(&deck, || save(&case.deck, &deck, &plan.files), &job.exec, &plan.stop)?;
+        }
+        let outcome = match (ending, step) {
+            (None, _) => Ok(()),
+            (Some(Ending::Failed(reason)), _) => Err(reason),
+            (Some(Ending::Finished(results, is_earlier)), Step::Execute(cases)) => {
+                cases.add(results, is_earlier);
+                Ok(())
+            }
+            (Some(Ending::Finished(results, _)), _) => {
+                let stored = job.store(results, row, &mut self.collected);
+                stored.map_err(|problem| format!("in {}, {problem}", case.folder().display()))
+            }
+        };
+        Ok(outcome.err().map(failure))
     }
 }
 
-fn failure(message: impl Into<String>) -> exlift::Error {
+pub(super) fn failure(message: impl Into<String>) -> exlift::Error {
     exlift::Error::new(ErrorKind::Evaluation, message)
 }
 
@@ -188,92 +312,53 @@ fn save(path: &Path, text: &[u8], files: &Files) -> Result<(), Error> {
         .map_err(|error| Error::data(format!("cannot write {}: {error}", path.display())))
 }
 
-/// A session that runs one point after another, so that the template is compiled once.
-struct Rerun {
-    session: Session,
-    /// The variables as they are before a run.
-    start: Vec<(String, Value)>,
-    notices: Notices,
-}
-
-/// Gathers notices, each of which comes in one write.
-#[derive(Clone, Default)]
-struct Notices(Rc<RefCell<Vec<String>>>);
-
-impl Write for Notices {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.borrow_mut().push(String::from_utf8_lossy(bytes).into_owned());
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
-}
-
-impl Rerun {
-    fn new(render: &Render, first_point: &[(&str, Value)]) -> exlift::Result<Rerun> {
-        let fixed = render.fixed.iter().map(|(name, value)| (&**name, value.clone()));
-        let bindings: Vec<_> = fixed.chain(first_point.iter().cloned()).collect();
-        let mut session = render.template.start(&bindings)?;
-        let set = session.names().into_iter();
-        let start = set.map(|name| Ok((name.clone(), session.get(&name)?)));
-        let (start, notices) = (start.collect::<exlift::Result<_>>()?, Notices::default());
-        session.notices_to(notices.clone());
-        Ok(Rerun { session, start, notices })
-    }
-
-    /// What the template prints at one point. An error after which it went on is a failure too.
-    fn text(&mut self, render: &Render, point: &[(&str, Value)]) -> exlift::Result<Vec<u8>> {
-        let session = &mut self.session;
-        session.reset();
-        self.start.iter().for_each(|(name, value)| session.set(name, value));
-        point.iter().for_each(|(name, value)| session.set(name, value));
-        let (ran, text, notices) =
-            (session.run_in_place(), session.take_output(), self.notices.0.take());
-        for warning in notices.iter().filter(|notice| notice.starts_with("warning")) {
-            let mut known = render.warnings.lock().unwrap_or_else(PoisonError::into_inner);
-            if known.len() < MOST_WARNINGS && !known.contains(warning) {
-                known.push(warning.clone());
-            }
-        }
-        ran?;
-        let error = notices.iter().find_map(|notice| notice.strip_prefix("error: "));
-        match (session.exit_status(), error) {
-            (0, _) => Ok(text),
-            (_, Some(error)) => Err(failure(error)),
-            (status, None) => Err(failure(format!("the run ended with the status {status}"))),
-        }
-    }
-}
-
 impl Plan {
+    /// What is run in each rendered case's folder.
+    pub(crate) fn job(&self) -> Option<&Job> {
+        self.render.as_ref()?.job.as_ref()
+    }
+
     /// Refuses, before anything is written, a pattern that gives two points one file, or a point
     /// another file of the run. It looks at the points of all shards.
     pub(super) fn check_rendered_paths(&self) -> Result<(), Error> {
         let Some(render) = &self.render else { return Ok(()) };
         let reader = self.table.as_ref().and_then(|table| table.preview.lock().ok()?.take());
         let end = if reader.is_some() { u64::MAX } else { self.design.points() };
-        let mut feed = Feed::new(end, self.design.points(), reader);
-        let (mut thread, mut renderer) = (Thread::new(self), Renderer::new(render));
+        let (mut feed, mut thread) =
+            (Feed::new(end, self.design.points(), reader), Thread::new(self));
         let mut owners: FxHashMap<FileId, u64> = FxHashMap::default();
         while let Some(piece) = feed.piece(BLOCK as u64)? {
             let (start, len, points) =
                 (piece.start, piece.len as usize, Points::new(self, piece.rows)?);
-            thread.evaluate(&points, start, len, true)?;
-            renderer.locate(&points, start, len, &thread.inputs, &thread.evaluator.results());
-            let results = renderer.results(thread.evaluator.results());
-            let mut uncounted = Partial::new(self, start, None);
-            count_failures(&results, &points, &thread.inputs, &mut uncounted)?;
-            for (point, file) in (start..).zip(&renderer.files.values) {
-                let Value::Text(path) = file else { continue };
-                let Some(id) = FileId::of(path.as_ref()) else { continue };
-                self.files.check(&id, path.as_ref(), FileRole::Rendered)?;
-                if let Some(earlier) = owners.insert(id, point) {
-                    return Err(Error::data(format!(
-                        "--render gives the points at index {earlier} and {point} the same file, {path}\n\
-                         help: put {{index}} in the pattern, or every name that varies"
-                    )));
+            for mix in 0..self.cases_a_point() {
+                let at = thread.evaluate_mix(&points, start, len, mix)?;
+                let results = thread.finisher.finish(
+                    at,
+                    &thread.inputs,
+                    thread.evaluator.results(),
+                    Step::Locate,
+                )?;
+                count_failures(
+                    &results,
+                    &points,
+                    &thread.inputs,
+                    &mut Partial::new(self, start, None),
+                )?;
+                let files =
+                    thread.finisher.renderer.iter().flat_map(|renderer| &renderer.files.values);
+                for (row, file) in files.enumerate() {
+                    let Value::Text(path) = file else { continue };
+                    let case = render
+                        .job
+                        .as_ref()
+                        .map(|job| render.case(job, path, at, &thread.inputs, row));
+                    let Some((id, what)) = self.claim(path, case.as_ref())? else { continue };
+                    let index = (start + row as u64) * self.cases_a_point() as u64 + mix as u64;
+                    if let Some(earlier) = owners.insert(id, index) {
+                        return Err(Error::data(format!(
+                            "--render gives the points at index {earlier} and {index} the same {what}"
+                        )));
+                    }
                 }
             }
             if owners.len() > MOST_FILES {
@@ -281,5 +366,29 @@ impl Plan {
             }
         }
         Ok(())
+    }
+
+    /// Checks a point's files against the run's. Gives the one that no other point may have, with the
+    /// end of the message that says so.
+    fn claim(&self, path: &str, case: Option<&Case>) -> Result<Option<(FileId, String)>, Error> {
+        let check = |path: &Path, role| {
+            FileId::of(path).map(|id| self.files.check(&id, path, role).map(|()| id)).transpose()
+        };
+        let deck = check(case.map_or(Path::new(path), |case| &case.deck), FileRole::Rendered)?;
+        let Some(case) = case else {
+            let help = "help: put {index} in the pattern, or every name that varies";
+            return Ok(deck.map(|id| (id, format!("file, {path}\n{help}"))));
+        };
+        let files = case
+            .files()?
+            .iter()
+            .map(|file| check(file, FileRole::Case))
+            .collect::<Result<Vec<_>, _>>()?;
+        let help = "help: each case needs a folder of its own, as in 'case_{index}/deck.i'";
+        Ok(files
+            .into_iter()
+            .flatten()
+            .next()
+            .map(|id| (id, format!("folder, {}\n{help}", case.folder().display()))))
     }
 }

@@ -70,8 +70,16 @@ impl RowEncoder {
         results: &Results,
     ) -> Result<Encoded, Error> {
         let is_float = |pick| matches!(points.plan.type_of(pick), Some(Type::Float | Type::Number));
+        let shown = &points.plan.selection.shown;
+        let joined = shown.iter().filter_map(|&(_, pick)| points.plan.lookup_of(pick));
+        let joined = Vec::from_iter(joined.map(|column| points.all_looked_up(column, start, len)));
+        let mut joined = joined.iter();
         let written = |&(_, pick): &(String, Pick)| match pick {
-            Pick::Table(_) => None,
+            Pick::Table(_) => points
+                .plan
+                .lookup_of(pick)
+                .and_then(|_| joined.next())
+                .map(|it| it.view().written(false, false)),
             Pick::Input(input) => Some(inputs[input].view().written(self.bools_as_digits, false)),
             Pick::Output(output) => Some(
                 results.columns[output]
@@ -89,7 +97,7 @@ impl RowEncoder {
         let keep: Option<Vec<_>> = results.kept.map(kept_rows);
         let (input_rows, keep) = (input_rows.as_deref(), keep.as_deref());
         let rows = Rows { len, input: chunk, input_rows, columns: &[], keep };
-        encode_columns(&self.encoder, points.plan.selection.shown.iter().filter_map(written), rows)
+        encode_columns(&self.encoder, shown.iter().filter_map(written), rows)
     }
 }
 
@@ -127,8 +135,7 @@ impl Plan {
             },
         };
         let fields = answer.columns.iter().enumerate().map(field).collect();
-        let layout =
-            Layout { fields, input: self.table.as_ref().map(|table| table.schema.clone()) };
+        let layout = Layout { fields, input: self.lookups.schema.clone() };
         let bools_as_digits = self.writes_bools_as_digits(destination.format());
         let mut writer = destination.open(&layout, None)?;
         let written = columns.iter().map(|column| column.view().written(bools_as_digits, false));
@@ -151,6 +158,14 @@ impl Plan {
         let mut samples = if is_open { self.first_results()? } else { Vec::new() };
         let mut input = self.schema().cloned();
         let mut field = |(name, pick): &(String, Pick)| match (*pick, kind_of(*pick)) {
+            (Pick::Table(column), _) if let Some((table, at)) = self.lookups.find(column) => {
+                Field::Inferred {
+                    name: name.clone(),
+                    sample: self.lookups.tables[table].cells[at].clone(),
+                    is_complete: true,
+                    copy_of: Some(column),
+                }
+            }
             (Pick::Table(column), _) => {
                 input.iter_mut().for_each(|schema| schema.rename(column, name));
                 Field::Input(column)
@@ -177,7 +192,11 @@ impl Plan {
         let mut thread = Thread::new(self);
         thread.evaluate(&Points::new(self, self.head().map(PieceRows::Shared))?, 0, len, false)?;
         let cells = |view: &View| (0..len).map(|row| view.cell(row)).collect();
-        Ok(thread.evaluator.results().columns.iter().map(cells).collect())
+        let computed = thread.evaluator.results().columns.iter().map(cells).collect();
+        Ok(match &self.render {
+            Some(render) => render.samples(computed),
+            None => computed,
+        })
     }
 
     /// Where overflow gives floats, a column of floats also gets large integers from other rows.

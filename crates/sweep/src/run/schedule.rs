@@ -15,20 +15,20 @@ const PIECE_TIME: Duration = Duration::from_millis(15);
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
 const STACK_BYTES: usize = 16 << 20;
 
-/// Runs `next`'s pieces on `threads` workers and hands the results to `take`, on this thread.
+/// Runs `next`'s pieces on `threads` workers and hands the results to `take`, on this thread. At
+/// most `tickets` pieces are under way or wait for their turn.
 ///
 /// `next` is told how many points a piece should have, going by the time that the last one took.
 /// `take` gets `None` when nothing has come for a while, and returns whether to go on. A worker should
 /// give up once `stop` is set; its result is then unused. The error is that of the earliest piece.
 pub(super) fn in_order<Piece, Done: Send, Worker: FnMut(Piece) -> Result<Done, Error>>(
-    threads: usize,
+    (threads, tickets): (usize, usize),
     stop: &Cancellation,
     next: impl FnMut(u64) -> Result<Option<Piece>, Error> + Send,
     new_worker: impl Fn() -> Worker + Sync,
     mut take: impl FnMut(Option<Done>) -> Result<bool, Error>,
 ) -> Result<(), Error> {
     // A piece needs a ticket, which comes back when its result is taken. That bounds memory.
-    let tickets = 2 * threads + 2;
     let (return_ticket, free_tickets) = sync_channel(tickets);
     (0..tickets).for_each(|_| _ = return_ticket.send(()));
     let feed = Mutex::new((next, free_tickets, 0u64));

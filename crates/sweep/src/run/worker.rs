@@ -11,7 +11,7 @@ use super::rows::RowEncoder;
 use super::sensitivity::Pairs;
 use crate::evaluate::{Column, Results, Worker};
 use crate::reduce::{BLOCK, Origin};
-use crate::{Cell, Error, OnError, Plan};
+use crate::{Cases, Cell, Error, OnError, Plan};
 
 /// The most inputs that a message about a point lists.
 const INPUTS_SHOWN: usize = 30;
@@ -34,9 +34,58 @@ pub(super) struct Thread<'a> {
     pub inputs: Vec<Column>,
     pub gatherer: Gatherer,
     pub pairs: Pairs,
-    renderer: Option<Renderer<'a>>,
+    pub finisher: Finisher<'a>,
     /// Empty, but knows how coarse this thread's sketches and how high its ranking have become.
     earlier: Option<Partial>,
+}
+
+/// Some consecutive points. For Sobol indices, they are one mix of as many samples.
+#[derive(Clone, Copy)]
+pub(super) struct Stretch<'a> {
+    pub points: &'a Points<'a>,
+    pub start: u64,
+    pub len: usize,
+    pub mix: usize,
+}
+
+/// What to do with the file of each point that is rendered.
+pub(super) enum Step<'a> {
+    /// Only find its path.
+    Locate,
+    /// Write it, and run the outside program.
+    Execute(&'a mut Cases),
+    /// Write it, or else read the results of the program, which has run.
+    Finish,
+}
+
+/// Adds to the source's results what does not come from the source.
+pub(super) struct Finisher<'a> {
+    failures: Vec<exlift::Error>,
+    pub renderer: Option<Renderer<'a>>,
+}
+
+impl Finisher<'_> {
+    /// The results with the failures of lookups, and with the paths and results of rendered cases.
+    pub(super) fn finish<'r>(
+        &'r mut self,
+        at: Stretch,
+        inputs: &[Column],
+        mut results: Results<'r>,
+        step: Step,
+    ) -> Result<Results<'r>, Error> {
+        if !at.points.plan.lookups.tables.is_empty() {
+            self.failures.clear();
+            at.points.add_unmatched(at.start, at.len, inputs, results.kept, &mut self.failures);
+            self.failures.extend_from_slice(results.failures);
+            self.failures.sort_by_key(exlift::Error::row);
+            self.failures.dedup_by_key(|failure| failure.row());
+            results.failures = &self.failures;
+        }
+        match &mut self.renderer {
+            Some(renderer) => renderer.finish(at, inputs, results, step),
+            None => Ok(results),
+        }
+    }
 }
 
 impl<'a> Thread<'a> {
@@ -47,7 +96,10 @@ impl<'a> Thread<'a> {
             inputs: plan.inputs.iter().map(|input| Column::new(input.declared.clone())).collect(),
             gatherer: Gatherer::new(plan),
             pairs: Pairs::default(),
-            renderer: plan.render.as_ref().map(Renderer::new),
+            finisher: Finisher {
+                failures: Vec::new(),
+                renderer: plan.render.as_ref().map(Renderer::new),
+            },
             earlier: None,
         }
     }
@@ -74,13 +126,10 @@ impl<'a> Thread<'a> {
             if plan.reductions.sensitivity {
                 self.run_pairs(&points, len, origins, &mut partial)?;
             } else {
-                self.evaluate(&points, start, len, encoder.is_some() || self.renderer.is_some())?;
-                let mut results = self.evaluator.results();
-                if let Some(renderer) = &mut self.renderer {
-                    renderer.locate(&points, start, len, &self.inputs, &results);
-                    renderer.write(plan, &self.inputs)?;
-                    results = renderer.results(results);
-                }
+                self.evaluate(&points, start, len, encoder.is_some() || plan.render.is_some())?;
+                let (at, results) =
+                    (Stretch { points: &points, start, len, mix: 0 }, self.evaluator.results());
+                let results = self.finisher.finish(at, &self.inputs, results, Step::Finish)?;
                 count_failures(&results, &points, &self.inputs, &mut partial)?;
                 if let Some(encoder) = encoder {
                     rows.push(encoder.encode(&points, start, len, &self.inputs, &results)?);

@@ -175,6 +175,24 @@ impl Chunk {
         Ok((texts, missing))
     }
 
+    /// A column in the type in which it is passed through, so a code such as `007` is text.
+    pub fn cells(&self, column: usize) -> Result<Vec<Cell<'static>>> {
+        fn each<T>(cells: Cells<T>, cell: impl Fn(T) -> Cell<'static>) -> Vec<Cell<'static>> {
+            let is_missing =
+                |row: usize| cells.missing.as_ref().is_some_and(|missing| missing[row]);
+            let rows = cells.values.into_iter().enumerate();
+            rows.map(|(row, value)| if is_missing(row) { Cell::Missing } else { cell(value) })
+                .collect()
+        }
+        Ok(match (self.array(column), self.schema.columns[column].stored) {
+            (Some(array), _) => arrow::cells_of(array),
+            (_, Kind::Float) => each(self.floats(column)?, Cell::Float),
+            (_, Kind::Int) => each(self.ints(column)?, Cell::Int),
+            (_, Kind::Bool) => each(self.bools(column)?, Cell::Bool),
+            _ => each(self.texts(column)?, |text| Cell::Text(text.into_owned().into())),
+        })
+    }
+
     /// Some rows of a column of [`Kind::List`].
     pub fn lists(&self, column: usize, rows: Range<usize>) -> Cells<Cell<'static>> {
         let array = self.array(column).map(|array| array.slice(rows.start, rows.len()));

@@ -23,6 +23,7 @@ pub use self::index::Index;
 use self::input::{ByteStream, Content, Input, Progress};
 pub(crate) use self::loose::Shape;
 use self::loose::{Decoder, Loose};
+pub use self::loose::{quote_floats, quoted_float};
 pub use self::packed::PackedTexts;
 pub(crate) use self::text::Grid;
 use self::text::TextReader;

@@ -133,14 +133,7 @@ impl Sheet {
         /// Earlier days are counted with a 29 February 1900.
         const FIRST_OF_MARCH_1900: i128 = 61;
         const YEAR_10000: i128 = 2_958_466;
-        let parse = |order| Time::parse(text.trim(), order);
-        let time = match (self.date_order, parse(DateOrder::DayFirst), parse(DateOrder::MonthFirst))
-        {
-            (Some(order), ..) => parse(order),
-            (None, Some(one), Some(other)) => (one == other).then_some(one),
-            (None, one, other) => one.or(other),
-        };
-        let (ticks, style) = match time? {
+        let (ticks, style) = match Time::parse_surely(text.trim(), self.date_order)? {
             Time::Instant(ticks) => {
                 let style = if text.contains(':') { Style::DateTime } else { Style::Date };
                 let ticks = ticks + DAYS_TO_1970 * DAY;

@@ -138,7 +138,7 @@ fn read_object(line: &[u8], put: &mut Put<'_>) -> std::result::Result<(), String
     if !text.starts_with('{') {
         return Err(format!("{} is not an object; each line must be one", quoted(text)));
     }
-    let text = with_floats_quoted(text);
+    let text = quote_floats(text);
     let mut parser = serde_json::Deserializer::from_str(&text);
     let read = Member { key: &mut String::new(), put: Some(put) }.deserialize(&mut parser);
     read.and_then(|_| parser.end()).map_err(|error| {
@@ -155,7 +155,14 @@ fn read_object(line: &[u8], put: &mut Put<'_>) -> std::result::Result<(), String
     })
 }
 
-fn with_floats_quoted(text: &str) -> Cow<'_, str> {
+/// The float that [`quote_floats`] has made this string of, if it has.
+pub fn quoted_float(text: &str) -> Option<f64> {
+    let word = text.strip_prefix(QUOTED_FLOAT)?;
+    NOT_FINITE.iter().find(|(known, _)| word == *known).map(|&(_, float)| float)
+}
+
+/// Makes strings of each `NaN` and `Infinity`, which a JSON parser would refuse.
+pub fn quote_floats(text: &str) -> Cow<'_, str> {
     if !text.contains("NaN") && !text.contains("Infinity") {
         return text.into();
     }
@@ -220,11 +227,7 @@ impl<'de> Visitor<'de> for Member<'_, '_> {
     }
 
     fn visit_str<E>(self, text: &str) -> std::result::Result<Self::Value, E> {
-        let word = text.strip_prefix(QUOTED_FLOAT);
-        Ok(Some(match NOT_FINITE.iter().find(|(known, _)| word == Some(known)) {
-            Some(&(_, float)) => Cell::Float(float),
-            None => Cell::Text(text.to_owned().into()),
-        }))
+        Ok(Some(quoted_float(text).map_or_else(|| Cell::Text(text.to_owned().into()), Cell::Float)))
     }
 
     fn visit_seq<A: SeqAccess<'de>>(

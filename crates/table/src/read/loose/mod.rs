@@ -16,6 +16,7 @@ use arrow_schema::Field;
 use exlift_csv::number;
 
 pub(super) use self::json::{is_json_lines, open_json_lines};
+pub use self::json::{quote_floats, quoted_float};
 pub(crate) use self::shape::Shape;
 pub(super) use self::sheet::{UNCALCULATED, is_error, open_sheet};
 use super::input::ByteStream;
