@@ -20,6 +20,7 @@ ROOT = Path(__file__).parents[2]
         "docs/derivatives.md",
         "docs/numpy.md",
         "docs/dask.md",
+        "docs/texts.md",
         "docs/python-sweeps.md",
     ],
 )
