@@ -114,6 +114,9 @@ fn settings_are_read_in_both_spellings_and_checked() {
         let found = report(TOUR, &[setting, "--iterations", "1e15"]);
         assert!(found["objectives"][0].as_i64().unwrap() <= 1500, "{found}");
     }
+    let old = classic("function param() { setObjectiveBound(0, 1500); lsIterationLimit = 1e15; }");
+    let run = solve(&old, &["lsVerbosity=0"]);
+    assert_eq!((run.status, &*run.stderr), (0, ""));
     for (setting, complaint) in [
         ("hxTimeLimit=soon", "`hxTimeLimit` must be a number"),
         ("lsSeed=-1", "`lsSeed` must be a whole number"),

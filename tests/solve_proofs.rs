@@ -3,6 +3,8 @@
 use exlift::{Change, Engine, Format, Model, SolveOptions, Solver, Status, Value};
 use fastrand::Rng;
 
+use crate::support::exlift_with_input;
+
 /// Writes small models of the operators that have linear forms.
 struct Generator {
     rng: Rng,
@@ -167,6 +169,40 @@ fn large_numbers_bring_no_false_claim() {
             check(&source, best.as_ref(), Solver::Linear);
         }
     }
+}
+
+#[test]
+fn highs_proves_what_enumeration_finds() {
+    if crate::model_export::run_solver("highs", &["--version"]).is_none() {
+        return;
+    }
+    let mut uses = 0;
+    for (source, best) in cases(30, 1) {
+        let flags = ["solve", "-", "--solver", "linear", "--time-limit", "1000", "--json"];
+        let found: serde_json::Value =
+            exlift_with_input(&flags, &source).success().parse().unwrap();
+        uses += usize::from(found["methods"] == serde_json::json!(["HiGHS"]));
+        assert_eq!(
+            found["status"],
+            if best.is_some() { "optimal" } else { "inconsistent" },
+            "{source}"
+        );
+        let objectives = found["objectives"].as_array().unwrap().iter();
+        let objectives: Vec<_> = objectives.map(|it| Value::Int(it.as_i64().unwrap())).collect();
+        assert!(best.is_none_or(|best| best == costs(&build(&source), &objectives)), "{source}");
+    }
+    assert!(uses > 10);
+}
+
+#[test]
+fn a_boolean_that_is_nearly_zero_opens_nothing() {
+    let source =
+        "open[0...2] <- bool(); x[0...2] <- float(0, 1e7); constraint x[0] + x[1] >= 0.0005;
+        for [i in 0...2] constraint x[i] <= 1e7 * open[i]; minimize 30 * open[0] + 20 * open[1];";
+    let mut options = SolveOptions::default();
+    (options.solver, options.iterations) = (Solver::Linear, Some(100));
+    let outcome = build(source).solve(&options).unwrap();
+    assert_eq!((outcome.status, outcome.objectives), (Status::Optimal, vec![Value::Int(20)]));
 }
 
 #[test]

@@ -115,7 +115,7 @@ fn range_of(graph: &Graph, id: NodeId, ranges: &[Range]) -> Range {
         Op::Mod if at(1).0 > 0.0 => (at(0).0.max(1.0 - at(1).1).min(0.0), at(1).1 - 1.0),
         Op::CompareInts(relation) => comparison(at(0), relation, at(1)),
         Op::Select => hull(at(1), at(2)),
-        Op::Round(_) => (at(0).0.floor(), at(0).1.ceil()),
+        Op::Round(_) => (at(0).0.floor().max(i64::MIN as f64), at(0).1.ceil().min(i64::MAX as f64)),
         Op::Sqrt => (at(0).0.max(0.0).sqrt(), at(0).1.sqrt()),
         Op::Power(2) => (0.0, product(at(0), at(0)).1),
         Op::Power(exponent) if exponent % 2 == 0 => NOT_NEGATIVE,

@@ -317,7 +317,9 @@ impl<'a> Run<'a> {
         self.is_stopped |= self.observer.is_interrupted()?;
         // Each of the three kinds is told once at most, however long its callback takes.
         for kind in [Event::IterationTicked, Event::TimeTicked, Event::Display] {
-            if self.due_event() != Some(kind) || self.is_stopped {
+            // The end of a phase is displayed anyway.
+            let is_late = || kind == Event::Display && !self.is_within(self.limit);
+            if self.due_event() != Some(kind) || self.is_stopped || is_late() {
                 continue;
             }
             let now = self.started.elapsed();

@@ -15,7 +15,7 @@ use crate::smooth::Smooth;
 /// How long an exact solver runs alone before the search joins it. Most small models need less.
 const HEAD_START: Duration = Duration::from_millis(40);
 /// The iterations in which the search looks for few violations, once it is proved that there are some.
-const ITERATIONS_WITHOUT_HOPE: u64 = 20_000;
+const ITERATIONS_WITHOUT_HOPE: u64 = 4_000;
 /// An exact solver whose gap is wider than this after its share of the time is not expected to close it:
 /// for microlp, and for HiGHS.
 const PROMISING_GAPS: [f64; 2] = [0.05, 0.25];

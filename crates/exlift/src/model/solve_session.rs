@@ -175,7 +175,8 @@ impl Watcher<'_> {
     }
 }
 
-/// Such as `[2.00 s, 81920 iterations] feasible: 5 | 784 (bound 700, gap 10.71%)`.
+/// Such as `[2.00 s, 81920 iterations] feasible: 5 | 784 (bound 700, gap 10.71%)`. A distant bound
+/// says nothing, and is left out.
 fn progress_line(progress: &Progress) -> String {
     let Progress { status, elapsed, iterations, objectives, .. } = progress;
     let mut line = format!("[{:.2} s, {iterations} iterations] {status}", elapsed.as_secs_f64());
@@ -183,7 +184,7 @@ fn progress_line(progress: &Progress) -> String {
         line += if at == 0 { ": " } else { " | " };
         line += &plain_number(&number(value));
         let (bound, gap) = (progress.bound(at), gap(value.to_float(), progress.bounds[at]));
-        if *status == Status::Feasible && gap > 0.0 && gap < 1.0 {
+        if *status == Status::Feasible && gap > 0.0 && gap < 0.5 {
             line += &format!(" (bound {}, gap {:.2}%)", plain_number(&number(&bound)), 100.0 * gap);
         }
     }

@@ -30,11 +30,21 @@ pub(super) fn create(machine: &mut Machine) -> Result<Value> {
     Ok(machine.object(Part::Optimizer(handle)))
 }
 
-/// Adds the global functions by which old programs ask about the solution.
+/// Adds the global functions by which old programs ask about the solution, and set a threshold.
 pub(super) fn register(registry: &mut Registry) {
     registry.add(operator("getSolutionStatus", 0..=0, |machine, _| {
         let optimizer = Optimizers::current(machine)?;
         Ok(solution_field(machine, &optimizer, "status")?.unwrap_or_default())
+    }));
+    registry.add(operator("setObjectiveBound", 2..=2, |machine, arguments| {
+        let position = integer(&arguments[0], "an objective's position")?;
+        let thresholds = match machine.global("lsObjectiveThreshold") {
+            Some(Value::Map(map)) => map,
+            _ => Map::new(machine),
+        };
+        thresholds.set(&position.into(), arguments[1].clone());
+        machine.set_global("lsObjectiveThreshold", thresholds.into());
+        Ok(Value::Nil)
     }));
     registry.add(operator("getObjectiveBound", 1..=1, |machine, arguments| {
         let (optimizer, position) =
