@@ -82,7 +82,7 @@ pub struct Optimizer {
     parts: RefCell<Parts>,
 }
 
-type ScriptControls = fn(&mut Machine, &Rc<Optimizer>) -> Box<dyn Controls>;
+type ScriptControls = fn(&Rc<Optimizer>) -> Box<dyn Controls>;
 
 /// What a program may do with a model.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -223,7 +223,7 @@ impl Optimizers {
 
     fn solve_with_script_controls(machine: &mut Machine, optimizer: &Rc<Optimizer>) -> Result<()> {
         let Some(make_controls) = optimizer.script_controls.get() else { return Ok(()) };
-        let controls = make_controls(machine, optimizer);
+        let controls = make_controls(optimizer);
         Optimizers::solve(machine, optimizer, &*controls)
     }
 
@@ -292,7 +292,7 @@ impl Optimizer {
 
     /// What a script's settings ask of a search, if the model is a script's.
     pub fn script_wishes(self: &Rc<Self>, machine: &mut Machine) -> Option<Result<Wishes>> {
-        let controls = self.script_controls.get()?(machine, self);
+        let controls = self.script_controls.get()?(self);
         Some(self.wishes(machine, &*controls))
     }
 

@@ -3,7 +3,7 @@
 //! A setting such as `timeLimit` is the field of `param` if the program has changed that, and else the
 //! global `hxTimeLimit` or `lsTimeLimit`. None is checked before a solver asks for it.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -48,7 +48,8 @@ const EVENTS: [(&str, Event); 5] = [
 /// What the parts of one optimizer share.
 pub(super) struct Shared {
     pub optimizer: Rc<Optimizer>,
-    pub param: Map,
+    /// Made when the program first asks for it, since a sweep may build a small model a million times.
+    param: OnceCell<Map>,
     pub phases: RefCell<Vec<Map>>,
     pub callbacks: RefCell<Vec<(Event, Value)>>,
     /// The optimizers that were current before each `with` on this one.
@@ -62,8 +63,8 @@ pub(super) struct Shared {
 pub(super) struct Handle(pub Rc<Shared>);
 
 /// The controls of a model that a script builds with its top-level statements.
-pub(super) fn of_script(machine: &mut Machine, optimizer: &Rc<Optimizer>) -> Box<dyn Controls> {
-    Box::new(Handle::new(machine, optimizer, true))
+pub(super) fn of_script(optimizer: &Rc<Optimizer>) -> Box<dyn Controls> {
+    Box::new(Handle::new(optimizer, true))
 }
 
 pub(super) fn new_phase(machine: &mut Machine) -> Map {
@@ -133,33 +134,45 @@ impl Setting {
 }
 
 impl Handle {
-    pub(super) fn new(
-        machine: &mut Machine,
-        optimizer: &Rc<Optimizer>,
-        calls_display: bool,
-    ) -> Handle {
-        let param = with_defaults(machine, PARAM);
-        param.set(&"gapLimit".into(), Value::Float(ORIGINAL_GAP_LIMIT));
-        param.set(&"logFile".into(), "".into());
-        param.set(&"objectiveThresholds".into(), Map::new(machine).into());
-        let (optimizer, (phases, callbacks, outer)) = (optimizer.clone(), Default::default());
+    pub(super) fn new(optimizer: &Rc<Optimizer>, calls_display: bool) -> Handle {
+        let (optimizer, (param, phases, callbacks, outer)) =
+            (optimizer.clone(), Default::default());
         Handle(Rc::new(Shared { optimizer, param, phases, callbacks, outer, calls_display }))
     }
 
+    /// The fields of `param`.
+    pub(super) fn param(&self, machine: &mut Machine) -> Map {
+        let make = || {
+            let param = with_defaults(machine, PARAM);
+            param.set(&"gapLimit".into(), Value::Float(ORIGINAL_GAP_LIMIT));
+            param.set(&"logFile".into(), "".into());
+            param.set(&"objectiveThresholds".into(), Map::new(machine).into());
+            param
+        };
+        self.0.param.get_or_init(make).clone()
+    }
+
+    /// It is nil where the program has not set it and [`PARAM`] has no default.
     fn setting(&self, machine: &mut Machine, field: &str) -> Setting {
-        let value = self.0.param.get_str(field);
-        let is_default = match &value {
-            Value::Map(map) => map.is_empty(),
-            Value::Float(gap) => field == "gapLimit" && *gap == ORIGINAL_GAP_LIMIT,
-            other => other.as_int().is_some_and(|value| PARAM.contains(&(field, value))),
+        let is_changed = |value: &Value| match value {
+            Value::Map(map) => !map.is_empty(),
+            Value::Float(gap) => field != "gapLimit" || *gap != ORIGINAL_GAP_LIMIT,
+            other => other.as_int().is_none_or(|value| !PARAM.contains(&(field, value))),
         };
-        let stem = if field == "objectiveThresholds" { "objectiveThreshold" } else { field };
-        let global = |prefix| {
-            let name = format!("{prefix}{}{}", stem[..1].to_uppercase(), &stem[1..]);
-            let value = machine.global(&name).filter(|value| is_default && !value.is_nil())?;
-            Some(Setting(name, value))
-        };
-        ["hx", "ls"].into_iter().find_map(global).unwrap_or_else(|| Setting(field.into(), value))
+        if let Some(value) = self.0.param.get().map(|it| it.get_str(field)).filter(is_changed) {
+            return Setting(field.into(), value);
+        }
+        let mut name =
+            ["hx", if field == "objectiveThresholds" { "objectiveThreshold" } else { field }]
+                .concat();
+        name[2..3].make_ascii_uppercase();
+        for prefix in ["hx", "ls"] {
+            name.replace_range(..2, prefix);
+            if let Some(value) = machine.global(&name).filter(|value| !value.is_nil()) {
+                return Setting(name, value);
+            }
+        }
+        Setting(name, PARAM.iter().find(|it| it.0 == field).map_or(Value::Nil, |it| it.1.into()))
     }
 
     /// The phases that the program has made, or else those that its limits stand for.
@@ -207,7 +220,9 @@ impl Handle {
 
     fn thresholds(&self, machine: &mut Machine, objectives: usize) -> Result<Vec<Option<f64>>> {
         let setting = self.setting(machine, "objectiveThresholds");
-        let entries = setting.by_objective(objectives)?.unwrap_or_else(|| vec![Some(setting)]);
+        let entries = setting
+            .by_objective(objectives)?
+            .unwrap_or_else(|| vec![Some(setting).filter(|it| !it.1.is_nil())]);
         let number = |entry: Setting| entry.1.as_float().ok_or_else(|| entry.refusal("a number"));
         entries.into_iter().map(|entry| entry.map(number).transpose()).collect()
     }
@@ -235,13 +250,12 @@ impl Controls for Handle {
         let time_between_ticks = seconds(pause("timeBetweenTicks", Event::TimeTicked))?;
         let between_ticks = pause("iterationBetweenTicks", Event::IterationTicked);
         let gap = self.setting(machine, "gapLimit");
-        let is_gap_set = gap.0 != "gapLimit" || gap.amount()? != ORIGINAL_GAP_LIMIT;
         let request = Request {
             phases: self.phases(machine, objectives)?,
             seed: self.setting(machine, "seed").count()?,
             threads: self.setting(machine, "nbThreads").count()? as usize,
             thresholds: self.thresholds(machine, objectives)?,
-            gap: if is_gap_set { gap.amount()? } else { 0.0 },
+            gap: if gap.1.is_nil() { 0.0 } else { gap.amount()? },
             time_between_displays,
             time_between_ticks,
             iterations_between_ticks: between_ticks.map(|it| it.count()).transpose()?,

@@ -26,7 +26,7 @@ pub(super) enum Part {
 pub(super) fn create(machine: &mut Machine) -> Result<Value> {
     let optimizer = Optimizers::create(machine)?;
     optimizer.stage.set(Stage::Modeling);
-    let handle = Handle::new(machine, &optimizer, false);
+    let handle = Handle::new(&optimizer, false);
     Ok(machine.object(Part::Optimizer(handle)))
 }
 
@@ -115,7 +115,7 @@ impl Members for Part {
 
     fn get(&self, machine: &mut Machine, _: &Value, name: &str) -> Found {
         match self {
-            Part::Optimizer(handle) => Ok(handle.field(name)),
+            Part::Optimizer(handle) => Ok(handle.field(machine, name)),
             Part::Model(optimizer) => {
                 let graph = &optimizer.parts()?.graph;
                 let version = graph.size() + graph.constraints().len() + graph.objectives().len();
@@ -185,14 +185,14 @@ impl Members for Part {
 }
 
 impl Handle {
-    fn field(&self, name: &str) -> Option<Value> {
+    fn field(&self, machine: &mut Machine, name: &str) -> Option<Value> {
         let (shared, optimizer) = (&self.0, self.0.optimizer.clone());
         let phase = |map: &Map| Value::object(Part::Settings("phase", map.clone()));
         Some(match name {
             "model" => Value::object(Part::Model(optimizer)),
             "solution" => Value::object(Part::Solution(optimizer)),
             "statistics" => Value::object(Part::Statistics(optimizer)),
-            "param" => Value::object(Part::Settings("param", shared.param.clone())),
+            "param" => Value::object(Part::Settings("param", self.param(machine))),
             "phases" => Listing::value("list of phases", shared.phases.borrow().iter().map(phase)),
             "nbPhases" => Value::Int(shared.phases.borrow().len() as i64),
             "state" => match optimizer.stage.get() {

@@ -43,7 +43,7 @@ fn run(machine: &mut Machine) -> Result<()> {
     }
     let optimizer = Optimizers::current(machine)?;
     optimizer.stage.set(Stage::Modeling);
-    let handle = Handle::new(machine, &optimizer, true);
+    let handle = Handle::new(&optimizer, true);
     phase(machine, "input")?;
     phase(machine, "model")?;
     optimizer.stage.set(Stage::Closed);
@@ -53,8 +53,8 @@ fn run(machine: &mut Machine) -> Result<()> {
         let statistics = Value::object(Part::Statistics(optimizer.clone()));
         machine.set_global(&format!("{prefix}Statistics"), statistics);
     }
-    for name in ["localSolver", "hexalyOptimizer", "hxOptimizer"] {
-        if machine.global(name).is_none_or(|value| value.is_nil()) {
+    for name in ["localSolver", "hexalyOptimizer"] {
+        if machine.global(name).is_some_and(|value| value.is_nil()) {
             let value = machine.object(Part::Optimizer(handle.clone()));
             machine.set_global(name, value);
         }
