@@ -15,11 +15,13 @@ use crate::error::Result;
 use crate::interpret::Interpreter;
 use crate::node::Node;
 use crate::object::{UNDEFINED, undefined};
-use crate::{Graph, NodeId, Object, Op};
+use crate::{Datum, Graph, NodeId, Object, Op};
 
 /// Fewer steps are interpreted in the time that a call of native code takes.
 const FEWEST_NATIVE_STEPS: usize = 2;
 const MOST_NATIVE_STEPS: usize = 512;
+/// The largest domain for which a term is computed for every value beforehand.
+const MOST_AMOUNTS: i64 = 100_000;
 
 /// The steps of a lambda, in three parts that run in this order.
 pub(super) struct Body {
@@ -85,11 +87,32 @@ pub(super) struct Bodies {
     policy: Policy,
     lowering: Lowering,
     kernels: FxHashMap<Vec<Token>, Arc<Tiered>>,
+    /// By body and size of the domain.
+    amounts: FxHashMap<(NodeId, i64), Option<Arc<[u64]>>>,
 }
 
 impl Bodies {
     pub(super) fn new(policy: Policy) -> Bodies {
-        Bodies { policy, lowering: Lowering::default(), kernels: FxHashMap::default() }
+        let (lowering, kernels, amounts) = Default::default();
+        Bodies { policy, lowering, kernels, amounts }
+    }
+
+    /// The terms of a fold over a list or set decision for all its values, if they are fixed and defined.
+    pub(super) fn amounts(&mut self, graph: &Graph, fold: NodeId) -> Option<Arc<[u64]>> {
+        let &[domain, element, body] = graph.operands(fold) else { return None };
+        let size =
+            graph.domain(domain).and(graph.domain_size(domain)).filter(|&it| it <= MOST_AMOUNTS)?;
+        let tabulate = || {
+            let kernel = self.lowering.function(graph, &[element], body)?;
+            let amount = |value: u64| {
+                let mut word = [0];
+                kernel.eval_into(&[value], &mut word);
+                (Datum::from_word(graph.ty(body).base, word[0]) != Datum::Undefined)
+                    .then_some(word[0])
+            };
+            (0..size as u64).map(amount).collect()
+        };
+        self.amounts.entry((body, size)).or_insert_with(tabulate).clone()
     }
 
     pub(super) fn of(&mut self, graph: &Graph, fold: NodeId) -> Body {

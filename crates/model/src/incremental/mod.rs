@@ -177,6 +177,9 @@ impl Incremental {
         let (live, wiring) = (&mut self.live, &*self.wiring);
         let (count, inserted) = (live.items(id).len(), old.start..old.start + new.len());
         live.wake_seekers(wiring, id, old.clone(), !only_reorders);
+        if !only_reorders {
+            live.adjust_sums(wiring, id, old.clone(), new);
+        }
         let Live { old_items, state, .. } = live;
         let collection = state.collection_mut(id);
         old_items.extend_from_slice(&collection.items[old.clone()]);

@@ -41,6 +41,14 @@ impl Live {
                     word
                 }
                 (Rule::FloatSum(sum), _) => self.float_sum(wiring.terms(sum)),
+                (Rule::MemberSum(sum), _) => {
+                    let sum = &wiring.member_sums[sum as usize];
+                    let is_sound = |&word: &u64| {
+                        !sum.is_float || keeps_digits(f64::from_bits(old), f64::from_bits(word))
+                    };
+                    let whole = || sum.adjusted(0, &[], self.items(graph.operands(id)[0]));
+                    pending.filter(is_sound).unwrap_or_else(whole)
+                }
                 (Rule::Extreme, Some(word)) => word,
                 (Rule::Number | Rule::Extreme, _) => {
                     self.work += graph.operands(id).len() as u64;
@@ -222,6 +230,24 @@ impl Live {
             for user in within(users, positions.start as i64..positions.end as i64) {
                 self.queue.push(user, 0);
             }
+        }
+    }
+
+    /// Tells the sums over a collection that the elements at some positions are about to be replaced.
+    #[inline]
+    pub(super) fn adjust_sums(
+        &mut self,
+        wiring: &Wiring,
+        id: NodeId,
+        old: Range<usize>,
+        new: &[i64],
+    ) {
+        let Rule::Keyed(keyed) = wiring.rule(id) else { return };
+        let old = &items_of(&self.state, id)[old];
+        for sum in wiring.keyed[keyed as usize].sums.iter().map(|&it| &wiring.member_sums[it]) {
+            let total = self.queue.push(sum.id, self.state.word(sum.id));
+            *total = sum.adjusted(*total, old, new);
+            self.work += EDGE_WORK * (old.len() + new.len()) as u64;
         }
     }
 

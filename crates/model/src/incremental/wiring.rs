@@ -1,6 +1,7 @@
 //! The edges of the graph, reversed: what a change of each node does to its users.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use exlift_jit::Policy;
 use rustc_hash::FxHashMap;
@@ -17,6 +18,7 @@ pub(super) struct Wiring {
     sums: Vec<Range<usize>>,
     /// Each term of a sum, and its factor as a word.
     terms: Vec<(NodeId, u64)>,
+    pub member_sums: Vec<MemberSum>,
     pub folds: Vec<FoldPlan>,
     pub keyed: Vec<KeyedUsers>,
     /// The sums of doubles that follow their changed terms alone.
@@ -45,6 +47,8 @@ pub(super) enum Rule {
     /// The sum at this position of [`Wiring::sums`] has its new value pending.
     IntSum(u32),
     FloatSum(u32),
+    /// So has the sum at this position of [`Wiring::member_sums`].
+    MemberSum(u32),
     /// A minimum or a maximum has its new value pending.
     Extreme,
     /// The plan at this position of [`Wiring::folds`].
@@ -97,6 +101,30 @@ pub(super) struct KeyedUsers {
     pub of_membership: Vec<(i64, NodeId)>,
     /// Those that ask where it holds the value.
     pub of_place: Vec<(i64, NodeId)>,
+    /// The positions of its sums in [`Wiring::member_sums`].
+    pub sums: Vec<usize>,
+}
+
+/// The sum over a list or set decision of a number that is fixed for each element.
+pub(super) struct MemberSum {
+    pub id: NodeId,
+    pub is_float: bool,
+    pub amounts: Arc<[u64]>,
+}
+
+impl MemberSum {
+    /// A total with the amounts of some elements taken away, and those of others added.
+    #[inline]
+    pub(super) fn adjusted(&self, total: u64, old: &[i64], new: &[i64]) -> u64 {
+        let amount = |&item: &i64| self.amounts[item as usize];
+        if self.is_float {
+            let sum = |items: &[i64]| items.iter().map(amount).map(f64::from_bits).sum::<f64>();
+            return (f64::from_bits(total) + (sum(new) - sum(old))).to_bits();
+        }
+        old.iter()
+            .map(amount)
+            .fold(new.iter().map(amount).fold(total, u64::wrapping_add), u64::wrapping_sub)
+    }
 }
 
 impl Graph {
@@ -210,6 +238,7 @@ impl Draft<'_> {
                 }
                 Rule::Edited
             }
+            Op::Fold(Reduction::Sum) if !is_exact && let Some(rule) = self.member_sum(id) => rule,
             Op::Fold(_) | Op::Map if graph.ty(operands[2]).is_number() => self.fold(id),
             _ => {
                 let effect = match op {
@@ -309,6 +338,16 @@ impl Draft<'_> {
         if is_float { Rule::FloatSum(position) } else { Rule::IntSum(position) }
     }
 
+    fn member_sum(&mut self, id: NodeId) -> Option<Rule> {
+        let (graph, position) = (self.graph, self.wiring.member_sums.len());
+        let (amounts, is_float) =
+            (self.bodies.amounts(graph, id)?, graph.ty(id).base == Base::Float);
+        self.keyed.entry(graph.operands(id)[0]).or_default().sums.push(position);
+        self.wiring.member_sums.push(MemberSum { id, is_float, amounts });
+        self.wiring.drifting.extend(is_float.then_some(id));
+        Some(Rule::MemberSum(position as u32))
+    }
+
     fn fold(&mut self, id: NodeId) -> Rule {
         let graph = self.graph;
         let plan = FoldPlan::new(graph, id, &mut self.bodies);
@@ -362,6 +401,7 @@ impl Draft<'_> {
                 list.sort_unstable();
                 list.iter().for_each(|&(_, user)| raise(user, id));
             }
+            users.sums.iter().for_each(|&sum| raise(wiring.member_sums[sum].id, id));
             let position = wiring.keyed.len() as u32;
             wiring.keyed.push(users);
             match &mut wiring.nodes[id.index()].rule {
