@@ -13,6 +13,7 @@ mod released_checkpoints;
 mod released_commands;
 mod solve_command;
 mod solve_proofs;
+mod solve_structures;
 mod support;
 mod sweep;
 mod tables;

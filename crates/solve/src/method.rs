@@ -56,4 +56,6 @@ pub struct Finish {
     /// Whether no solution is better in the objectives that were optimised; or, if the best one is
     /// not feasible, whether none is.
     pub is_proved: bool,
+    /// The structure that the search has recognised and used, such as `routes`.
+    pub structure: Option<&'static str>,
 }

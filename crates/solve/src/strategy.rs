@@ -159,6 +159,7 @@ fn search(run: &mut Run, limit: Limit, exact: Option<Companion>) -> Result<()> {
             run.best.copy_decisions(graph, &values);
         }
     })?;
+    finish.structure.into_iter().for_each(|structure| run.name_method(structure));
     run.count(finish.iterations.saturating_sub(iterations))?;
     let tolerates = !run.is_feasible();
     take_from_search(run, &mut values, tolerates)?;

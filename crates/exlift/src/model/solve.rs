@@ -82,7 +82,8 @@ pub struct Outcome {
     pub iterations: u64,
     /// The time that it took.
     pub elapsed: Duration,
-    /// The methods that took part, such as `local search` or `HiGHS`.
+    /// The methods that took part, such as `local search` or `HiGHS`, and the structure that the
+    /// search has recognised, such as `routes`.
     pub methods: Vec<&'static str>,
     /// What the user should know, such as that the default time limit was used.
     pub notes: Vec<String>,

@@ -72,6 +72,42 @@ impl Linear {
         linear.terms.reverse();
         linear
     }
+
+    pub(super) fn plus(self, constant: f64) -> Linear {
+        Linear { constant: self.constant + constant, ..self }
+    }
+
+    pub(super) fn times(mut self, factor: f64) -> Linear {
+        self.terms.iter_mut().for_each(|term| term.1 *= factor);
+        Linear { constant: self.constant * factor, ..self }
+    }
+
+    /// Sums without a maximum whose greatest is the greatest of these, unless there are too many.
+    pub(super) fn cases(
+        graph: &Graph,
+        mut pending: Vec<Linear>,
+        most: usize,
+    ) -> Option<Vec<Linear>> {
+        let mut found = Vec::new();
+        while let Some(sum) = pending.pop() {
+            (found.len() + pending.len() < most).then_some(())?;
+            let is_choice = |&(term, factor): &(NodeId, f64)| {
+                graph.op(term)
+                    == Op::Reduce(if factor > 0.0 { Reduction::Max } else { Reduction::Min })
+            };
+            let Some(position) = sum.terms.iter().rposition(is_choice) else {
+                found.push(sum);
+                continue;
+            };
+            let (choice, factor) = sum.terms[position];
+            for &side in graph.operands(choice) {
+                let mut terms = sum.terms.clone();
+                terms[position] = (side, factor);
+                pending.push(Linear::of(graph, &terms).plus(sum.constant));
+            }
+        }
+        Some(found)
+    }
 }
 
 /// A node and a factor whose product, as a cost, orders solutions as an objective does, apart from
@@ -116,5 +152,17 @@ impl Difference {
         };
         let operands = graph.operands(id);
         Some(Difference { left: operands[0], right: operands[1], low, high })
+    }
+
+    /// The left side minus the right.
+    pub(super) fn terms(&self) -> [(NodeId, f64); 2] {
+        [(self.left, 1.0), (self.right, -1.0)]
+    }
+
+    /// Given that difference as a sum: the sums that must be at most 0, one for each finite end.
+    pub(super) fn excesses(&self, sum: Linear) -> Vec<Linear> {
+        let above = self.high.is_finite().then(|| sum.clone().plus(-self.high));
+        let below = self.low.is_finite().then(|| sum.times(-1.0).plus(self.low));
+        above.into_iter().chain(below).collect()
     }
 }

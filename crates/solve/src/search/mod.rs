@@ -13,6 +13,8 @@ mod matrix;
 mod orders;
 mod problem;
 mod random;
+mod routes;
+mod schedules;
 mod solution;
 mod unroll;
 
@@ -39,6 +41,11 @@ const ROUND_WORK_PER_NODE: u64 = 100;
 
 /// One way to search, which can stop and go on.
 trait Method: Send {
+    /// The structure that it is made for, unless it takes any model.
+    fn structure(&self) -> Option<&'static str> {
+        None
+    }
+
     /// Works until the clock ends the round.
     fn advance(&mut self, clock: &mut Clock, host: &mut dyn Host) -> Result<Status>;
 
@@ -61,14 +68,21 @@ enum Status {
     Seeking,
     /// It takes its best solution for feasible.
     Improving,
+    /// It expects no better solution than its best, which it takes for feasible.
+    Settled,
     /// It has tried every solution.
     Exhausted,
     /// The general search should take its place.
     GivenUp,
 }
 
-/// Makes a thread's method, given the thread's number.
-type Maker<'a> = Box<dyn Fn(usize, Random) -> Box<dyn Method + 'a> + 'a>;
+/// The tables of a model whose whole structure is known, which all threads share.
+trait Structure {
+    /// The method of a thread, given its number.
+    fn method(&self, thread: usize, random: Random) -> Box<dyn Method + '_>;
+}
+
+type Recognised<'a> = Option<Box<dyn Structure + 'a>>;
 
 struct Worker<'a> {
     method: Box<dyn Method + 'a>,
@@ -120,19 +134,18 @@ fn run_rounds(
         };
         Ok(Box::new(Annealer::new(formulation, start, thread, seeds.fork(), host)?))
     };
+    let enumeration = Enumeration::new(problem, plan, monitor)?;
+    let special =
+        if enumeration.is_some() || problem.calls_host { None } else { recognise(problem) };
     let mut workers = Vec::new();
-    if let Some(enumeration) = Enumeration::new(problem, plan, monitor)? {
+    if let Some(enumeration) = enumeration {
         workers.push(Worker { method: Box::new(enumeration), clock: Clock::new(plan) });
     } else {
-        // Only the calling thread can run external functions.
-        let (threads, special) = match problem.calls_host {
-            true => (1, None),
-            false => (plan.threads, recognise(problem)),
-        };
         let mut seeds = Random::new(!plan.seed);
-        for thread in 0..threads {
+        // Only the calling thread can run external functions.
+        for thread in 0..if problem.calls_host { 1 } else { plan.threads } {
             let mut method = match &special {
-                Some(make) => make(thread, seeds.fork()),
+                Some(structure) => structure.method(thread, seeds.fork()),
                 None => general(thread, &best.solution, monitor)?,
             };
             if best.score.is_feasible() {
@@ -142,7 +155,7 @@ fn run_rounds(
         }
     }
     let longest = LONGEST_ROUND.max(ROUND_WORK_PER_NODE * problem.graph.size() as u64);
-    let mut round = FIRST_ROUND;
+    let (mut round, mut is_settled) = (FIRST_ROUND, false);
     loop {
         let statuses = advance_all(&mut workers, round, monitor);
         round = longest.min(2 * round);
@@ -154,7 +167,10 @@ fn run_rounds(
             });
             if let Some(solution) = worker.method.take_best() {
                 let score = judge.score(&solution, monitor)?;
-                if status == Status::Improving && !score.is_feasible() && !worker.method.recover() {
+                if matches!(status, Status::Improving | Status::Settled)
+                    && !score.is_feasible()
+                    && !worker.method.recover()
+                {
                     status = Status::GivenUp;
                 }
                 if score.beats(&best.score, &problem.objectives) {
@@ -162,6 +178,7 @@ fn run_rounds(
                 }
             }
             finish.is_proved |= status == Status::Exhausted;
+            is_settled |= status == Status::Settled;
             retired.extend((status == Status::GivenUp).then_some(thread));
         }
         failure?;
@@ -174,19 +191,25 @@ fn run_rounds(
             }
         }
         let clock = &workers[0].clock;
+        finish.structure = workers[0].method.structure();
         finish.iterations =
             (clock.work() / WORK_PER_ITERATION).min(plan.iterations.unwrap_or(u64::MAX));
         finish.is_proved |= problem.objectives.is_empty() && best.score.is_feasible();
         let is_stopped = report(problem, monitor, best, finish.iterations)?.is_break();
-        if is_stopped || finish.is_proved || workers.iter().all(|worker| worker.clock.has_ended()) {
+        if is_stopped
+            || is_settled
+            || finish.is_proved
+            || workers.iter().all(|worker| worker.clock.has_ended())
+        {
             return Ok(finish);
         }
     }
 }
 
-/// The method for a model whose whole structure is known, if it is one.
-fn recognise<'a>(problem: &'a Problem) -> Option<Maker<'a>> {
-    orders::recognise(problem, &mut Unroller::new(problem))
+/// The structure of a model, if a method is made for it.
+fn recognise<'a>(problem: &'a Problem) -> Recognised<'a> {
+    let readers = [orders::recognise, routes::recognise, schedules::recognise];
+    readers.into_iter().find_map(|read| read(problem, &mut Unroller::new(problem)))
 }
 
 /// Runs one round on every thread. The first worker stays on the calling thread, with the host.

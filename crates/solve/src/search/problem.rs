@@ -45,7 +45,7 @@ pub(super) struct Family {
     pub holds_all: bool,
 }
 
-/// The decisions that a node depends on.
+/// The nodes of some kind, such as decisions, that a node depends on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Inputs {
     None,
@@ -54,12 +54,11 @@ pub(super) enum Inputs {
 }
 
 impl Inputs {
-    /// By node: the decisions below it, of those that count.
-    pub(super) fn of_all(graph: &Graph, counts: impl Fn(NodeId) -> bool) -> Vec<Inputs> {
+    /// By node: what `own` gives for it and for all nodes below it.
+    pub(super) fn of_all(graph: &Graph, own: impl Fn(NodeId) -> Option<NodeId>) -> Vec<Inputs> {
         let mut inputs: Vec<Inputs> = Vec::with_capacity(graph.size());
         for id in graph.ids() {
-            let is_input = graph.op(id) == Op::Decision && counts(id);
-            let own = if is_input { Inputs::One(id) } else { Inputs::None };
+            let own = own(id).map_or(Inputs::None, Inputs::One);
             let below = graph.operands(id).iter().map(|operand| inputs[operand.index()]);
             inputs.push(below.fold(own, Inputs::join));
         }
@@ -102,10 +101,28 @@ impl<'a> Problem<'a> {
             conditions,
             families,
             decisions,
-            inputs: Inputs::of_all(graph, |_| true),
+            inputs: Inputs::of_all(graph, |id| graph.domain(id).map(|_| id)),
             calls_host: read().any(|id| graph.op(id) == Op::Call),
             tolerance: if has_equation { EQUATION_TOLERANCE } else { 0.0 },
         })
+    }
+
+    /// The start, with these elements in the first members of a family and none in the others.
+    pub(super) fn solution_with<'b>(
+        &self,
+        family: &Family,
+        mut members: impl Iterator<Item = &'b [u32]>,
+    ) -> Solution {
+        let mut solution = self.start.clone();
+        for &member in &family.members {
+            let mut items: Vec<i64> =
+                members.next().into_iter().flatten().map(|&it| it.into()).collect();
+            if !family.is_ordered {
+                items.sort_unstable();
+            }
+            solution.set(self.graph, member, Value::Items(items));
+        }
+        solution
     }
 
     /// A solution like this one in which every family is as it must be.
@@ -146,6 +163,33 @@ pub(super) fn conjuncts(graph: &Graph, roots: impl IntoIterator<Item = NodeId>) 
         }
     }
     found
+}
+
+/// The collection and the element of a condition that keeps the one out of the other.
+pub(super) fn exclusion(graph: &Graph, condition: NodeId) -> Option<(NodeId, usize)> {
+    let value =
+        |id| if let Some(Datum::Int(value)) = graph.constant(id) { Some(value) } else { None };
+    let question = match (graph.op(condition), graph.operands(condition)) {
+        (Op::Not, &[question]) => question,
+        (Op::CompareInts(Comparison::Eq), &[question, answer]) => {
+            (value(answer)? == -i64::from(graph.op(question) == Op::IndexOf)).then_some(question)?
+        }
+        (Op::CompareInts(Comparison::Ne), &[holder, member])
+            if let (Op::Find, &[family, element]) = (graph.op(holder), graph.operands(holder))
+                && graph.op(family) == Op::Array =>
+        {
+            let member = graph.operands(family).get(value(member)? as usize)?;
+            return Some((*member, value(element)? as usize));
+        }
+        _ => return None,
+    };
+    let (Op::Contains | Op::IndexOf, &[collection, element]) =
+        (graph.op(question), graph.operands(question))
+    else {
+        return None;
+    };
+    (graph.op(collection) == Op::Decision && graph.ty(collection).is_collection())
+        .then_some((collection, value(element)? as usize))
 }
 
 /// By node: whether it is one of some, or below one.

@@ -86,6 +86,24 @@ impl Score {
         self.violation.is_none()
     }
 
+    /// The violation, which is 0 only if it is feasible, and then some objectives as costs.
+    pub(super) fn costs(&self, objectives: &[Objective]) -> Vec<f64> {
+        let cost = |(objective, value): (&Objective, &Datum)| match value.to_float() {
+            value if value.is_nan() => f64::MAX,
+            value => {
+                if objective.maximize {
+                    -value
+                } else {
+                    value
+                }
+            }
+        };
+        let violation = self.violation.map_or(0.0, |amount| amount.clamp(1e-9, 1e9));
+        std::iter::once(violation)
+            .chain(objectives.iter().zip(&self.objectives).map(cost))
+            .collect()
+    }
+
     pub(super) fn beats(&self, other: &Score, objectives: &[Objective]) -> bool {
         match (self.violation, other.violation) {
             (None, None) => compare(objectives, &self.objectives, &other.objectives).is_lt(),

@@ -14,7 +14,7 @@ use exlift_model::{
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::linear::Linear;
-use super::problem::{Inputs, Problem};
+use super::problem::{Inputs, Problem, conjuncts};
 
 /// How many nodes may be unrolled in all, which bounds the time spent on looking for structure.
 const MOST_STEPS: usize = 3_000_000;
@@ -78,7 +78,8 @@ impl Function {
 
 impl<'a> Unroller<'a> {
     pub(super) fn new(problem: &'a Problem) -> Self {
-        let is_collection = |id| problem.graph.ty(id).is_collection();
+        let is_collection =
+            |id| problem.graph.domain(id).filter(|it| it.ty().is_collection()).map(|_| id);
         Unroller {
             problem,
             values: problem.values.clone(),
@@ -111,6 +112,37 @@ impl<'a> Unroller<'a> {
 
     /// What a number of the model is under that supposition.
     pub(super) fn number(&mut self, root: NodeId) -> Option<NodeId> {
+        self.prepare(root);
+        let Term::Node(number) = self.term(root, &mut Terms::default(), 0)? else { return None };
+        (self.steps < MOST_STEPS).then_some(number)
+    }
+
+    /// What a fold's body is for one element.
+    pub(super) fn body(&mut self, fold: NodeId, element: NodeId) -> Option<NodeId> {
+        let model = self.problem.graph;
+        model.sources(fold).for_each(|source| self.prepare(source));
+        let mut local = Terms::from_iter([(model.operands(fold)[1], Some(Term::Node(element)))]);
+        numbers(&[self.term(model.operands(fold)[2], &mut local, 0)])?.pop()
+    }
+
+    /// The start and the end of an interval decision. A number's end is a node that nothing reads.
+    pub(super) fn ends(&mut self, decision: NodeId) -> Option<[NodeId; 2]> {
+        self.prepare(decision);
+        match self.term(decision, &mut Terms::default(), 0)? {
+            Term::Span(start, end) => Some([start, end]),
+            Term::Node(start) => Some([start, self.graph.decision(Domain::Int(0, 0)).ok()?]),
+            Term::Elements(_) => None,
+        }
+    }
+
+    /// The unrolled conditions that must all hold for a condition of the model to hold.
+    pub(super) fn conditions(&mut self, condition: NodeId) -> Option<Vec<NodeId>> {
+        let unrolled = self.number(condition)?;
+        Some(conjuncts(&self.graph, [unrolled]))
+    }
+
+    /// Computes a node outside lambdas after those below it, so that no chain of them recurses.
+    fn prepare(&mut self, root: NodeId) {
         let model = self.problem.graph;
         let (mut needed, mut seen, mut pending) = (Vec::new(), FxHashSet::default(), vec![root]);
         while let Some(id) = pending.pop() {
@@ -126,8 +158,6 @@ impl<'a> Unroller<'a> {
             let is_lasting = self.collections[id.index()] == Inputs::None;
             if is_lasting { &mut self.lasting } else { &mut self.current }.insert(id, term);
         }
-        let Term::Node(number) = self.term(root, &mut Terms::default(), 0)? else { return None };
-        (self.steps < MOST_STEPS).then_some(number)
     }
 
     /// The same for a weighted sum of numbers.
@@ -174,7 +204,13 @@ impl<'a> Unroller<'a> {
 
     /// The greatest of some sums over the first four symbols; minus infinity if there are none.
     pub(super) fn function(&mut self, sums: &[Linear]) -> Option<Function> {
-        let (inputs, graph) = (self.symbols(4)?, &mut self.graph);
+        let inputs = self.symbols(4)?;
+        self.compile(sums, &inputs).map(Function)
+    }
+
+    /// The same over any integers of the unrolled graph, as a kernel that gives a double.
+    pub(super) fn compile(&mut self, sums: &[Linear], inputs: &[NodeId]) -> Option<Tiered> {
+        let graph = &mut self.graph;
         let mut totals = Vec::new();
         for sum in sums {
             let mut terms = vec![graph.float(sum.constant).ok()?];
@@ -186,8 +222,8 @@ impl<'a> Unroller<'a> {
         }
         totals.push(graph.float(f64::NEG_INFINITY).ok()?);
         let greatest = graph.reduce(Reduction::Max, &totals).ok()?;
-        let kernel = self.lowering.function(graph, &inputs, greatest)?;
-        Some(Function(Tiered::new(kernel, self.problem.policy)))
+        let kernel = self.lowering.function(graph, inputs, greatest)?;
+        Some(Tiered::new(kernel, self.problem.policy))
     }
 
     fn is_fixed(&self, id: NodeId) -> bool {
@@ -250,6 +286,11 @@ impl<'a> Unroller<'a> {
                 Op::Contains | Op::IndexOf | Op::Find,
                 &[Some(Term::Elements(ref all)), Some(Term::Node(value))],
             ) => self.search(op, all, value),
+            (Op::Contains, &[Some(Term::Span(start, end)), Some(Term::Node(value))]) => {
+                let has_started = self.apply(Op::CompareInts(Comparison::Le), &[start, value]);
+                let goes_on = self.apply(Op::CompareInts(Comparison::Lt), &[value, end]);
+                self.apply(Op::Reduce(Reduction::And), &numbers(&[has_started, goes_on])?)
+            }
             _ if op.is_arithmetic() => self.apply(op, &numbers(&terms)?),
             _ => None,
         }
@@ -344,7 +385,18 @@ impl<'a> Unroller<'a> {
     /// Looks for a value in a collection, or in an array of them.
     fn search(&mut self, op: Op, all: &[Option<Term>], value: NodeId) -> Option<Term> {
         let (mut found, mut hits) = (self.graph.int(-1).ok()?, Vec::new());
-        self.steps += all.len();
+        self.steps += all.len() / 16;
+        let is_constant = |id| self.graph.op(id) == Op::Constant;
+        if is_constant(value)
+            && let Some(all) = numbers(all).filter(|all| all.iter().all(|&it| is_constant(it)))
+        {
+            let position = all.iter().position(|&it| it == value).map_or(-1, |it| it as i64);
+            return self.constant(Datum::Int(if op == Op::Contains {
+                (position >= 0).into()
+            } else {
+                position
+            }));
+        }
         for (position, element) in all.iter().enumerate().rev() {
             let hit = match element.as_ref()? {
                 Term::Elements(inner) if inner.is_empty() => continue,
@@ -355,6 +407,7 @@ impl<'a> Unroller<'a> {
                 Term::Span(..) => None,
             };
             let (hit, position) = (numbers(&[hit])?[0], self.graph.int(position as i64).ok()?);
+            self.steps += 1;
             hits.push(hit);
             found = match self.int(hit) {
                 Some(0) => found,

@@ -153,7 +153,7 @@ impl Chain {
                 continue;
             }
             let slope = slopes.and_then(|slopes| slopes.get(knob as usize));
-            let mut cost = slope.map_or(0.0, |slope| slope * (to - from));
+            let mut cost = slope.map_or(0.0, |slope| slope * (to - from) / trial.weight_factor);
             for &(other, factor) in shared.knob_terms.of(knob as usize) {
                 let (bounds, old) = (&trial.rows[other as usize], self.value(trial, other));
                 let weight = match (bounds.is_equation, slopes) {

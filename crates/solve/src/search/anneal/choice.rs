@@ -66,9 +66,7 @@ impl Choice {
         let has_order = families.iter().any(|family| family.is_ordered);
         let has_several = families.iter().any(|family| family.members.len() > 1);
         let has_outside = families.iter().any(|family| !family.holds_all);
-        let has_near = shared.neighbours.iter().any(|lists| !lists.is_empty());
-        let partners =
-            [(Partner::Any, true), (Partner::Near, has_near), (Partner::Close, has_order)];
+        let partners = [(Partner::Any, true), (Partner::Near, true), (Partner::Close, has_order)];
         for (partner, applies) in partners {
             let edits = |edits: [Edit; 2]| edits.map(|edit| Move::Edit(edit, partner));
             add(applies && !families.is_empty(), &edits([Edit::Relocate, Edit::Swap]));

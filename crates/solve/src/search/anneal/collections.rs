@@ -34,7 +34,7 @@ pub(super) enum Edit {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Partner {
     Any,
-    /// Near by the model's own matrix.
+    /// Near by the model's own matrix, or else one that has served well before.
     Near,
     /// A few positions away.
     Close,
@@ -139,7 +139,14 @@ impl Mover<'_> {
                 };
                 items[other.min(items.len() - 1)] as usize
             }
-            _ => self.random.below(own.size),
+            (Partner::Near, _) if let Some(known) = self.partners[family].get(item) => {
+                known[self.random.below(super::PARTNERS)] as usize
+            }
+            _ => {
+                let other = self.random.below(own.size);
+                self.drawn = Some((family, item, other));
+                other
+            }
         }
     }
 

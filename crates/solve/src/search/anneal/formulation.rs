@@ -5,6 +5,7 @@ use rustc_hash::FxHashMap;
 
 use super::rewrite::rewrite;
 use super::violation::Amounts;
+use crate::bounds::least_costs;
 use crate::method::Result;
 use crate::search::linear::{Difference, Linear, number};
 use crate::search::matrix::nearest;
@@ -47,6 +48,8 @@ pub(super) struct Row {
     pub high: f64,
     pub is_float: bool,
     pub is_equation: bool,
+    /// Whether it is a fixed count of booleans that chains can keep true, so that no move may break it.
+    pub is_firm: bool,
     /// Rows that were written at one place have one group, and are taken to have one scale.
     pub group: u32,
 }
@@ -140,7 +143,7 @@ impl<'a> Formulation<'a> {
             let linear = Linear::within(graph, &[(node, factor)], &mut allowance, |_| true);
             on_knobs(graph, &handles, &linear)
         };
-        let mut goals = Vec::new();
+        let (mut goals, least) = (Vec::new(), least_costs(problem.graph, host)?);
         // An objective that is not optimised must still be defined.
         for (position, objective) in objectives.iter().enumerate() {
             let (node, group) = (images[objective.node.index()], (groups.len() + position) as u32);
@@ -151,7 +154,7 @@ impl<'a> Formulation<'a> {
                     slopes[knob as usize] = factor;
                 }
                 let tie_breaker = amounts.tie_breaker(&mut graph, node, sign)?;
-                let least = f64::NEG_INFINITY;
+                let least = least.as_ref().map_or(f64::NEG_INFINITY, |costs| costs[position]);
                 goals.push(Goal { row: rows.len(), sign, tie_breaker, slopes, least });
             }
             rows.push(Row { group, ..Row::new(&graph, node, f64::NEG_INFINITY, f64::INFINITY) });
@@ -160,6 +163,7 @@ impl<'a> Formulation<'a> {
         for (position, row) in (0..).zip(&rows[..problem.conditions.len()]) {
             terms.extend(knob_terms_of(&graph, row.node, 1.0).into_iter().map(|it| (position, it)));
         }
+        mark_firm_rows(&mut rows, &terms, &knobs);
         let by_knob = terms.iter().map(|&(row, (knob, factor))| (knob, (row, factor))).collect();
         let mut watched: Vec<NodeId> = rows.iter().map(|row| row.node).collect();
         let (is_needed, mut edges) = (reach(&graph, watched.iter().copied()), Vec::new());
@@ -196,7 +200,7 @@ impl<'a> Formulation<'a> {
 impl Row {
     fn new(graph: &Graph, node: NodeId, low: f64, high: f64) -> Row {
         let is_float = graph.ty(node) == Type::FLOAT;
-        Row { node, low, high, is_float, is_equation: low == high, group: 0 }
+        Row { node, low, high, is_float, is_equation: low == high, is_firm: false, group: 0 }
     }
 
     /// How far a value lies outside the range.
@@ -234,6 +238,24 @@ fn row(graph: &mut Graph, amounts: &mut Amounts, condition: NodeId, tolerance: f
         (row.low, row.high) = (row.low - slack, row.high + slack);
     }
     Ok(row)
+}
+
+/// Marks the fixed counts. A chain through them closes if no boolean is in more than two.
+fn mark_firm_rows(rows: &mut [Row], terms: &[(u32, (u32, f64))], knobs: &[Knob]) {
+    let is_boolean = |knob: &Knob| knob.kind == KnobKind::Int && knob.high - knob.low == 1.0;
+    let counts: Vec<_> = (terms.chunk_by(|a, b| a.0 == b.0))
+        .filter(|same| rows[same[0].0 as usize].is_equation && same.len() > 1)
+        .filter(|same| {
+            same.iter()
+                .all(|&(_, (knob, factor))| factor == 1.0 && is_boolean(&knobs[knob as usize]))
+        })
+        .collect();
+    let mut uses = vec![0; knobs.len()];
+    counts.iter().copied().flatten().for_each(|&(_, (knob, _))| uses[knob as usize] += 1);
+    for same in counts {
+        rows[same[0].0 as usize].is_firm =
+            same.iter().all(|&(_, (knob, _))| uses[knob as usize] <= 2);
+    }
 }
 
 fn knobs(problem: &Problem) -> (Vec<Knob>, Vec<Handle>) {

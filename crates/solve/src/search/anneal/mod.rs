@@ -24,7 +24,7 @@ use crate::method::Result;
 use chain::Chain;
 use choice::{Choice, Move};
 pub(super) use formulation::Formulation;
-use formulation::Goal;
+use formulation::{Goal, Row};
 use trial::Trial;
 
 /// The work of choosing, judging and undoing a move, apart from the evaluator's.
@@ -40,6 +40,19 @@ const WEIGHT_STEP: f64 = 0.02;
 /// Once a weight is this many times its first value, all of them are brought down.
 const HEAVIEST: f64 = 1e7;
 
+/// How many times its usual weight a firm row has.
+const FIRMNESS: f64 = 1e6;
+/// How many partners of promising moves are remembered for each element.
+const PARTNERS: usize = 6;
+/// In a larger domain an element is tried too seldom for that to pay.
+const MOST_PARTNERED: usize = 100_000;
+/// The part of the moves that should raise the cost at the start of a phase, and how many should at its
+/// end while each decision is tried once.
+const FIRST_RATE: f64 = 0.12;
+const LAST_RISES: f64 = 1.0;
+/// By what part the temperature falls for each such move too many.
+const FEEDBACK: f64 = 0.01;
+
 /// What moves are made with.
 struct Mover<'a> {
     trial: Trial<'a>,
@@ -51,6 +64,10 @@ struct Mover<'a> {
     lengths: Vec<i64>,
     /// Earlier values of the floats.
     past_floats: Vec<Vec<f64>>,
+    /// By family and element: partners with which a move was good, or nearly.
+    partners: Vec<Vec<[u32; PARTNERS]>>,
+    /// The family, the element and the partner of this move, if that was drawn from all.
+    drawn: Option<(usize, usize, usize)>,
 }
 
 /// The best solution of one thread.
@@ -89,8 +106,6 @@ pub(super) struct Annealer<'a> {
     temperature: f64,
     /// How much the tie-breaker counts.
     tie_weight: f64,
-    /// All weights count this many times.
-    weight_factor: f64,
     first_weights: Vec<f64>,
     /// The cost of the current solution; NaN if it is undefined.
     cost: f64,
@@ -122,6 +137,14 @@ impl<'a> Annealer<'a> {
                 slopes: &[],
                 lengths: vec![0; knobs],
                 past_floats: Vec::new(),
+                partners: (problem.families.iter())
+                    .map(|it| {
+                        (0..it.size.min(MOST_PARTNERED) as u32)
+                            .map(|item| [item; PARTNERS])
+                            .collect()
+                    })
+                    .collect(),
+                drawn: None,
             },
             choice: Choice::new(shared),
             record: Record { solution, rank, differing: Vec::new(), differs, is_new: false },
@@ -131,7 +154,6 @@ impl<'a> Annealer<'a> {
             phase: Phase::default(),
             temperature: 0.0,
             tie_weight: 0.0,
-            weight_factor: 1.0,
             first_weights: Vec::new(),
             cost: 0.0,
             periods: 0,
@@ -178,9 +200,10 @@ impl<'a> Annealer<'a> {
     #[inline]
     fn anneal(&mut self, clock: &mut Clock, host: &mut dyn Host) -> Result<Option<bool>> {
         let number = self.try_move(host)?;
-        let (cost, Mover { trial, random, .. }) = (self.trial_cost(), &mut self.mover);
+        let (cost, Mover { trial, random, partners, drawn, .. }) =
+            (self.trial_cost(), &mut self.mover);
         let rise = if (cost - self.cost).is_nan() { 0.0 } else { cost - self.cost };
-        let change = rise + self.weight_factor * trial.penalty_change;
+        let change = rise + trial.weight_factor * trial.penalty_change;
         let is_coarse = !trial.moved.is_empty() && !trial.is_fine;
         let is_accepted = match trial.undefined_change {
             _ if trial.moved.is_empty() => false,
@@ -189,6 +212,13 @@ impl<'a> Annealer<'a> {
             1.. => random.chance(1e-3) && self.temperature > 0.0 && self.size < 1000.0,
             _ => true,
         };
+        if let Some((family, item, partner)) = drawn.take()
+            && is_coarse
+            && change < 4.0 * self.temperature
+            && let Some(known) = partners[family].get_mut(item)
+        {
+            known[random.below(PARTNERS)] = partner as u32;
+        }
         let mut gain = 0.0;
         if is_accepted {
             let unit = self.temperature.max(1e-12 * self.phase.scale);
@@ -211,9 +241,19 @@ impl<'a> Annealer<'a> {
     fn note_solution(&mut self) {
         let (trial, record) = (&mut self.mover.trial, &mut self.record);
         let costs = || trial.shared.goals.iter().map(|goal| goal.sign * trial.row_value(goal.row));
+        // A sum of doubles drifts, which must not pass for a gain that outranks the later objectives.
+        let is_better = |best: &[f64]| {
+            let noise = |goal: &Goal, best: f64| {
+                if trial.rows[goal.row].is_float { 1e-13 * best.abs() } else { 0.0 }
+            };
+            let mut pairs = trial.shared.goals.iter().zip(costs().zip(best));
+            let differing =
+                pairs.find(|&(goal, (cost, &best))| (cost - best).abs() > noise(goal, best));
+            differing.is_some_and(|(_, (cost, &best))| cost < best)
+        };
         let shortfall = (trial.undefined, trial.total);
         record.rank = match (&record.rank, trial.violated.is_empty()) {
-            (Ok(best), true) if costs().lt(best.iter().copied()) => Ok(costs().collect()),
+            (Ok(best), true) if is_better(best) => Ok(costs().collect()),
             (Err(_), true) => Ok(costs().collect()),
             (Err(least), false) if shortfall < *least => Err(shortfall),
             _ => return,
@@ -235,8 +275,8 @@ impl<'a> Annealer<'a> {
         let (shared, cooling) = (trial.shared, (progress / (1.0 - QUENCH)).min(1.0));
         // Coarse moves are held to a falling rate of acceptance. Fine steps are accepted at any
         // temperature, so for them it only falls with its ceiling.
-        let rate = cooled(first_rate, (0.1 / self.size).clamp(2e-5, 1e-3), cooling);
-        let feedback = 1.0 + (0.004 * (rate * f64::from(coarse) - f64::from(raised))).max(-0.5);
+        let rate = cooled(first_rate, (LAST_RISES / self.size).clamp(1e-4, 3e-3), cooling);
+        let feedback = 1.0 + (FEEDBACK * (rate * f64::from(coarse) - f64::from(raised))).max(-0.5);
         let has_fine = shared.knobs.iter().take(64).any(|knob| knob.high - knob.low > 64.0);
         let coldest = if !shared.floats.is_empty() {
             1e-8
@@ -245,7 +285,7 @@ impl<'a> Annealer<'a> {
         } else {
             1e-2
         };
-        let ceiling = scale * cooled(10.0 * first_rate, coldest, cooling);
+        let ceiling = scale * cooled(5.0 * first_rate, coldest, cooling);
         self.temperature = match progress < 1.0 - QUENCH {
             true => (self.temperature * feedback).clamp(1e-12 * scale, ceiling),
             false => 0.0,
@@ -253,7 +293,7 @@ impl<'a> Annealer<'a> {
         self.tie_weight = 1.0 - cooling * cooling * cooling;
         let step = 1.0 + WEIGHT_STEP / (1.0 + self.size / 2000.0);
         if trial.violated.is_empty() {
-            self.weight_factor = (self.weight_factor / step).max(1e-9);
+            trial.weight_factor = (trial.weight_factor / step).max(1e-9);
         }
         let mut heaviest = 0.0f64;
         for &row in &trial.violated {
@@ -261,12 +301,13 @@ impl<'a> Annealer<'a> {
             heaviest = heaviest.max(trial.weights[row as usize] / self.first_weights[row as usize]);
         }
         trial.work += 100 + 3 * trial.violated.len() as u64;
-        if heaviest > HEAVIEST || self.weight_factor < 1e-3 {
-            let factor = self.weight_factor * if heaviest > HEAVIEST { 1e-2 } else { 1.0 };
-            for (weight, first) in trial.weights.iter_mut().zip(&self.first_weights) {
-                *weight = (*weight * factor).max(1e-4 * first);
+        if heaviest > HEAVIEST || trial.weight_factor < 1e-3 {
+            let factor = trial.weight_factor * if heaviest > HEAVIEST { 1e-2 } else { 1.0 };
+            let weights = trial.weights.iter_mut().zip(&self.first_weights);
+            for ((weight, first), row) in weights.zip(&shared.rows) {
+                *weight = (*weight * factor).max(if row.is_firm { *first } else { 1e-4 * first });
             }
-            self.weight_factor = 1.0;
+            trial.weight_factor = 1.0;
         }
         self.cost = self.trial_cost();
         self.periods += 1;
@@ -307,7 +348,8 @@ impl<'a> Annealer<'a> {
             if earlier.sign > 0.0 { row.high = cost } else { row.low = -cost }
         }
         self.mover.trial.refresh(host)?;
-        let first_rate = if is_restart { 0.2 } else { [0.05, 0.01][(number + self.thread) % 2] };
+        let first_rate =
+            FIRST_RATE * if is_restart || number < 2 { 1.0 } else { [1.0, 0.4][self.thread % 2] };
         self.phase = Phase { goal, start, end, scale: 1.0, first_rate };
         self.mover.slopes = self.goal().map_or(&[], |goal| &goal.slopes);
         self.tie_weight = 1.0;
@@ -359,10 +401,12 @@ impl<'a> Annealer<'a> {
             changes.get((changes.len() as f64 * quantile) as usize).copied().unwrap_or(1.0)
         };
         let (scale, units) = (usual(&mut of_cost), Vec::from_iter(of_groups.iter_mut().map(usual)));
-        self.first_weights =
-            shared.rows.iter().map(|it| scale / units[it.group as usize]).collect();
+        let weight = |row: &Row| {
+            scale / units[row.group as usize] * if row.is_firm { FIRMNESS } else { 1.0 }
+        };
+        self.first_weights = shared.rows.iter().map(weight).collect();
         self.mover.trial.weights.clone_from(&self.first_weights);
-        (self.phase.scale, self.weight_factor) = (scale, 2.0);
+        (self.phase.scale, self.mover.trial.weight_factor) = (scale, 2.0);
         self.temperature = 4.0 * self.phase.first_rate * scale;
         Ok(())
     }

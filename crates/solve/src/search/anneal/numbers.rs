@@ -83,7 +83,13 @@ impl Mover<'_> {
             return;
         }
         let Some((from, to)) = self.proposal(knob) else { return };
-        let Some(reach) = reach else { return self.trial.turn(knob, to) };
+        let shared = self.trial.shared;
+        let is_firm = || {
+            shared.knob_terms.of(knob as usize).iter().any(|it| shared.rows[it.0 as usize].is_firm)
+        };
+        let Some(reach) = reach.or_else(|| is_firm().then_some(Reach::Equations)) else {
+            return self.trial.turn(knob, to);
+        };
         self.chain.begin();
         self.chain.turn(&mut self.trial, knob, from, to);
         self.chain.close(&mut self.trial, &mut self.random, reach, self.slopes);

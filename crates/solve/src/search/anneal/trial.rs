@@ -19,6 +19,8 @@ pub(super) struct Trial<'a> {
     /// The rows, in which the ranges of the objectives change.
     pub rows: Vec<Row>,
     pub weights: Vec<f64>,
+    /// All weights count this many times.
+    pub weight_factor: f64,
     /// By row: its amount of violation, which is NaN if it is undefined.
     amounts: Vec<f64>,
     /// The rows with an amount other than 0 at the last commit, and each row's place among them.
@@ -53,6 +55,7 @@ impl<'a> Trial<'a> {
             moves: shared.moves.clone(),
             rows: shared.rows.clone(),
             weights: vec![1.0; count],
+            weight_factor: 1.0,
             amounts: vec![0.0; count],
             violated: Vec::new(),
             places: vec![NOWHERE; count],

@@ -1,7 +1,5 @@
 //! A cost that is a sum over pairs of positions, each a flow times a distance: iterated tabu search.
 
-use std::sync::Arc;
-
 use exlift_model::Host;
 use rustc_hash::FxHashMap;
 
@@ -81,7 +79,7 @@ impl Assignment {
 
 pub(super) struct Assigner<'a> {
     order: Order<'a>,
-    tables: Arc<Assignment>,
+    tables: &'a Assignment,
     random: Random,
     elements: Vec<usize>,
     cost: f64,
@@ -100,7 +98,7 @@ pub(super) struct Assigner<'a> {
 }
 
 impl<'a> Assigner<'a> {
-    pub(super) fn new(order: Order<'a>, tables: Arc<Assignment>, random: Random) -> Self {
+    pub(super) fn new(order: Order<'a>, tables: &'a Assignment, random: Random) -> Self {
         let elements: Vec<usize> = (0..order.size).collect();
         Assigner {
             order,
@@ -123,7 +121,7 @@ impl<'a> Assigner<'a> {
         let size = self.order.size;
         if self.failures > 4 * size {
             self.random.shuffle(&mut self.elements);
-            let Assignment { flows, distances, own, .. } = &*self.tables;
+            let Assignment { flows, distances, own, .. } = self.tables;
             self.prices = Matrix::new(size, |position, element| {
                 let with = |(other, &it): (usize, &usize)| {
                     flows[position][other] * distances[element][it]
@@ -171,7 +169,7 @@ impl<'a> Assigner<'a> {
 
     /// The best exchange that is not tabu, or that gives the best order of this run.
     fn best_swap(&self) -> Option<(usize, usize, f64)> {
-        let (tables, elements) = (&*self.tables, &self.elements);
+        let (tables, elements) = (self.tables, &self.elements);
         let present: Vec<f64> =
             elements.iter().enumerate().map(|(at, &it)| self.prices[at][it]).collect();
         let (mut best, mut least) = (None, f64::INFINITY);
@@ -193,7 +191,7 @@ impl<'a> Assigner<'a> {
     }
 
     fn swap(&mut self, a: usize, b: usize, clock: &mut Clock) {
-        let (Assignment { flows, distances, .. }, size) = (&*self.tables, self.order.size);
+        let (Assignment { flows, distances, .. }, size) = (self.tables, self.order.size);
         let (at_a, at_b) = (self.elements[a], self.elements[b]);
         let to: Vec<f64> = (0..size).map(|it| distances[it][at_b] - distances[it][at_a]).collect();
         let from: Vec<f64> =
@@ -212,6 +210,10 @@ impl<'a> Assigner<'a> {
 }
 
 impl Method for Assigner<'_> {
+    fn structure(&self) -> Option<&'static str> {
+        Some("assignments")
+    }
+
     fn advance(&mut self, clock: &mut Clock, _: &mut dyn Host) -> Result<Status> {
         let size = self.order.size;
         while clock.is_running() {

@@ -3,8 +3,6 @@
 //! With the earliest ends before each position and the remaining times after it, all positions for one
 //! job are priced in the time that one order takes.
 
-use std::sync::Arc;
-
 use exlift_model::{Host, Op, Reduction};
 
 use super::Order;
@@ -81,7 +79,7 @@ fn later(a: f64, b: f64) -> f64 {
 
 pub(super) struct FlowSearch<'a> {
     order: Order<'a>,
-    shop: Arc<FlowShop>,
+    shop: &'a FlowShop,
     random: Random,
     /// The order under work, the jobs that it lacks, and its makespan.
     jobs: Vec<usize>,
@@ -103,7 +101,7 @@ pub(super) struct FlowSearch<'a> {
 
 impl<'a> FlowSearch<'a> {
     /// Starts by inserting the jobs, the longest first.
-    pub(super) fn new(order: Order<'a>, shop: Arc<FlowShop>, random: Random) -> Self {
+    pub(super) fn new(order: Order<'a>, shop: &'a FlowShop, random: Random) -> Self {
         let mut missing: Vec<usize> = (0..order.size).collect();
         let total = |job: &usize| shop.times(*job).iter().sum::<f64>();
         missing.sort_by(|a, b| total(a).total_cmp(&total(b)));
@@ -134,7 +132,7 @@ impl<'a> FlowSearch<'a> {
 
     /// Puts a job where the makespan is least. Of equal places it takes one that leaves most slack.
     fn insert(&mut self, job: usize, clock: &mut Clock) {
-        let (shop, count, machines) = (&*self.shop, self.jobs.len(), self.shop.machines);
+        let (shop, count, machines) = (self.shop, self.jobs.len(), self.shop.machines);
         for before in self.known.0..count {
             let (old, new) = self.heads[before * machines..].split_at_mut(machines);
             let mut ready = 0.0;
@@ -194,6 +192,10 @@ impl<'a> FlowSearch<'a> {
 }
 
 impl Method for FlowSearch<'_> {
+    fn structure(&self) -> Option<&'static str> {
+        Some("flow shops")
+    }
+
     fn advance(&mut self, clock: &mut Clock, _: &mut dyn Host) -> Result<Status> {
         while clock.is_running() {
             if let Some(job) = self.missing.pop() {

@@ -7,18 +7,16 @@ mod assignment;
 mod flow;
 mod tour;
 
-use std::sync::Arc;
-
 use exlift_ir::kernel::Comparison;
 use exlift_model::{NoHost, NodeId, Op};
 
-use super::Maker;
 use super::linear::{Linear, monotone_core, number};
 use super::matrix::{LARGEST, agree};
 use super::problem::Problem;
 use super::random::Random;
 use super::solution::{Solution, Value};
 use super::unroll::Unroller;
+use super::{Method, Recognised, Structure};
 use assignment::{Assigner, Assignment};
 use flow::{FlowSearch, FlowShop};
 use tour::{TourSearch, Tours};
@@ -38,7 +36,7 @@ struct Order<'a> {
     cost: (NodeId, f64),
 }
 
-pub(super) fn recognise<'a>(problem: &'a Problem, unroller: &mut Unroller) -> Option<Maker<'a>> {
+pub(super) fn recognise<'a>(problem: &'a Problem, unroller: &mut Unroller) -> Recognised<'a> {
     let ([family], &[list], &[objective]) =
         (&problem.families[..], &problem.decisions[..], &problem.objectives[..])
     else {
@@ -56,19 +54,32 @@ pub(super) fn recognise<'a>(problem: &'a Problem, unroller: &mut Unroller) -> Op
     let symbols = unroller.symbols(order.size)?;
     unroller.suppose(list, &symbols);
     let cost = unroller.sum(&[order.cost])?;
-    if let Some(tours) = Tours::read(order, unroller, &cost, pin).map(Arc::new) {
-        return Some(Box::new(move |_, random| {
-            Box::new(TourSearch::new(order, tours.clone(), random))
-        }));
+    if let Some(tours) = Tours::read(order, unroller, &cost, pin) {
+        return Some(Box::new((order, tours)));
     }
     pin.is_none().then_some(())?;
-    if let Some(tables) = Assignment::read(order, unroller, &cost).map(Arc::new) {
-        return Some(Box::new(move |_, random| {
-            Box::new(Assigner::new(order, tables.clone(), random))
-        }));
+    if let Some(tables) = Assignment::read(order, unroller, &cost) {
+        return Some(Box::new((order, tables)));
     }
-    let shop = Arc::new(FlowShop::read(order, unroller)?);
-    Some(Box::new(move |_, random| Box::new(FlowSearch::new(order, shop.clone(), random))))
+    Some(Box::new((order, FlowShop::read(order, unroller)?)))
+}
+
+impl Structure for (Order<'_>, Tours) {
+    fn method(&self, _: usize, random: Random) -> Box<dyn Method + '_> {
+        Box::new(TourSearch::new(self.0, &self.1, random))
+    }
+}
+
+impl Structure for (Order<'_>, Assignment) {
+    fn method(&self, _: usize, random: Random) -> Box<dyn Method + '_> {
+        Box::new(Assigner::new(self.0, &self.1, random))
+    }
+}
+
+impl Structure for (Order<'_>, FlowShop) {
+    fn method(&self, _: usize, random: Random) -> Box<dyn Method + '_> {
+        Box::new(FlowSearch::new(self.0, &self.1, random))
+    }
 }
 
 /// The position and the element of a condition such as `tour[0] == 0`.

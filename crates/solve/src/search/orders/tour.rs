@@ -2,8 +2,6 @@
 //!
 //! An edit is priced from the three legs that it removes and the three that it adds, before it is made.
 
-use std::sync::Arc;
-
 use exlift_model::Host;
 
 use super::{Order, part};
@@ -90,7 +88,7 @@ impl Tours {
 
 pub(super) struct TourSearch<'a> {
     order: Order<'a>,
-    tours: Arc<Tours>,
+    tours: &'a Tours,
     random: Random,
     stops: Vec<u32>,
     places: Vec<u32>,
@@ -109,7 +107,7 @@ pub(super) struct TourSearch<'a> {
 
 impl<'a> TourSearch<'a> {
     /// Starts from a tour that always goes on to the nearest stop.
-    pub(super) fn new(order: Order<'a>, tours: Arc<Tours>, mut random: Random) -> Self {
+    pub(super) fn new(order: Order<'a>, tours: &'a Tours, mut random: Random) -> Self {
         let count = tours.legs.size();
         let mut stops: Vec<u32> = (0..count as u32).collect();
         stops.swap(0, random.below(count));
@@ -294,12 +292,11 @@ impl<'a> TourSearch<'a> {
     }
 
     fn descend(&mut self) {
-        let tours = self.tours.clone();
+        let tours = self.tours;
         while let Some(stop) = self.active.pop() {
             self.is_active[stop as usize] = false;
             self.work += 20;
-            let gain =
-                self.improve(&tours, stop, true).or_else(|| self.improve(&tours, stop, false));
+            let gain = self.improve(tours, stop, true).or_else(|| self.improve(tours, stop, false));
             self.length -= gain.unwrap_or(0.0);
         }
     }
@@ -322,6 +319,10 @@ impl<'a> TourSearch<'a> {
 }
 
 impl Method for TourSearch<'_> {
+    fn structure(&self) -> Option<&'static str> {
+        Some("tours")
+    }
+
     fn advance(&mut self, clock: &mut Clock, _: &mut dyn Host) -> Result<Status> {
         let count = self.stops.len() as f64;
         let spread = |near: &Vec<(u32, f64)>| near[near.len() / 2].1 - near[0].1.max(0.0);
