@@ -2,12 +2,11 @@
 //!
 //! A value for a decision is set where the search would start. One that can have no effect gets a warning.
 
-use std::collections::{HashMap, HashSet};
-
 use exlift_ir::tree::{FunctionId, GlobalId, Node, Variable};
 use exlift_runtime::model::{Json, Optimizers};
 use exlift_runtime::{Module, Value as Inner};
 use exlift_syntax::{Diagnostic, Span, excerpt, suggestion};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::values;
 use crate::{Error, ErrorKind, Result, Session, Value};
@@ -103,15 +102,15 @@ impl Session {
 }
 
 /// Each global that is assigned, with the first assignment, if any, that no read of it comes before.
-fn assignments(module: &Module) -> HashMap<GlobalId, Option<Span>> {
+fn assignments(module: &Module) -> FxHashMap<GlobalId, Option<Span>> {
     // The top level runs first, then `input`. Of the other functions no order is known.
     let phase = |function: FunctionId| match &*module.functions[function.index()].name {
         _ if function == FunctionId::MAIN => 0,
         "input" => 1,
         _ => 2,
     };
-    let (mut read_in, mut first_phase) = (HashSet::new(), HashMap::new());
-    let (mut found, mut unread) = (HashMap::new(), Vec::new());
+    let (mut read_in, mut first_phase) = (FxHashSet::default(), FxHashMap::default());
+    let (mut found, mut unread) = (FxHashMap::default(), Vec::new());
     for id in module.ids() {
         let function = module.owner(id);
         match *module.node(id) {
