@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from . import _dask
-from ._errors import Error, UsageError
+from ._errors import EvaluationError, SourceError, UsageError
 from ._native import PlannedSweep, get_num_threads
 from ._progress import Observer
 from ._request import UNFINISHED, Checkpoints, Outcome, Request, run_shard
@@ -91,7 +91,7 @@ def run_in_shards(
                 tables.append(outcome.rows)
                 notes += outcome.notes if len(tables) == 1 else []
                 observe_shard(0)
-    except Error:
+    except (EvaluationError, SourceError):
         # The same point would fail again.
         merger.close()
         raise

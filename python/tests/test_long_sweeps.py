@@ -78,6 +78,20 @@ def test_parts_resume(tmp_path):
     assert pq.read_table(tmp_path) == job()
 
 
+def test_new_parts_end_the_checkpoint_of_old_ones():
+    def stop_at_once(done, total):
+        raise KeyboardInterrupt
+
+    job = Job()
+    with pytest.raises(KeyboardInterrupt):
+        job(parts=".", shards=6)
+    with pytest.raises(KeyboardInterrupt):
+        exlift.sweep("x", {"x": "1..6"}, parts=".", shards=6, progress=stop_at_once)
+    job.is_held = False
+    with pytest.warns(UserWarning, match="no checkpoint"):
+        job(parts=".", shards=6, resume=True)
+
+
 def test_what_cannot_resume_says_why(tmp_path):
     job = Job()
     with pytest.raises(KeyboardInterrupt):

@@ -50,6 +50,7 @@ def test_a_choice_takes_each_value_equally_often():
     ]:
         assert sorted(draw({"x": spec}, 64)["x"]) == sorted(values * 16)
     assert sorted(draw({"x": "choice(1, 2)"}, 2, types={"x": "string"})["x"]) == ["1", "2"]
+    assert list(draw({"x": "choice(007)"}, 1, types={"x": "string"})["x"]) == ["007"]
     vary = {"s": "choice(a, b)", "x": "uniform(0, 12^0.5)"}
     shares = exlift.sweep('x + (s == "a" ? 2 : 0)', vary, samples=4096, sensitivity=True)["value"]
     assert shares["s"]["S1"] == pytest.approx(0.5, abs=0.01)

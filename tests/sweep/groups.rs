@@ -27,6 +27,13 @@ fn a_column_of_integers_may_go_on_with_fractions() {
 }
 
 #[test]
+fn dates_are_in_the_order_of_time() {
+    let table = "day,x\n31/01/2024,1\n,2\n02/02/2024,3\n15/12/2023,4\n";
+    let groups = sweep_table(table, "x", "--group-by day --top 1 --select x").success();
+    assert_eq!(groups, "day,x\n15/12/2023,4\n31/01/2024,1\n02/02/2024,3\n,2\n");
+}
+
+#[test]
 fn a_text_has_only_a_count() {
     let groups = sweep("s = \"n\" + n;", "--vary n=1..3 --vary k=7,8 --group-by k").success();
     assert!(groups.ends_with("\n7,3,,,,\n8,3,,,,\n"), "{groups}");

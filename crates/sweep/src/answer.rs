@@ -3,9 +3,10 @@
 use std::iter::zip;
 
 use exlift::Type;
+use exlift_table::{DateOrder, Kind, Time};
 
 use crate::plan::Pick;
-use crate::reduce::{Front, Group, GroupStats, Intervals, Ranking};
+use crate::reduce::{Front, Group, GroupStats, Intervals, Key, Ranking};
 use crate::{Cell, Partial, Plan, rounded};
 
 const STATISTICS: [&str; 5] = ["count", "mean", "std", "min", "max"];
@@ -41,11 +42,30 @@ impl Plan {
         notices: &mut Vec<String>,
     ) -> Option<Answer> {
         if let Some(groups) = partial.groups.take() {
-            return Some(self.table_of_groups(groups.finish(), notices));
+            let mut groups = groups.finish();
+            groups.sort_by_cached_key(|group| self.place_of(&group.key));
+            return Some(self.table_of_groups(groups, notices));
         }
         let ranked = partial.ranking.take().map(Ranking::finish);
         let rows = ranked.or_else(|| partial.front.take().map(Front::finish))?;
         Some(Answer::new(&self.selection.shown, rows))
+    }
+
+    /// What a group is sorted by. A date or a time goes by when it is, whichever way it is spelled.
+    fn place_of(&self, key: &[Key]) -> Vec<(bool, Option<i128>, Key)> {
+        let time = |pick, key: &Key| {
+            let (Pick::Table(column), Key::Text(text), Some(schema)) = (pick, key, self.schema())
+            else {
+                return None;
+            };
+            let text = Some(text).filter(|_| schema.columns()[column].kind == Kind::Time)?;
+            let order = schema.date_order.unwrap_or(DateOrder::DayFirst);
+            Time::parse(text, order).map(|(Time::Instant(time) | Time::Span(time))| time)
+        };
+        let place = |(&(_, pick), key): (&(String, Pick), &Key)| {
+            (*key == Key::Missing, time(pick, key), key.clone())
+        };
+        zip(&self.selection.keys, key).map(place).collect()
     }
 
     /// The keys, then the columns of the picked rows, then the statistics, as far as each is wanted.

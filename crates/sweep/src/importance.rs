@@ -70,7 +70,7 @@ impl Plan {
         }
         if all.is_empty() {
             return Err(Error::data(
-                "--importance needs an output that is a number and varies, and an input that varies",
+                "--importance needs a numeric output and an input that both vary, over enough rows",
             ));
         }
         Ok(all)

@@ -8,7 +8,7 @@ use exlift_table::{DateOrder, Kind, Time};
 
 use super::codes::{is_text_only, looks_like_code};
 use super::inputs::Uses;
-use crate::design::{Axis, Design, Elementary, Spec};
+use crate::design::{Axis, Design, Distribution, Elementary, Spec};
 use crate::{Cell, Error, Sweep, Vary, rounded, to_cell};
 
 pub(super) fn design(sweep: &Sweep, uses: &Uses) -> Result<Design, Error> {
@@ -40,6 +40,13 @@ pub(super) fn design(sweep: &Sweep, uses: &Uses) -> Result<Design, Error> {
         let spec = match vary {
             Vary::Spec(text) if let Some(codes) = codes(sweep, uses, name, text) => {
                 Axis::of_cells(codes).map(Spec::Axis)
+            }
+            Vary::Spec(text)
+                if let Some(values) =
+                    text.trim().strip_prefix("choice(").and_then(|it| it.strip_suffix(')'))
+                    && let Some(codes) = codes(sweep, uses, name, values) =>
+            {
+                Axis::of_cells(codes).map(Distribution::Choice).map(Spec::Distribution)
             }
             Vary::Spec(text)
                 if declared_kind(sweep, name) != Some(Kind::Text)

@@ -26,6 +26,10 @@ impl Plan {
             Some(saved) => (saved.partial, saved.shards),
             None => (Partial::new(self, 0, None), 0),
         };
+        // New parts are about to replace the ones that an older checkpoint describes.
+        if let Some(stale) = checkpoint.as_mut().filter(|_| has_parts && shards == 0) {
+            stale.remove();
+        }
         Ok(Merger { partial, checkpoint, shards, notes })
     }
 }

@@ -173,7 +173,7 @@ impl Groups {
         }
     }
 
-    /// The groups, in the order of their keys.
+    /// The groups, in the order of their numbers.
     pub fn finish(self) -> Vec<Group> {
         let (count, buckets) = (self.keys.0.len(), self.buckets());
         let mut best = self.best.into_iter().map(Best::finish);
@@ -205,7 +205,6 @@ impl Groups {
                 });
             }
         }
-        groups.sort_by(|a, b| a.key.cmp(&b.key));
         groups
     }
 
