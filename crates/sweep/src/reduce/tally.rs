@@ -5,7 +5,7 @@ use fearless_simd::{Level, dispatch};
 use serde::{Deserialize, Serialize};
 
 use super::sketch::MAX_BUCKETS;
-use super::{Exact, LANES, Moments, Quantile, Sketch, Tree, load};
+use super::{BLOCK, Exact, LANES, Moments, Quantile, Sketch, Tree, load};
 use crate::Cell;
 
 /// The least or greatest value, at the first point that has it.
@@ -43,19 +43,22 @@ impl Tally {
     }
 
     /// Adds the next points. Given a position in `values`, `whole` returns the exact value if it is
-    /// an integer, and `row` returns the cells to remember for an extreme.
+    /// an integer, and `row` returns the cells to remember for an extreme. If the points are exactly
+    /// one block, it gives their moments and bounds.
     pub fn push(
         &mut self,
         values: &[f64],
         whole: impl Fn(usize) -> Option<i64>,
         mut row: impl FnMut(usize) -> Vec<Cell>,
-    ) {
+    ) -> Option<(Moments, [f64; 2])> {
+        let mut summary = None;
         let (mut low, mut high, mut rest) = (f64::INFINITY, f64::NEG_INFINITY, values);
         while let Some(block) = rest.split_off(..self.moments.left_in_block().min(rest.len()))
             && !block.is_empty()
         {
             let (moments, bounds) = Moments::with_bounds(block);
             self.moments.push_summarised(&[block], || moments);
+            summary = (values.len() == BLOCK && block.len() == BLOCK).then_some((moments, bounds));
             (low, high) = (low.min(bounds[0]), high.max(bounds[1]));
         }
         for (known, bound, sign) in [(&mut self.least, low, -1.0), (&mut self.greatest, high, 1.0)]
@@ -80,6 +83,7 @@ impl Tally {
         if let Some(sketch) = &mut self.sketch {
             sketch.push(values);
         }
+        summary
     }
 
     /// Adds the range that starts where this one ends.

@@ -144,10 +144,10 @@ impl Reducers {
                         coordinates.entry(row).or_insert_with(|| picks.map(cell).collect());
                     [&known[..], &[column.cell(row)]].concat()
                 };
-                tally.push(values, |row| column.whole(row), cells_at);
-            }
-            if let Some(batches) = &mut gathered.batches {
-                batches.push(&self.batches, values, BATCHES);
+                let known = tally.push(values, |row| column.whole(row), cells_at);
+                if let Some(batches) = &mut gathered.batches {
+                    batches.push_summarised(&self.batches, values, BATCHES, known);
+                }
             }
             if let Some(envelope) = &mut gathered.envelope {
                 let bins: Vec<_> = plan.subject.axes().iter().map(|axis| axis.bins).collect();

@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::sums::Sums;
+use super::sums::{Sums, is_one_group};
 use crate::reduce::tree::{Subtree, attach};
 use crate::reduce::{BLOCK, Leaf, Moments};
 
@@ -52,7 +52,18 @@ impl MomentsByGroup {
     }
 
     /// Adds the next points. Those with a value belong to groups numbered below `count`.
-    pub fn push(&mut self, mut groups: &[u32], mut values: &[f64], count: usize) {
+    pub fn push(&mut self, groups: &[u32], values: &[f64], count: usize) {
+        self.push_summarised(groups, values, count, None);
+    }
+
+    /// As [`MomentsByGroup::push`], given the moments and bounds of the values if they are one block.
+    pub fn push_summarised(
+        &mut self,
+        mut groups: &[u32],
+        mut values: &[f64],
+        count: usize,
+        known: Option<(Moments, [f64; 2])>,
+    ) {
         self.sums.make_room(count);
         while !values.is_empty() {
             let left_in_head = self.start.next_multiple_of(self.stretch).saturating_sub(self.end);
@@ -62,24 +73,37 @@ impl MomentsByGroup {
                 BLOCK - self.tail.values.len()
             };
             let len = room.min(values.len());
+            self.end += len as u64;
             if left_in_head > 0 {
                 self.head.extend(&groups[..len], &values[..len]);
             } else if len == BLOCK {
-                self.sums.add(&groups[..len], &values[..len]);
+                self.add_block(&groups[..len], &values[..len], known);
             } else {
                 self.tail.extend(&groups[..len], &values[..len]);
                 if len == room {
                     let block = std::mem::take(&mut self.tail);
-                    self.sums.add(&block.groups, &block.values);
+                    self.add_block(&block.groups, &block.values, None);
                 }
             }
-            self.end += len as u64;
             (groups, values) = (&groups[len..], &values[len..]);
-            if left_in_head == 0 && self.end.is_multiple_of(self.stretch) {
-                let leaf = Subtree::leaf(self.end / self.stretch - 1, self.sums.take());
-                attach(&mut self.subtrees, leaf, merge);
-            }
         }
+    }
+
+    /// Adds the block that ends the range.
+    fn add_block(&mut self, groups: &[u32], values: &[f64], known: Option<(Moments, [f64; 2])>) {
+        let summary = if self.stretch == BLOCK as u64 && is_one_group(groups) {
+            let summary = known.unwrap_or_else(|| Moments::with_bounds(values));
+            let summary = Some(summary).filter(|(moments, _)| moments.count > 0);
+            summary.iter().for_each(|&(_, bounds)| self.sums.widen(groups[0] as usize, bounds));
+            Vec::from_iter(summary.map(|(moments, _)| (groups[0], moments)))
+        } else {
+            self.sums.add(groups, values);
+            if !self.end.is_multiple_of(self.stretch) {
+                return;
+            }
+            self.sums.take()
+        };
+        attach(&mut self.subtrees, Subtree::leaf(self.end / self.stretch - 1, summary), merge);
     }
 
     /// Adds the range that starts where this one ends. `numbers` has the number here of each group

@@ -90,7 +90,7 @@ impl Sums {
         self.extreme = next.extreme.into_iter().map(renumbered).collect();
     }
 
-    fn widen(&mut self, group: usize, [low, high]: [f64; 2]) {
+    pub(super) fn widen(&mut self, group: usize, [low, high]: [f64; 2]) {
         (self.lows[group], self.highs[group]) =
             (self.lows[group].min(low), self.highs[group].max(high));
     }
@@ -124,9 +124,9 @@ impl Sums {
                     left &= left - 1;
                 }
             } else if ascends_by(numbers, 1)
-                && load(simd, &lists.counts[first..]).simd_gt(0.0).all_true()
+                && let count @ 1.. = lists.add_neighbours(simd, groups, values)
             {
-                lists.add_neighbours(simd, first, lanes);
+                taken = count;
             } else {
                 for (&group, &value) in numbers.iter().zip(lanes) {
                     lists.add_one(group, value);
@@ -138,6 +138,10 @@ impl Sums {
             lists.add_one(group, value);
         }
     }
+}
+
+pub(super) fn is_one_group(groups: &[u32]) -> bool {
+    vectorised!(groups.iter().fold(0, |differs, &group| differs | group ^ groups[0])) == 0
 }
 
 #[inline(always)]
@@ -160,7 +164,7 @@ impl Lists<'_> {
     #[inline(always)]
     fn add_one(&mut self, group: u32, value: f64) {
         let at = group as usize;
-        if self.counts[at] == 0.0 {
+        if self.counts[at] < 1.0 {
             std::hint::cold_path();
             self.started.push(group);
             self.centres[at] = value;
@@ -170,26 +174,52 @@ impl Lists<'_> {
         self.sums[at] += gap;
         self.squares[at] += gap * gap;
         if value < self.lows[at] {
+            std::hint::cold_path();
             self.lows[at] = value;
         }
         if value > self.highs[at] {
+            std::hint::cold_path();
             self.highs[at] = value;
         }
     }
 
-    /// Adds a value to each of the groups from `first` on.
+    /// Adds the leading vectors that have a value for each of some consecutive groups which have been
+    /// started, and tells how many there are.
     #[inline(always)]
-    fn add_neighbours<S: Simd>(&mut self, simd: S, first: usize, values: &[f64; LANES]) {
-        let (values, at) = (load(simd, values), first..first + LANES);
-        let gap = values - load(simd, &self.centres[at.clone()]);
-        let (counts, sums) = (&mut self.counts[at.clone()], &mut self.sums[at.clone()]);
-        (load(simd, counts) + 1.0).store_slice(counts);
-        (load(simd, sums) + gap).store_slice(sums);
-        let squares = &mut self.squares[at.clone()];
-        (load(simd, squares) + gap * gap).store_slice(squares);
-        let (lows, highs) = (&mut self.lows[at.clone()], &mut self.highs[at]);
-        load(simd, lows).min(values).store_slice(lows);
-        load(simd, highs).max(values).store_slice(highs);
+    fn add_neighbours<S: Simd>(
+        &mut self,
+        simd: S,
+        groups: &[[u32; LANES]],
+        values: &[[f64; LANES]],
+    ) -> usize {
+        let first = groups[0][0] as usize;
+        let counts = self.counts[first..].as_chunks_mut::<LANES>().0;
+        let len = counts.len().min(groups.len()).min(values.len());
+        let (counts, groups, values) = (&mut counts[..len], &groups[..len], &values[..len]);
+        let centres = &self.centres[first..].as_chunks::<LANES>().0[..len];
+        let sums = &mut self.sums[first..].as_chunks_mut::<LANES>().0[..len];
+        let squares = &mut self.squares[first..].as_chunks_mut::<LANES>().0[..len];
+        let lows = &mut self.lows[first..].as_chunks_mut::<LANES>().0[..len];
+        let highs = &mut self.highs[first..].as_chunks_mut::<LANES>().0[..len];
+        for at in 0..len {
+            let (lanes, count) = (load(simd, &values[at]), load(simd, &counts[at]));
+            let next = (first + at * LANES) as u32;
+            let differs =
+                (0..LANES).fold(0, |any, lane| any | groups[at][lane] ^ (next + lane as u32));
+            if differs != 0 || (lanes.is_nan() | count.simd_lt(1.0)).any_true() {
+                return at;
+            }
+            let gap = lanes - load(simd, &centres[at]);
+            (count + 1.0).store_slice(&mut counts[at]);
+            (load(simd, &sums[at]) + gap).store_slice(&mut sums[at]);
+            (load(simd, &squares[at]) + gap * gap).store_slice(&mut squares[at]);
+            let (low, high) = (load(simd, &lows[at]), load(simd, &highs[at]));
+            if (lanes.simd_lt(low) | lanes.simd_gt(high)).any_true() {
+                low.min(lanes).store_slice(&mut lows[at]);
+                high.max(lanes).store_slice(&mut highs[at]);
+            }
+        }
+        len
     }
 
     /// Adds the leading vectors that lie in the first point's group, and tells how many there are.
