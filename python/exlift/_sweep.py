@@ -128,9 +128,9 @@ def sweep(
     )
     ranking = _ranking(top, bottom, by)
     probabilities = list(quantiles) if isinstance(quantiles, Iterable) else [quantiles]
-    keys, goals = _names(group_by), _goals(pareto)
+    keys, goals = _listed(group_by), _goals(pareto)
     ranked_inputs = (
-        ([] if importance else None) if isinstance(importance, bool) else _names(importance)
+        ([] if importance else None) if isinstance(importance, bool) else _listed(importance)
     )
     has_stats = (stats or intervals or bool(probabilities)) and not keys
     summarises = has_stats or sensitivity or second_order or ranked_inputs is not None
@@ -192,7 +192,7 @@ def sweep(
         samples=None if samples is None else _count("samples", samples),
         method=method,
         seed=seed,
-        correlations=[(_pair(pair), rho) for pair, rho in (correlate or {}).items()],
+        correlations=_correlations(correlate or {}),
         types=list((types or {}).items()),
         select=_names(select),
         filter=where,
@@ -224,7 +224,9 @@ def sweep(
     if as_xarray and (summarises or ranking or goals or shard or has_files):
         raise UsageError("`as_xarray` takes all rows of a sweep, or the statistics of its groups")
     # Without a file to lie beside, a checkpoint would be left in the current folder unasked.
-    checkpoints = Checkpoints(has_files or checkpoint is not None, _destination(checkpoint), resume)
+    checkpoints = Checkpoints(
+        has_files or checkpoint is not None, _destination(checkpoint), bool(resume)
+    )
 
     # Planning here too finds a mistake before any work is handed out.
     own_shard = None if shard is None else _shard(shard)
@@ -313,6 +315,11 @@ def _names(names: Iterable[str] | None) -> list[str]:
     return [names] if isinstance(names, str) else list(() if names is None else names)
 
 
+def _listed(names: Iterable[str] | None) -> list[str]:
+    """As `_names`, but a string may hold several, as on the command line."""
+    return [name.strip() for name in names.split(",")] if isinstance(names, str) else _names(names)
+
+
 def _axis(values: Any) -> Any:
     if hasattr(values, "to_pylist"):
         return values.to_pylist()
@@ -338,14 +345,16 @@ def _ranking(
 def _goals(pareto: Mapping[str, str] | Iterable[str] | None) -> list[str]:
     if isinstance(pareto, Mapping):
         return [f"{sense}:{name}" for name, sense in pareto.items()]
-    return pareto.split(",") if isinstance(pareto, str) else _names(pareto)
+    goals = _listed(pareto)
+    if not all(isinstance(goal, str) for goal in goals):
+        raise UsageError("`pareto` is a dict such as {'cost': 'min', 'life': 'max'}")
+    return goals
 
 
-def _pair(pair: tuple[str, str] | str) -> list[str]:
-    names = [name.strip() for name in pair.split(",")] if isinstance(pair, str) else list(pair)
-    if len(names) != 2:
-        raise UsageError(f"a key of `correlate` is two names, such as ('a', 'b'), not {pair!r}")
-    return names
+def _correlations(given: Mapping[tuple[str, str] | str, float]) -> list[tuple[list[str], float]]:
+    if not isinstance(given, Mapping) or any(len(_listed(pair)) != 2 for pair in given):
+        raise UsageError("`correlate` is a dict with two names in a key, such as {('a', 'b'): 0.5}")
+    return [(_listed(pair), coefficient) for pair, coefficient in given.items()]
 
 
 def _count(name: str, value: float) -> int:

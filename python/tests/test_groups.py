@@ -161,7 +161,9 @@ def test_the_front_of_a_large_grid(order, threads):
     ("arguments", "words"),
     [
         ({"group_by": "regoin"}, "`group_by`: there is no input or output `regoin`.*`region`"),
-        ({"group_by": ["shop", "shop"]}, "twice"),
+        ({"group_by": "shop, shop"}, "twice"),
+        ({"pareto": [("min", "price")]}, "is a dict such as"),
+        ({"correlate": [("a", "b", 0.5)]}, "two names in a key"),
         ({"pareto": "price"}, "min:NAME or max:NAME"),
         ({"pareto": {"region": "min"}}, "`region` is text"),
         ({"pareto": "min:price", "top": 1}, "cannot go with"),
