@@ -48,8 +48,8 @@ const PARTNERS: usize = 6;
 const MOST_PARTNERED: usize = 100_000;
 /// The part of the moves that should raise the cost at the start of a phase, and how many should at its
 /// end while each decision is tried once.
-const FIRST_RATE: f64 = 0.12;
-const LAST_RISES: f64 = 1.0;
+const FIRST_RATE: f64 = 0.1;
+const LAST_RISES: f64 = 0.2;
 /// By what part the temperature falls for each such move too many.
 const FEEDBACK: f64 = 0.01;
 
@@ -283,7 +283,7 @@ impl<'a> Annealer<'a> {
         } else if has_fine {
             1e-5
         } else {
-            1e-2
+            3e-3
         };
         let ceiling = scale * cooled(5.0 * first_rate, coldest, cooling);
         self.temperature = match progress < 1.0 - QUENCH {
@@ -291,7 +291,9 @@ impl<'a> Annealer<'a> {
             false => 0.0,
         };
         self.tie_weight = 1.0 - cooling * cooling * cooling;
-        let step = 1.0 + WEIGHT_STEP / (1.0 + self.size / 2000.0);
+        // Many loose constraints do best with calm weights, and a few tight ones with lively weights.
+        let step = 1.0
+            + [0.5, 0.15, 1.5, 0.15][self.thread % 4] * WEIGHT_STEP / (1.0 + self.size / 2000.0);
         if trial.violated.is_empty() {
             trial.weight_factor = (trial.weight_factor / step).max(1e-9);
         }

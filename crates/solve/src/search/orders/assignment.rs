@@ -94,6 +94,8 @@ pub(super) struct Assigner<'a> {
     bests: [(f64, Vec<usize>); 3],
     /// How many runs in a row have not improved on the second of those.
     failures: usize,
+    /// For how many steps a run goes on without getting better.
+    patience: usize,
     is_new: bool,
 }
 
@@ -112,6 +114,7 @@ impl<'a> Assigner<'a> {
             bests: [(); 3].map(|()| (f64::INFINITY, elements.clone())),
             elements,
             failures: usize::MAX,
+            patience: usize::MAX,
             is_new: false,
         }
     }
@@ -119,7 +122,9 @@ impl<'a> Assigner<'a> {
     /// Starts the next run, near a good order or, when that has long been in vain, anywhere.
     fn start_run(&mut self, clock: &mut Clock) {
         let size = self.order.size;
-        if self.failures > 4 * size {
+        if self.failures > 2 * size {
+            // Tables with structure need many short runs, and random ones long runs.
+            self.patience = if self.patience > size { size / 4 } else { 4 * size };
             self.random.shuffle(&mut self.elements);
             let Assignment { flows, distances, own, .. } = self.tables;
             self.prices = Matrix::new(size, |position, element| {
@@ -137,7 +142,7 @@ impl<'a> Assigner<'a> {
             let is_close = self.bests[0].0 - self.bests[1].0
                 < self.random.allowance(1e-3 * self.bests[1].0.abs());
             let mut goal = self.bests[usize::from(!is_close)].1.clone();
-            for _ in 0..self.random.between(2.max(size / 16), 3.max(size / 4)) {
+            for _ in 0..self.random.between(2.max(size / 16), 3.max(size / 3)) {
                 goal.swap(self.random.below(size), self.random.below(size));
             }
             for (position, wanted) in goal.into_iter().enumerate() {
@@ -160,7 +165,7 @@ impl<'a> Assigner<'a> {
             self.bests[level].0 = self.cost;
             self.bests[level].1.clone_from(&self.elements);
             match level {
-                0 => self.run_end = self.step + 4.0 * self.order.size as f64,
+                0 => self.run_end = self.step + self.patience as f64,
                 1 => self.failures = 0,
                 _ => self.is_new = true,
             }

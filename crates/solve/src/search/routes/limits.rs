@@ -78,12 +78,22 @@ impl Unrolled {
 
     /// The limit on routes over so many elements that has these sums, if there is one.
     pub(super) fn limit(&self, unroller: &mut Unroller, size: usize) -> Option<Limit> {
+        // A sum without symbols counts the stops, or is what is left of a window of constant width.
+        self.read(unroller, size, &[1]).or_else(|| self.read(unroller, size, &[0, 2]))
+    }
+
+    /// The same, if sums without symbols belong to these stretches: 0 is the first stop, 1 is both, and
+    /// 2 is the second.
+    fn read(&self, unroller: &mut Unroller, size: usize, of_constants: &[usize]) -> Option<Limit> {
         let [one, two, four] = &self.0;
         let mut stretches: [Vec<Linear>; 3] = Default::default();
         for sum in two {
             let symbols =
                 sum.terms.iter().filter_map(|it| unroller.symbols_of(it.0)).reduce(Symbols::join);
-            stretches[symbols.map_or(1, |it| it.first + it.last)].push(sum.clone());
+            match symbols {
+                Some(symbols) => stretches[symbols.first + symbols.last].push(sum.clone()),
+                None => of_constants.iter().for_each(|&it| stretches[it].push(sum.clone())),
+            }
         }
         let [at_first, across, at_second] =
             stretches.each_ref().map(|sums| unroller.function(sums));
@@ -96,9 +106,12 @@ impl Unrolled {
         let ceiling = |stop: usize| (firsts[stop] - at_first.at(&[stop, stop])).min(-FAR_BELOW);
         let amounts: Vec<f64> = (0..size).map(|stop| leg((stop + 1) % size, stop)).collect();
         let (capacity, mut is_load) = (amounts[0] - firsts[0], true);
-        let mut random = Random::new(0);
+        let (mut random, mut all) = (Random::new(0), Vec::from_iter(0..size));
         for _ in 0..200 {
-            let stops = [(); 4].map(|()| random.below(size));
+            let stops = [0, 1, 2, 3].map(|at| {
+                all.swap(at, random.between(at, size - 1));
+                all[at]
+            });
             let (mut level, mut worst) = (firsts[stops[0]], f64::NEG_INFINITY);
             for pair in stops.windows(2) {
                 worst = worst.max(level - ceiling(pair[0]));

@@ -21,13 +21,13 @@ const LONGEST_STRING: f64 = 10.0;
 const EMPTYING: f64 = 0.35;
 /// With more stops, most insertions look only at the routes nearby, if one of those has room.
 const MANY_STOPS: usize = 150;
-/// How long the stretch is on average that a string leaves in its middle.
-const MEAN_KEPT: f64 = 10.0;
+/// How long the stretch is on average that a string leaves in its middle, if its route has room.
+const MEAN_KEPT: f64 = 100.0;
 /// How often a step goes to another region than the one before.
-const MOVING_ON: f64 = 0.03;
+const MOVING_ON: f64 = 0.12;
 /// The temperatures of a cycle, in units of the usual distance to a near stop.
-const HOTTEST: f64 = 1.5;
-const COLDEST: f64 = 0.05;
+const HOTTEST: f64 = 2.2;
+const COLDEST: f64 = 0.08;
 
 pub(super) struct Router<'a> {
     fleet: &'a Fleet<'a>,

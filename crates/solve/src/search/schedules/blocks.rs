@@ -14,10 +14,10 @@ use crate::search::solution::Solution;
 use crate::search::{Method, Status};
 
 /// For how many steps a task a run goes on without getting better.
-const PATIENCE: usize = 30;
+const PATIENCE: usize = 70;
 /// The fewest steps for which a move may not be undone, and how many more it may be for a machine.
-const TENURE: usize = 4;
-const MACHINE_TENURE: usize = 20;
+const TENURE: usize = 6;
+const MACHINE_TENURE: usize = 10;
 /// The elite has a member for so many of the runs that there is time for.
 const RUNS_PER_ELITE: f64 = 14.0;
 /// By how many places a task two members must differ at first.
