@@ -30,7 +30,7 @@ def assert_alike(ours, theirs):
             assert_alike(our_part, their_part)
     else:
         assert np.shape(ours) == np.shape(theirs)
-        assert_allclose(ours, theirs, rtol=1e-13, atol=1e-15)
+        assert_allclose(ours, np.asarray(theirs, complex), rtol=1e-13, atol=1e-15)
 
 
 def check(args, expr, *values):
