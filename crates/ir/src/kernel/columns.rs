@@ -192,16 +192,19 @@ impl Kernel {
     pub fn with_columns(&self, inputs: &[Column], outputs: &[Column]) -> Kernel {
         let [inputs, outputs] = [inputs, outputs].map(fields_of);
         assert_eq!((inputs.len(), outputs.len()), (self.inputs.len(), self.outputs.len()));
+        let fields = Arc::new(Fields { inputs, outputs });
+        let Fields { inputs, outputs } = &*fields;
         let mut builder = Builder::default();
-        let loaded = self.inputs.iter().zip(&inputs).enumerate().map(|(at, (&input, field))| {
+        builder.kernel.fields = Some(fields.clone());
+        let loaded = self.inputs.iter().zip(inputs).enumerate().map(|(at, (&input, field))| {
             assert_eq!(input.uniform, self.inputs[at - field.position].uniform);
             builder.load(field.column.element, input)
         });
         let loaded: Vec<Val> = loaded.collect();
-        let results = builder.inline(self, &loaded).into_iter().zip(&outputs);
+        let results = builder.inline(self, &loaded).into_iter().zip(outputs);
         let stored =
             Vec::from_iter(results.map(|(val, to)| builder.stored(val, to.column.element)));
-        Kernel { fields: Some(Arc::new(Fields { inputs, outputs })), ..builder.finish(&stored) }
+        Kernel { fields: Some(fields), ..builder.finish(&stored) }
     }
 
     /// Where a column loop finds the input at a position.
@@ -236,6 +239,11 @@ fn fields_of(columns: &[Column]) -> Vec<Field> {
 }
 
 impl Builder {
+    /// The element of an input, while [`Kernel::with_columns`] builds.
+    pub(super) fn input_element(&self, position: u32) -> Option<Element> {
+        Some(self.kernel.fields.as_ref()?.inputs[position as usize].column.element())
+    }
+
     /// Declares an input of these elements, and gives it in the kind of `input`.
     fn load(&mut self, element: Element, input: Input) -> Val {
         let loaded = self.input(Input { kind: element.kind(input.kind), ..input });

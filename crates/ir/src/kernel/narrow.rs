@@ -57,6 +57,53 @@ impl Builder {
         }
     }
 
+    /// A double rounded to a single, as one 32-bit operation, if it is one 64-bit operation on numbers
+    /// that singles hold exactly. See [`Binary::eval_narrow`] for why both give the same bits.
+    pub(super) fn compute_narrow(&mut self, double: Val) -> Option<Val> {
+        let is_arithmetic = |op: &Op| match *op {
+            Op::Binary(Binary::Add | Binary::Sub | Binary::Mul | Binary::Div, a, b) => {
+                self.is_single(a) && self.is_single(b)
+            }
+            _ => false,
+        };
+        let is_cheap = |val| self.constant(val).is_some() || is_arithmetic(self.op(val));
+        let op = match *self.op(double) {
+            ref op @ Op::Select(_, a, b) if is_cheap(a) && is_cheap(b) => op.clone(),
+            ref op if is_arithmetic(op) => op.clone(),
+            _ => return None,
+        };
+        let narrow = op.map_operands(|val| self.narrowed(val));
+        Some(self.push(narrow))
+    }
+
+    /// Whether a single holds every value of this double.
+    fn is_single(&self, double: Val) -> bool {
+        const DEPTH: u32 = 4;
+        match *self.op(double) {
+            Op::Unary(Unary::WidenFloat, _) => true,
+            Op::Unary(Unary::IntToFloat, int) => {
+                let bound =
+                    self.before_widening(int).and_then(|narrow| self.size_bound(narrow, DEPTH));
+                bound.is_some_and(|bound| bound <= 1 << f32::MANTISSA_DIGITS)
+            }
+            _ => self.float_constant(double).is_some_and(|it| f64::from(it as f32) == it),
+        }
+    }
+
+    /// A bound on the size of a 32-bit integer that is at most `depth` operations from small elements.
+    fn size_bound(&self, int: Val, depth: u32) -> Option<u32> {
+        let of = |operand| self.size_bound(operand, depth.checked_sub(1)?);
+        match *self.op(int) {
+            Op::Input(position) => {
+                1u32.checked_shl(8 * self.input_element(position)?.size() as u32)
+            }
+            Op::Const(_, word) => Some((word as i32).unsigned_abs()),
+            Op::Binary(Binary::Add | Binary::Sub, a, b) => of(a)?.checked_add(of(b)?),
+            Op::Binary(Binary::Mul, a, b) => of(a)?.checked_mul(of(b)?),
+            _ => None,
+        }
+    }
+
     /// The same comparison in 32 bits, if each side is widened or a constant.
     pub(super) fn compare_narrow(&mut self, comparison: Comparison, a: Val, b: Val) -> Option<Val> {
         let (a, b) = match (self.before_widening(a), self.before_widening(b)) {

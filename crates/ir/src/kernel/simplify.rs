@@ -49,6 +49,7 @@ impl Builder {
             (Unary::NarrowFloat, &Op::Unary(Unary::IntToFloat, int)) => {
                 self.before_widening(int).map(|narrow| self.unary(Unary::IntToFloat, narrow))
             }
+            (Unary::NarrowFloat, _) => self.compute_narrow(a),
             _ => None,
         }
     }

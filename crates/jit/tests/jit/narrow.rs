@@ -1,5 +1,6 @@
 //! Values of 32 bits, and columns of any elements and strides, give the interpreter's bits.
 
+use exlift_ir::kernel::Table as Constants;
 use exlift_ir::kernel::{
     Binary, Builder, Column, Comparison, Element, Input, Kernel, Kind, Op, Val,
 };
@@ -243,5 +244,85 @@ fn division_by_a_constant_is_exact_and_needs_no_divider() {
                 );
             }
         }
+    }
+}
+
+/// Halves a number until it is at most 1, and gives the logarithm of that. Cranelift must take over
+/// where the loop carries a single.
+fn halvings(builder: &mut Builder, start: Val, carries_single: bool) -> Val {
+    let (always, most) = (builder.bool(true), builder.float(1e6));
+    let capped = builder.binary(Binary::Lesser, start, most);
+    let initial = if carries_single { builder.narrowed(capped) } else { capped };
+    let mut open = builder.open_loop();
+    let carried = builder.carry(&mut open, initial);
+    let single = builder.narrowed(carried);
+    let [half, one] = [0.5, 1.0].map(|value| builder.float_like(single, value));
+    let (halved, logarithm) = (builder.mul(single, half), builder.math(Function::Log, &[single]));
+    let goes_on = builder.compare(Comparison::Gt, single, one);
+    let next = builder.convert(halved, builder.kind(carried));
+    let result = builder.widened(logarithm);
+    builder.close_loop(&open, [always, goes_on], &[next], &[result])[0]
+}
+
+#[test]
+fn loops_and_tables_agree_on_narrow_columns() {
+    const ROWS: usize = 150;
+    for seed in seeds(30) {
+        let rng = &mut Rng::with_seed(seed);
+        let mut builder = Builder::default();
+        let floats =
+            [(); 3].map(|()| builder.input(Input { kind: Kind::Float, uniform: rng.u8(..5) == 0 }));
+        // A lookup alone is split into halves, which a kernel with a loop never is.
+        let table = Constants::new(Kind::Float, (0..200).map(|at| f64::from(at).sqrt().to_bits()));
+        let index = builder.convert(floats[0], Kind::Int);
+        let mut results = vec![builder.push(Op::Gather(table, index))];
+        results.extend((seed % 3 > 0).then(|| halvings(&mut builder, floats[2], seed % 3 == 1)));
+        for _ in 0..3 {
+            let single = builder.narrowed(results[0]);
+            let (other, sum) = (builder.narrowed(floats[1]), builder.add(single, single));
+            let difference = builder.sub(sum, other);
+            results[0] = builder.widened(difference);
+        }
+        // As an integer, every NaN has the same bits.
+        let scale = builder.float(1e6);
+        results.iter_mut().for_each(|result| *result = builder.mul(*result, scale));
+        let outputs = vec![Column::of(Element::Int32); results.len()];
+        let inputs = [(); 3].map(|()| Column::of(pick(rng, &NARROW)));
+        let kernel = builder.finish(&results).with_columns(&inputs, &outputs);
+        let bytes = inputs.map(|column| filled(rng, column, Kind::Float, ROWS));
+        let results = |policy| run(&Tiered::new(kernel.clone(), policy), &bytes, &outputs, ROWS, 0);
+        let expected = results(Policy::Never);
+        for &target in &targets()[..3] {
+            assert!(
+                results(Policy::Eager(target)) == expected,
+                "seed {seed}, {target:?}\n{kernel}"
+            );
+        }
+    }
+}
+
+#[test]
+fn a_quotient_of_small_integers_that_is_stored_as_a_single_is_computed_as_one() {
+    const ROWS: usize = 500;
+    let (rng, singles) = (&mut Rng::with_seed(5), Column::of(Element::Float32));
+    for (element, has_doubles) in [(Element::UInt16, false), (Element::Int32, true)] {
+        let mut builder = Builder::default();
+        let [a, b] = [(); 2].map(|()| builder.input(Input { kind: Kind::Int32, uniform: false }));
+        let (difference, offset) = (builder.sub(a, b), builder.int_like(a, 1 << 20));
+        let sum = builder.add(b, offset);
+        let [x, y] = [difference, sum].map(|int| builder.convert(int, Kind::Float));
+        let quotient = builder.div(x, y);
+        let (plain, column) = (builder.finish(&[quotient]), Column::of(element));
+        let kernel = plain.with_columns(&[column; 2], &[singles]);
+        assert_eq!(kernel.kinds().contains(&Kind::Float), has_doubles, "{kernel}");
+
+        let bytes = [(); 2].map(|()| filled(rng, column, Kind::Int, ROWS));
+        let doubles = Column::of(Element::Float64);
+        let in_doubles = Tiered::new(plain.with_columns(&[column; 2], &[doubles]), Policy::Never);
+        let exact = run(&in_doubles, &bytes, &[doubles], ROWS, 0).remove(0);
+        let rounded = exact.as_chunks().0[..ROWS].iter().map(|&it| f64::from_ne_bytes(it) as f32);
+        let got =
+            run(&Tiered::new(kernel, Policy::Eager(Target::host())), &bytes, &[singles], ROWS, 0);
+        assert_eq!(got[0][..4 * ROWS], Vec::from_iter(rounded.flat_map(f32::to_ne_bytes)));
     }
 }
