@@ -183,18 +183,24 @@ JOBS = [
 ]
 
 
-def race(job: Job) -> None:
-    """Checks that the two agree, and prints the best round of each."""
-    x, y, constants = job.x, job.y, {"table": TABLE.tolist(), "rates": RATES.tolist()}
-    ours = exlift.compile(job.source, ["x", "y"], shapes=job.shapes, constants=constants)
-    twin = numba.njit(job.twin, error_model="numpy", inline="always")
+def over_rows(function: Callable[..., object]) -> Callable[..., np.ndarray]:
+    """numba's loop that fills `out` with a function of the rows of `x` and `y`."""
+    twin = numba.njit(function, error_model="numpy", inline="always")
 
     @numba.njit(error_model="numpy")
-    def theirs(x: np.ndarray, y: np.ndarray, out: np.ndarray) -> np.ndarray:
+    def loop(x: np.ndarray, y: np.ndarray, out: np.ndarray) -> np.ndarray:
         for row in range(len(out)):
             out[row] = twin(x[row], y[row])
         return out
 
+    return loop
+
+
+def race(job: Job) -> None:
+    """Checks that the two agree, and prints the best round of each."""
+    x, y, constants = job.x, job.y, {"table": TABLE.tolist(), "rates": RATES.tolist()}
+    ours = exlift.compile(job.source, ["x", "y"], shapes=job.shapes, constants=constants)
+    theirs = over_rows(job.twin)
     out = np.empty(ROWS)
     np.testing.assert_allclose(ours(x, y), theirs(x, y, out), rtol=1e-9)
     timers = [timeit.Timer(lambda: ours(x, y, out=out)), timeit.Timer(lambda: theirs(x, y, out))]

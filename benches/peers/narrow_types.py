@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
+from loops_and_tables import over_rows
 
 import exlift
 
@@ -117,14 +117,7 @@ def best_times(*calls: Callable[[], object]) -> list[float]:
 def race_numba(job: Job) -> None:
     """Checks that the two agree, and prints their times."""
     data = {"x": job.x, "y": job.y}
-    twin = numba.njit(job.twin, error_model="numpy", inline="always")
-
-    @numba.njit(error_model="numpy")
-    def theirs(x: np.ndarray, y: np.ndarray, out: np.ndarray) -> np.ndarray:
-        for row in range(len(out)):
-            out[row] = twin(x[row], y[row])
-        return out
-
+    theirs = over_rows(job.twin)
     expected = exlift.evaluate(job.source, data)
     out = np.empty_like(expected)
     np.testing.assert_array_equal(theirs(job.x, job.y, out), expected)
