@@ -78,7 +78,7 @@ static double now(void) {
 int main(void) {
     static double points[POINTS][3];
     for (int at = 0; at < 3 * POINTS; at++) points[at / 3][at % 3] = 0.1 + 4.8 * drand48();
-    puts("| formula | C, ns | `exlift_call`, over C's time | plain pointer, over C's time |");
+    puts("| formula | C, ns | speed of `exlift_call` | of the plain pointer |");
     puts("|---|--:|--:|--:|");
     for (size_t job = 0; job < sizeof JOBS / sizeof *JOBS; job++) {
         const char *names[] = {"x", "y", "z"};
@@ -102,7 +102,7 @@ int main(void) {
             for (int at = 0; at < POINTS; at++) sums[way] += values[at];
         }
         if (!(fabs(sums[1] / sums[0] - 1) < 1e-12 && sums[1] == sums[2])) return 1;
-        printf("| %s | %.1f | %.2f | %.2f |\n", JOBS[job].name, best[0], best[1] / best[0],
-               best[2] / best[0]);
+        printf("| %s | %.1f | %.1fx | %.1fx |\n", JOBS[job].name, best[0], best[0] / best[1],
+               best[0] / best[2]);
     }
 }
