@@ -52,6 +52,8 @@ const FIRST_RATE: f64 = 0.1;
 const LAST_RISES: f64 = 0.2;
 /// By what part the temperature falls for each such move too many.
 const FEEDBACK: f64 = 0.01;
+/// The most work of the greedy start, during which the clock is not looked at.
+const MOST_GREEDY_WORK: u64 = 100_000_000;
 
 /// What moves are made with.
 struct Mover<'a> {
@@ -160,7 +162,48 @@ impl<'a> Annealer<'a> {
             size: (knobs + 8 * shared.floats.len() + elements).max(8) as f64,
         };
         annealer.note_solution();
+        if thread == 0 && !problem.calls_host {
+            annealer.fill_greedily(host)?;
+        }
         Ok(annealer)
+    }
+
+    /// Raises each knob that gains in the first objective, as long as nothing breaks. Those that gain
+    /// most for the room that they take come first. Random moves need long for that in a large model.
+    fn fill_greedily(&mut self, host: &mut dyn Host) -> Result<()> {
+        let (Some(goal), shared) = (self.goal(), self.mover.trial.shared) else { return Ok(()) };
+        let share = |&(row, factor): &(u32, f64)| {
+            factor.max(0.0) / shared.rows[row as usize].high.abs().max(1.0)
+        };
+        let taken = |knob: usize| shared.knob_terms.of(knob).iter().map(share).sum::<f64>();
+        let gaining = (0..goal.slopes.len()).filter(|&knob| goal.slopes[knob] < 0.0);
+        let mut knobs: Vec<_> =
+            gaining.map(|knob| (taken(knob) / -goal.slopes[knob], knob as u32)).collect();
+        knobs.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut work = 0;
+        self.cost = self.trial_cost();
+        for (_, knob) in knobs {
+            let trial = &mut self.mover.trial;
+            let Some((_, _, high)) = trial.knob(knob).filter(|it| it.2.is_finite()) else {
+                continue;
+            };
+            trial.turn(knob, high);
+            trial.evaluate(host)?;
+            let (cost, trial) = (self.trial_cost(), &mut self.mover.trial);
+            if cost < self.cost && trial.penalty_change <= 0.0 && trial.undefined_change <= 0 {
+                self.record.note_moved(trial);
+                trial.commit(host)?;
+                self.cost = cost;
+            } else {
+                trial.undo();
+            }
+            work += MOVE_WORK + trial.take_work();
+            if work > MOST_GREEDY_WORK {
+                break;
+            }
+        }
+        self.note_solution();
+        Ok(())
     }
 
     fn goal(&self) -> Option<&'a Goal> {
