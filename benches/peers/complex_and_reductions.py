@@ -40,7 +40,8 @@ def main() -> None:
     print(f"| {ROWS:,} elements | exlift, ns | numexpr, ns | ratio |\n|---|--:|--:|--:|")
     for text in TEXTS:
         ours, theirs = (module.evaluate(text, arrays) for module in (exlift, numexpr))
-        np.testing.assert_allclose(ours, theirs, rtol=1e-5 if "narrow" in text else 1e-9)
+        tolerance = 1e-5 if "narrow" in text else 1e-9
+        np.testing.assert_allclose(ours, theirs, tolerance, tolerance)
         names = {"f": exlift.evaluate, "g": numexpr.evaluate, "text": text, "arrays": arrays}
         names |= {"ours": ours, "theirs": theirs}
         race(f"`{text}`", "f(text, arrays, out=ours)", "g(text, arrays, out=theirs)", CALLS, names)
