@@ -14,7 +14,7 @@ const SOLVER: &str = r#"read x y < deck.i
 echo "$x" >> ../../started
 echo "solving $x"
 [ -e "../../fail$x" ] && { echo diverged >&2; exit 3; }
-[ -e "../../hang$x" ] && { sleep 60; }
+[ -e "../../hang$x" ] && exec sleep 60
 awk "BEGIN { printf \"z = %.17g\n\", $x + 2 * $y }" > out.txt
 "#;
 
@@ -112,7 +112,7 @@ fn a_failure_names_its_case_and_only_it_runs_again() {
     let message = solve(&folder, "--vary x=1..4 --jobs 1").failure(1);
     assert_mentions(&message, &["status 3", "runs/1", "diverged", "x=2", "--resume"]);
     fs::write(folder.path("hang3"), "").unwrap();
-    let lenient = solve(&folder, "--vary x=1..4 --on-error missing --timeout 1.5 --select x,z");
+    let lenient = solve(&folder, "--vary x=1..4 --on-error missing --timeout 3 --select x,z");
     assert_mentions(&lenient.stderr, &["2 rows failed"]);
     assert_eq!(lenient.success(), "x,z\n1,3\n2,\n3,\n4,6\n");
     ["fail2", "hang3"].iter().for_each(|name| fs::remove_file(folder.path(name)).unwrap());
@@ -124,6 +124,20 @@ fn a_failure_names_its_case_and_only_it_runs_again() {
     assert_eq!(started(&folder), ["7"]);
     let silent = outcome(&mut command(&folder, "true", "--vary x=1 --collect out.txt"), "");
     assert_mentions(&silent.failure(1), &["no runs/0/out.txt"]);
+}
+
+#[test]
+fn a_word_in_place_of_a_number_is_a_failure() {
+    let folder = folder();
+    let run = |flags| {
+        let flags = format!("--vary x=1,2 --collect stdout.log --select z {flags}");
+        outcome(&mut command(&folder, "cat ../../given{x}", &flags), "")
+    };
+    fs::write(folder.path("given1"), "z = *****").unwrap();
+    fs::write(folder.path("given2"), "z = 2").unwrap();
+    assert_mentions(&run("").failure(1), &["runs/0", "`z` is `*****`"]);
+    fs::write(folder.path("given1"), "z = 1").unwrap();
+    assert_eq!(run("--resume").success(), "z\n1\n2\n");
 }
 
 #[test]

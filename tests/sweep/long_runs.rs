@@ -114,6 +114,31 @@ fn a_killed_run_resumes_to_the_same_bytes() {
 }
 
 #[test]
+fn each_kind_of_table_resumes_with_its_lookup_and_its_scatter() {
+    for table in ["t.jsonl", "t.xlsx", "parts"] {
+        let folder = Folder::with("k.csv", "k,word\n0,even\n1,odd\n");
+        std::fs::create_dir(folder.path("parts")).unwrap();
+        let files = ["parts/1.parquet --shard 1/2", "parts/2.parquet --shard 2/2"];
+        for output in if table == "parts" { files.to_vec() } else { vec![table] } {
+            folder.sweep("k = n % 2;", &format!("--vary n=1..6000 -o {output}")).success();
+        }
+        let flags =
+            format!("--from {table} --lookup k.csv:k -o out.csv --x n --series word --plot p.svg");
+        drop(start_held(&folder, &flags));
+        std::fs::remove_file(folder.path("hold")).unwrap();
+
+        let (resume, lookup) = (format!("{flags} --resume"), folder.read("k.csv"));
+        std::fs::write(folder.path("k.csv"), "k,word\n0,even\n1,other\n").unwrap();
+        assert_mentions(&folder.sweep(HELD, &resume).failure(1), &["the table has changed"]);
+        std::fs::write(folder.path("k.csv"), lookup).unwrap();
+        assert_mentions(&folder.sweep(HELD, &resume).stderr, &["resumed after"]);
+        let resumed = ["out.csv", "p.svg"].map(|name| folder.read(name));
+        folder.sweep(HELD, &flags).success();
+        assert!(resumed == ["out.csv", "p.svg"].map(|name| folder.read(name)), "{table}");
+    }
+}
+
+#[test]
 fn a_column_that_has_become_integers_stays_so_after_a_kill() {
     let source = format!("{HELD} m = {{n == 100 ? 4611686018427387905 : n}}; large = m[0];");
     for flags in ["--vary n=1..5000 -o out.parquet", "--vary n=1..5000 -o out.arrow"] {

@@ -35,11 +35,16 @@ fn each_kind_of_key_finds_its_row() {
             "value\n0.5\n2\n",
         ),
         (
+            "density",
+            format!("--vary alloy=oak {by_alloy}"),
+            "alloy,density,maker,code,value\noak,0.5,wood,008,0.5\n",
+        ),
+        (
             "maker + tax",
             format!(
                 "--vary alloy=oak,steel {by_alloy} --lookup makers.csv:maker=name --select value"
             ),
-            "value\nwood2.0\nacme1.5\n",
+            "value\nwood2\nacme1.5\n",
         ),
         (
             "cost",

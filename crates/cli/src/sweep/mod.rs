@@ -110,6 +110,7 @@ impl Sweep {
         request: exlift_sweep::Sweep,
         options: &Options,
     ) -> Result<exlift_sweep::Sweep> {
+        self.file().map(check_folder).transpose()?;
         // A plan uses up its request. The second is made now, since the source may be edited meanwhile.
         let mut reading =
             exlift_sweep::Sweep { source: request.source.clone(), ..self.request(options)? };
@@ -154,11 +155,16 @@ impl Sweep {
 
 /// Refuses before the run what could not be saved after it.
 fn picture_format(path: &Path) -> Result<ImageFormat> {
+    check_folder(path)?;
+    Ok(ImageFormat::of(path)?)
+}
+
+fn check_folder(path: &Path) -> Result {
     if let Some(folder) = path.parent().filter(|folder| *folder != "" && !folder.is_dir()) {
         let (path, folder) = (path.display(), folder.display());
         return Err(Failure::new(format!("cannot write {path}: there is no folder {folder}")));
     }
-    Ok(ImageFormat::of(path)?)
+    Ok(())
 }
 
 fn summary_json(report: &Report) -> Json {

@@ -120,6 +120,14 @@ impl Case {
         failure.or_else(|| record.starts_with(FINISHED).then(|| self.collected()))
     }
 
+    /// Records that its results were of no use, so that it runs again when the sweep is resumed.
+    pub(crate) fn reject(&self, reason: &str) {
+        if !self.words.is_empty() {
+            // The failure is reported whether or not it can be recorded.
+            _ = fs::write(self.folder().join(RECORD), format!("{FAILED}{reason}\n"));
+        }
+    }
+
     /// Makes sure that what an earlier run has left is not taken for this case's.
     pub(crate) fn forget(&self) {
         // Most cases have no record.

@@ -63,7 +63,7 @@ pub(super) fn run(
             _ if stop.is_cancelled() => return Ok(Exit::Cancelled),
             Some(status) => match status.code() {
                 Some(code) => format!("ended with the status {code}"),
-                None => format!("was ended by a {status}"),
+                None => format!("was ended by {}", status.to_string().replacen(':', "", 1)),
             },
             None => format!(
                 "ran past the time limit of {} s",

@@ -116,10 +116,11 @@ impl Plan {
         let lookups = Lookups::open(&mut sweep, &uses, table.as_ref().map(|table| &table.schema))?;
         let schema = lookups.schema.as_deref();
         let mut inputs = inputs::bind(&sweep, &uses, &design, schema)?;
+        let has_rows = table.as_ref().is_some_and(|table| table.head.is_some());
         let is_time = |schema: &Schema, input: &Input| matches!(input.origin, Origin::Column(at) if schema.columns()[at].kind == Kind::Time);
         if let Some(schema) = schema.filter(|schema| {
             inputs.iter().any(|input| is_time(schema, input))
-                || schema.is_sheet && times::has_date(&sweep)
+                || schema.is_sheet && has_rows && times::has_date(&sweep)
         }) {
             (program, filter) =
                 parse_both(&times::comparing_times(engine, schema.date_order), &sweep)?;
@@ -127,7 +128,8 @@ impl Plan {
         }
         let filter = filter.as_ref();
         let context = Context { sweep: &sweep, program: &program, filter, design: &design, schema };
-        let Compiled { evaluator, render, selection, mut warnings } = if program.builds_model() {
+        let Compiled { evaluator, render, mut selection, mut warnings } = if program.builds_model()
+        {
             let head = table.as_ref().and_then(|table| table.head.clone());
             model::compile(
                 &context,
@@ -143,6 +145,15 @@ impl Plan {
         warnings.extend(
             schema.into_iter().flat_map(|schema| uses.doubtful_columns(&sweep, &inputs, schema)),
         );
+        if sweep.select.is_empty() {
+            // What is looked up comes after the varied names, which may be its keys.
+            selection.shown.sort_by_key(|&(_, pick)| match pick {
+                Pick::Table(column) if lookups.find(column).is_some() => 1,
+                Pick::Table(_) | Pick::Input(_) => 0,
+                Pick::Output(_) => 2,
+            });
+        }
+        warnings.extend(sweep.picture.unknown_names(&selection));
         warnings.extend(uses.hidden_value());
         warnings.extend(sweep.exec.as_ref().and_then(crate::Exec::warning));
         let is_joined = |input: &&Input| matches!(input.origin, Origin::Column(at) if lookups.find(at).is_some());

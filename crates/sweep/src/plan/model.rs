@@ -52,7 +52,7 @@ pub(super) fn compile(
     }
     let solve = sweep.solve.clone().map(for_one_point);
     let note = if solve.is_some() { None } else { unset_decisions(&recipe, &model) };
-    let mut warnings = warnings(&recipe, inputs, filter);
+    let mut warnings = warnings(&recipe, inputs, context);
     if sweep.gradient {
         let floats = (0..inputs.len()).filter(|&at| inputs[at].declared == Type::Float);
         let (by, others): (Vec<_>, Vec<_>) =
@@ -206,9 +206,12 @@ fn unset_decisions(recipe: &Recipe, model: &Model) -> Option<String> {
     ))
 }
 
-fn warnings(recipe: &Recipe, inputs: &[Input], filter: Option<&Program>) -> Vec<String> {
-    let filtered = filter.map(Program::read_names).unwrap_or_default();
-    let varied = inputs.iter().zip(&recipe.inputs).filter(|(input, _)| input.is_varied());
+fn warnings(recipe: &Recipe, inputs: &[Input], context: &Context) -> Vec<String> {
+    let filtered = context.filter.map(Program::read_names).unwrap_or_default();
+    let varied = inputs
+        .iter()
+        .zip(&recipe.inputs)
+        .filter(|(input, _)| input.is_varied() && !context.sweep.has_other_use(&input.name));
     let idle =
         varied.filter(|(_, (name, role, _))| *role == Role::Unused && !filtered.contains(&&**name));
     let reason = "it is no decision and the source never reads it";

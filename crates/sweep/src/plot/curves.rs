@@ -121,6 +121,7 @@ impl Canvas<'_> {
             201..=2000 => (2.4, 0.65),
             _ => (1.8, 0.55),
         };
+        let mut all_dots = Vec::new();
         for (curve, colour) in chart.curves.iter().zip(colours) {
             let mut dots = Vec::new();
             for run in curve.points.split(|point| !is_shown(point)) {
@@ -130,7 +131,15 @@ impl Canvas<'_> {
                 }
                 dots.extend(places.iter().filter(|_| has_dots(curve) || run.len() == 1));
             }
-            self.dots(&dots, colour, radius, opacity);
+            all_dots.push((dots, colour));
+        }
+        // The series take turns, so that the last does not hide the others.
+        let turns = if all_dots.len() > 1 && count > 200 { 16 } else { 1 };
+        for turn in 0..turns {
+            for (dots, colour) in &all_dots {
+                let own = Vec::from_iter(dots.iter().copied().skip(turn).step_by(turns));
+                self.dots(&own, *colour, radius, opacity);
+            }
         }
         if let Some(Front { points, is_greatest }) = &chart.front {
             let shown = points.iter().filter(|(point, _)| is_shown(point));

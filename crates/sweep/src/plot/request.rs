@@ -2,6 +2,8 @@
 
 use std::str::FromStr;
 
+use crate::plan::Selection;
+
 /// What a picture shows, and how. What is left out follows from the design.
 #[derive(Clone, Debug, Default)]
 pub struct Picture {
@@ -93,6 +95,22 @@ impl Picture {
             .map(|name| ("--x", name))
             .chain(ys)
             .chain(self.series.iter().map(|name| ("--series", name)))
+    }
+
+    /// A warning for each label and unit whose name is no column, nor a statistic of one.
+    pub(crate) fn unknown_names(&self, selection: &Selection) -> Vec<String> {
+        let outputs = selection.outputs.iter().map(|(name, _)| name);
+        let known = outputs.chain(selection.coordinates.iter().map(|(name, _)| name));
+        let is_known = |name: &str| {
+            known.clone().any(|known| {
+                name.strip_prefix(known)
+                    .is_some_and(|rest| rest.is_empty() || rest.starts_with('_'))
+            })
+        };
+        let unknown = self.labels.iter().chain(&self.units).filter(|(name, _)| !is_known(name));
+        unknown
+            .map(|(name, _)| format!("`{name}` has a label or a unit, but is no input or output"))
+            .collect()
     }
 
     /// What a name is called in the picture.

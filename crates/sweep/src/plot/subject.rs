@@ -184,7 +184,9 @@ impl Plan {
 
     fn spread(&self, Roles { x, ys, series, .. }: &Roles) -> Result<Subject, Error> {
         if series.is_some() || x.is_some() && !ys.is_empty() {
-            refuse("a distribution is of one output in each panel, so name them with --y alone")
+            refuse(
+                "a distribution is one curve of all rows, so it takes no --series, and its outputs are named by --y alone",
+            )
         } else if !x.iter().chain(ys).all(is_output) {
             refuse(
                 "a distribution is drawn of an output, so assign the input to a name in the source; \

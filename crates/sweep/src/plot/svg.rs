@@ -4,8 +4,8 @@ use std::fmt::{self, Write};
 
 use super::figure::{Anchor, Colour, Figure, Mark, Point, Text};
 
-/// More dots than this are written as one path, which takes a third of the bytes.
-const MOST_CIRCLES: usize = 5000;
+/// Smaller dots come in thousands, and are written as one path, which takes a third of the bytes.
+const LEAST_CIRCLE: f64 = 2.0;
 
 impl fmt::Display for Figure {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -42,7 +42,7 @@ fn write_mark(out: &mut impl Write, mark: &Mark) -> fmt::Result {
                 r#"<polyline points="{points}" fill="none" stroke="{stroke}" stroke-width="{width}"/>"#
             )
         }
-        Mark::Dots { centres, colour, radius, opacity } if centres.len() > MOST_CIRCLES => {
+        Mark::Dots { centres, colour, radius, opacity } if *radius < LEAST_CIRCLE => {
             out.write_str(r#"<path d=""#)?;
             centres.iter().try_for_each(|(x, y)| write!(out, "M{x:.1} {y:.1}h0"))?;
             let (stroke, width) = (hex(*colour), 2.0 * radius);

@@ -281,7 +281,8 @@ impl<'a> Renderer<'a> {
             }
             (Some(Ending::Finished(results, _)), _) => {
                 let stored = job.store(results, row, &mut self.collected);
-                stored.map_err(|problem| format!("in {}, {problem}", case.folder().display()))
+                let reason = |problem| format!("in {}, {problem}", case.folder().display());
+                stored.map_err(reason).inspect_err(|reason| case.reject(reason))
             }
         };
         Ok(outcome.err().map(failure))

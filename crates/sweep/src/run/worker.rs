@@ -10,6 +10,7 @@ use super::render::Renderer;
 use super::rows::RowEncoder;
 use super::sensitivity::Pairs;
 use crate::evaluate::{Column, Results, Worker};
+use crate::plan::{self, Input};
 use crate::reduce::{BLOCK, Origin};
 use crate::{Cases, Cell, Error, OnError, Plan};
 
@@ -178,9 +179,9 @@ pub(super) fn count_failures(
     };
     let row = error.row().unwrap_or(0);
     let mut place = points.place(partial.end + row as u64);
-    for (at, (input, column)) in
-        points.plan.inputs.iter().zip(inputs).take(INPUTS_SHOWN).enumerate()
-    {
+    let is_own = |(input, _): &(&Input, _)| !matches!(input.origin, plan::Origin::Column(at) if points.plan.lookups.find(at).is_some());
+    let own = points.plan.inputs.iter().zip(inputs).filter(is_own);
+    for (at, (input, column)) in own.take(INPUTS_SHOWN).enumerate() {
         let value = match column.view().cell(row) {
             Cell::Text(text) => format!("{:?}", exlift_syntax::excerpt(&text)),
             cell => cell.to_string(),
