@@ -159,7 +159,7 @@ fn add_idle_float(graph: &mut Graph) -> Result<()> {
 
 #[test]
 fn the_search_finds_what_enumeration_finds() {
-    let mut feasible = 0;
+    let (mut feasible, mut missed) = (0, Vec::new());
     for seed in 0..60 {
         let mut graph = model(seed).unwrap();
         let expected = least_costs(&graph, &mut Evaluator::default(), graph.decisions());
@@ -173,8 +173,10 @@ fn the_search_finds_what_enumeration_finds() {
         let iterations = if expected.is_some() { 100_000 } else { 200 };
         let (mut values, finish) = run(&graph, 1, iterations, expected.clone());
         assert!(!finish.is_proved, "seed {seed}");
-        assert_eq!(costs(&graph, &mut values), expected, "seed {seed}, by moves");
+        let found = costs(&graph, &mut values);
+        missed.extend((found != expected).then_some((seed, found, expected)));
     }
+    assert_eq!(missed, [], "by moves");
     assert!((30..60).contains(&feasible), "{feasible}");
 }
 

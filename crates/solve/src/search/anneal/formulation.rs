@@ -4,7 +4,7 @@ use exlift_model::{Datum, Domain, Graph, Host, Incremental, NodeId, Op, Type};
 use rustc_hash::FxHashMap;
 
 use super::rewrite::rewrite;
-use super::violation::Amounts;
+use super::violation::{Amounts, subtract};
 use crate::bounds::least_costs;
 use crate::method::Result;
 use crate::search::linear::{Difference, Linear, number};
@@ -229,7 +229,7 @@ fn row(graph: &mut Graph, amounts: &mut Amounts, condition: NodeId, tolerance: f
         (_, Some(bound)) => Row::new(graph, left, low + bound, high + bound),
         (Some(bound), _) => Row::new(graph, right, bound - high, bound - low),
         _ => {
-            let difference = graph.apply(Op::Sub, &[left, right])?;
+            let difference = subtract(graph, left, right)?;
             Row::new(graph, difference, low, high)
         }
     };

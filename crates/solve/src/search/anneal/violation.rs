@@ -1,5 +1,6 @@
 //! Nodes that say how far a condition is from holding, and that tell equal objectives apart.
 
+use exlift_ir::kernel::Comparison;
 use exlift_model::{Coverage, Graph, NodeId, Op, Reduction, Type};
 use rustc_hash::FxHashMap;
 
@@ -140,12 +141,30 @@ fn power_mean(graph: &mut Graph, numbers: &[NodeId], greatest: bool) -> Result<N
     graph.apply(Op::Sqrt, &[root])
 }
 
+/// `a - b`, but 0 for two equal infinities, which a comparison can take and a subtraction cannot.
+pub(super) fn subtract(graph: &mut Graph, a: NodeId, b: NodeId) -> Result<NodeId> {
+    let may_be_infinite = |side: NodeId| {
+        let sum = Linear::within(graph, &[(side, 1.0)], &mut 10_000, |_| true);
+        let is_open =
+            |term: NodeId| graph.ty(term) == Type::FLOAT && graph.op(term) != Op::Decision;
+        sum.constant.is_infinite() || sum.terms.iter().any(|term| is_open(term.0))
+    };
+    let needs_care =
+        [a, b].iter().all(|&side| graph.ty(side) == Type::FLOAT && may_be_infinite(side));
+    let difference = graph.apply(Op::Sub, &[a, b])?;
+    if !needs_care {
+        return Ok(difference);
+    }
+    let (are_equal, zero) = (graph.compare(Comparison::Eq, a, b)?, graph.int(0)?);
+    graph.select(are_equal, zero, difference)
+}
+
 /// How far a difference lies outside its range.
 fn distance(graph: &mut Graph, difference: Difference) -> Result<NodeId> {
     let Difference { left, right, low, high } = difference;
     let (excess, margin) = match low.is_finite() && !high.is_finite() {
-        true => (graph.apply(Op::Sub, &[right, left])?, low),
-        false => (graph.apply(Op::Sub, &[left, right])?, -high),
+        true => (subtract(graph, right, left)?, low),
+        false => (subtract(graph, left, right)?, -high),
     };
     if low == high {
         return graph.apply(Op::Abs, &[excess]);
