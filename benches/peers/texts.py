@@ -67,7 +67,7 @@ JOBS = [
 
 def race(job: Job, frame: pl.DataFrame) -> None:
     """Checks that all agree, and prints the best round of each."""
-    constants = {"rates": RATES}
+    constants = {"rates": RATES} if "rates" in job.source else {}
     formula = exlift.compile(
         job.source, frame.columns, types={"country": "str"}, constants=constants
     )
