@@ -69,8 +69,8 @@ fn explain_shows_what_is_native() {
     for part in ["input n: int", "input x: float", "native: the whole", "kernel:", "column loop:"] {
         assert!(whole.contains(part), "{part} in {whole}");
     }
-    let partial = exlift(&["explain", r#""r=" + sqrt(x*x + y*y)"#]).success();
-    assert!(partial.contains("native: 1:8 `sqrt(x*x + y*y)`"), "{partial}");
+    let partial = exlift(&["explain", "println(sqrt(x*x + y*y)); x"]).success();
+    assert!(partial.contains("native: 1:9 `sqrt(x*x + y*y)`"), "{partial}");
 }
 
 #[test]
