@@ -10,7 +10,7 @@ fn export(source: &str, path: &Path) -> Outcome {
     exlift_with_input(&["model", "-", "--export", path.to_str().unwrap()], source)
 }
 
-/// What a solver prints, or `None` if it is not installed. CI installs both.
+/// What a solver prints, or `None` if it is not installed. CI installs CBC and GLPK, but not HiGHS.
 pub(crate) fn run_solver(solver: &str, arguments: &[&str]) -> Option<String> {
     let Ok(output) = Command::new(solver).args(arguments).output() else {
         // The test harness would capture what `eprintln!` prints.
