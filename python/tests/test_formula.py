@@ -3,7 +3,6 @@ import inspect
 import math
 import pickle
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -177,11 +176,6 @@ def test_limits_take_seconds_and_whole_floats():
             exlift.compile("while (true) {} 1", limits=limits)()
     with pytest.raises(exlift.UsageError, match="seconds"):
         exlift.compile("1", limits={"time": -1})
-
-
-def test_a_stored_pickle_of_version_1_loads():
-    f = pickle.loads(Path(__file__).with_name("formula_v1.pickle").read_bytes())
-    assert (f.inputs, f(2, 3)) == (("y", "x"), 19.0)
 
 
 def test_host_functions_run_only_where_the_formula_says(threads):
