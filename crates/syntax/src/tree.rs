@@ -32,8 +32,9 @@ struct Node<K> {
 
 impl<K> Default for Tree<K> {
     fn default() -> Self {
+        // Allocators are quickest for blocks of up to 1 KiB.
         Tree {
-            nodes: Vec::with_capacity(64),
+            nodes: Vec::with_capacity(1024 / size_of::<Node<K>>()),
             children: Vec::with_capacity(64),
             warnings: Vec::new(),
         }

@@ -91,6 +91,9 @@ impl Builder {
             op.operands().iter().for_each(|operand| needed[operand.index()] = true);
         }
         let mut kernel = Kernel { inputs: inputs.clone(), ..Kernel::default() };
+        let count = needed.iter().filter(|&&needed| needed).count();
+        kernel.ops.reserve_exact(count);
+        kernel.kinds.reserve_exact(count);
         let mut renamed = vec![Val(0); ops.len()];
         for index in (0..ops.len()).filter(|&index| needed[index]) {
             renamed[index] = Val(kernel.ops.len() as u32);

@@ -25,7 +25,10 @@ impl Kernel {
         if !self.ops.iter().any(expands) {
             return self.clone();
         }
-        let builder = RefCell::new(Builder::with_inputs_of(self));
+        let mut builder = Builder::with_inputs_of(self);
+        builder.shared.reserve(self.size());
+        builder.kernel.ops.reserve(self.size());
+        let builder = RefCell::new(builder);
         let mut copies: Vec<Val> = Vec::with_capacity(self.ops.len());
         let (demand, is_uniform) = (Demand::of(self), self.uniform_ops());
         for (index, op) in self.ops.iter().enumerate() {

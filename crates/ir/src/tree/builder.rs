@@ -41,15 +41,15 @@ pub struct Builder<E> {
 impl<E> Builder<E> {
     /// Starts the top level.
     pub fn new(strategy: Strategy) -> Self {
-        // There is room for a typical formula, since growing takes longer than filling.
+        // There is room for a typical formula, in blocks of up to 1 KiB, for which allocators are quickest.
         let mut builder = Builder {
             module: Module {
-                nodes: Vec::with_capacity(64),
+                nodes: Vec::with_capacity(1024 / size_of::<Node>()),
                 spans: Vec::with_capacity(64),
                 owners: Vec::with_capacity(64),
                 lists: Vec::with_capacity(64),
                 operators: Vec::with_capacity(14),
-                globals: Vec::with_capacity(7),
+                globals: Vec::new(),
                 locals: Vec::new(),
                 functions: Vec::new(),
                 has_value: false,

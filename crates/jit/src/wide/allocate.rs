@@ -85,9 +85,13 @@ impl<'a> Allocator<'a> {
         Some(self.width.register(self.block.class(value), number.into()))
     }
 
+    pub(super) fn is_in_register(&self, value: Value) -> bool {
+        self.values[value as usize].register.is_some()
+    }
+
     /// Whether this step may overwrite the register of its operand at `position`.
     pub(super) fn is_expendable(&self, position: usize) -> bool {
-        self.register_of(self.operands()[position]).is_some()
+        self.is_in_register(self.operands()[position])
             && self.later_uses[self.now as usize][position] == NEVER
     }
 

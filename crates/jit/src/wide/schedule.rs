@@ -36,10 +36,11 @@ pub(super) fn interleave(mut block: Block, width: Width) -> (Block, usize) {
     };
 
     let (mut steps, shared) = (Vec::with_capacity(block.steps.len() * copies), Shared::of(&block));
+    let may_share = has_loop || !block.tables.is_empty();
     for (start, &end) in std::iter::once(0).chain(ends.iter().copied()).zip(&ends) {
         for copy in 0..copies {
             for &step in &block.steps[start..end] {
-                if !shared.covers(&step) {
+                if !(may_share && shared.covers(&step)) {
                     steps.push(copy_of(&block, &shared, step, copy as u8, copy + 1 == copies));
                 } else if copy == 0 {
                     steps.push(step);

@@ -197,7 +197,7 @@ impl Writer<'_> {
         result: Value,
     ) {
         let (first, second) = match *operands {
-            [a, b] if last == LastOperand::Commutes && self.values.register_of(a).is_none() => {
+            [a, b] if last == LastOperand::Commutes && !self.values.is_in_register(a) => {
                 (Some(b), a)
             }
             [a, b] => (Some(a), b),
@@ -238,7 +238,7 @@ impl Writer<'_> {
     /// The instruction overwrites one operand: best one that is read last, else one being loaded.
     fn fma(&mut self, forms: [Codes; 3], operands: &[Value], result: Value) {
         let [form_132, form_213, form_231] = forms;
-        let is_in_memory = |position: usize| self.values.register_of(operands[position]).is_none();
+        let is_in_memory = |position: usize| !self.values.is_in_register(operands[position]);
         let overwritten = (0..3)
             .find(|&position| self.values.is_expendable(position))
             .or_else(|| (0..3).find(|&position| is_in_memory(position)))
