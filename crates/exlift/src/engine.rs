@@ -1,6 +1,5 @@
 //! The settings under which text is compiled.
 
-use std::ffi::OsString;
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
@@ -257,7 +256,8 @@ impl Engine {
     /// # Errors
     ///
     /// If an option lacks its value. All other faults go to standard error, as in Aprepro.
-    pub fn run_aprepro(&self, arguments: Vec<OsString>) -> Result<u8> {
+    #[cfg(feature = "aprepro")]
+    pub fn run_aprepro(&self, arguments: Vec<std::ffi::OsString>) -> Result<u8> {
         let settings = self.clone().dialect("aprepro")?.settings;
         exlift_dialects::aprepro::run_command(settings, arguments).map_err(Error::usage)
     }

@@ -38,6 +38,8 @@ mod parallel;
 mod prepared;
 mod program;
 mod reduce;
+#[cfg(feature = "serde")]
+mod serialize;
 mod session;
 mod texts;
 mod value;

@@ -9,62 +9,9 @@ use bytemuck::Pod;
 use exlift_ir::kernel::{Builder, Callee, Column, Kernel, Kind, Op};
 use smallvec::SmallVec;
 
-use crate::abi::{ColumnFn, FloatFn, Form, ScalarFn};
-use crate::memory::Executable;
-use crate::{DefaultFloats, Error, Target, clif, host};
-
-/// Each is inlined as up to some hundred operations, so more would take seconds and gigabytes.
-const MOST_MATH_CALLS: usize = 20_000;
-
-/// What the three forms share.
-struct Code {
-    executable: Executable,
-    origin: Origin,
-}
-
-/// Which emitter made the code, and what it needs for a listing.
-enum Origin {
-    Cranelift(Box<(Kernel, Form, Target)>),
-    #[cfg(all(target_arch = "x86_64", unix))]
-    Wide(crate::wide::Layout),
-}
-
-impl Code {
-    fn compile(kernel: &Kernel, form: Form, target: Target) -> Result<Code, Error> {
-        let mut math_calls = 0;
-        kernel.for_each_op(&mut |op| math_calls += usize::from(matches!(op, Op::Math(..))));
-        if math_calls > MOST_MATH_CALLS {
-            return Err(Error::Unsupported(format!("over {MOST_MATH_CALLS} calls of functions")));
-        }
-        let kernel = kernel.expand();
-        #[cfg(all(target_arch = "x86_64", unix))]
-        if let Some(compiled) = crate::wide::compile(&kernel, form, target) {
-            return compiled
-                .map(|(executable, layout)| Code { executable, origin: Origin::Wide(layout) });
-        }
-        let executable = clif::compile(&kernel, form, target)?;
-        Ok(Code { executable, origin: Origin::Cranelift(Box::new((kernel, form, target))) })
-    }
-
-    fn emitter(&self) -> &'static str {
-        match &self.origin {
-            Origin::Cranelift(source) if source.1 == Form::Columns => clif::loop_name(&source.0),
-            Origin::Cranelift(_) => "cranelift",
-            #[cfg(all(target_arch = "x86_64", unix))]
-            Origin::Wide(layout) => layout.name(),
-        }
-    }
-
-    fn listing(&self) -> String {
-        match &self.origin {
-            Origin::Cranelift(source) => clif::listing(&source.0, source.1, source.2)
-                .unwrap_or_else(|error| error.to_string()),
-            #[cfg(all(target_arch = "x86_64", unix))]
-            // SAFETY: the two were made together.
-            Origin::Wide(layout) => unsafe { layout.listing(&self.executable) },
-        }
-    }
-}
+use crate::abi::{FloatFn, Form, ScalarFn};
+use crate::emit::Code;
+use crate::{DefaultFloats, Error, Target, host};
 
 macro_rules! describe {
     ($($form:ident),*) => {$(
@@ -122,7 +69,7 @@ impl ScalarCode {
         assert!(arrays.len() >= self.arrays, "too few arrays");
         // SAFETY: the code has this signature, and touches only the words just counted.
         unsafe {
-            let function = transmute::<*const u8, ScalarFn>(self.code.executable.entry());
+            let function = transmute::<*const u8, ScalarFn>(self.code.entry());
             function(inputs.as_ptr(), outputs.as_mut_ptr(), arrays.as_ptr());
         }
     }
@@ -164,7 +111,7 @@ impl FloatCode {
         }
         let code = Code::compile(kernel, Form::Float, target)?;
         // SAFETY: the code has this signature.
-        let function = unsafe { transmute::<*const u8, FloatFn>(code.executable.entry()) };
+        let function = unsafe { transmute::<*const u8, FloatFn>(code.entry()) };
         Ok(FloatCode { code: Arc::new(code), function, inputs: kernel.inputs().len() })
     }
 
@@ -270,18 +217,7 @@ impl ColumnCode {
             in_words = inputs.iter().map(words).collect();
             in_words.as_ptr().cast()
         };
-        #[cfg(all(target_arch = "x86_64", unix))]
-        if let Origin::Wide(layout) = self.code.origin {
-            let (executable, outputs) = (&self.code.executable, (outputs, &*self.outputs));
-            // SAFETY: the layout is this code's, and the columns have just been checked.
-            return unsafe { layout.run(executable, inputs, outputs, rows, streams) };
-        }
-        // Cranelift has no stores that bypass the cache.
-        let _ = streams;
-        // SAFETY: the code has this signature, and touches only the rows just counted.
-        unsafe {
-            let function = transmute::<*const u8, ColumnFn>(self.code.executable.entry());
-            function(inputs, outputs.as_mut_ptr().cast(), rows);
-        }
+        // SAFETY: the code is a column loop, and its columns have just been checked.
+        unsafe { self.code.run(inputs, (outputs, &self.outputs), rows, streams) }
     }
 }

@@ -3,8 +3,8 @@
 use exlift_ir::routine::{Routine, Type};
 
 use crate::arrays::{ArraySource, ArrayTable, RowRequest};
-use crate::memory::Executable;
-use crate::{DefaultFloats, Error, Target, clif};
+use crate::emit::{Executable, compile_routine};
+use crate::{DefaultFloats, Error, Target};
 
 /// Answers the requests of a running routine.
 pub trait RoutineHost {
@@ -46,7 +46,7 @@ impl RoutineCode {
     /// Optimises a routine, verifies it, and compiles it with Cranelift.
     pub fn compile(mut routine: Routine, target: Target) -> Result<RoutineCode, Error> {
         routine.optimize();
-        let (executable, frame_bytes) = clif::routine::compile(&routine, target)?;
+        let (executable, frame_bytes) = compile_routine(&routine, target)?;
         let inputs = routine.inputs.iter().map(|&input| routine.type_of(input)).collect();
         Ok(RoutineCode { executable, inputs, buffer_len: routine.buffer_len(), frame_bytes })
     }

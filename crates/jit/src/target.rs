@@ -46,14 +46,14 @@ impl Feature {
             }
             Feature::Avx2 => is_x86_feature_detected!("avx2"),
             Feature::Fma => is_x86_feature_detected!("fma"),
-            Feature::Exec => true,
+            Feature::Exec => cfg!(feature = "jit"),
         }
     }
 
     #[cfg(not(target_arch = "x86_64"))]
     fn is_detected(self) -> bool {
         // Cranelift's other architectures all have a fused multiply-add.
-        matches!(self, Feature::Fma | Feature::Exec)
+        self == Feature::Fma || self == Feature::Exec && cfg!(feature = "jit")
     }
 }
 

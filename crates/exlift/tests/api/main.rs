@@ -20,6 +20,8 @@ mod native_texts;
 mod overflow;
 mod reductions;
 mod registry;
+#[cfg(feature = "serde")]
+mod serialize;
 mod start;
 mod texts;
 mod work;

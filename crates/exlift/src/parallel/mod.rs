@@ -1,15 +1,13 @@
 //! The threads that evaluate long columns.
-//!
-//! Waking a thread takes as long as evaluating thousands of rows. So a helper stays awake for a
-//! moment after its work, and short work is shared only with helpers that are awake.
 
-use std::cell::Cell;
+#[cfg_attr(not(feature = "threads"), path = "no_pool.rs")]
+mod pool;
+
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::sync::{Mutex, PoisonError};
 
-use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
+use pool::pool;
 
 /// Work is counted in rows times operations. Less than this is not worth handing over.
 const WORK_WORTH_SHARING: usize = 1 << 19;
@@ -17,29 +15,20 @@ const WORK_WORTH_SHARING: usize = 1 << 19;
 const WORK_WORTH_WAKING: usize = 1 << 21;
 /// Two or three microseconds: the least that a part holds.
 const WORK_OF_A_PART: usize = 1 << 16;
-/// How long a thread looks out for more work, or for its helpers' end, before it sleeps.
-const PATIENCE: Duration = Duration::from_micros(200);
-
-/// A helper that is woken for the next call must outwait the present one, however slow its operations.
-const PATIENCE_FOR_NEXT_CALL: Duration = Duration::from_millis(1);
 
 /// Zero until it is set or first asked for.
 static THREADS: AtomicUsize = AtomicUsize::new(0);
-/// The helpers, with the process that made them: a forked child has none of their threads.
-static POOL: Mutex<Option<(u32, Arc<Pool>)>> = Mutex::new(None);
-
-struct Pool {
-    threads: ThreadPool,
-    awake: Arc<AtomicUsize>,
-}
 
 /// Sets how many threads evaluate long columns; 0 means one for each core. Results do not change.
 pub fn set_num_threads(threads: usize) {
     THREADS.store(threads, Relaxed);
 }
 
-/// How many threads evaluate long columns.
+/// How many threads evaluate long columns. It is 1 without the feature `threads`.
 pub fn num_threads() -> usize {
+    if !cfg!(feature = "threads") {
+        return 1;
+    }
     if THREADS.load(Relaxed) == 0 {
         set_num_threads(std::thread::available_parallelism().map_or(1, usize::from));
     }
@@ -90,14 +79,7 @@ pub(crate) fn threads_for(work: usize, most: usize) -> usize {
     if wanted <= 1 || work >= WORK_WORTH_WAKING {
         return wanted.max(1);
     }
-    let Some(pool) = pool(wanted - 1) else { return 1 };
-    let ready = wanted.min(1 + pool.awake.load(Relaxed));
-    // The others are ready for the next call, if that comes soon.
-    for _ in ready..wanted {
-        let awake = pool.awake.clone();
-        pool.threads.spawn(move || stay_awake(&awake, PATIENCE_FOR_NEXT_CALL));
-    }
-    ready
+    pool(wanted - 1).map_or(1, |pool| 1 + pool.rouse(wanted - 1))
 }
 
 /// Cuts rows of `cost` operations into parts of at most `longest`, which start on whole vectors.
@@ -147,85 +129,6 @@ pub(crate) fn for_each_part<T, E: Send>(
     };
     pool.run(threads - 1, drain);
     lock().1.take().map_or(Ok(()), |(_, error)| Err(error))
-}
-
-impl Pool {
-    /// Runs `job` on this thread and on so many helpers.
-    fn run(&self, helpers: usize, job: impl Fn() + Sync) {
-        let working = AtomicUsize::new(helpers);
-        let help = || {
-            job();
-            if !IS_AWAKE.get() {
-                let awake = self.awake.clone();
-                rayon::spawn(move || stay_awake(&awake, PATIENCE));
-            }
-            working.fetch_sub(1, Relaxed);
-        };
-        self.threads.in_place_scope(|scope| {
-            (0..helpers).for_each(|_| scope.spawn(|_| help()));
-            job();
-            // The end of the scope waits by sleeping.
-            wait_until(PATIENCE, || working.load(Relaxed) == 0);
-            // A helper tells the scope of its end a few instructions after it has told us.
-            (0..SPINS).for_each(|_| std::hint::spin_loop());
-        });
-    }
-}
-
-thread_local! {
-    /// Whether this helper is in [`stay_awake`].
-    static IS_AWAKE: Cell<bool> = const { Cell::new(false) };
-}
-
-/// Runs the pool's jobs as they come, until none has come for a while.
-fn stay_awake(awake: &AtomicUsize, mut patience: Duration) {
-    if !IS_AWAKE.replace(true) {
-        awake.fetch_add(1, Relaxed);
-        while wait_until(patience, || rayon::yield_now() == Some(Yield::Executed)) {
-            patience = PATIENCE;
-        }
-        awake.fetch_sub(1, Relaxed);
-        IS_AWAKE.set(false);
-    }
-}
-
-/// The tries between two looks at the clock.
-const SPINS: usize = 16;
-
-/// Tries `done` without sleeping, and tells whether it came to hold in time.
-fn wait_until(patience: Duration, done: impl Fn() -> bool) -> bool {
-    let start = Instant::now();
-    loop {
-        for _ in 0..SPINS {
-            if done() {
-                return true;
-            }
-            std::hint::spin_loop();
-        }
-        match start.elapsed() {
-            waited if waited > patience => return false,
-            // The thread that we wait for may need this very core.
-            waited if waited > PATIENCE / 16 => std::thread::yield_now(),
-            _ => {}
-        }
-    }
-}
-
-/// A pool of at least `helpers` threads, or `None` if the caller must work alone.
-fn pool(helpers: usize) -> Option<Arc<Pool>> {
-    // Never waiting for the lock keeps a child alive that was forked while a thread held it.
-    let mut slot = POOL.try_lock().ok()?;
-    let process = std::process::id();
-    match slot.take() {
-        Some((maker, pool)) if maker != process => std::mem::forget(pool),
-        kept => *slot = kept.filter(|(_, pool)| pool.threads.current_num_threads() >= helpers),
-    }
-    if slot.is_none() {
-        let builder = ThreadPoolBuilder::new().num_threads(helpers);
-        let threads = builder.thread_name(|number| format!("exlift-{number}")).build().ok()?;
-        *slot = Some((process, Arc::new(Pool { threads, awake: Arc::default() })));
-    }
-    slot.as_ref().map(|(_, pool)| pool.clone())
 }
 
 #[cfg(test)]
