@@ -3,6 +3,7 @@
 mod aprepro;
 mod command_line;
 mod conformance;
+mod fits;
 mod hints;
 mod hxm;
 mod manual;

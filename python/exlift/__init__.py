@@ -9,6 +9,7 @@ from ._errors import (
     UnsupportedError,
     UsageError,
 )
+from ._fit import fit
 from ._formula import Formula, compile
 from ._lambdify import Lambdified, lambdify
 from ._model import Model, Violation, model
@@ -32,6 +33,7 @@ __all__ = [
     "__version__",
     "compile",
     "evaluate",
+    "fit",
     "get_num_threads",
     "lambdify",
     "model",

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from typing_extensions import Self
 
 from ._declarations import Declarations
+from ._fit import Fitting
 from ._progress import Observer
 from ._request import Checkpoints, Request
 from ._settings import Settings
@@ -60,6 +61,7 @@ def evaluate_as_numexpr(
     ex: str, scopes: _Scopes, out: NDArray[Any] | None, order: str | None, casting: str
 ) -> NDArray[Any]: ...
 def check(ex: str, scopes: _Scopes, order: str | None, casting: str) -> list[str]: ...
+def fit(request: Fitting) -> tuple[dict[str, Any] | Rows, list[str]]: ...
 def variables(ex: str) -> list[str]: ...
 
 class Formula:

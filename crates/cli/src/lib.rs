@@ -9,6 +9,7 @@ mod completions;
 mod eval;
 mod explain;
 mod failure;
+mod fit;
 mod json;
 mod model;
 mod options;
@@ -30,6 +31,7 @@ const EXAMPLES: &str = "\
 Examples:
   exlift eval 'sqrt(x^2 + y^2)' x=3 y=4
   exlift sweep 'exp(-t) * cos(w * t)' w=2 --vary 't=linspace(0, 5, 11)'
+  exlift fit 'y ~ a * exp(-k * t)' --from decay.csv a=1 k=0.1
   exlift run program.hxm n=10
   exlift solve model.hxm --time-limit 5";
 
@@ -52,6 +54,7 @@ enum Command {
     Run(run::Run),
     Solve(solve::Solve),
     Sweep(Box<sweep::Sweep>),
+    Fit(Box<fit::Fit>),
     Model(model::ModelCommand),
     Explain(explain::Explain),
     Repl(repl::Repl),
@@ -77,6 +80,7 @@ pub fn main(arguments: impl IntoIterator<Item = OsString>) -> u8 {
         Command::Run(command) => command.run(&options),
         Command::Solve(command) => command.run(&options),
         Command::Sweep(command) => command.run(&options),
+        Command::Fit(command) => command.run(&options),
         Command::Model(command) => command.run(&options),
         Command::Explain(command) => command.run(&options),
         Command::Repl(command) => command.run(&options),

@@ -24,6 +24,8 @@ mod derivative;
 mod engine;
 mod error;
 mod explain;
+#[cfg(feature = "fit")]
+mod fit;
 mod formula;
 mod function;
 mod gradient;
@@ -53,6 +55,8 @@ pub use exlift_ir::tree::Strategy;
 pub use exlift_runtime::{Backend, FileAccess, Limits, Overflow, Warning, WarningPolicy};
 pub use exlift_syntax::Associativity;
 pub use explain::Explanation;
+#[cfg(feature = "fit")]
+pub use fit::{Estimate, Fit, Fitted};
 pub use formula::{Formula, FunctionPointer};
 pub use function::{Array, ArrayView, Call, Element, Function};
 pub use host::HostFunction;
@@ -78,6 +82,10 @@ struct ModelsGuide;
 #[cfg(all(doctest, feature = "solve"))]
 #[doc = include_str!("../../../docs/solving.md")]
 struct SolvingGuide;
+
+#[cfg(all(doctest, feature = "fit"))]
+#[doc = include_str!("../../../docs/fits.md")]
+struct FitsGuide;
 
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/rust.md")]

@@ -7,6 +7,7 @@ mod derived;
 mod engine;
 mod errors;
 mod evaluate;
+mod fit;
 mod formula;
 mod interrupt;
 mod labels;
@@ -84,7 +85,7 @@ mod _native {
     };
 
     #[pymodule_export]
-    use super::{nested::Nested, tape::replay};
+    use super::{fit::fit, nested::Nested, tape::replay};
 
     #[pymodule_export]
     #[allow(non_upper_case_globals, reason = "Python's name for it")]

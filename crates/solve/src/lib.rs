@@ -8,6 +8,7 @@
 //! | `search` | local search, with a [`Plan`] and a [`Monitor`] |
 //! | `linear` | adapters to microlp and HiGHS |
 //! | `smooth` | adapters to the gradient methods of basin, and their starts |
+//! | `least_squares` | an adapter to basin's methods for fits, with covariances |
 //!
 //! What a caller asks and gets is in [`exlift_model::solving`], so that a program's controls need none
 //! of the solvers.
@@ -15,6 +16,7 @@
 //! Internal to exlift: this crate's API may change in any release.
 
 mod bounds;
+pub mod least_squares;
 mod linear;
 mod method;
 mod run;

@@ -3,7 +3,7 @@
 use std::iter::zip;
 
 use exlift::Type;
-use exlift_table::{DateOrder, Kind, Time};
+use exlift_table::{DateOrder, Kind, Schema, Time};
 
 use crate::plan::Pick;
 use crate::reduce::{Front, Group, GroupStats, Intervals, Key, Ranking};
@@ -51,19 +51,11 @@ impl Plan {
         Some(Answer::new(&self.selection.shown, rows))
     }
 
-    /// What a group is sorted by. A date or a time goes by when it is, whichever way it is spelled.
-    fn place_of(&self, key: &[Key]) -> Vec<(bool, Option<i128>, Key)> {
-        let time = |pick, key: &Key| {
-            let (Pick::Table(column), Key::Text(text), Some(schema)) = (pick, key, self.schema())
-            else {
-                return None;
-            };
-            let text = Some(text).filter(|_| schema.columns()[column].kind == Kind::Time)?;
-            let order = schema.date_order.unwrap_or(DateOrder::DayFirst);
-            Time::parse(text, order).map(|(Time::Instant(time) | Time::Span(time))| time)
-        };
-        let place = |(&(_, pick), key): (&(String, Pick), &Key)| {
-            (*key == Key::Missing, time(pick, key), key.clone())
+    /// What a group is sorted by.
+    fn place_of(&self, key: &[Key]) -> Vec<Place> {
+        let place = |(&(_, pick), key): (&(String, Pick), &Key)| match pick {
+            Pick::Table(column) => place_of(key, self.schema().map(|schema| (schema, column))),
+            _ => place_of(key, None),
         };
         zip(&self.selection.keys, key).map(place).collect()
     }
@@ -142,7 +134,21 @@ impl Plan {
     }
 }
 
+/// Where a key stands among others: whether it is missing, its time, and then itself.
+type Place = (bool, Option<i128>, Key);
+
+/// A date or a time from a table's column goes by when it is, whichever way it is spelled.
+pub(crate) fn place_of(key: &Key, column: Option<(&Schema, usize)>) -> Place {
+    let time = match (key, column) {
+        (Key::Text(text), Some((schema, at))) if schema.columns()[at].kind == Kind::Time => {
+            Time::parse(text, schema.date_order.unwrap_or(DateOrder::DayFirst))
+        }
+        _ => None,
+    };
+    (*key == Key::Missing, time.map(|(Time::Instant(time) | Time::Span(time))| time), key.clone())
+}
+
 /// A statistic that is not defined is an empty cell.
-fn number(value: f64) -> Cell {
+pub(crate) fn number(value: f64) -> Cell {
     if value.is_nan() { Cell::Missing } else { Cell::Float(value) }
 }

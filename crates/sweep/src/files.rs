@@ -25,6 +25,8 @@ pub enum FileRole {
     Table,
     /// A table whose columns are joined to the points.
     Lookup,
+    /// The table that a formula is fitted to.
+    Measurements,
     /// One file of a table that is a folder.
     TablePart,
     /// The values of a model's decisions.
@@ -62,6 +64,7 @@ impl FileRole {
             Self::Source
                 | Self::Table
                 | Self::Lookup
+                | Self::Measurements
                 | Self::TablePart
                 | Self::Solution
                 | Self::Loaded
@@ -86,7 +89,7 @@ impl fmt::Display for FileRole {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Source => "the source",
-            Self::Table => "the table",
+            Self::Table | Self::Measurements => "the table",
             Self::Lookup => "a lookup table",
             Self::TablePart => "a part of a table",
             Self::Solution => "the solution",

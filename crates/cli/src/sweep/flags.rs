@@ -229,7 +229,7 @@ impl Sweep {
 }
 
 /// A name, which may stand in backticks as it does in a formula.
-pub(super) fn name(text: &str) -> String {
+pub(crate) fn name(text: &str) -> String {
     text.trim().trim_matches('`').to_owned()
 }
 
@@ -243,7 +243,7 @@ fn items(list: &str) -> impl Iterator<Item = &str> {
 }
 
 /// The names in some lists.
-pub(super) fn names(lists: &[String]) -> Vec<String> {
+pub(crate) fn names(lists: &[String]) -> Vec<String> {
     lists.iter().flat_map(|list| items(list)).map(name).collect()
 }
 
@@ -267,10 +267,10 @@ fn vary(text: &str) -> std::result::Result<(String, Vary), &'static str> {
 
 /// The declarations in one `--type`.
 #[derive(Clone)]
-struct Types(Vec<(String, Kind)>);
+pub(crate) struct Types(pub(crate) Vec<(String, Kind)>);
 
 /// A comma ends a declaration only after its type, so a name may hold commas.
-fn types(text: &str) -> std::result::Result<Types, &'static str> {
+pub(crate) fn types(text: &str) -> std::result::Result<Types, &'static str> {
     let (mut types, mut start) = (Vec::new(), 0);
     for end in text.match_indices(',').map(|(at, _)| at).chain([text.len()]) {
         let declaration = text[start..end].rsplit_once('=');

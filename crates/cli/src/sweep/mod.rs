@@ -1,7 +1,7 @@
 //! `exlift sweep`.
 
 mod exec_flags;
-mod flags;
+pub(crate) mod flags;
 mod json_rows;
 mod plot_flags;
 mod progress;
@@ -159,7 +159,7 @@ fn picture_format(path: &Path) -> Result<ImageFormat> {
     Ok(ImageFormat::of(path)?)
 }
 
-fn check_folder(path: &Path) -> Result {
+pub(crate) fn check_folder(path: &Path) -> Result {
     if let Some(folder) = path.parent().filter(|folder| *folder != "" && !folder.is_dir()) {
         let (path, folder) = (path.display(), folder.display());
         return Err(Failure::new(format!("cannot write {path}: there is no folder {folder}")));
@@ -169,12 +169,16 @@ fn check_folder(path: &Path) -> Result {
 
 fn summary_json(report: &Report) -> Json {
     let mut object = report.to_json();
-    if let Some(Answer { columns: names, rows, .. }) = &report.answer {
-        let cells = |row: &[_]| Vec::from_iter(row.iter().map(|cell| to_json(&to_value(cell))));
-        object["rows"] =
-            rows.iter().map(|row| Json::from_iter(zip(names.clone(), cells(row)))).collect();
+    if let Some(answer) = &report.answer {
+        object["rows"] = rows_json(answer);
     }
     object
+}
+
+/// A list with an object for each row.
+pub(crate) fn rows_json(Answer { columns: names, rows, .. }: &Answer) -> Json {
+    let cells = |row: &[_]| Vec::from_iter(row.iter().map(|cell| to_json(&to_value(cell))));
+    rows.iter().map(|row| Json::from_iter(zip(names.clone(), cells(row)))).collect()
 }
 
 impl From<Error> for Failure {

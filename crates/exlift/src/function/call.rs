@@ -115,14 +115,13 @@ impl<'a> Call<'a> {
         self.kernel.as_ref().map_or(INTERPRETED_COST, |kernel| kernel.native.tiered.cost())
     }
 
-    /// Makes each element a result of its own, if no row needs the interpreter. Tells whether it has.
-    pub(super) fn split_results(&mut self) -> bool {
+    /// Makes each element a result of its own, if no row needs the interpreter.
+    pub(crate) fn split_results(&mut self) {
         if self.cost().is_some() {
             let elements =
                 |(kind, shape): &(Kind, Vec<usize>)| vec![(*kind, Vec::new()); size(shape)];
             self.outputs = self.outputs.iter().flat_map(elements).collect();
         }
-        self.cost().is_some()
     }
 
     pub(super) fn run_all(&self) -> Result<Vec<Array>> {

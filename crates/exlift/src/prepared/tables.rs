@@ -56,8 +56,8 @@ impl<'a> Cells<'a> {
 /// An input column. That of a parameter has one cell.
 #[derive(Clone, Copy, Debug)]
 pub struct Column<'a> {
-    pub(super) cells: Cells<'a>,
-    pub(super) missing: Option<&'a [bool]>,
+    pub(crate) cells: Cells<'a>,
+    pub(crate) missing: Option<&'a [bool]>,
 }
 
 impl<'a> Column<'a> {
@@ -67,7 +67,7 @@ impl<'a> Column<'a> {
         Column { missing: Some(missing), ..self }
     }
 
-    pub(super) fn shape(&self) -> (Type, usize) {
+    pub(crate) fn shape(&self) -> (Type, usize) {
         match self.cells {
             Cells::Floats(cells) => (Type::Float, cells.len()),
             Cells::Ints(cells) => (Type::Int, cells.len()),

@@ -1,7 +1,7 @@
 //! Plans and runs sweeps for `exlift._sweep`.
 
 mod merger;
-mod request;
+pub(crate) mod request;
 
 use std::path::PathBuf;
 use std::str::FromStr;

@@ -76,7 +76,7 @@ impl From<Checkpoints> for Run {
 
 /// The `Reading` of `exlift._request`.
 #[derive(FromPyObject)]
-struct Reading {
+pub(crate) struct Reading {
     delimiter: Option<String>,
     decimal: Option<String>,
     date_order: Option<String>,
@@ -89,7 +89,7 @@ struct Reading {
 }
 
 impl Reading {
-    fn options(self, py: Python<'_>) -> PyResult<ReadOptions> {
+    pub(crate) fn options(self, py: Python<'_>) -> PyResult<ReadOptions> {
         let Reading { delimiter, decimal, encoding, header_row, data_row, names, .. } = self;
         let delimiter = delimiter.map(|text| match *text.as_bytes() {
             [byte] if !matches!(byte, b'"' | b'\n' | b'\r') => Ok(byte),
@@ -124,10 +124,7 @@ impl Request<'_> {
         let py = self.vary.py();
         let mut sweep =
             Sweep::new(self.settings.engine()?.polling(is_caller_interrupted), self.source);
-        for (name, kind) in self.types {
-            let kinds = [("int", Kind::Int), ("float", Kind::Float), ("string", Kind::Text)];
-            sweep.types.push((name, choose(py, "types", &kind, kinds)?));
-        }
+        sweep.types = kinds(py, self.types)?;
         sweep.read = self.reading.options(py)?;
         sweep.read.typed_output = self.typed_rows;
         let indexed = self.index.iter().try_for_each(|index| sweep.use_index(index));
@@ -141,7 +138,9 @@ impl Request<'_> {
             let added = sweep.files.add(path, FileRole::Solution).and_then(|()| Ok(text?));
             sweep.solution = Some(added.map_err(|error| exception(py, error))?);
         }
-        let table = self.table.map(|table| open(&table, &sweep)).transpose()?;
+        let open =
+            |table: &Bound<PyAny>| open(table, &sweep.read_options(), sweep.render.is_some());
+        let table = self.table.map(|table| open(&table)).transpose()?;
         let lookup = |(table, keys): &(Bound<PyAny>, Option<Vec<String>>)| {
             let Some(keys) = keys.clone() else {
                 let text = table.extract::<String>()?;
@@ -151,7 +150,7 @@ impl Request<'_> {
                 })?;
                 return Ok(Lookup { table: Table::Path(path.into()), keys });
             };
-            Ok(Lookup { table: open(table, &sweep)?, keys })
+            Ok(Lookup { table: open(table)?, keys })
         };
         let lookups = self.lookups.iter().map(lookup).collect::<PyResult<_>>()?;
         let vary = self.vary.iter().map(|(name, values)| Ok((name.extract()?, axis(&values)?)));
@@ -189,19 +188,27 @@ impl Request<'_> {
     }
 }
 
-fn open(table: &Bound<'_, PyAny>, sweep: &Sweep) -> PyResult<Table> {
+pub(crate) fn kinds(py: Python<'_>, types: Vec<(String, String)>) -> PyResult<Vec<(String, Kind)>> {
+    let kinds = [("int", Kind::Int), ("float", Kind::Float), ("string", Kind::Text)];
+    types.into_iter().map(|(name, kind)| Ok((name, choose(py, "types", &kind, kinds)?))).collect()
+}
+
+pub(crate) fn open(
+    table: &Bound<'_, PyAny>,
+    options: &ReadOptions,
+    is_read_twice: bool,
+) -> PyResult<Table> {
     if table.is_instance_of::<PyString>() {
         return Ok(Table::Path(table.extract()?));
     }
     let reader = || -> PyResult<Box<Reader>> {
-        let reader =
-            Reader::from_batches("the table", arrow::import(table)?, &sweep.read_options());
+        let reader = Reader::from_batches("the table", arrow::import(table)?, options);
         let reader = reader.map_err(|error| exception(table.py(), error.into()))?;
         Ok(Box::new(reader.with_known_rows(table.len()? as u64)))
     };
-    Ok(match sweep.render {
-        Some(_) => Table::OpenTwice(reader()?, reader()?),
-        None => Table::Open(reader()?),
+    Ok(match is_read_twice {
+        true => Table::OpenTwice(reader()?, reader()?),
+        false => Table::Open(reader()?),
     })
 }
 

@@ -38,7 +38,7 @@ pub(crate) struct FileState {
 
 impl FileState {
     /// Records the files at a path in their role. Gives `None` for a pipe or a device.
-    pub(super) fn of(
+    pub(crate) fn of(
         path: &Path,
         files: &Files,
         role: FileRole,

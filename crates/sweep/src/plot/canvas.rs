@@ -41,11 +41,20 @@ pub(super) struct Canvas<'a> {
     extent: Point,
     /// The middle and half the width of each note, so that the next keeps clear of them.
     notes: Vec<(Point, f64)>,
+    /// The room to the left and to the right of the frame. Set beforehand, it is the least.
+    pub margins: (f64, f64),
 }
 
 impl<'a> Canvas<'a> {
     pub(super) fn new(marks: &'a mut Vec<Mark>, origin: Point, size: Point) -> Self {
-        Canvas { marks, panel: (origin, size), corner: origin, extent: size, notes: Vec::new() }
+        Canvas {
+            marks,
+            panel: (origin, size),
+            corner: origin,
+            extent: size,
+            notes: Vec::new(),
+            margins: (0.0, 0.0),
+        }
     }
 
     /// Writes a title across the top of the panel, in smaller letters if it is long.
@@ -66,7 +75,7 @@ impl<'a> Canvas<'a> {
         let upwards = |ruler: &Ruler| ruler.ticks(tall, |_| TICK_SIZE + 2.0);
         let up = upwards(y);
         let before = 44.0 + widest(up.iter().map(|(_, name)| &**name));
-        let after = match key {
+        let after: f64 = match key {
             Key::Column(heading, entries) => {
                 let names = 18.0 + widest(entries.iter().map(|(name, _)| &**name));
                 28.0 + names.max(widest([heading]))
@@ -74,6 +83,8 @@ impl<'a> Canvas<'a> {
             Key::Bar(ruler, _) => 78.0 + widest(upwards(ruler).iter().map(|(_, name)| &**name)),
             Key::None | Key::Row(_) => 36.0,
         };
+        self.margins = (before.max(self.margins.0), after.max(self.margins.1));
+        let (before, after) = self.margins;
         self.corner = ((left + before).round(), top + above + tall);
         self.extent = ((width - before - after).round(), tall);
         self.title(title, TITLE_SIZE);

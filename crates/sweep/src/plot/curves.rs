@@ -89,6 +89,15 @@ impl Curves {
     }
 }
 
+/// The radius and the opacity of each of so many dots.
+pub(super) fn dot_style(count: usize) -> (f64, f64) {
+    match count {
+        ..=200 => (3.5, 0.85),
+        201..=2000 => (2.4, 0.65),
+        _ => (1.8, 0.55),
+    }
+}
+
 impl Canvas<'_> {
     pub(super) fn curves(&mut self, title: &str, chart: &Curves, picture: &Picture) {
         let up = if picture.log[1] { Scale::Log } else { Scale::Linear };
@@ -115,12 +124,7 @@ impl Canvas<'_> {
             });
         }
         let place = |point: &(f64, f64)| (x.place(point.0), y.place(point.1));
-        let (radius, opacity) = match count {
-            _ if chart.has_lines => (3.0, 1.0),
-            ..=200 => (3.5, 0.85),
-            201..=2000 => (2.4, 0.65),
-            _ => (1.8, 0.55),
-        };
+        let (radius, opacity) = if chart.has_lines { (3.0, 1.0) } else { dot_style(count) };
         let mut all_dots = Vec::new();
         for (curve, colour) in chart.curves.iter().zip(colours) {
             let mut dots = Vec::new();
@@ -148,7 +152,7 @@ impl Canvas<'_> {
     }
 
     /// Draws the frame, and gives the colour of each curve.
-    fn frame_with_key(
+    pub(super) fn frame_with_key(
         &mut self,
         title: &str,
         chart: &Curves,

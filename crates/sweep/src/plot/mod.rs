@@ -6,6 +6,7 @@ mod canvas;
 mod contours;
 mod curves;
 mod figure;
+mod fits;
 mod maps;
 mod panels;
 mod request;
@@ -21,6 +22,7 @@ use std::path::Path;
 use crate::{Cell, Error, Plan, Report};
 use canvas::{Canvas, TITLE_SIZE};
 use figure::{Figure, Mark, WHITE};
+pub(crate) use fits::{FitPlot, MOST_FITS};
 pub use request::{Chart, Picture};
 pub(crate) use subject::{PlotAxis, Scatter, Subject};
 
@@ -78,12 +80,18 @@ impl Plan {
             panel.draw(&mut canvas, own_title, self);
             canvas.border();
         }
-        let figure = Figure { size, marks };
+        Figure { size, marks }.encode(format)
+    }
+}
+
+impl Figure {
+    /// The bytes of its file.
+    fn encode(&self, format: ImageFormat) -> Result<Vec<u8>, Error> {
         match format {
-            ImageFormat::Svg => Ok(figure.to_string().into()),
-            ImageFormat::Png => figure
-                .to_png()
-                .map_err(|error| Error::data(format!("cannot draw the plot: {error}"))),
+            ImageFormat::Svg => Ok(self.to_string().into()),
+            ImageFormat::Png => {
+                self.to_png().map_err(|error| Error::data(format!("cannot draw the plot: {error}")))
+            }
         }
     }
 }

@@ -30,6 +30,7 @@ pub(crate) use partial::Gathered;
 pub use partial::Partial;
 pub(crate) use render::{FILE, Render, Slot};
 pub use rows::Destination;
+pub(crate) use rows::write_cells;
 
 use crate::plan::OpenTable;
 use crate::{Error, FileRole, Plan};

@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use exlift::{Overflow, Type, Value};
 use exlift_table::{
-    Batches, Encoded, Encoder, Field, Format, Kind, Layout, Position, Rows, WriteOptions, Writer,
+    Batches, Encoded, Encoder, Field, Format, Kind, Layout, Position, Rows, Schema, WriteOptions,
+    Writer,
 };
 
 use super::feed::PieceRows;
@@ -111,6 +112,38 @@ fn encode_columns<'a>(
     Ok(encoder.encode(&Rows { columns: &columns, ..rows })?)
 }
 
+/// Writes a table that is in memory. `schema` is that of the table from which its first columns come.
+pub(crate) fn write_cells(
+    answer: &Answer,
+    schema: Option<Arc<Schema>>,
+    bools_as_digits: bool,
+    destination: Destination,
+) -> Result<Option<Batches>, Error> {
+    let rows = &answer.rows;
+    let column = |at: usize| Column {
+        values: rows.iter().map(|row| to_value(&row[at])).collect(),
+        ..Column::new(Type::Dynamic)
+    };
+    let columns: Vec<Column> = (0..answer.columns.len()).map(column).collect();
+    let field = |(at, name): (usize, &String)| Field::Inferred {
+        name: name.clone(),
+        sample: rows.iter().map(|row| row[at].clone()).collect(),
+        is_complete: true,
+        copy_of: if let Some(&Pick::Table(column)) = answer.picks.get(at) {
+            Some(column)
+        } else {
+            None
+        },
+    };
+    let fields = answer.columns.iter().enumerate().map(field).collect();
+    let layout = Layout { fields, input: schema };
+    let mut writer = destination.open(&layout, None)?;
+    let written = columns.iter().map(|column| column.view().written(bools_as_digits, false));
+    let rows = Rows { len: rows.len(), ..Rows::default() };
+    writer.write(encode_columns(&writer.encoder(), written, rows)?)?;
+    Ok(writer.finish()?)
+}
+
 impl Plan {
     /// Writes the table that a [`Report`](crate::Report) holds, such as the best rows.
     pub fn write_answer(
@@ -118,30 +151,8 @@ impl Plan {
         answer: &Answer,
         destination: Destination,
     ) -> Result<Option<Batches>, Error> {
-        let rows = &answer.rows;
-        let column = |at: usize| Column {
-            values: rows.iter().map(|row| to_value(&row[at])).collect(),
-            ..Column::new(Type::Dynamic)
-        };
-        let columns: Vec<Column> = (0..answer.columns.len()).map(column).collect();
-        let field = |(at, name): (usize, &String)| Field::Inferred {
-            name: name.clone(),
-            sample: rows.iter().map(|row| row[at].clone()).collect(),
-            is_complete: true,
-            copy_of: if let Some(&Pick::Table(column)) = answer.picks.get(at) {
-                Some(column)
-            } else {
-                None
-            },
-        };
-        let fields = answer.columns.iter().enumerate().map(field).collect();
-        let layout = Layout { fields, input: self.lookups.schema.clone() };
         let bools_as_digits = self.writes_bools_as_digits(destination.format());
-        let mut writer = destination.open(&layout, None)?;
-        let written = columns.iter().map(|column| column.view().written(bools_as_digits, false));
-        let rows = Rows { len: rows.len(), ..Rows::default() };
-        writer.write(encode_columns(&writer.encoder(), written, rows)?)?;
-        Ok(writer.finish()?)
+        write_cells(answer, self.lookups.schema.clone(), bools_as_digits, destination)
     }
 
     /// The columns of the rows. A typed format needs each kind in advance, so an output whose type

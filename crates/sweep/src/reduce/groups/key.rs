@@ -25,8 +25,9 @@ pub enum Key {
     Missing,
 }
 
-impl From<Cell> for Key {
-    fn from(cell: Cell) -> Key {
+impl From<exlift_table::Cell<'_>> for Key {
+    fn from(cell: exlift_table::Cell) -> Key {
+        use exlift_table::Cell;
         match cell {
             Cell::Bool(truth) => Key::Bool(truth),
             _ if let Some(whole) = cell.whole() => Key::Int(whole),
