@@ -21,7 +21,7 @@ pub(crate) struct Code {
 /// Which emitter made the code, and what it needs for a listing.
 enum Origin {
     Cranelift(Box<(Kernel, Form, Target)>),
-    #[cfg(all(target_arch = "x86_64", unix))]
+    #[cfg(target_arch = "x86_64")]
     Wide(crate::wide::Layout),
 }
 
@@ -33,7 +33,7 @@ impl Code {
             return Err(Error::Unsupported(format!("over {MOST_MATH_CALLS} calls of functions")));
         }
         let kernel = kernel.expand();
-        #[cfg(all(target_arch = "x86_64", unix))]
+        #[cfg(target_arch = "x86_64")]
         if let Some(compiled) = crate::wide::compile(&kernel, form, target) {
             return compiled
                 .map(|(executable, layout)| Code { executable, origin: Origin::Wide(layout) });
@@ -46,7 +46,7 @@ impl Code {
         match &self.origin {
             Origin::Cranelift(source) if source.1 == Form::Columns => clif::loop_name(&source.0),
             Origin::Cranelift(_) => "cranelift",
-            #[cfg(all(target_arch = "x86_64", unix))]
+            #[cfg(target_arch = "x86_64")]
             Origin::Wide(layout) => layout.name(),
         }
     }
@@ -55,7 +55,7 @@ impl Code {
         match &self.origin {
             Origin::Cranelift(source) => clif::listing(&source.0, source.1, source.2)
                 .unwrap_or_else(|error| error.to_string()),
-            #[cfg(all(target_arch = "x86_64", unix))]
+            #[cfg(target_arch = "x86_64")]
             // SAFETY: the two were made together.
             Origin::Wide(layout) => unsafe { layout.listing(&self.executable) },
         }
@@ -79,7 +79,7 @@ impl Code {
         rows: usize,
         streams: u32,
     ) {
-        #[cfg(all(target_arch = "x86_64", unix))]
+        #[cfg(target_arch = "x86_64")]
         if let Origin::Wide(layout) = self.origin {
             // SAFETY: the layout is this code's, and the caller vouches for the columns.
             return unsafe { layout.run(&self.executable, inputs, outputs, rows, streams) };

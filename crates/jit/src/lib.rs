@@ -25,7 +25,7 @@ pub mod platform;
 mod routine;
 mod target;
 mod tier;
-#[cfg(all(feature = "jit", target_arch = "x86_64", unix))]
+#[cfg(all(feature = "jit", target_arch = "x86_64"))]
 mod wide;
 
 pub use arrays::{ArraySource, ArrayTable, Elements, RowRequest};

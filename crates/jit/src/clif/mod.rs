@@ -4,8 +4,9 @@ mod branches;
 mod columns;
 mod forms;
 mod isa;
+mod link;
 mod loops;
-pub(crate) mod placement;
+mod placement;
 pub(crate) mod routine;
 pub(crate) mod translate;
 
@@ -31,7 +32,8 @@ pub(crate) fn compile(kernel: &Kernel, form: Form, target: Target) -> Result<Exe
     }
     let isa = isa(target, Effort::AsWritten)?;
     let (context, callees) = build(kernel, form, target, &*isa);
-    Executable::compile(target, isa, &mut [context], callees)
+    let (image, entry) = link::link(&*isa, &mut [context])?;
+    Executable::new(target, form.into(), (&image, entry), callees)
 }
 
 /// A few words on the column loop of a kernel.

@@ -9,7 +9,7 @@ use cranelift::codegen::CompiledCode;
 use cranelift::codegen::ir::{Block, Function, Opcode, SourceLoc};
 use rustc_hash::FxHashMap;
 
-pub(crate) const LINE: u32 = 64;
+const LINE: u32 = crate::memory::LINE as u32;
 
 /// Marks the blocks from `first` to the function's present end as part of a loop. The mark is a
 /// source location, by which the loop is found again in the machine code.
@@ -25,7 +25,7 @@ pub(super) fn mark_from(func: &mut Function, first: Block, loop_number: u32) {
 }
 
 /// The bytes to leave free between the start of a line and the function.
-pub(crate) fn padding(code: &CompiledCode) -> u32 {
+pub(super) fn padding(code: &CompiledCode) -> u32 {
     let loops = marked_loops(code);
     // Each line more slows a short loop by a greater share.
     let cost = |padding: &u32| -> u32 {

@@ -12,8 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::codes::Width;
 use crate::Error;
-
-const CACHE_LINE: usize = 64;
+use crate::memory::LINE;
 
 /// A place in the code.
 #[derive(Clone, Copy)]
@@ -113,7 +112,8 @@ pub(super) struct Image {
 
 impl Assembler {
     pub(super) fn new(width: Width) -> Assembler {
-        let lane_offsets = (0..8).flat_map(u64::to_le_bytes);
+        let lanes = if width == Width::Scalar { 0 } else { 8 };
+        let lane_offsets = (0..lanes).flat_map(u64::to_le_bytes);
         Assembler {
             width,
             sections: Default::default(),
@@ -205,8 +205,24 @@ impl Assembler {
     /// Puts what `write` appends before all other code: a frame's size is known only at the end.
     pub(super) fn prepend(&mut self, write: impl FnOnce(&mut Assembler)) {
         self.current = Section::Prologue;
+        let later = std::mem::take(self.section());
         write(self);
+        self.section().extend(later);
         self.current = Section::Hot;
+    }
+
+    /// A bit for each vector register that the code names, at any width.
+    pub(super) fn vector_registers(&self) -> u32 {
+        let vectors = Register::XMM0 as u32..=Register::ZMM31 as u32;
+        let mut used = 0;
+        for item in self.sections.iter().flatten() {
+            let Item::Instruction(instruction) = item else { continue };
+            let named = (0..instruction.op_count()).map(|at| instruction.op_register(at) as u32);
+            for register in named.filter(|register| vectors.contains(register)) {
+                used |= 1 << ((register - vectors.start()) % 32);
+            }
+        }
+        used
     }
 
     /// A word in every lane, as a last operand. AVX-512 broadcasts it while it loads it.
@@ -222,7 +238,7 @@ impl Assembler {
         MemoryOperand { is_broadcast, ..in_pool(offset) }
     }
 
-    /// The words 0, 1, 2 and so on.
+    /// The words 0, 1, 2 and so on. Scalar code has none.
     pub(super) fn lane_offsets(&self) -> MemoryOperand {
         in_pool(0)
     }
@@ -230,7 +246,7 @@ impl Assembler {
     pub(super) fn finish(self) -> Result<Image, Error> {
         const BREAKPOINT: u8 = 0xcc;
         let mut bytes = self.pool;
-        bytes.resize(bytes.len().next_multiple_of(CACHE_LINE), 0);
+        bytes.resize(bytes.len().next_multiple_of(LINE), 0);
         let entry = bytes.len();
         bytes.reserve(8 * self.sections.iter().map(Vec::len).sum::<usize>());
         let mut encoder = Encoder::new(64);
@@ -251,7 +267,7 @@ impl Assembler {
                 }
                 Item::Label(Label(label)) => labels[label as usize] = end,
                 Item::Align => {
-                    let aligned = end.next_multiple_of(CACHE_LINE);
+                    let aligned = end.next_multiple_of(LINE);
                     (end..aligned).for_each(|_| encoder.write_u8(BREAKPOINT));
                     end = aligned;
                 }

@@ -1,4 +1,4 @@
-//! The general registers and the stack frame.
+//! The general registers and the stack frame, within what the [convention](super::convention) adds.
 //!
 //! | register | one row | columns |
 //! |---|---|---|
@@ -86,12 +86,14 @@ impl Frame {
     }
 }
 
-/// Moves the stack pointer down, a page at a time so that it meets the guard page.
+/// Moves the stack pointer down, and touches each page on the way. Windows grows a stack only through
+/// its guard page, and elsewhere that page must not be missed either.
 pub(super) fn grow_stack(assembler: &mut Assembler, bytes: usize) {
-    const PAGE: usize = 4096;
-    for _ in 0..bytes / PAGE {
-        emit!(assembler, Code::Sub_rm64_imm32, Register::RSP, PAGE as i32);
+    /// Less than a page, by more than aligning the frame or making a call adds without a touch.
+    const STEP: usize = 4096 - 256;
+    for _ in 0..bytes / STEP {
+        emit!(assembler, Code::Sub_rm64_imm32, Register::RSP, STEP as i32);
         emit!(assembler, Code::Mov_rm64_r64, at(Register::RSP, 0), Register::RAX);
     }
-    emit!(assembler, Code::Sub_rm64_imm32, Register::RSP, (bytes % PAGE) as i32);
+    emit!(assembler, Code::Sub_rm64_imm32, Register::RSP, (bytes % STEP) as i32);
 }

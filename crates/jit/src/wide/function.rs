@@ -8,6 +8,7 @@ use super::allocate::Allocator;
 use super::assembler::{Assembler, Image, at, emit};
 use super::block::Block;
 use super::codes::Width;
+use super::convention::Convention;
 use super::frame::{COLUMNS, END, Frame, INPUTS, LAST, OUTPUTS, ROW, Word, grow_stack};
 use super::lower::{Part, Uniforms, lower};
 use super::memory::{Pinned, column_address};
@@ -24,6 +25,7 @@ const SAVED: [Register; 5] = [INPUTS, OUTPUTS, ROW, END, LAST];
 
 struct Function {
     width: Width,
+    convention: Convention,
     assembler: Assembler,
     frame: Frame,
     callees: Callees,
@@ -31,8 +33,12 @@ struct Function {
 }
 
 /// The function for one row.
-pub(super) fn row(kernel: &Kernel, access: Access) -> Result<(Image, Callees), Error> {
-    let mut function = Function::new(kernel, Width::Scalar, 0);
+pub(super) fn row(
+    kernel: &Kernel,
+    access: Access,
+    convention: Convention,
+) -> Result<(Image, Callees), Error> {
+    let mut function = Function::new(kernel, Width::Scalar, convention, 0);
     function.block(&lower(kernel, Width::Scalar, Part::Row, None)?, access);
     if function.frame.is_used {
         // With the return address, 8 more bytes align the stack for a call.
@@ -40,17 +46,21 @@ pub(super) fn row(kernel: &Kernel, access: Access) -> Result<(Image, Callees), E
         function.assembler.prepend(|assembler| grow_stack(assembler, bytes));
         emit!(function.assembler, Add_rm64_imm32, RSP, bytes as i32);
     }
-    function.finish()
+    function.finish(2)
 }
 
 /// The function for columns.
 ///
 /// The fast loop takes several full vectors an iteration and assumes that no input is rare. Where one is,
 /// and for too few rows, the masked loop does that iteration's rows a vector at a time.
-pub(super) fn columns(kernel: &Kernel, width: Width) -> Result<(Image, Callees), Error> {
+pub(super) fn columns(
+    kernel: &Kernel,
+    width: Width,
+    convention: Convention,
+) -> Result<(Image, Callees), Error> {
     let uniforms = Uniforms::of(kernel, width);
     let part = |part| lower(kernel, width, part, Some(&uniforms));
-    let mut function = Function::new(kernel, width, uniforms.count);
+    let mut function = Function::new(kernel, width, convention, uniforms.count);
     if uniforms.count > 0 {
         function.block(&part(Part::Uniforms)?, Access::Columns);
     }
@@ -62,22 +72,30 @@ pub(super) fn columns(kernel: &Kernel, width: Width) -> Result<(Image, Callees),
         function.both_loops(&fast, vectors, &part(Part::Masked)?);
     }
     function.enclose_columns();
-    function.finish()
+    function.finish(5)
 }
 
 impl Function {
-    fn new(kernel: &Kernel, width: Width, uniforms: u32) -> Function {
+    fn new(kernel: &Kernel, width: Width, convention: Convention, uniforms: u32) -> Function {
         let frame = Frame::new(kernel, width, uniforms);
         let (callees, inputs) = (Callees::default(), kernel.input_columns());
-        Function { width, assembler: Assembler::new(width), frame, callees, inputs }
+        Function { width, convention, assembler: Assembler::new(width), frame, callees, inputs }
     }
 
     fn block(&mut self, block: &Block, access: Access) {
         self.assembler.reserve(2 * block.steps.len());
         let values = Allocator::new(&mut self.assembler, &mut self.frame, self.width, block);
-        let (callees, first_array) = (&mut self.callees, self.inputs);
-        Writer { values, access, callees, first_array, loops: Vec::new(), is_narrow: false }
-            .write();
+        let (callees, first_array, convention) = (&mut self.callees, self.inputs, self.convention);
+        Writer {
+            values,
+            access,
+            convention,
+            callees,
+            first_array,
+            loops: Vec::new(),
+            is_narrow: false,
+        }
+        .write();
     }
 
     /// Runs for at least one row, up to `limit` if there is one, and else to the end.
@@ -160,10 +178,11 @@ impl Function {
         emit!(self.assembler, Pop_r64, RBP);
     }
 
-    fn finish(mut self) -> Result<(Image, Callees), Error> {
+    fn finish(mut self, arguments: usize) -> Result<(Image, Callees), Error> {
         if self.frame.bytes() > FRAME_LIMIT {
             return Err(Error::TooLarge);
         }
+        self.convention.enclose(&mut self.assembler, arguments);
         emit!(self.assembler, Retnq);
         Ok((self.assembler.finish()?, self.callees))
     }

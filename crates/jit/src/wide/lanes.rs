@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 use super::assembler::{Assembler, at, emit};
 use super::block::{Lanewise, Value};
 use super::codes::{BROADCAST, LOAD_ROWS, MASK_BITS, STORE_ROWS, Width};
+use super::convention::Convention;
 use super::frame::Word;
 use super::write::{Access, Writer};
 
@@ -30,7 +31,8 @@ impl Float for f32 {
 
 /// Calls for each lane whose bit is set. `staged` is a vector for the results, then `count` vectors
 /// of arguments, each `stride` floats long.
-unsafe extern "C" fn call_lanes<F: Float>(
+#[inline(always)]
+unsafe fn call_lanes<F: Float>(
     callee: &Callee,
     staged: *mut F,
     mut lanes: u32,
@@ -52,6 +54,29 @@ unsafe extern "C" fn call_lanes<F: Float>(
         };
         // SAFETY: as above.
         unsafe { place(0).write(F::rounded(result)) };
+    }
+}
+
+/// The address of [`call_lanes`] in a convention.
+fn address_of_call_lanes<F: Float>(convention: Convention) -> usize {
+    macro_rules! address {
+        ($abi:literal) => {{
+            unsafe extern $abi fn call<F: Float>(
+                callee: &Callee,
+                staged: *mut F,
+                lanes: u32,
+                count: u32,
+                stride: u32,
+            ) {
+                // SAFETY: the caller's promises are the same.
+                unsafe { call_lanes(callee, staged, lanes, count, stride) }
+            }
+            call::<F> as *const () as usize
+        }};
+    }
+    match convention {
+        Convention::SystemV => address!("sysv64"),
+        Convention::Windows => address!("win64"),
     }
 }
 
@@ -99,9 +124,10 @@ impl Writer<'_> {
             Access::Words | Access::Returned => &[(Word::First, RDI), (Word::Second, RSI)][..],
             Access::Columns | Access::Fast { .. } => &[],
         };
+        let convention = self.convention;
         let (function, size) = match self.is_narrow {
-            true => (call_lanes::<f32> as *const (), 4),
-            false => (call_lanes::<f64> as *const (), 8),
+            true => (address_of_call_lanes::<f32>(convention), 4),
+            false => (address_of_call_lanes::<f64>(convention), 8),
         };
         self.values.preserving(result, |values| {
             let assembler = &mut *values.assembler;
@@ -111,12 +137,8 @@ impl Writer<'_> {
             if values.width != Width::Scalar {
                 emit!(assembler, VEX_Vzeroupper);
             }
-            emit!(assembler, Mov_r64_imm64, RDI, callee);
-            emit!(assembler, Lea_r64_m, RSI, values.frame.staged(0));
-            emit!(assembler, Mov_r32_imm32, ECX, arguments);
-            emit!(assembler, Mov_r32_imm32, R8D, values.width.bytes() as u32 / size);
-            emit!(assembler, Mov_r64_imm64, RAX, function as usize);
-            emit!(assembler, Call_rm64, RAX);
+            let (staged, stride) = (values.frame.staged(0), values.width.bytes() as u32 / size);
+            convention.call(assembler, function, (callee, staged), [arguments, stride]);
             for &(word, pointer) in pointers {
                 emit!(assembler, Mov_r64_rm64, pointer, values.frame.word(word));
             }

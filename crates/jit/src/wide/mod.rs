@@ -9,6 +9,7 @@ mod assembler;
 mod block;
 mod codes;
 mod columns;
+mod convention;
 mod frame;
 mod function;
 mod gather;
@@ -21,15 +22,19 @@ mod schedule;
 mod select;
 mod self_check;
 mod shared;
+#[cfg(all(test, target_os = "linux"))]
+mod windows_tests;
 mod write;
 
 use std::mem::transmute;
 
+use assembler::Image;
 use codes::Width;
+use convention::Convention;
 use exlift_ir::kernel::{Column, Kernel};
 use write::Access;
 
-use crate::abi::Form;
+use crate::abi::{Callees, Form};
 use crate::memory::Executable;
 use crate::{Emitter, Error, Feature, Target};
 
@@ -85,13 +90,22 @@ fn compile_at(
     form: Form,
     target: Target,
 ) -> Result<(Executable, Layout), Error> {
-    let (image, callees) = match form {
-        Form::Scalar => function::row(kernel, Access::Words),
-        Form::Float => function::row(kernel, Access::Returned),
-        Form::Columns => function::columns(kernel, width),
-    }?;
-    let executable = Executable::copy(target, &image.bytes, image.entry, callees)?;
+    let (image, callees) = image(width, kernel, form, Convention::HOST)?;
+    let executable = Executable::new(target, form.into(), (&image.bytes, image.entry), callees)?;
     Ok((executable, Layout { width, pool: image.entry, length: image.bytes.len() }))
+}
+
+fn image(
+    width: Width,
+    kernel: &Kernel,
+    form: Form,
+    convention: Convention,
+) -> Result<(Image, Callees), Error> {
+    match form {
+        Form::Scalar => function::row(kernel, Access::Words, convention),
+        Form::Float => function::row(kernel, Access::Returned, convention),
+        Form::Columns => function::columns(kernel, width, convention),
+    }
 }
 
 impl Layout {

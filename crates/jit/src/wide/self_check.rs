@@ -49,7 +49,7 @@ fn agrees(width: Width, target: Target) -> bool {
 }
 
 /// A kernel with each kind of instruction, and with more live values and masks than registers.
-fn probe(with_calls: bool) -> Kernel {
+pub(super) fn probe(with_calls: bool) -> Kernel {
     use {Binary::*, Comparison::*, Unary::*};
     let mut builder = Builder::default();
     let b = &mut builder;
@@ -93,6 +93,7 @@ fn probe(with_calls: bool) -> Kernel {
 mod tests {
     use super::*;
     use crate::Feature;
+    use crate::wide::convention::Convention;
 
     #[test]
     fn the_check_passes_at_each_width_of_this_machine() {
@@ -106,7 +107,9 @@ mod tests {
 
     #[test]
     fn the_probe_encodes_for_avx512_on_any_machine() {
-        let (image, _) = super::super::function::columns(&probe(false), Width::Avx512).unwrap();
+        let (image, _) =
+            super::super::function::columns(&probe(false), Width::Avx512, Convention::HOST)
+                .unwrap();
         let listing = super::super::assembler::listing(&image.bytes, image.entry);
         assert!(listing.contains("zmm31") && !listing.contains("(bad)"), "{listing}");
         assert!(listing.contains("vmovntpd"), "{listing}");

@@ -7,6 +7,7 @@ use super::allocate::Allocator;
 use super::assembler::{Label, Operand, emit};
 use super::block::{Action, Cells, LastOperand, Step, Value};
 use super::codes::*;
+use super::convention::Convention;
 use super::frame::{END, ROW, Word};
 use super::memory::Pinned;
 use crate::abi::Callees;
@@ -28,6 +29,7 @@ pub(super) enum Access<'a> {
 pub(super) struct Writer<'a> {
     pub values: Allocator<'a>,
     pub access: Access<'a>,
+    pub convention: Convention,
     pub callees: &'a mut Callees,
     /// The position of the first input array among the input slices.
     pub first_array: usize,

@@ -148,12 +148,12 @@ fn switches_pick_the_emitter_and_the_instructions() {
     assert_eq!(compile(host.without(Feature::Avx2)).emitter(), "cranelift f64x2");
     let software = compile(host.without(Feature::Fma)).listing();
     assert!(software.contains("ret") && !software.contains("fmadd"), "{software}");
-    if cfg!(unix) && host.has(Feature::Avx2) && host.has(Feature::Fma) {
+    if host.has(Feature::Avx2) && host.has(Feature::Fma) {
         let code = compile(host.without(Feature::Avx512));
         assert_eq!(code.emitter(), "wide avx2");
         assert!(code.listing().contains("pd ymm"), "{}", code.listing());
     }
-    if cfg!(unix) && host.has(Feature::Avx512) {
+    if host.has(Feature::Avx512) {
         assert_eq!(compile(host).emitter(), "wide avx512");
     }
     let refused = ScalarCode::compile(&kernel, host.without(Feature::Exec));

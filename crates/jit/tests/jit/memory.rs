@@ -2,6 +2,8 @@
 
 use std::fs::read_to_string;
 use std::process::Command;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
 use exlift_ir::kernel::Kernel;
 use exlift_jit::{ColumnCode, Emitter, Error, FloatCode, Policy, Target, Tiered};
@@ -59,6 +61,71 @@ fn live_code_shares_mappings_and_is_never_writable() {
         let codes: Vec<FloatCode> = (0..3000).map(compile).collect();
         let maps = read_to_string("/proc/self/maps").unwrap();
         assert!(maps.lines().count() < codes.len() / 4 && !maps.contains(" rwx"), "{maps}");
+    });
+}
+
+#[test]
+fn small_functions_share_pages_until_the_last_is_dropped() {
+    isolated(|| {
+        let executable_bytes = || -> u64 {
+            let maps = read_to_string("/proc/self/maps").unwrap();
+            let length = |line: &str| {
+                let (start, end) = line.split(' ').next()?.split_once('-')?;
+                Some(u64::from_str_radix(end, 16).ok()? - u64::from_str_radix(start, 16).ok()?)
+            };
+            maps.lines().filter(|line| line.contains(" r-x")).filter_map(length).sum()
+        };
+        let before = executable_bytes();
+        for target in targets() {
+            let codes =
+                Vec::from_iter((0..200).map(|k| FloatCode::compile(&plus(k), target).unwrap()));
+            assert!((0..).zip(&codes).all(|(k, code)| code.call(&[0.5]) == f64::from(k) + 0.5));
+            assert!(executable_bytes() - before <= 200 * 1024);
+        }
+        assert_eq!(executable_bytes(), before);
+    });
+}
+
+#[test]
+fn code_runs_on_while_more_is_added_to_its_page() {
+    isolated(|| {
+        let compile = |k| Arc::new((k, FloatCode::compile(&plus(k), Target::host()).unwrap()));
+        let (latest, is_done) = (Mutex::new(compile(0)), AtomicBool::new(false));
+        std::thread::scope(|scope| {
+            for _ in 0..2 {
+                scope.spawn(|| {
+                    while !is_done.load(Relaxed) {
+                        let (k, code) = &*Arc::clone(&latest.lock().unwrap());
+                        (0..500).for_each(|_| assert_eq!(code.call(&[0.5]), *k as f64 + 0.5));
+                    }
+                });
+            }
+            for k in seeds(5000) {
+                let next = compile(k);
+                *latest.lock().unwrap() = next;
+            }
+            is_done.store(true, Relaxed);
+        });
+    });
+}
+
+#[test]
+fn a_forked_child_and_its_parent_add_to_their_own_pages() {
+    isolated(|| {
+        let compile = |k| FloatCode::compile(&plus(k), Target::host()).unwrap();
+        let shared = compile(1);
+        // SAFETY: no other thread is at work, and the child ends without returning.
+        let child = unsafe { libc::fork() };
+        let own = compile(if child == 0 { 2 } else { 3 });
+        let mut status = 0;
+        // SAFETY: as above, and `status` can be written.
+        unsafe {
+            if child == 0 {
+                libc::_exit((shared.call(&[0.0]) + own.call(&[10.0])) as i32);
+            }
+            libc::waitpid(child, &mut status, 0);
+        }
+        assert_eq!((libc::WEXITSTATUS(status), own.call(&[0.0])), (13, 3.0));
     });
 }
 

@@ -21,10 +21,11 @@ use cranelift::prelude::*;
 use exlift_ir::routine::{Register, Routine};
 
 use self::writer::Writer;
+use super::link::link;
 use super::translate::{Shape, Translator};
 use super::{Effort, isa};
 use crate::abi::Callees;
-use crate::memory::Executable;
+use crate::memory::{Executable, Placement};
 use crate::{Error, Target};
 
 /// Verifies and compiles a routine. Returns the code and the size of its stack frame.
@@ -34,7 +35,8 @@ pub(crate) fn compile(routine: &Routine, target: Target) -> Result<(Executable, 
     routine.verify().map_err(Error::Internal)?;
     let isa = isa(target, Effort::Optimise)?;
     let (mut functions, body, callees) = build(routine, target, &*isa);
-    let executable = Executable::compile(target, isa, &mut functions, callees)?;
+    let (image, entry) = link(&*isa, &mut functions)?;
+    let executable = Executable::new(target, Placement::Alone, (&image, entry), callees)?;
     let frame = functions[body].compiled_code().and_then(|code| code.buffer.frame_layout());
     let frame = frame.ok_or_else(|| Error::Internal("the frame's size is unknown".into()))?;
     // Inputs that find no register are passed on the stack.
@@ -101,7 +103,7 @@ fn write_entry(
 ) {
     let (mut arguments, buffer) = (parameters[..2].to_vec(), parameters[2]);
     arguments.extend(load_inputs(translator, routine, buffer));
-    let body = import(&mut translator.builder, 1, body.clone(), false);
+    let body = import(&mut translator.builder, 1, body.clone());
     let call = translator.builder.ins().call(body, &arguments);
     let values = translator.builder.inst_results(call).to_vec();
     let results = routine.recursion_results().unwrap_or_default().iter().zip(values);
@@ -123,11 +125,11 @@ fn write_trampoline(builder: &mut FunctionBuilder, parameters: &[Value], isa: &d
     builder.ins().return_(&[]);
 }
 
-/// Refers to another of the routine's functions. Only the caller itself is sure to be near.
-fn import(builder: &mut FunctionBuilder, number: u32, signature: Signature, near: bool) -> FuncRef {
+/// Refers to another of the routine's functions. They are all in one image, and so near.
+fn import(builder: &mut FunctionBuilder, number: u32, signature: Signature) -> FuncRef {
     let name = builder.func.declare_imported_user_function(UserExternalName::new(0, number));
     let (name, signature) = (ExternalName::user(name), builder.import_signature(signature));
-    builder.import_function(ExtFuncData { name, signature, colocated: near, patchable: false })
+    builder.import_function(ExtFuncData { name, signature, colocated: true, patchable: false })
 }
 
 fn load_inputs(translator: &mut Translator, routine: &Routine, buffer: Value) -> Vec<Value> {

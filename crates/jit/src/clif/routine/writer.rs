@@ -196,7 +196,7 @@ impl<'a, 'f> Writer<'a, 'f> {
         let mut values = vec![context, self.builder().ins().iadd_imm_s(levels_left, -1)];
         values.extend(arguments.iter().map(|&argument| self.get(argument)));
         let (number, signature) = (self.number, self.builder().func.signature.clone());
-        let itself = import(self.builder(), number, signature, true);
+        let itself = import(self.builder(), number, signature);
         let call = self.builder().ins().call(itself, &values);
         for (&to, value) in results.iter().zip(self.builder().inst_results(call).to_vec()) {
             self.set(to, value);
@@ -226,7 +226,7 @@ impl<'a, 'f> Writer<'a, 'f> {
     /// Calls a Rust function through the trampoline, which is the routine's next function.
     pub(super) fn call_host(&mut self, function: HostCall, a: Value, b: Value) {
         let (number, context) = (self.number + 1, self.parameters[0]);
-        let trampoline = import(self.builder(), number, trampoline_signature(), false);
+        let trampoline = import(self.builder(), number, trampoline_signature());
         let function = self.builder().ins().iconst(I64, function as usize as i64);
         self.builder().ins().call(trampoline, &[function, context, a, b]);
     }
