@@ -204,7 +204,7 @@ impl Engine {
     ///
     /// If the text is malformed, uses a name that nothing binds, or fails.
     pub fn eval(&self, source: &str, bindings: &[(&str, Value)]) -> Result<Value> {
-        self.parse(source)?.start(bindings)?.run()
+        self.parse(source)?.eval(bindings)
     }
 
     /// Parses a formula: something evaluated for its values, in which every name must be bound.

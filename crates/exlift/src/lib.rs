@@ -39,6 +39,7 @@ mod operator;
 mod parallel;
 mod prepared;
 mod program;
+mod records;
 mod reduce;
 #[cfg(feature = "serde")]
 mod serialize;
@@ -66,7 +67,7 @@ pub use model::{Change, Expr, Format, Incremental, Model, Violation};
 pub use model::{Outcome, SolveOptions, Solver, Status, Stop};
 pub use operator::{Operator, Precedence};
 pub use parallel::{Schedule, num_threads, set_num_threads};
-pub use prepared::{Cells, Column, Output, OutputCells, Outputs, Prepared, Signature};
+pub use prepared::{Cells, Column, Field, Output, OutputCells, Outputs, Prepared, Signature};
 pub use program::Program;
 pub use session::Session;
 pub use value::Value;

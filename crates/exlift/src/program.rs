@@ -12,6 +12,7 @@ use exlift_jit::Compiling;
 use exlift_runtime::{Form, Meter, Module, Request};
 use exlift_syntax::{Diagnostic, Sources, Span, excerpt, suggestion};
 
+use crate::records::Records;
 use crate::{Engine, Error, Formula, Prepared, Result, Session, Signature, Type, Value, texts};
 
 /// How many unknown names are reported at once. Each costs a search for the nearest.
@@ -37,6 +38,7 @@ pub(crate) struct Parsed {
     pub(crate) warnings: Vec<Diagnostic>,
     names: Names,
     index: OnceLock<HashMap<Box<str>, GlobalId>>,
+    records: OnceLock<Records>,
 }
 
 impl Program {
@@ -79,8 +81,8 @@ impl Program {
         warnings: Vec<Diagnostic>,
     ) -> Program {
         let (engine, names, index) = (engine.clone(), Names::of(&module), OnceLock::new());
-        let module = Arc::new(module);
-        Program(Arc::new(Parsed { engine, module, sources, form, warnings, names, index }))
+        let (module, records) = (Arc::new(module), OnceLock::new());
+        Program(Arc::new(Parsed { engine, module, sources, form, warnings, names, index, records }))
     }
 
     /// The same program, for inputs that may be missing.
@@ -90,8 +92,8 @@ impl Program {
 
     /// The same text, with a rewritten module whose globals have kept their ids.
     pub(crate) fn with_module(&self, module: Module) -> Program {
-        let module = Arc::new(module);
-        Program(Arc::new(Parsed { module, index: OnceLock::new(), ..Parsed::clone(&self.0) }))
+        let (module, (index, records)) = (Arc::new(module), Default::default());
+        Program(Arc::new(Parsed { module, index, records, ..Parsed::clone(&self.0) }))
     }
 
     /// The names that must be bound, in the order of the text. One for which the text has a default,
@@ -195,6 +197,11 @@ impl Program {
     /// Its IR.
     pub(crate) fn module(&self) -> &Arc<Module> {
         &self.0.module
+    }
+
+    /// What it reads of the records that it is given.
+    pub(crate) fn records(&self) -> &Records {
+        Compiling::once(&self.0.records, || Records::of(self.module()))
     }
 
     /// Its text.

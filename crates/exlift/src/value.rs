@@ -214,3 +214,10 @@ macro_rules! conversions {
 
 conversions!(bool => Bool, i32 => Int, i64 => Int, f64 => Float, &str => Text, String => Text);
 conversions!(Vec<Value> => List);
+
+/// `None` is nil.
+impl<T: Into<Value>> From<Option<T>> for Value {
+    fn from(value: Option<T>) -> Value {
+        value.map_or(Value::Nil, T::into)
+    }
+}

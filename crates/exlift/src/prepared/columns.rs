@@ -50,16 +50,9 @@ impl Prepared {
         self.program().engine().check_cancelled()?;
         let incomplete = self.incomplete_rows(columns, rows);
         let usual = self.program_kernel();
-        let is_alike = |[usual, other]: [&ProgramKernel; 2]| {
-            let kinds = |it: &ProgramKernel| {
-                Vec::from_iter((0..it.kinds.len()).map(|at| it.number_kind(at)))
-            };
-            kinds(usual) == kinds(other)
-        };
         let runs = self.backend() != Backend::Interp;
-        let for_missing = usual.filter(|_| runs && !incomplete.is_empty()).and_then(|usual| {
-            self.0.for_missing().program_kernel().filter(|other| is_alike([usual, other]))
-        });
+        let for_missing =
+            (runs && !incomplete.is_empty()).then(|| self.kernel_for_missing()).flatten();
         let lifted = for_missing.or(usual);
         outputs.failures.clear();
         outputs.columns.resize_with(self.output_names().len(), Default::default);

@@ -5,27 +5,16 @@ use std::sync::{Arc, OnceLock};
 use exlift_ir::kernel::Kind;
 use exlift_jit::Compiling;
 
-use super::{Cells, Column, Prepared, Shared, Source};
+use super::{Cells, Column, Prepared, ProgramKernel, Shared};
 use crate::{Program, Value};
 
 impl Shared {
     /// The version for rows with missing inputs. Its kernel has a flag for each input.
     pub(super) fn for_missing(&self) -> &Prepared {
         Compiling::once(&self.for_missing, || {
-            let mut shared = Shared {
-                program: self.for_rows().with_missing_values(),
-                filter: self.filter.as_ref().map(Program::with_missing_values),
-                takes_missing: true,
-                for_missing: OnceLock::new(),
-                signature: self.signature.clone(),
-                inputs: self.inputs.clone(),
-                output_types: self.output_types.clone(),
-                sources: self.sources.clone(),
-                output_names: self.output_names[..self.sources.len()].to_vec(),
-                start: self.start().map(|start| start.for_whole_program()).into(),
-                unit: OnceLock::new(),
-                lifted: OnceLock::new(),
-            };
+            let filter = self.filter.as_ref().map(Program::with_missing_values);
+            let mut shared = self.version(self.for_rows().with_missing_values(), filter);
+            shared.takes_missing = true;
             if self.signature.gradient && shared.add_gradient().is_err() {
                 shared.lifted = OnceLock::from(Err(shared.declined("it has no derivative")));
             }
@@ -52,19 +41,24 @@ impl Prepared {
         self.0.for_missing()
     }
 
+    /// The kernel for rows with missing inputs, if its outputs are of the usual kernel's kinds.
+    pub(super) fn kernel_for_missing(&self) -> Option<&ProgramKernel> {
+        let (usual, other) = (self.program_kernel()?, self.for_missing().program_kernel()?);
+        let is_alike = usual.kinds.len() == other.kinds.len()
+            && (0..usual.kinds.len()).all(|at| usual.number_kind(at) == other.number_kind(at));
+        is_alike.then_some(other)
+    }
+
     /// For each row, whether it lacks an input that is read, or an element of one. Empty if no row does.
     pub(super) fn incomplete_rows(&self, columns: &[Column], rows: usize) -> Vec<bool> {
-        let (shared, mut incomplete) = (&self.0, Vec::new());
-        let is_read = |input: usize| {
-            let in_filter = |filter: &Program| filter.global(&self.input_names()[input]);
-            shared.inputs[input].or_else(|| shared.filter.as_ref().and_then(in_filter)).is_some()
-                || shared.sources.contains(&Source::Input(input))
-        };
+        let mut incomplete = Vec::new();
         for (input, column) in columns.iter().enumerate() {
             let values = if let Cells::Values(values) = column.cells { values } else { &[] };
             let gaps = Vec::from_iter(values.iter().map(Value::has_gaps));
             let masks = [column.missing.unwrap_or_default(), &gaps];
-            for mask in masks.into_iter().filter(|mask| mask.contains(&true) && is_read(input)) {
+            for mask in
+                masks.into_iter().filter(|mask| mask.contains(&true) && self.0.is_read(input))
+            {
                 incomplete.resize(rows, false);
                 match mask {
                     [true] => incomplete.fill(true),

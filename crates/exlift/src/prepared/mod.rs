@@ -2,10 +2,12 @@
 
 mod columns;
 mod dictionary;
+mod field;
 mod filter;
 mod interpreter;
 mod kernel;
 mod missing;
+mod narrowed;
 mod rows;
 mod shaped;
 mod signature;
@@ -24,6 +26,7 @@ use exlift_jit::{Compiling, Tiered};
 use exlift_runtime::{Form, Unit};
 use exlift_syntax::{Diagnostic, excerpt, suggestion};
 
+pub use field::Field;
 pub use filter::eval_as_filter;
 pub(crate) use interpreter::{Interpreter, Numbers};
 pub use kernel::ProgramKernel;
@@ -63,6 +66,7 @@ struct Shared {
     /// Whether it is the version for rows with missing inputs.
     takes_missing: bool,
     for_missing: OnceLock<Prepared>,
+    narrowed: OnceLock<Option<narrowed::Narrowed>>,
     signature: Signature,
     /// The global of each input, if the program has one of that name.
     inputs: Vec<Option<GlobalId>>,
@@ -131,6 +135,7 @@ impl Prepared {
             filter: filter.transpose()?,
             takes_missing: false,
             for_missing: OnceLock::new(),
+            narrowed: OnceLock::new(),
             signature: signature.clone(),
             inputs: signature.names.iter().map(|name| program.global(name)).collect(),
             output_types: sources.iter().map(type_of).collect(),
@@ -202,6 +207,10 @@ impl Prepared {
     /// as a whole; if not, it still works, with its numeric parts native.
     pub fn make_native(&self) -> bool {
         let compile = |kernel: &Tiered| kernel.scalar_code().is_ok() & kernel.column_code().is_ok();
+        if let Some(lifted) = self.0.narrowed().and_then(|(narrowed, _)| narrowed.program_kernel())
+        {
+            _ = lifted.tiered.scalar_code();
+        }
         self.program_kernel().is_some_and(|lifted| compile(&lifted.tiered))
     }
 
@@ -262,6 +271,27 @@ pub(crate) fn check_input_count(names: &[String], given: usize) -> Result<()> {
 }
 
 impl Shared {
+    /// The same evaluator for a rewritten program, from which the start has been taken. It shares the
+    /// start's values, and has no derivatives yet.
+    fn version(&self, program: Program, filter: Option<Program>) -> Shared {
+        let (for_missing, narrowed, unit, lifted) = Default::default();
+        Shared {
+            program,
+            filter,
+            takes_missing: false,
+            for_missing,
+            narrowed,
+            signature: self.signature.clone(),
+            inputs: self.inputs.clone(),
+            output_types: self.output_types.clone(),
+            sources: self.sources.clone(),
+            output_names: self.output_names[..self.sources.len()].to_vec(),
+            start: self.start().map(|start| start.for_whole_program()).into(),
+            unit,
+            lifted,
+        }
+    }
+
     /// The engine's constants and then the signature's, but for those that an input hides.
     fn constants(&self) -> impl Iterator<Item = &(String, Value)> {
         let all = self.program.engine().constants.iter().chain(&self.signature.constants);

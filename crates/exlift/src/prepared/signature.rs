@@ -14,7 +14,7 @@ pub struct Signature {
     /// For each name, its type and whether it is a parameter.
     pub(super) inputs: Vec<(Type, bool)>,
     /// The inputs that are arrays: the position, the type of the elements, and the shape.
-    arrays: Vec<(usize, Type, Vec<Option<usize>>)>,
+    pub(super) arrays: Vec<(usize, Type, Vec<Option<usize>>)>,
     pub(super) constants: Vec<(String, Value)>,
     pub(super) outputs: Vec<String>,
     pub(super) filter: Option<String>,

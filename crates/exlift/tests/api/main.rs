@@ -4,6 +4,7 @@ mod alore;
 mod aprepro;
 mod derivatives;
 mod equality;
+mod fields;
 mod formulas;
 mod functions;
 mod grammars;
