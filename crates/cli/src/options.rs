@@ -27,7 +27,7 @@ pub(crate) struct Options {
     /// What integer overflow gives in hxm
     #[arg(long, global = true, value_parser = one_of(OVERFLOWS), default_value = "wrap")]
     overflow: Overflow,
-    /// How many threads to use [default: one a core]
+    /// How many threads to use [default: OMP_NUM_THREADS, or one a core]
     #[arg(long, global = true, value_name = "N")]
     pub(crate) threads: Option<NonZeroUsize>,
     /// Print one JSON object on standard output

@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 use exlift_ir::infer::{Inferred, infer};
 use exlift_ir::names::{Names, integer_globals};
 use exlift_ir::registry::{OnMissing, Primitive};
-use exlift_ir::tree::{Constant, GlobalId, Node, NodeId};
+use exlift_ir::tree::{Constant, GlobalId, Node, NodeId, Variable};
 use exlift_jit::Compiling;
 use exlift_runtime::{Form, Meter, Module, Request};
 use exlift_syntax::{Diagnostic, Sources, Span, excerpt, suggestion};
@@ -113,6 +113,25 @@ impl Program {
     /// The names that its top level assigns.
     pub fn assigned_names(&self) -> Vec<&str> {
         self.0.names.assigned.iter().map(|&global| self.name(global)).collect()
+    }
+
+    /// Whether it reads or assigns a global of this name.
+    pub fn mentions(&self, name: &str) -> bool {
+        self.global(name).is_some()
+    }
+
+    /// Whether it assigns to a global of this name anywhere, or to an element of that.
+    pub fn assigns(&self, name: &str) -> bool {
+        let (module, Some(global)) = (self.module(), self.global(name)) else { return false };
+        let is_it = |variable| variable == Variable::Global(global);
+        module.ids().any(|id| match *module.node(id) {
+            Node::Set(variable, _) => is_it(variable),
+            Node::Apply(operator, operands) => {
+                module.operator(operator).primitive == Some(Primitive::Store)
+                    && matches!(*module.node(module.list(operands)[0]), Node::Get(it) if is_it(it))
+            }
+            _ => false,
+        })
     }
 
     /// The names whose value is used where only an integer may stand, as in `n % 2` or `1..n`.

@@ -33,7 +33,7 @@ use pyo3::prelude::*;
 use errors::Raise;
 
 /// Sets how many threads evaluate long arrays and sweeps, and gives the number before.
-/// 0 means one for each core. Results do not change.
+/// 0 means `OMP_NUM_THREADS`, or else one for each core. Results do not change.
 #[pyfunction]
 fn set_num_threads(threads: usize) -> usize {
     let before = exlift::num_threads();

@@ -7,6 +7,7 @@ mod columns;
 mod native;
 mod origin;
 mod running;
+mod slices;
 mod sum;
 mod texts;
 
@@ -150,11 +151,7 @@ impl Function {
         let shapes = shapes.collect::<Option<Vec<_>>>().ok_or_else(|| {
             Error::usage("`call` is for inputs that are floats of fixed shapes; use `eval`")
         })?;
-        let check = |what: &str, wanted: usize, given: usize| match wanted == given {
-            true => Ok(()),
-            false => Err(Error::usage(format!("the {what} have {wanted} elements, not {given}"))),
-        };
-        check("inputs", shapes.iter().map(|shape| size(shape)).sum(), inputs.len())?;
+        slices::check_length("inputs", shapes.iter().map(|shape| size(shape)).sum(), inputs.len())?;
         Compiling::once(&self.0.point, || {
             let native = self.native().as_ref().ok().filter(|_| self.runs_kernels())?;
             Some(native.point(&shapes, self.engine().settings.backend.into()))
@@ -163,13 +160,7 @@ impl Function {
         let arguments = shapes
             .iter()
             .map(|shape| ArrayView::new(rest.split_off(..size(shape)).unwrap_or_default(), shape));
-        let call = self.bind(&arguments.collect::<Vec<_>>())?;
-        let sizes = Vec::from_iter(call.outputs().map(|(_, shape)| size(shape)));
-        check("results", sizes.iter().sum(), outputs.len())?;
-        let mut rest = bytemuck::cast_slice_mut(outputs);
-        let parts = sizes.iter().filter_map(|size| rest.split_off_mut(..8 * size));
-        let mut parts = Vec::from_iter(parts.map(|part| (<f64 as Element>::DTYPE, part)));
-        call.run(0..1, &mut parts).map_err(|error| error.in_row(None))
+        self.run_one_row(&arguments.collect::<Vec<_>>(), outputs)
     }
 
     /// Evaluates every row of the arguments, on all cores where that pays.

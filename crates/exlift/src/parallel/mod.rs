@@ -19,7 +19,8 @@ const WORK_OF_A_PART: usize = 1 << 16;
 /// Zero until it is set or first asked for.
 static THREADS: AtomicUsize = AtomicUsize::new(0);
 
-/// Sets how many threads evaluate long columns; 0 means one for each core. Results do not change.
+/// Sets how many threads evaluate long columns. Results do not change. 0 means the default: what the
+/// variable `OMP_NUM_THREADS` says, or else one for each core.
 pub fn set_num_threads(threads: usize) {
     THREADS.store(threads, Relaxed);
 }
@@ -30,7 +31,12 @@ pub fn num_threads() -> usize {
         return 1;
     }
     if THREADS.load(Relaxed) == 0 {
-        set_num_threads(std::thread::available_parallelism().map_or(1, usize::from));
+        // The variable may list a number for each level of nesting.
+        let first = |list: String| list.split(',').next()?.trim().parse().ok();
+        let asked = std::env::var("OMP_NUM_THREADS").ok().and_then(first);
+        set_num_threads(
+            asked.or_else(|| std::thread::available_parallelism().ok()).map_or(1, usize::from),
+        );
     }
     THREADS.load(Relaxed).max(1)
 }

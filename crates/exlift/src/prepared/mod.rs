@@ -30,7 +30,7 @@ pub use field::Field;
 pub use filter::eval_as_filter;
 pub(crate) use interpreter::{Interpreter, Numbers};
 pub use kernel::ProgramKernel;
-pub(crate) use rows::from_word;
+pub(crate) use rows::{Scratch, from_word};
 pub use signature::Signature;
 pub use tables::{Cells, Coded, Column, Output, OutputCells, Outputs};
 pub(crate) use terms::{TermEvaluator, Texts};

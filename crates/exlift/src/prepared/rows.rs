@@ -238,16 +238,16 @@ const SHORT: usize = 16;
 
 /// Room for one slice, which is on the stack if it is short. Unlike a `SmallVec`, it is filled by a
 /// few stores of a known size, which matters in a row that takes nanoseconds.
-struct Scratch<T>([T; SHORT], Vec<T>);
+pub(crate) struct Scratch<T>([T; SHORT], Vec<T>);
 
 impl<T: Copy> Scratch<T> {
     #[inline]
-    fn new(filler: T) -> Scratch<T> {
+    pub(crate) fn new(filler: T) -> Scratch<T> {
         Scratch([filler; SHORT], Vec::new())
     }
 
     #[inline]
-    fn take(&mut self, length: usize) -> &mut [T] {
+    pub(crate) fn take(&mut self, length: usize) -> &mut [T] {
         if length <= self.0.len() {
             return &mut self.0[..length];
         }
