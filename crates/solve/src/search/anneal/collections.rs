@@ -120,7 +120,7 @@ impl Mover<'_> {
         }
     }
 
-    fn partner(&mut self, family: usize, item: usize, partner: Partner) -> usize {
+    pub(super) fn partner(&mut self, family: usize, item: usize, partner: Partner) -> usize {
         let shared = self.trial.shared;
         let (lists, own) = (&shared.neighbours[family], &shared.problem.families[family]);
         match (partner, self.trial.place(family, item)) {
@@ -187,8 +187,14 @@ impl Mover<'_> {
         self.trial.splice(family, holder, position..position, &[item]);
     }
 
+    /// Takes an element to before another that is held (`side` 0) or to after it (1).
+    pub(super) fn put_beside(&mut self, family: usize, item: usize, other: usize, side: usize) {
+        let to = self.trial.place(family, other);
+        self.relocate(family, item, to.map(|(holder, position)| (holder, position + side)));
+    }
+
     /// Takes an element to before a position, as that is counted now, or outside all members.
-    fn relocate(&mut self, family: usize, item: usize, to: Option<Place>) {
+    pub(super) fn relocate(&mut self, family: usize, item: usize, to: Option<Place>) {
         match (self.trial.place(family, item), to) {
             (Some(from), Some(to)) if from.0 == to.0 => {
                 if self.trial.shared.problem.families[family].is_ordered {

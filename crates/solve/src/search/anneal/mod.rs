@@ -10,6 +10,7 @@ mod choice;
 mod collections;
 mod formulation;
 mod numbers;
+mod regroup;
 mod rewrite;
 mod trial;
 mod violation;
@@ -52,6 +53,8 @@ const FIRST_RATE: f64 = 0.1;
 const LAST_RISES: f64 = 0.2;
 /// By what part the temperature falls for each such move too many.
 const FEEDBACK: f64 = 0.01;
+/// The work that [`Annealer::regroup`] gets for each unit of the small moves' work.
+const REGROUPING_SHARE: f64 = 0.25;
 /// The most work of the greedy start, during which the clock is not looked at.
 const MOST_GREEDY_WORK: u64 = 100_000_000;
 
@@ -114,6 +117,8 @@ pub(super) struct Annealer<'a> {
     periods: u64,
     /// About how many moves it takes to try each decision a few times.
     size: f64,
+    /// The work that is due to regrouping.
+    regrouping_credit: f64,
 }
 
 impl<'a> Annealer<'a> {
@@ -159,6 +164,7 @@ impl<'a> Annealer<'a> {
             first_weights: Vec::new(),
             cost: 0.0,
             periods: 0,
+            regrouping_credit: 0.0,
             size: (knobs + 8 * shared.floats.len() + elements).max(8) as f64,
         };
         annealer.note_solution();
@@ -239,10 +245,35 @@ impl<'a> Annealer<'a> {
         Ok(Some(number))
     }
 
-    /// Tries one move, and keeps or undoes it. If it is a coarse one, tells whether it has raised the cost.
+    /// Regroups random families until that has had its share of the small moves' `work`.
+    fn regroup_for(&mut self, work: u64, clock: &mut Clock, host: &mut dyn Host) -> Result<()> {
+        let problem = self.mover.trial.shared.problem;
+        if problem.families.is_empty() || problem.calls_host {
+            return Ok(());
+        }
+        let family = self.mover.random.below(problem.families.len());
+        if problem.families[family].members.len() < 3 {
+            return Ok(());
+        }
+        self.regrouping_credit += REGROUPING_SHARE * work as f64;
+        while self.regrouping_credit > 0.0 && clock.is_running() {
+            let before = clock.work();
+            self.regroup(family, host)?;
+            self.judge(None, clock, host)?;
+            self.regrouping_credit -= (clock.work() - before) as f64;
+        }
+        Ok(())
+    }
+
+    /// Keeps or undoes the move that was tried, whose kind has this number. If it is a coarse one, tells
+    /// whether it has raised the cost.
     #[inline]
-    fn anneal(&mut self, clock: &mut Clock, host: &mut dyn Host) -> Result<Option<bool>> {
-        let number = self.try_move(host)?;
+    fn judge(
+        &mut self,
+        number: Option<usize>,
+        clock: &mut Clock,
+        host: &mut dyn Host,
+    ) -> Result<Option<bool>> {
         let (cost, Mover { trial, random, partners, drawn, .. }) =
             (self.trial_cost(), &mut self.mover);
         let rise = if (cost - self.cost).is_nan() { 0.0 } else { cost - self.cost };
@@ -484,15 +515,17 @@ impl Method for Annealer<'_> {
             } else if is_done && self.record.rank.is_ok() {
                 self.start_phase(goal + 1, progress, host)?;
             }
-            let (mut coarse, mut raised) = (0, 0);
+            let (mut coarse, mut raised, work) = (0, 0, clock.work());
             for _ in 0..MOVES_PER_PERIOD {
-                if let Some(has_raised) = self.anneal(clock, host)? {
+                let number = self.try_move(host)?;
+                if let Some(has_raised) = self.judge(number, clock, host)? {
                     (coarse, raised) = (coarse + 1, raised + u32::from(has_raised));
                 }
                 if !clock.is_running() {
                     break;
                 }
             }
+            self.regroup_for(clock.work() - work, clock, host)?;
             if progress < 1.0 && !(is_done && self.record.rank.is_ok()) {
                 self.adjust(coarse, raised, ((progress - start) / (end - start)).min(1.0));
             }
