@@ -22,6 +22,7 @@ mod host;
 #[cfg(feature = "jit")]
 mod memory;
 pub mod platform;
+mod portable;
 mod routine;
 mod target;
 mod tier;

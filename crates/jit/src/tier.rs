@@ -14,6 +14,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use exlift_ir::kernel::Kernel;
 use fastrand::Rng;
 
+use crate::portable::Steps;
 use crate::{ColumnCode, Compiling, DefaultFloats, Error, FloatCode, ScalarCode, Target};
 
 /// The time to compile anything at all, most of which is spent on mapping pages.
@@ -24,6 +25,12 @@ const COMPILE_COST_PER_OPERATION: usize = 200;
 const ROUTINE_COST_FACTOR: usize = 10;
 /// The work of entering the interpreter for one row, apart from the row's operations.
 const CALL_COST: usize = 20;
+/// In a block of rows, an operation loses this many times less to native code than in a single row.
+const BLOCK_GAIN: usize = 16;
+/// The work of setting up blocks.
+const BLOCKS_COST: usize = 50;
+/// Fewer rows than this are not worth a block.
+const FEW_ROWS: usize = 4;
 /// A formula is lifted after about this many calls. Most that are called at all are called once.
 const CALLS_BEFORE_LIFTING: usize = 24;
 
@@ -124,12 +131,13 @@ fn staggered(threshold: usize) -> usize {
     threshold / 2 + RANDOM.with_borrow_mut(|random| random.usize(..=threshold))
 }
 
-/// A kernel that is interpreted until it is hot, and native from then on. Where it cannot be
-/// compiled it stays interpreted, and keeps the reason.
+/// A kernel that runs as portable steps until it is hot, and as native code from then on. Where it
+/// cannot be compiled it keeps to the steps, and keeps the reason.
 pub struct Tiered {
     kernel: Kernel,
     cost: usize,
     heat: Heat,
+    steps: OnceLock<Steps>,
     scalar: OnceLock<Result<ScalarCode, Error>>,
     float: OnceLock<Result<FloatCode, Error>>,
     columns: OnceLock<Result<ColumnCode, Error>>,
@@ -139,8 +147,8 @@ impl Tiered {
     /// Compiles nothing yet.
     pub fn new(kernel: Kernel, policy: Policy) -> Tiered {
         let (cost, heat) = (kernel.cost(), Heat::of_kernel(policy, kernel.size()));
-        let (scalar, float, columns) = Default::default();
-        Tiered { kernel, cost, heat, scalar, float, columns }
+        let (steps, scalar, float, columns) = Default::default();
+        Tiered { kernel, cost, heat, steps, scalar, float, columns }
     }
 
     /// The kernel.
@@ -168,7 +176,7 @@ impl Tiered {
             return code.call_with_arrays(inputs, arrays, outputs);
         }
         let _floats = DefaultFloats::enter();
-        self.kernel.eval_with_arrays(inputs, arrays, outputs);
+        self.steps().call(&inputs[..self.kernel.inputs().len()], arrays, outputs);
     }
 
     /// Evaluates one row of a kernel from floats to a float, as [`FloatCode::call`] does.
@@ -177,7 +185,8 @@ impl Tiered {
             return code.call(inputs);
         }
         let (_floats, mut output) = (DefaultFloats::enter(), [0]);
-        self.kernel.eval_into(bytemuck::cast_slice(inputs), &mut output);
+        let inputs = bytemuck::cast_slice(&inputs[..self.kernel.inputs().len()]);
+        self.steps().call(inputs, &[], &mut output);
         f64::from_bits(output[0])
     }
 
@@ -226,13 +235,18 @@ impl Tiered {
             return code.run_slices(inputs, outputs, rows, streams);
         }
         let _floats = DefaultFloats::enter();
-        self.kernel.eval_columns(inputs, outputs, rows);
+        match rows {
+            ..FEW_ROWS => self.kernel.eval_columns(inputs, outputs, rows),
+            _ => self.steps().run(&self.kernel, inputs, outputs, rows),
+        }
     }
 
     /// Counts rows that are about to be evaluated, and gives the column loop if it is hot.
     #[inline]
     pub fn columns_for(&self, rows: usize) -> Option<&ColumnCode> {
-        self.when_hot(&self.columns, rows.saturating_mul(self.cost), ColumnCode::compile)
+        let work = rows.saturating_mul(self.cost);
+        let work = if rows < FEW_ROWS { work } else { BLOCKS_COST + self.cost + work / BLOCK_GAIN };
+        self.when_hot(&self.columns, work, ColumnCode::compile)
     }
 
     /// The code for one row, compiled now.
@@ -260,6 +274,11 @@ impl Tiered {
         matches!(self.scalar.get(), Some(Ok(_)))
             || matches!(self.columns.get(), Some(Ok(_)))
             || self.ready_float_code().is_some()
+    }
+
+    #[inline]
+    fn steps(&self) -> &Steps {
+        Compiling::once(&self.steps, || Steps::new(&self.kernel))
     }
 
     #[inline]

@@ -1,6 +1,7 @@
 //! The list of functions.
 
 use crate::lane::with_fma;
+use crate::many::{Stored, complete, no_values, usual_values};
 use crate::real::Real;
 use crate::{
     Inlined, Lane, arc, erf, exp, fmod, hyperbolic, inverse_hyperbolic, log, power, trigonometric,
@@ -28,6 +29,21 @@ macro_rules! functions {
                         Some($definition($($lane),+))
                     })*
                     _ => None,
+                }
+            }
+
+            /// Writes what [`Function::inline`] gives for each row, and tells whether any is rare.
+            fn usual_values<L: Stored>(self, arguments: [&[u64]; 2], out: &mut [u64]) -> bool {
+                match self {
+                    $(Function::$inlined
+                        if const { size_of::<L>() == 8 || Function::$inlined.has_single_form() } =>
+                    {
+                        usual_values::<L>(arguments, out, #[inline(always)] |x, y| {
+                            let [$($lane,)+ ..] = [Real(x), Real(y)];
+                            $definition($($lane),+)
+                        })
+                    })*
+                    _ => no_values(out),
                 }
             }
         }
@@ -120,7 +136,7 @@ impl Function {
     }
 
     /// Whether [`Function::inline`] also takes 32-bit lanes. No dialect has the others in 32 bits.
-    pub fn has_single_form(self) -> bool {
+    pub const fn has_single_form(self) -> bool {
         use Function::*;
         matches!(self, Exp | Expm1 | Log | Log2 | Log10 | Log1p | Pow | Fmod | FloorDiv | FloorMod)
             || matches!(self, Sin | Cos | Tan | Asin | Acos | Atan | Atan2)
@@ -140,6 +156,20 @@ impl Function {
     #[inline]
     pub fn eval(self, x: f64, y: f64) -> f64 {
         self.pointer()(x, y)
+    }
+
+    /// As [`Function::eval`], for the bits of each row's arguments.
+    pub fn eval_lanes(self, x: &[u64], y: &[u64], out: &mut [u64]) {
+        if self.usual_values::<f64>([x, y], out) {
+            complete([x, y], out, |x, y| self.eval(x, y));
+        }
+    }
+
+    /// As [`Function::eval_single`], for the bits of each row's arguments.
+    pub fn eval_single_lanes(self, x: &[u64], y: &[u64], out: &mut [u64]) {
+        if self.usual_values::<f32>([x, y], out) {
+            complete([x, y], out, |x, y| self.eval_single(x, y));
+        }
     }
 }
 

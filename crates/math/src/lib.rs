@@ -17,6 +17,7 @@ mod hyperbolic;
 mod inverse_hyperbolic;
 mod lane;
 mod log;
+mod many;
 mod power;
 mod precision;
 mod real;
@@ -25,5 +26,6 @@ mod trigonometric;
 
 pub use function::Function;
 pub use lane::{BitOp, Inlined, Lane};
+pub use many::vectorised;
 pub use power::whole_power;
 pub use precision::Precision;

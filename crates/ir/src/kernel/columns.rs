@@ -146,7 +146,7 @@ impl Field {
 
     /// Its word in a row of its column.
     #[inline]
-    pub(super) fn read(self, column: &[u8], row: usize) -> u64 {
+    pub fn read(self, column: &[u8], row: usize) -> u64 {
         fn first<const N: usize>(bytes: &[u8]) -> [u8; N] {
             *bytes.first_chunk().expect("short input")
         }
@@ -172,6 +172,20 @@ impl Field {
             4 => bytes[..4].copy_from_slice(&(word as u32).to_ne_bytes()),
             _ => bytes[..8].copy_from_slice(&word.to_ne_bytes()),
         }
+    }
+
+    /// Reads consecutive rows.
+    pub fn read_rows(self, column: &[u8], first: usize, words: &mut [u64]) {
+        (first..).zip(words).for_each(|(row, word)| *word = self.read(column, row));
+    }
+
+    /// Writes consecutive rows.
+    pub fn write_rows(self, column: &mut [u8], first: usize, words: &[u64]) {
+        if self.column.element.size() == 8 && self.column.stride() == 8 {
+            return column[8 * first..][..8 * words.len()]
+                .copy_from_slice(bytemuck::cast_slice(words));
+        }
+        (first..).zip(words).for_each(|(row, &word)| self.write(column, row, word));
     }
 }
 

@@ -68,7 +68,8 @@ impl Kernel {
 }
 
 impl Op {
-    pub(super) fn eval(
+    /// Its word, given those of the kernel's inputs and the words and kinds of its operands.
+    pub fn eval(
         &self,
         input: impl Fn(usize) -> u64,
         word: impl Fn(Val) -> u64,

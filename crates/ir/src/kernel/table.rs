@@ -51,7 +51,9 @@ impl Table {
         matches!(self.source, TableSource::Input(_))
     }
 
-    pub(super) fn get(&self, index: u64, arrays: &[&[u64]]) -> u64 {
+    /// The element at an index, or zero if there is none.
+    #[inline]
+    pub fn get(&self, index: u64, arrays: &[&[u64]]) -> u64 {
         let elements = match self.source {
             TableSource::Constant(ref elements) => elements,
             TableSource::Input(position) => arrays[position],

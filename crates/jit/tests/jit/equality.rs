@@ -1,7 +1,7 @@
 //! Every form on every target gives the bits of `Kernel::eval`.
 
 use exlift_ir::kernel::{Builder, Comparison, Kernel, Kind, Op};
-use exlift_jit::{ColumnCode, Emitter, Feature, FloatCode, ScalarCode, Target};
+use exlift_jit::{ColumnCode, Emitter, Feature, FloatCode, Policy, ScalarCode, Target, Tiered};
 use exlift_math::Function;
 use fastrand::Rng;
 
@@ -66,6 +66,22 @@ impl Table {
         }
     }
 
+    /// Checks the steps that run without native code, on rows and on blocks.
+    pub(crate) fn check_portable(&self, kernel: &Kernel) {
+        let (tiered, rows) = (Tiered::new(kernel.clone(), Policy::Never), self.rows.len());
+        let inputs: Vec<&[u64]> = self.columns.iter().map(Vec::as_slice).collect();
+        let mut columns = vec![vec![7; rows]; kernel.outputs().len()];
+        tiered.run(&inputs, &mut Vec::from_iter(columns.iter_mut().map(Vec::as_mut_slice)), rows);
+        for (row, (inputs, outputs)) in self.rows.iter().enumerate() {
+            let mut words = vec![7; outputs.len()];
+            tiered.call(inputs, &mut words);
+            for (position, word) in words.into_iter().enumerate() {
+                self.expect(kernel, row, position, word, "steps on a row");
+                self.expect(kernel, row, position, columns[position][row], "steps on a block");
+            }
+        }
+    }
+
     pub(crate) fn check_float(&self, kernel: &Kernel, target: Target) {
         let code = FloatCode::compile(kernel, target).unwrap();
         for (row, (inputs, _)) in self.rows.iter().enumerate() {
@@ -114,6 +130,8 @@ fn random_kernels_agree_at_every_length() {
         let steps = [2, 6, 15, 40, 90][rng.usize(..5)];
         let kernel = random::kernel(&mut rng, steps, false);
         let table = Table::new(&mut rng, &kernel, 100);
+        table.check_portable(&kernel);
+        table.check_portable(&kernel.expand());
         for target in targets_for(seed) {
             table.check_scalar(&kernel, target);
             table.check_columns(&kernel, target, (0..=33).chain([71, 100]));
@@ -131,6 +149,7 @@ fn each_math_function_agrees_on_every_target() {
         let tame = table.columns.iter_mut().flat_map(|column| &mut column[100..]);
         tame.for_each(|word| *word = rng.f64().to_bits());
         let table = Table::of(&kernel, table.columns, 300);
+        table.check_portable(&kernel);
         for target in targets() {
             table.check_float(&kernel, target);
             table.check_columns(&kernel, target, [300]);

@@ -80,6 +80,7 @@ fn random_loops_agree_with_the_interpreter() {
         tame.for_each(|word| *word = (1.0 + 6.0 * rng.f64()).to_bits());
         let table = Table::of(&kernel, table.columns, 100);
         table.check_scalar(&kernel, targets[0]);
+        table.check_portable(&kernel);
         for &target in &targets[..3] {
             table.check_columns(&kernel, target, [1, 7, 33, 100]);
         }

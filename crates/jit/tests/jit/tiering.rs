@@ -1,9 +1,7 @@
 //! When a kernel becomes native, and what happens if it cannot.
 
 use exlift_jit::{Error, Feature, Heat, Policy, Target, Tiered};
-use fastrand::Rng;
 
-use crate::equality::Table;
 use crate::random;
 
 fn square(policy: Policy) -> Tiered {
@@ -19,7 +17,7 @@ fn a_kernel_is_compiled_once_it_is_hot() {
     assert!(kernel.is_native());
 
     assert!(square(Policy::default()).columns_for(10).is_none());
-    assert!(square(Policy::default()).columns_for(100_000).is_some());
+    assert!(square(Policy::default()).columns_for(1_000_000).is_some());
     assert!(square(Policy::Eager(Target::host())).columns_for(1).is_some());
     assert!(square(Policy::Never).columns_for(usize::MAX).is_none());
 }
@@ -37,22 +35,6 @@ fn a_kernel_that_cannot_be_compiled_runs_and_keeps_the_reason() {
 #[should_panic(expected = "a bug in exlift's compiler")]
 fn a_compilers_own_error_fails_a_test() {
     let _ = Policy::default().compile(|_| Err::<(), _>(Error::Internal("no encoding".into())));
-}
-
-#[test]
-fn the_fallback_evaluates_columns_as_it_does_rows() {
-    for seed in 0..20 {
-        let mut rng = Rng::with_seed(seed);
-        let kernel = random::kernel(&mut rng, 15, false);
-        let table = Table::new(&mut rng, &kernel, 9);
-        let mut columns = vec![vec![0; 9]; kernel.outputs().len()];
-        let inputs: Vec<_> = table.columns.iter().map(Vec::as_slice).collect();
-        let mut outputs: Vec<_> = columns.iter_mut().map(Vec::as_mut_slice).collect();
-        Tiered::new(kernel, Policy::Never).run(&inputs, &mut outputs, 9);
-        for (row, (_, expected)) in table.rows.iter().enumerate() {
-            assert_eq!(&columns.iter().map(|column| column[row]).collect::<Vec<_>>(), expected);
-        }
-    }
 }
 
 #[test]
