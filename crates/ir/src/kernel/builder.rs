@@ -3,13 +3,16 @@
 use exlift_math::Function;
 use rustc_hash::FxHashMap;
 
+use super::shared::Shared;
 use super::{Binary, Comparison, Input, Kernel, Kind, Op, Unary, Val};
 
 /// A kernel under construction.
 #[derive(Clone, Default)]
 pub struct Builder {
     pub(super) kernel: Kernel,
-    pub(super) shared: FxHashMap<Op, Val>,
+    pub(super) shared: Shared,
+    /// False and true, which lifting asks for at nearly every node.
+    pub(super) truths: [Option<Val>; 2],
     /// See [`Builder::assume_below`].
     pub(super) assumed_below: FxHashMap<Val, Val>,
 }
@@ -34,30 +37,55 @@ impl Builder {
     pub fn push(&mut self, op: Op) -> Val {
         // An ill-typed operation is a bug in a lift rule, and an emitter must never see it.
         let kind = self.kernel.result_kind(&op).unwrap_or_else(|| panic!("`{op}` is ill-typed"));
-        let operands = op.operands();
-        // A call is left to run time: compiling must not run a host's code.
-        let foldable = match &op {
-            Op::Call(..) | Op::Loop(..) => false,
-            Op::Gather(table, _) => !table.is_input(),
-            _ => !operands.is_empty(),
-        };
-        if foldable && operands.iter().all(|&val| self.constant(val).is_some()) {
+        if matches!(op, Op::Input(_) | Op::Const(..)) {
+            return self.share(op, kind);
+        }
+        if self.is_foldable(&op) {
             let word = op.eval(|_| 0, |val| self.constant(val).unwrap_or(0), |val| self.kind(val));
-            return self.push(Op::Const(kind, word));
+            return self.constant_of(kind, word);
         }
-        if let Some(simpler) = self.simplify(&op).or_else(|| self.decide(&op)) {
-            return simpler;
+        self.simplify(&op).or_else(|| self.decide(&op)).unwrap_or_else(|| self.share(op, kind))
+    }
+
+    #[inline]
+    fn is_foldable(&self, op: &Op) -> bool {
+        let is_constant = |val| self.constant(val).is_some();
+        match *op {
+            Op::Unary(_, a) => is_constant(a),
+            Op::Binary(_, a, b) => is_constant(b) && is_constant(a),
+            // A call is left to run time: compiling must not run a host's code.
+            Op::Call(..) | Op::Loop(..) => false,
+            Op::Gather(ref table, index) => !table.is_input() && is_constant(index),
+            _ => op.operands().iter().copied().all(is_constant),
         }
-        *self.shared.entry(op).or_insert_with_key(|op| {
-            self.kernel.ops.push(op.clone());
-            self.kernel.kinds.push(kind);
-            Val(self.kernel.ops.len() as u32 - 1)
-        })
+    }
+
+    /// Finds an equal operation, or adds this one.
+    #[inline(always)]
+    fn share(&mut self, op: Op, kind: Kind) -> Val {
+        let Kernel { ops, kinds, .. } = &mut self.kernel;
+        let new = Val(ops.len() as u32);
+        let val = self.shared.find_or_insert(&op, ops, new);
+        if val == new {
+            ops.push(op);
+            kinds.push(kind);
+        }
+        val
+    }
+
+    /// A constant whose word is known to fit its kind.
+    #[inline]
+    fn constant_of(&mut self, kind: Kind, word: u64) -> Val {
+        match kind {
+            Kind::Bool => self.bool(word != 0),
+            _ => self.share(Op::Const(kind, word), kind),
+        }
     }
 
     /// Copies `kernel` in, reading `inputs` in place of its own, and gives its outputs.
     pub fn inline(&mut self, kernel: &Kernel, inputs: &[Val]) -> Vec<Val> {
         let mut copies: Vec<Val> = Vec::with_capacity(kernel.ops.len());
+        self.reserve(kernel.ops.len());
         for op in &kernel.ops {
             copies.push(match *op {
                 Op::Input(position) => inputs[position as usize],
@@ -113,6 +141,13 @@ impl Builder {
         kernel
     }
 
+    /// Makes room for so many further operations.
+    pub fn reserve(&mut self, operations: usize) {
+        self.shared.reserve(operations);
+        self.kernel.ops.reserve(operations);
+        self.kernel.kinds.reserve(operations);
+    }
+
     /// How many operations have been added, needed or not.
     pub fn size(&self) -> usize {
         self.kernel.ops.len()
@@ -124,16 +159,19 @@ impl Builder {
     }
 
     /// The kind of a value.
+    #[inline]
     pub fn kind(&self, val: Val) -> Kind {
         self.kernel.kind(val)
     }
 
     /// The operation that gives a value.
+    #[inline]
     pub fn op(&self, val: Val) -> &Op {
         &self.kernel.ops[val.index()]
     }
 
     /// A value's word, if it is a constant.
+    #[inline]
     pub fn constant(&self, val: Val) -> Option<u64> {
         match *self.op(val) {
             Op::Const(_, word) => Some(word),
@@ -143,17 +181,20 @@ impl Builder {
 
     /// A float constant.
     pub fn float(&mut self, value: f64) -> Val {
-        self.push(Op::Const(Kind::Float, value.to_bits()))
+        self.constant_of(Kind::Float, value.to_bits())
     }
 
     /// An integer constant.
     pub fn int(&mut self, value: i64) -> Val {
-        self.push(Op::Const(Kind::Int, value as u64))
+        self.constant_of(Kind::Int, value as u64)
     }
 
     /// A boolean constant.
+    #[inline]
     pub fn bool(&mut self, value: bool) -> Val {
-        self.push(Op::Const(Kind::Bool, value.into()))
+        let known = self.truths[usize::from(value)];
+        let val = known.unwrap_or_else(|| self.push(Op::Const(Kind::Bool, value.into())));
+        *self.truths[usize::from(value)].insert(val)
     }
 
     /// See [`Unary`].

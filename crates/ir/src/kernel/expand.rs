@@ -26,8 +26,7 @@ impl Kernel {
             return self.clone();
         }
         let mut builder = Builder::with_inputs_of(self);
-        builder.shared.reserve(self.size());
-        builder.kernel.ops.reserve(self.size());
+        builder.reserve(self.size());
         let builder = RefCell::new(builder);
         let mut copies: Vec<Val> = Vec::with_capacity(self.ops.len());
         let (demand, is_uniform) = (Demand::of(self), self.uniform_ops());

@@ -205,7 +205,7 @@ impl Builder {
     /// Drops a loop. Nothing that depends on its carried values may be used afterwards.
     pub fn abandon_loop(&mut self, open: &OpenLoop) {
         for position in open.first_input..self.kernel.inputs.len() {
-            self.shared.remove(&Op::Input(position as u32));
+            self.shared.remove(&Op::Input(position as u32), &self.kernel.ops);
         }
         self.kernel.inputs.truncate(open.first_input);
     }

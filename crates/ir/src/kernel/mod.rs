@@ -23,6 +23,7 @@ mod op;
 mod partials;
 mod print;
 mod ranges;
+mod shared;
 mod simplify;
 mod table;
 mod tangents;
@@ -82,6 +83,7 @@ impl Kernel {
     }
 
     /// The kind of a value.
+    #[inline]
     pub fn kind(&self, val: Val) -> Kind {
         self.kinds[val.index()]
     }

@@ -15,6 +15,7 @@ pub struct Val(pub(super) u32);
 
 impl Val {
     /// The position of the operation that gives this value.
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }

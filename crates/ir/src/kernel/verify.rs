@@ -1,7 +1,5 @@
 //! The rules that every kernel obeys. The emitters rely on them for memory safety.
 
-use smallvec::SmallVec;
-
 use super::{Callee, Kernel, Kind, Op, Val};
 
 impl Kernel {
@@ -33,19 +31,15 @@ impl Kernel {
     }
 
     /// The kind of an operation's result, or `None` if its operands do not fit it.
+    #[inline]
     pub(super) fn result_kind(&self, op: &Op) -> Option<Kind> {
         use Kind::{Bool, Float, Float32, Int, Int32};
-        let kinds: SmallVec<[Kind; 4]> = match op.operands()[..] {
-            [] => SmallVec::new(),
-            [a, b] => SmallVec::from_buf_and_len([a, b, b, b].map(|val| self.kind(val)), 2),
-            ref operands => operands.iter().map(|&val| self.kind(val)).collect(),
-        };
-        let alike = |floats: &[Kind]| {
-            floats.iter().all(|&kind| kind.is_float() && kind == floats[0]).then_some(floats[0])
-        };
-        match (op, &kinds[..]) {
-            (&Op::Input(position), _) => Some(self.inputs.get(position as usize)?.kind),
-            (&Op::Const(kind, word), _) => {
+        let of = |val| self.kind(val);
+        let common = |a, b| Some(of(a)).filter(|&kind| kind == of(b));
+        let float = |a, b, c| common(a, b).filter(|&kind| kind.is_float() && kind == of(c));
+        match *op {
+            Op::Input(position) => Some(self.inputs.get(position as usize)?.kind),
+            Op::Const(kind, word) => {
                 let fits = match kind {
                     Bool => word <= 1,
                     Float32 => u32::try_from(word).is_ok(),
@@ -54,25 +48,33 @@ impl Kernel {
                 };
                 fits.then_some(kind)
             }
-            (Op::Unary(op, _), &[a]) => op.result_kind(a),
-            (Op::Binary(op, ..), &[a, b]) => op.result_kind(a).filter(|_| a == b),
-            (Op::Shift(_, _, places), &[a]) => {
-                (a.widened() == Int && *places < a.bits()).then_some(a)
+            Op::Unary(op, a) => op.result_kind(of(a)),
+            Op::Binary(op, a, b) => op.result_kind(common(a, b)?),
+            Op::Shift(_, a, places) => {
+                Some(of(a)).filter(|kind| kind.widened() == Int && places < kind.bits())
             }
-            (Op::Select(..), &[condition, a, b]) => (condition == Bool && a == b).then_some(a),
-            (Op::Patch { .. }, &[rare, ref floats @ ..]) => alike(floats).filter(|_| rare == Bool),
-            (Op::Fma(..) | Op::Math(..), floats) => alike(floats),
-            (Op::Call(Callee::Unary(_), _), [] | [_, _, ..]) => None,
-            (Op::Call(Callee::Binary(_) | Callee::Platform(..), _), [] | [_] | [_, _, _, ..]) => {
-                None
+            Op::Select(condition, a, b) => common(a, b).filter(|_| of(condition) == Bool),
+            Op::Patch { rare, usual, arguments: [x, y], .. } => {
+                float(usual, x, y).filter(|_| of(rare) == Bool)
             }
-            (Op::Gather(table, _), &[index]) => (index == Int).then_some(table.kind()),
-            (Op::Loop(repeated, _), kinds) => repeated.takes(kinds).then_some(Bool),
-            (&Op::Result(of, position), _) => {
+            Op::Fma(a, b, c) => float(a, b, c),
+            Op::Math(_, x, y) => float(x, y, y),
+            Op::Call(ref callee, ref arguments) => {
+                let has_arity = match callee {
+                    Callee::Unary(_) => arguments.len() == 1,
+                    Callee::Binary(_) | Callee::Platform(..) => arguments.len() == 2,
+                    Callee::Host(_) | Callee::Described(_) => true,
+                };
+                (has_arity && arguments.iter().all(|&val| of(val) == Float)).then_some(Float)
+            }
+            Op::Gather(ref table, index) => (of(index) == Int).then_some(table.kind()),
+            Op::Loop(ref repeated, ref operands) => {
+                repeated.takes(&Vec::from_iter(operands.iter().copied().map(of))).then_some(Bool)
+            }
+            Op::Result(of, position) => {
                 let Op::Loop(repeated, _) = &self.ops[of.index()] else { return None };
                 Some(repeated.body().kind(*repeated.results().get(position as usize)?))
             }
-            (_, kinds) => kinds.iter().all(|&kind| kind == Float).then_some(Float),
         }
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! Lift rules see plain values only: an operator is lifted once for each combination of kinds.
 
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use super::Lifter;
 use crate::kernel::{Comparison, Kind, Op, Val};
@@ -18,11 +18,23 @@ struct Case {
 }
 
 /// A number: at most one case for each kind, exactly one of which holds in each row that has a value.
-#[derive(Clone, PartialEq)]
+#[derive(PartialEq)]
 pub struct Number {
     cases: SmallVec<[Case; 2]>,
     /// The rows in which it is missing, if there may be any.
     missing: Option<Val>,
+}
+
+impl Clone for Number {
+    /// `SmallVec` would clone case by case, and lifting copies a number at nearly every node.
+    #[inline]
+    fn clone(&self) -> Number {
+        let cases = match self.cases[..] {
+            [only] => SmallVec::from_buf_and_len([only; 2], 1),
+            ref cases => SmallVec::from_slice(cases),
+        };
+        Number { cases, missing: self.missing }
+    }
 }
 
 const KINDS: [Kind; 3] = [Kind::Float, Kind::Int, Kind::Bool];
@@ -53,6 +65,7 @@ impl Number {
     }
 
     /// Its value, if all rows have one kind.
+    #[inline]
     pub fn plain(&self) -> Option<Val> {
         match self.cases[..] {
             [only] => Some(only.val),
@@ -73,8 +86,10 @@ impl Number {
 
 impl Lifter {
     /// A value of one kind as a number.
+    #[inline]
     pub fn number(&mut self, val: Val) -> Number {
-        Number { cases: smallvec![Case { when: self.bool(true), val }], missing: None }
+        let case = Case { when: self.bool(true), val };
+        Number { cases: SmallVec::from_buf_and_len([case; 2], 1), missing: None }
     }
 
     pub(super) fn shape(&self, number: &Number) -> Shape {
@@ -217,6 +232,13 @@ impl Lifter {
         operands: &[Number],
         rule: impl Fn(&mut Lifter, &[Val]) -> Option<Val>,
     ) -> Option<Number> {
+        match operands {
+            [a] if let Some(a) = a.plain() => return rule(self, &[a]).map(|val| self.number(val)),
+            [a, b] if let (Some(a), Some(b)) = (a.plain(), b.plain()) => {
+                return rule(self, &[a, b]).map(|val| self.number(val));
+            }
+            _ => {}
+        }
         let combinations = operands.iter().try_fold(1, |count, number| {
             Some(count * number.cases.len()).filter(|&count| count <= MOST_COMBINATIONS)
         })?;

@@ -102,6 +102,11 @@ impl<E> Walk<'_, E> {
         operands: &[Symbolic; 2],
     ) -> Step {
         self.require_known_containers();
+        if let [array @ Symbolic::Array(_), key @ Symbolic::Number(position)] = operands
+            && position.is_complete()
+        {
+            return self.index(id, array, key);
+        }
         let lookup = self.module.operator(operator).lookup;
         self.on_present(id, operands, |walk, operands| {
             let (container, key) = (&walk.contents(id, &operands[0])?, &operands[1]);

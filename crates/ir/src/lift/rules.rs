@@ -44,6 +44,9 @@ impl DerefMut for Lifter {
 impl Lifter {
     /// Hands the rows on this path where `condition` holds to the interpreter.
     pub fn bail_if(&mut self, condition: Val) {
+        if self.constant(condition) == Some(0) {
+            return;
+        }
         let rows = self.builder.and(self.active, condition);
         self.undecided = self.builder.or(self.undecided, rows);
     }

@@ -328,6 +328,26 @@ impl<'a, E> Walk<'a, E> {
                     false => compare(self, &[first, second]),
                 };
             }
+            (_, Node::Apply(..), &[second])
+                if let Symbolic::Number(a) = &first
+                    && rules.is_liftable() =>
+            {
+                // Nearly all arithmetic is this, and needs no list of operands.
+                return match self.node(second)? {
+                    Symbolic::Number(b)
+                        if let Some(number) = self.lifter.apply(rules, &[a.clone(), b.clone()]) =>
+                    {
+                        Ok(Symbolic::Number(number))
+                    }
+                    second if rules.on_texts.is_some() => {
+                        self.apply_to_any(id, operator, operands, [first, second].into())
+                    }
+                    second => {
+                        let second = self.require_operand(operands[1], second)?;
+                        self.apply(id, operator, &[first, second])
+                    }
+                };
+            }
             (_, Node::Apply(..), rest) if rules.on_texts.is_some() => {
                 let rest = rest.iter().map(|&operand| self.node(operand));
                 let values = [Ok(first)].into_iter().chain(rest).collect::<Step<_>>()?;
