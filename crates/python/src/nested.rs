@@ -1,14 +1,14 @@
 //! The common calls of a lambdified expression, whose arguments and results nest as in SymPy.
 //! `exlift.Lambdified._call` does all others.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use exlift::array::Dtype;
 use numpy::PyUntypedArray;
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyComplex, PyDict, PyFloat, PyList, PyTuple};
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use crate::arrays::{data, empty, has_plain_floats};
 use crate::derived::{Whole, csr, floats};
@@ -16,8 +16,15 @@ use crate::errors::Raise;
 use crate::formula::{Formula, number};
 use crate::shaped::{Shaped, append_item};
 
+/// So many floats of the results stand on the stack.
+const FEW_RESULTS: usize = 32;
+
 #[pyclass(frozen, subclass, module = "exlift._native")]
-pub(crate) struct Nested(Mutex<Option<Arc<Quick>>>);
+pub(crate) struct Nested {
+    /// Most functions only ever get one formula, which is then read without a lock.
+    first: OnceLock<Quick>,
+    last: Mutex<Option<Arc<Quick>>>,
+}
 
 /// A formula that has an input for each number among the arguments, or for each indexed array.
 struct Quick {
@@ -27,6 +34,8 @@ struct Quick {
     results: Layout,
     /// How many floats the results of one row have.
     count: usize,
+    /// Whether the results are a list of floats, as a right-hand side is.
+    is_flat_list: bool,
     /// Whether each number of the arguments is an input, and each array of the results is a result.
     takes_columns: bool,
 }
@@ -43,10 +52,10 @@ impl Nested {
     #[new]
     #[pyo3(signature = (*_for_init))]
     fn new(_for_init: &Bound<'_, PyTuple>) -> Nested {
-        Nested(Mutex::default())
+        Nested { first: OnceLock::new(), last: Mutex::default() }
     }
 
-    /// Sets the formula that is tried first.
+    /// Sets a formula that is tried before `_call`.
     fn _prefer(
         &self,
         formula: &Formula,
@@ -55,8 +64,13 @@ impl Nested {
         takes_columns: bool,
     ) -> PyResult<()> {
         let (shaped, results) = (formula.shaped(), Layout::of(results)?);
-        let quick = Quick { shaped, shapes, count: results.count(), results, takes_columns };
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(quick.into());
+        let is_float = |it: &Layout| matches!(it, Layout::Array(shape, 'f') if shape.is_empty());
+        let is_flat_list = matches!(&results, Layout::List(parts) if parts.iter().all(is_float));
+        let count = results.count();
+        let quick = Quick { shaped, shapes, count, is_flat_list, results, takes_columns };
+        if let Err(quick) = self.first.set(quick) {
+            *self.last.lock().unwrap_or_else(PoisonError::into_inner) = Some(quick.into());
+        }
         Ok(())
     }
 
@@ -66,12 +80,18 @@ impl Nested {
         positional: &Bound<'py, PyTuple>,
         named: Option<&Bound<'py, PyDict>>,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let quick = this.get().0.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        if let Some(quick) =
-            quick.filter(|it| named.is_none() && it.shapes.len() == positional.len())
-            && let Some(results) = quick.call(positional)?
+        let Nested { first, last } = this.get();
+        if let Some(first) = first.get()
+            && named.is_none()
+            && first.shapes.len() == positional.len()
         {
-            return Ok(results);
+            if let Some(results) = first.call(positional)? {
+                return Ok(results);
+            }
+            let last = last.lock().unwrap_or_else(PoisonError::into_inner).clone();
+            if let Some(results) = last.map(|it| it.call(positional)).transpose()?.flatten() {
+                return Ok(results);
+            }
         }
         this.call_method(intern!(this.py(), "_call"), positional, named)
     }
@@ -86,8 +106,15 @@ impl Quick {
         }
         match &self.shaped.whole {
             None => {
-                let mut results: SmallVec<[f64; 64]> = smallvec![0.0; self.count];
-                self.shaped.function.call(&point, &mut results).or_raise(py)?;
+                let (mut few, mut many) = ([0.0; FEW_RESULTS], Vec::new());
+                let results = few.get_mut(..self.count).unwrap_or_else(|| {
+                    many.resize(self.count, 0.0);
+                    &mut many
+                });
+                self.shaped.function.call(&point, results).or_raise(py)?;
+                if self.is_flat_list {
+                    return Ok(Some(PyList::new(py, results.iter().copied())?.into_any()));
+                }
                 let mut rest = &results[..];
                 self.results
                     .build(py, &mut |shape, kind| take(py, shape, kind, &mut rest))

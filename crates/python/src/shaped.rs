@@ -9,7 +9,7 @@ use numpy::npyffi::NPY_CASTING::NPY_SAME_KIND_CASTING;
 use numpy::{PyArrayDescr, PyArrayDescrMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::intern;
 use pyo3::prelude::*;
-use pyo3::types::{PyInt, PyList, PyTuple};
+use pyo3::types::{PyFloat, PyInt, PyList, PyTuple};
 use smallvec::{SmallVec, smallvec};
 
 use crate::arrays::{self, Array, Packed, RowCost, Slabs, TextColumn, data, empty};
@@ -44,6 +44,8 @@ pub(crate) struct Shaped {
 enum Input<'py> {
     /// With a flag for each cell if any is missing.
     Numbers(Array<'py>, Dtype, Vec<bool>),
+    /// A Python float, which is spared becoming an array.
+    Float([f64; 1]),
     Texts(TextColumn),
 }
 
@@ -51,6 +53,7 @@ impl<'py> Input<'py> {
     fn shape(&self) -> &[usize] {
         match self {
             Input::Numbers(array, ..) => array.shape(),
+            Input::Float(_) => &[],
             Input::Texts(texts) => &texts.shape,
         }
     }
@@ -75,6 +78,7 @@ impl<'py> Input<'py> {
                     unsafe { std::slice::from_raw_parts(data(array).cast(), byte_length(array)) };
                 (ArrayView::of_bytes(*dtype, bytes, array.shape()), missing)
             }
+            Input::Float(float) => return ArrayView::new(float, &[]),
             Input::Texts(texts) => {
                 (ArrayView::of_text_reader(reader, &texts.shape), &texts.missing)
             }
@@ -293,7 +297,19 @@ impl Shaped {
     }
 
     fn input<'py>(&self, at: usize, argument: &Bound<'py, PyAny>) -> PyResult<Input<'py>> {
-        let (array, mask) = match self.function.input(at).0 {
+        let declared = self.function.input(at).0;
+        if declared == Type::Float && !self.is_float32[at] {
+            if let Ok(float) = argument.cast::<PyFloat>() {
+                return Ok(Input::Float([float.value()]));
+            }
+            if let Ok(array) = argument.cast_exact::<PyUntypedArray>()
+                && arrays::has_plain_floats(array)
+                && is_plain(array)
+            {
+                return Ok(Input::Numbers(array.clone(), Dtype::Float64, Vec::new()));
+            }
+        }
+        let (array, mask) = match declared {
             Type::Text => {
                 return TextColumn::new(&self.function.input_names()[at], argument)
                     .map(Input::Texts);
@@ -365,6 +381,9 @@ impl Shaped {
 
     /// Where every float input is float32, so is every float result.
     fn result_type(&self, py: Python<'_>, at: usize, own: Dtype) -> PyResult<Dtype> {
+        if self.result_types[at] == Some(own) {
+            return Ok(own);
+        }
         let floats =
             (0..self.is_float32.len()).filter(|&at| self.function.input(at).0 == Type::Float);
         let are_narrow = floats.map(|at| self.is_float32[at]).reduce(|a, b| a && b) == Some(true);
