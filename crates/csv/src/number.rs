@@ -76,10 +76,34 @@ pub fn is_missing(cell: &str) -> bool {
 #[inline]
 pub fn float(cell: &str, mark: Mark) -> Parsed<f64> {
     if mark.reads_points()
-        && let Ok(value) = fast_float2::parse(cell)
+        && let Some(value) = short_decimal(cell).or_else(|| fast_float2::parse(cell).ok())
     {
         return Ok(Some(value));
     }
+    unusual_float(cell, mark)
+}
+
+/// A few digits with at most one point. Both the digits and the power of ten are exact floats, so
+/// their quotient is the nearest to the number.
+#[inline]
+fn short_decimal(cell: &str) -> Option<f64> {
+    const POWERS: [f64; 8] = [1.0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7];
+    if !(1..=POWERS.len()).contains(&cell.len()) || cell == "." {
+        return None;
+    }
+    let (mut digits, mut decimals) = (0, None);
+    for (at, byte) in cell.bytes().enumerate() {
+        match byte {
+            b'0'..=b'9' => digits = 10 * digits + u32::from(byte - b'0'),
+            b'.' if decimals.is_none() => decimals = Some(cell.len() - 1 - at),
+            _ => return None,
+        }
+    }
+    Some(f64::from(digits) / POWERS[decimals.unwrap_or(0)])
+}
+
+#[cold]
+fn unusual_float(cell: &str, mark: Mark) -> Parsed<f64> {
     if is_missing(cell) {
         return Ok(None);
     }
@@ -92,6 +116,11 @@ pub fn int(cell: &str, mark: Mark) -> Parsed<i64> {
     if let Ok(value) = cell.parse() {
         return Ok(Some(value));
     }
+    unusual_int(cell, mark)
+}
+
+#[cold]
+fn unusual_int(cell: &str, mark: Mark) -> Parsed<i64> {
     if is_missing(cell) {
         return Ok(None);
     }

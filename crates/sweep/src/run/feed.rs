@@ -45,6 +45,19 @@ impl Feed {
         Feed { rows_read: head.as_ref().map_or(0, |head| head.rows() as u64), shared: head, ..self }
     }
 
+    /// Up to `most` pieces, which together have about `wanted` points. Only the last may be an error.
+    pub(super) fn pieces(&mut self, wanted: u64, most: usize) -> Vec<Result<Piece, Error>> {
+        let (end, mut pieces) = (self.next.saturating_add(wanted), Vec::new());
+        while pieces.len() < most
+            && (pieces.is_empty() || self.next.saturating_add(BLOCK as u64) < end)
+            && !matches!(pieces.last(), Some(Err(_)))
+            && let Some(piece) = self.piece(end - self.next).transpose()
+        {
+            pieces.push(piece);
+        }
+        pieces
+    }
+
     /// The next piece, of about `wanted` points.
     pub(super) fn piece(&mut self, wanted: u64) -> Result<Option<Piece>, Error> {
         let start = self.next;

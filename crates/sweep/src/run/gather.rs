@@ -78,21 +78,21 @@ impl Gatherer {
         if let Some(of) = points.plan.subject.scatter() {
             scatter(block, of, &mut partial.clouds);
         }
-        reducers.sift(block, true);
+        reducers.sift(block, None);
         partial.groups.iter_mut().for_each(|groups| reducers.group(block, groups));
         partial.sample.iter_mut().for_each(|sample| reducers.sample(block, sample));
     }
 
-    /// Lets points of a grid beat others, but keeps no rows: their turn is still to come.
+    /// Lets up to `most` points of a grid beat others, but keeps no rows: their turn is still to come.
     pub(super) fn preview(
         &mut self,
         points: &Points,
         inputs: &[Column],
         results: &Results,
-        start: u64,
-        len: usize,
+        (start, len): (u64, usize),
+        most: usize,
     ) {
-        self.reducers.sift(&Block { points, start, len, results, inputs, table: &[] }, false);
+        self.reducers.sift(&Block { points, start, len, results, inputs, table: &[] }, Some(most));
     }
 
     /// Completes the reductions of a piece.
@@ -156,26 +156,27 @@ impl Reducers {
         }
     }
 
-    /// The front of all rows.
-    fn sift(&mut self, block: &Block, keeps_rows: bool) {
+    /// The front of all rows, or a preview of it with up to so many of these points.
+    fn sift(&mut self, block: &Block, previewed: Option<usize>) {
         let Some(front) = &mut self.front else { return };
         let views = goal_views(block);
         let columns = zip(&views, &mut self.goals)
             .map(|(view, buffer)| view.numbers(block.results.kept, buffer));
-        let row = |row| keeps_rows.then(|| unfinished_row(block, row));
-        front.push(&columns.collect::<Vec<_>>(), |goal, row| views[goal].whole(row), row);
+        let (columns, whole) = (Vec::from_iter(columns), |goal: usize, row| views[goal].whole(row));
+        match previewed {
+            Some(most) => front.preview(&columns, whole, most),
+            None => front.push(&columns, whole, |row| unfinished_row(block, row)),
+        }
     }
 
     fn group(&mut self, block: &Block, groups: &mut Groups) {
         let (selection, kept) = (&block.points.plan.selection, block.results.kept);
-        self.groups.resize(block.len, 0);
-        self.grouping.number(block, groups, &mut self.groups);
-        let rows =
-            || self.groups.iter().copied().enumerate().filter(|&(_, group)| group != NO_GROUP);
+        let numbers = self.grouping.number(block, groups, &mut self.groups);
+        let rows = || numbers.iter().copied().enumerate().filter(|&(_, group)| group != NO_GROUP);
         for (at, &(_, pick)) in selection.grouped.iter().enumerate() {
             let view = block.view(pick);
             let values = view.numbers(kept, &mut self.numbers);
-            groups.push(at, &self.groups, &self.batches, values);
+            groups.push(at, numbers, &self.batches, values);
             let is_large = |value: &f64| Exact::may_be_rounded(*value);
             if !matches!(view.cells, OutputCells::Floats(_))
                 && vectorised!(values.iter().fold(false, |any, value| any | is_large(value)))

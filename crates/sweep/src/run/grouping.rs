@@ -20,6 +20,9 @@ pub(super) const NO_GROUP: u32 = u32::MAX;
 /// The most words that a thread remembers from one piece to the next.
 const MOST_REMEMBERED: usize = 1 << 17;
 
+/// The longest period of the keys whose numbers are remembered.
+const LONGEST_CYCLE: u64 = 1 << 17;
+
 /// One thread's knowledge of the keys.
 #[derive(Default)]
 pub(super) struct Grouping {
@@ -30,6 +33,14 @@ pub(super) struct Grouping {
     /// For words that are codes or positions on axes, for integers, and for the bits of floats.
     directories: [Directory; 3],
     words: Vec<u64>,
+    cycle: Cycle,
+}
+
+/// The numbers of a piece's first points. Where all keys are axes, they repeat.
+#[derive(Default)]
+struct Cycle {
+    start: u64,
+    numbers: Vec<u32>,
 }
 
 impl Grouping {
@@ -50,14 +61,46 @@ impl Grouping {
             self.codes.fill_with(Default::default);
             self.directories = Default::default();
         }
+        self.cycle.numbers.clear();
         for directory in &mut self.directories {
             directory.piece += 1;
             directory.memo.0.fill(Memo::EMPTY);
         }
     }
 
-    /// Writes the number in `groups` of each point's group.
-    pub(super) fn number(&mut self, block: &Block, groups: &mut Groups, out: &mut [u32]) {
+    /// The number in `groups` of each point's group. A piece's blocks must come in order.
+    pub(super) fn number<'a>(
+        &'a mut self,
+        block: &Block,
+        groups: &mut Groups,
+        buffer: &'a mut Vec<u32>,
+    ) -> &'a [u32] {
+        let repeats = self.codes.is_empty() && block.results.kept.is_none();
+        let period = self.axes.iter().map(|axis| axis.len.saturating_mul(axis.stride)).max();
+        let period = period.filter(|&period| repeats && period <= LONGEST_CYCLE);
+        if self.cycle.numbers.is_empty() {
+            self.cycle.start = block.start;
+        }
+        let (known, position) = (self.cycle.numbers.len(), block.start - self.cycle.start);
+        let first = period.map(|period| (position % period) as usize);
+        if let Some(first) = first.filter(|first| first + block.len <= known) {
+            return &self.cycle.numbers[first..][..block.len];
+        }
+        buffer.resize(block.len, 0);
+        self.write_numbers(block, groups, buffer);
+        if let Some(period) = period.map(|period| period as usize) {
+            let numbers = &mut self.cycle.numbers;
+            if position == known as u64 {
+                numbers.extend_from_slice(buffer);
+            }
+            while (period..period + block.len).contains(&numbers.len()) {
+                numbers.push(numbers[numbers.len() - period]);
+            }
+        }
+        buffer
+    }
+
+    fn write_numbers(&mut self, block: &Block, groups: &mut Groups, out: &mut [u32]) {
         let plan = block.points.plan;
         let key_at = |point: u64, row: usize| {
             let cells = plan.selection.keys.iter().map(|&(_, pick)| match plan.axis_of(pick) {
@@ -227,6 +270,8 @@ struct Codes {
     count: u32,
     /// For integers, and for the bits of floats.
     words: [(Memo, FxHashMap<u64, u32>); 2],
+    /// Short texts, as their two ends and their length, and the other texts.
+    short_texts: FxHashMap<(u64, u64, u8), u32>,
     texts: FxHashMap<Box<[u8]>, u32>,
     others: FxHashMap<Key, u32>,
 }
@@ -241,8 +286,25 @@ impl Codes {
         memo.get(word, || *known.entry(word).or_insert_with(|| next(&mut self.count)))
     }
 
-    #[inline]
+    #[inline(always)]
     fn of_text(&mut self, text: &[u8]) -> u32 {
+        fn ends<const N: usize>(text: &[u8]) -> Option<[[u8; N]; 2]> {
+            Some([*text.first_chunk()?, *text.last_chunk()?])
+        }
+        let [first, last] = match (ends(text), ends(text)) {
+            _ if text.len() > 16 => return self.of_long_text(text),
+            (Some(ends), _) => ends.map(u64::from_ne_bytes),
+            (_, Some(ends)) => ends.map(|end| u32::from_ne_bytes(end).into()),
+            _ => [text.iter().fold(0, |all, &byte| all << 8 | u64::from(byte)), 0],
+        };
+        let key = (first, last, text.len() as u8);
+        match self.short_texts.get(&key) {
+            Some(&code) => code,
+            None => *self.short_texts.entry(key).or_insert(next(&mut self.count)),
+        }
+    }
+
+    fn of_long_text(&mut self, text: &[u8]) -> u32 {
         match self.texts.get(text) {
             Some(&code) => code,
             None => *self.texts.entry(text.into()).or_insert(next(&mut self.count)),

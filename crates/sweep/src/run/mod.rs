@@ -43,6 +43,10 @@ use worker::{Done, Thread};
 /// are written, so this bounds the memory of a run.
 const PIECE_CELLS: u64 = 1 << 17;
 
+/// How many chunks of a table share one set of groups, which takes as long to set up and to merge as
+/// some thousand rows do.
+const CHUNKS_FOR_GROUPS: usize = 16;
+
 /// How a plan is run.
 #[derive(Default)]
 pub struct Run {
@@ -98,9 +102,13 @@ impl Plan {
         if run.rows.is_some() && self.reductions.sensitivity {
             return Err(Error::usage("--sensitivity gives indices and no rows"));
         }
-        let reader = self.table.as_mut().map(OpenTable::take_reader);
-        let mut feed =
-            Feed::new(self.range.end, self.design.points(), reader.transpose()?).after(self.head());
+        let mut reader = self.table.as_mut().map(OpenTable::take_reader).transpose()?;
+        let only_groups = run.rows.is_none() && self.needs_only_groups();
+        if let Some(reader) = reader.as_mut().filter(|_| only_groups) {
+            reader.read_only(&self.columns_read())?;
+        }
+        let joined = if only_groups { CHUNKS_FOR_GROUPS } else { 1 };
+        let mut feed = Feed::new(self.range.end, self.design.points(), reader).after(self.head());
         let points = self.range.end - self.range.start;
         self.is_staged = self.schema().is_none() && self.evaluator.use_grid(&self.design, points);
         let threads = if self.has_effects { Some(1) } else { run.threads };
@@ -126,11 +134,14 @@ impl Plan {
         let ran = schedule::in_order(
             (threads, 2 * threads + 2),
             &plan.stop,
-            |wanted| feed.piece(wanted.max(least).min(most)),
+            |wanted| {
+                let pieces = feed.pieces(wanted.max(least).min(most), joined);
+                Ok(Some(pieces).filter(|pieces| !pieces.is_empty()))
+            },
             || {
                 let mut thread = Thread::new(plan);
                 thread.gatherer.front().clone_from(&front);
-                move |piece| thread.run(piece, encoder, origins)
+                move |pieces| thread.run(pieces, encoder, origins)
             },
             |done| {
                 if let Some(done) = done {

@@ -5,7 +5,7 @@ use exlift_table::{Chunk, Kind};
 
 use super::inputs::{Points, parse};
 use crate::evaluate::{Column, Results, View};
-use crate::plan::{Pick, type_of};
+use crate::plan::{Origin, Pick, type_of};
 use crate::reduce::Exact;
 use crate::{Error, Plan};
 
@@ -36,6 +36,24 @@ impl<'a> Block<'a> {
 }
 
 impl Plan {
+    /// Whether it has groups, and nothing that needs a row's other cells.
+    pub(super) fn needs_only_groups(&self) -> bool {
+        !self.selection.keys.is_empty()
+            && !self.reductions.picks_rows()
+            && !self.reductions.plot
+            && self.render.is_none()
+            && self.lookups.tables.is_empty()
+    }
+
+    /// The table's columns that the source or the reductions read at every point.
+    pub(super) fn columns_read(&self) -> Vec<usize> {
+        let inputs = self.inputs.iter().filter_map(|input| match input.origin {
+            Origin::Column(column) => Some(column),
+            Origin::Variable(_) => None,
+        });
+        inputs.chain(self.selection.picked_columns.iter().copied()).collect()
+    }
+
     /// The type in which reductions get the cells of a pick.
     pub(crate) fn picked_type(&self, pick: Pick) -> Type {
         let (Pick::Table(at), Some(schema)) = (pick, self.schema()) else {
@@ -67,6 +85,12 @@ pub(super) fn picked_column(
 /// A column that began with integers may go on with fractions. Each cell gets the same value whatever
 /// else its chunk holds.
 fn whole_numbers(chunk: &Chunk, position: usize) -> Result<Column, Error> {
+    // A lenient reader gives a fraction as missing.
+    if let Ok(column) = parse(chunk, position, &Type::Int)
+        && !column.missing.contains(&true)
+    {
+        return Ok(column);
+    }
     let mut column = parse(chunk, position, &Type::Float)?;
     let floats = || column.words.iter().map(|&word| f64::from_bits(word));
     let is_missing = |row: usize| column.missing.get(row) == Some(&true);

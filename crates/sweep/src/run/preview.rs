@@ -12,6 +12,10 @@ use crate::{Error, Plan};
 const LAST: (u64, u64) = (256, 512);
 /// The same for those that are scattered over the whole.
 const SCATTERED: (u64, u64) = (64, 1024);
+/// The most points that a block adds at first. Few are near the front until some are known.
+const FIRST_POINTS: usize = 32;
+/// One in so many of the last blocks is then looked at again, whole.
+const LAST_AGAIN: usize = 8;
 
 impl Plan {
     /// A front of some points, without rows. Only native code is run, which has no effects.
@@ -28,11 +32,13 @@ impl Plan {
             self.range.start + ((share * u128::from(blocks)) >> 64) as u64 * BLOCK as u64
         });
         let (mut thread, points) = (Thread::new(self), Points::new(self, None)?);
-        for start in last.chain(scattered) {
+        let again =
+            last.clone().take(last.clone().count() / LAST_AGAIN).map(|start| (start, BLOCK));
+        for (start, most) in last.chain(scattered).map(|start| (start, FIRST_POINTS)).chain(again) {
             if thread.evaluator.evaluate_grid(&self.design, start, BLOCK) {
                 points.fill_picked_inputs(start, BLOCK, &mut thread.inputs);
                 let results = thread.evaluator.results();
-                thread.gatherer.preview(&points, &thread.inputs, &results, start, BLOCK);
+                thread.gatherer.preview(&points, &thread.inputs, &results, (start, BLOCK), most);
             }
         }
         let mut front = thread.gatherer.front().take();

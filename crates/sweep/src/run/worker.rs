@@ -105,17 +105,41 @@ impl<'a> Thread<'a> {
         }
     }
 
-    /// Runs a piece. `origins` are those of the measured outputs, for sensitivity.
+    /// Runs some consecutive pieces as one. There is only one unless [`Plan::needs_only_groups`].
+    /// `origins` are those of the measured outputs, for sensitivity.
     pub(super) fn run(
         &mut self,
-        piece: Piece,
+        pieces: Vec<Result<Piece, Error>>,
         encoder: Option<&RowEncoder>,
         origins: &[Origin],
     ) -> Result<Done, Error> {
+        let (plan, mut pieces) = (self.plan, pieces.into_iter());
+        let mut piece = pieces.next().expect("there is a piece")?;
+        let partial = Partial::new(plan, piece.start, self.earlier.as_ref());
+        let mut done = Done { partial, rows: Vec::new(), share_read: None };
+        loop {
+            let (points, end) = (Points::new(plan, piece.rows)?, piece.start + piece.len);
+            self.run_until(end, &points, encoder, origins, &mut done)?;
+            match pieces.next().filter(|_| done.partial.end == end) {
+                Some(next) => piece = next?,
+                None => {
+                    self.gatherer.end_piece(&points, &mut done.partial);
+                    self.earlier = Some(Partial::new(plan, end, Some(&done.partial)));
+                    return Ok(Done { share_read: piece.share_read, ..done });
+                }
+            }
+        }
+    }
+
+    fn run_until(
+        &mut self,
+        end: u64,
+        points: &Points,
+        encoder: Option<&RowEncoder>,
+        origins: &[Origin],
+        Done { partial, rows, .. }: &mut Done,
+    ) -> Result<(), Error> {
         let plan = self.plan;
-        let points = Points::new(plan, piece.rows)?;
-        let mut partial = Partial::new(plan, piece.start, self.earlier.as_ref());
-        let (mut rows, end) = (Vec::new(), piece.start + piece.len);
         // A chunk whose rows are its points is written fastest as a whole.
         let is_one_block = points.chunk.is_some() && plan.design.points() == 1;
         let is_light = encoder.is_none() && plan.is_staged && !plan.reductions.sensitivity;
@@ -125,23 +149,21 @@ impl<'a> Thread<'a> {
             let most = if is_one_block { u64::MAX } else { stretch - start % BLOCK as u64 };
             let len = most.min(end - start) as usize;
             if plan.reductions.sensitivity {
-                self.run_pairs(&points, len, origins, &mut partial)?;
+                self.run_pairs(points, len, origins, partial)?;
             } else {
-                self.evaluate(&points, start, len, encoder.is_some() || plan.render.is_some())?;
+                self.evaluate(points, start, len, encoder.is_some() || plan.render.is_some())?;
                 let (at, results) =
-                    (Stretch { points: &points, start, len, mix: 0 }, self.evaluator.results());
+                    (Stretch { points, start, len, mix: 0 }, self.evaluator.results());
                 let results = self.finisher.finish(at, &self.inputs, results, Step::Finish)?;
-                count_failures(&results, &points, &self.inputs, &mut partial)?;
+                count_failures(&results, points, &self.inputs, partial)?;
                 if let Some(encoder) = encoder {
-                    rows.push(encoder.encode(&points, start, len, &self.inputs, &results)?);
+                    rows.push(encoder.encode(points, start, len, &self.inputs, &results)?);
                 }
-                self.gatherer.gather(&points, &self.inputs, &results, len, &mut partial);
+                self.gatherer.gather(points, &self.inputs, &results, len, partial);
             }
             partial.end += len as u64;
         }
-        self.gatherer.end_piece(&points, &mut partial);
-        self.earlier = Some(Partial::new(plan, end, Some(&partial)));
-        Ok(Done { partial, rows, share_read: piece.share_read })
+        Ok(())
     }
 
     /// Evaluates `len` points. All inputs are filled if that needs them, or `with_inputs` asks, and

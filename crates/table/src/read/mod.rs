@@ -134,6 +134,14 @@ impl Reader {
         &self.schema
     }
 
+    /// Says that from here on only these columns are asked for. The others may then come as missing.
+    pub fn read_only(&mut self, columns: &[usize]) -> Result<()> {
+        match &mut self.source {
+            Source::Arrow(reader) => reader.read_only(columns, self.next_row),
+            Source::Text(_) => Ok(()),
+        }
+    }
+
     /// A number of rows that makes a chunk of about a megabyte: a power of two.
     pub fn chunk_rows(&self) -> usize {
         let text = match &self.source {

@@ -74,28 +74,49 @@ impl Front {
     }
 
     /// Adds the next points, with a column for each goal. Given a goal and a position, `whole` returns
-    /// the exact value if it is an integer. Without a `row`, a point only serves to beat others.
+    /// the exact value if it is an integer.
     pub fn push(
         &mut self,
+        columns: &[&[f64]],
+        whole: impl Fn(usize, usize) -> Option<i64>,
+        row: impl Fn(usize) -> Vec<Cell>,
+    ) {
+        let candidates = dispatch!(Level::new(), simd => self.candidates(simd, columns));
+        self.add_among(candidates.into_iter(), columns, whole, |at| Some(row(at)));
+    }
+
+    /// As [`Front::push`], for up to `most` of the points, which only serve to beat others.
+    pub fn preview(
+        &mut self,
+        columns: &[&[f64]],
+        whole: impl Fn(usize, usize) -> Option<i64>,
+        most: usize,
+    ) {
+        let candidates = dispatch!(Level::new(), simd => self.candidates(simd, columns));
+        let step = candidates.len().div_ceil(most).max(1);
+        self.add_among(candidates.into_iter().rev().step_by(step), columns, whole, |_| None);
+    }
+
+    fn add_among(
+        &mut self,
+        candidates: impl Iterator<Item = usize>,
         columns: &[&[f64]],
         whole: impl Fn(usize, usize) -> Option<i64>,
         row: impl Fn(usize) -> Option<Vec<Cell>>,
     ) {
         let (mut places, mut scores) = (Vec::new(), Vec::new());
-        for at in dispatch!(Level::new(), simd => self.candidates(simd, columns)) {
+        for at in candidates {
             if let Some(point) = self.unbeaten_scores(columns, at, |goal| whole(goal, at)) {
                 places.push(at);
-                scores.extend(point);
+                scores.extend_from_slice(&point);
             }
         }
         // Where each point beats the one before it, this spares the rows of nearly all.
         let goals = self.signs.len();
-        let stays = (places.len() > FEW).then(|| unbeaten(&scores, goals));
-        for (candidate, (at, point)) in places.into_iter().zip(scores.chunks(goals)).enumerate() {
-            if stays.as_ref().is_none_or(|stays| stays[candidate]) {
-                self.add(point, row(at));
-            }
-        }
+        let mut stays =
+            if places.len() > FEW { unbeaten(&scores, goals) } else { (0..places.len()).collect() };
+        stays.sort_unstable();
+        stays.into_iter().for_each(|it| self.add(&scores[it * goals..][..goals], row(places[it])));
     }
 
     /// As [`Front::push`], for the one point at position `at`.
@@ -113,7 +134,7 @@ impl Front {
 
     /// Moves the rows to a front of their own. Their points stay here too, to beat later ones.
     pub fn take_rows(&mut self) -> Front {
-        if self.rows.len() * 8 > self.settled {
+        if self.rows.len() * 4 > self.settled {
             self.settle();
         }
         let mut taken = Front::empty(self.signs.clone());
@@ -150,15 +171,12 @@ impl Front {
     pub fn settle(&mut self) {
         let goals = self.signs.len();
         let stays = unbeaten(&self.scores, goals);
-        let (mut places, mut count) = (Vec::with_capacity(stays.len()), 0);
-        for (at, &stays) in stays.iter().enumerate() {
-            self.scores.copy_within(at * goals..(at + 1) * goals, count * goals);
-            places.push(count);
-            count += usize::from(stays);
-        }
-        self.scores.truncate(count * goals);
-        self.rows.retain_mut(|(at, _)| stays[std::mem::replace(at, places[*at])]);
-        self.settled = count;
+        let mut places = vec![None; self.scores.len() / goals];
+        (0..).zip(&stays).for_each(|(place, &at)| places[at] = Some(place as u32));
+        let mut scores = Vec::with_capacity(self.scores.capacity());
+        stays.iter().for_each(|&at| scores.extend_from_slice(self.point(at)));
+        self.rows.retain_mut(|(at, _)| places[*at].map(|place| *at = place as usize).is_some());
+        (self.scores, self.settled) = (scores, stays.len());
         self.sieve = match goals {
             1 | 2 => Staircase::new(&self.scores, goals).map_or(Sieve::Empty, Sieve::Staircase),
             _ => Sieve::Boxes(Boxes::new(&self.scores, goals)),
@@ -171,7 +189,7 @@ impl Front {
 
     fn add(&mut self, point: &[Exact], row: Option<Vec<Cell>>) {
         let at = self.scores.len() / point.len();
-        self.scores.extend(point);
+        self.scores.extend_from_slice(point);
         self.rows.extend(row.map(|row| (at, row)));
         if at >= 2 * self.settled + FEW {
             self.settle();
@@ -240,19 +258,34 @@ fn order(a: &[Exact], b: &[Exact]) -> Ordering {
     a.partial_cmp(b).unwrap_or(Ordering::Equal)
 }
 
-/// For each point, whether none of the others beats it.
-fn unbeaten(scores: &[Exact], goals: usize) -> Vec<bool> {
+/// The positions of the points that no other beats. With up to two goals they are sorted by their
+/// scores, so that sorting them again with some new points is quick.
+fn unbeaten(scores: &[Exact], goals: usize) -> Vec<usize> {
+    let (count, point) = (scores.len() / goals, |at: usize| &scores[at * goals..][..goals]);
     if goals > 2 {
         let boxes = Boxes::new(scores, goals);
-        return scores.chunks(goals).map(|point| !boxes.beats(point)).collect();
+        return (0..count).filter(|&at| !boxes.beats(point(at))).collect();
     }
-    let mut sorted: Vec<(&[Exact], usize)> = scores.chunks(goals).zip(0..).collect();
-    sorted.sort_by(|a, b| order(a.0, b.0));
-    let (mut stays, mut step) = (vec![false; sorted.len()], None::<&[Exact]>);
-    for (point, at) in sorted {
-        if step.is_none_or(|step| point[goals - 1] < step[goals - 1] || point == step) {
-            (stays[at], step) = (true, Some(point));
-        }
+    let pair = |at: usize| (point(at)[0], point(at)[goals - 1]);
+    if scores.iter().any(|score| Exact::may_be_rounded(score.value)) {
+        return steps_among((0..count).map(|at| (pair(at), at)).collect());
     }
-    stays
+    // These integers are in the order of the floats, and compare faster.
+    let rank = |score: Exact| {
+        let bits = (score.value + 0.0).to_bits() as i64;
+        bits ^ ((bits >> 63) as u64 >> 1) as i64
+    };
+    steps_among((0..count).map(|at| ((rank(pair(at).0), rank(pair(at).1)), at)).collect())
+}
+
+/// As [`unbeaten`], given two scores and the position of each point.
+fn steps_among<T: PartialOrd + Copy>(mut points: Vec<((T, T), usize)>) -> Vec<usize> {
+    points.sort_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(Ordering::Equal));
+    let mut step = None::<(T, T)>;
+    points.retain(|&(point, _)| {
+        let stays = step.is_none_or(|step| point.1 < step.1 || point == step);
+        step = if stays { Some(point) } else { step };
+        stays
+    });
+    points.into_iter().map(|(_, at)| at).collect()
 }

@@ -13,6 +13,8 @@ pub(super) struct Staircase {
     scale: Scale,
     /// For each bin of the first score: the least second score in the bins before it, or NaN.
     ceilings: Vec<f64>,
+    /// For each bin, how many steps lie in the bins before it.
+    starts: Vec<u32>,
 }
 
 /// Cuts scores into bins that are even near 0, and even in the logarithm further out.
@@ -44,29 +46,34 @@ impl Staircase {
         steps.sort_by(|a, b| a[0].total_cmp(&b[0]));
         steps.dedup();
         let (low, high) = (steps.first()?[0], steps.last()?[0]);
-        let mut sizes: Vec<f64> = steps.iter().map(|step| step[0].abs().min(1e300)).collect();
-        let knee = *sizes.select_nth_unstable_by(steps.len() / 8, f64::total_cmp).1;
+        let some = steps.iter().step_by(steps.len().div_ceil(64));
+        let mut sizes: Vec<f64> = some.map(|step| step[0].abs().min(1e300)).collect();
+        let eighth = sizes.len() / 8;
+        let knee = *sizes.select_nth_unstable_by(eighth, f64::total_cmp).1;
         let mut scale = Scale { knee, shift: 2, first: 0 };
         let span = (scale.bin(high) - scale.bin(low)) as u64;
         scale.shift += (span / (8 * steps.len()).min(MOST_BINS) as u64)
             .checked_ilog2()
             .map_or(0, |bits| bits + 1);
         scale.first = scale.bin(low);
-        let (mut ceilings, mut ceiling) = (Vec::new(), f64::NAN);
-        for &[first, second] in &steps {
+        let (mut ceilings, mut ceiling, mut starts) = (Vec::new(), f64::NAN, Vec::new());
+        for (at, &[first, second]) in (0..).zip(&steps) {
             ceilings.resize(scale.bin(first) as usize + 1, ceiling);
+            starts.resize(ceilings.len(), at);
             ceiling = second;
         }
         ceilings.push(ceiling);
-        Some(Staircase { steps, scale, ceilings })
+        starts.extend([steps.len() as u32; 2]);
+        Some(Staircase { steps, scale, ceilings, starts })
     }
 
     /// Whether a step beats a point with these scores.
     #[inline(always)]
     pub(super) fn beats(&self, first: f64, second: f64) -> bool {
-        let last = self.ceilings.len() as i64 - 1;
-        second >= self.ceilings[self.scale.bin(first).clamp(0, last) as usize] || {
-            let before = &self.steps[..self.steps.partition_point(|step| step[0] <= first)];
+        let bin = self.scale.bin(first).clamp(0, self.ceilings.len() as i64 - 1) as usize;
+        second >= self.ceilings[bin] || {
+            let near = &self.steps[self.starts[bin] as usize..self.starts[bin + 1] as usize];
+            let before = &near[..near.partition_point(|step| step[0] <= first)];
             before.last().is_some_and(|&step| step[1] <= second && step != [first, second])
         }
     }

@@ -19,7 +19,7 @@ use key::Keys;
 
 /// The blocks in a stretch of up to four columns. A longer one is merged less often, but a range
 /// that starts inside one must keep its points of it, and so more columns get shorter stretches.
-const STRETCH: usize = 64;
+const STRETCH: usize = 128;
 
 /// The buckets that all groups' sketches of one column share, and the fewest that a group gets.
 const ALL_BUCKETS: usize = 3 << 19;

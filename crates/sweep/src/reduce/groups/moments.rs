@@ -67,30 +67,31 @@ impl MomentsByGroup {
         self.sums.make_room(count);
         while !values.is_empty() {
             let left_in_head = self.start.next_multiple_of(self.stretch).saturating_sub(self.end);
-            let room = if left_in_head > 0 {
-                left_in_head as usize
-            } else {
-                BLOCK - self.tail.values.len()
+            let room = match self.tail.values.len() {
+                _ if left_in_head > 0 => left_in_head as usize,
+                0 => (values.len() / BLOCK * BLOCK)
+                    .clamp(BLOCK, (self.stretch - self.end % self.stretch) as usize),
+                begun => BLOCK - begun,
             };
             let len = room.min(values.len());
             self.end += len as u64;
             if left_in_head > 0 {
                 self.head.extend(&groups[..len], &values[..len]);
-            } else if len == BLOCK {
-                self.add_block(&groups[..len], &values[..len], known);
+            } else if len >= BLOCK {
+                self.add_blocks(&groups[..len], &values[..len], known);
             } else {
                 self.tail.extend(&groups[..len], &values[..len]);
                 if len == room {
                     let block = std::mem::take(&mut self.tail);
-                    self.add_block(&block.groups, &block.values, None);
+                    self.add_blocks(&block.groups, &block.values, None);
                 }
             }
             (groups, values) = (&groups[len..], &values[len..]);
         }
     }
 
-    /// Adds the block that ends the range.
-    fn add_block(&mut self, groups: &[u32], values: &[f64], known: Option<(Moments, [f64; 2])>) {
+    /// Adds the whole blocks that end the range. They lie in one stretch.
+    fn add_blocks(&mut self, groups: &[u32], values: &[f64], known: Option<(Moments, [f64; 2])>) {
         let summary = if self.stretch == BLOCK as u64 && is_one_group(groups) {
             let summary = known.unwrap_or_else(|| Moments::with_bounds(values));
             let summary = Some(summary).filter(|(moments, _)| moments.count > 0);

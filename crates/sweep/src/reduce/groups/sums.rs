@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use super::moments::Summary;
-use crate::reduce::{LANES, Leaf, Moments, load, total};
+use crate::reduce::{BLOCK, LANES, Leaf, Moments, load, total};
 use crate::vector::vectorised;
 
 /// Each list has an entry for each group, so that neighbouring groups can be updated as a vector.
@@ -30,6 +30,18 @@ fn is_extreme(value: f64) -> bool {
     (value.abs() > 1e120) | (value.abs() < 1e-120) & (value != 0.0)
 }
 
+#[inline(always)]
+fn has_extreme<S: Simd>(simd: S, values: &[f64]) -> bool {
+    let one = f64x8::splat(simd, 1.0);
+    let ((vectors, rest), mut low, mut high) = (values.as_chunks::<LANES>(), one, one);
+    for lanes in vectors {
+        let sizes = load(simd, lanes).abs();
+        let sizes = sizes.simd_gt(0.0).select(sizes, one);
+        (low, high) = (low.min(sizes), high.max(sizes));
+    }
+    [low.reduce_min(), high.reduce_max()].iter().chain(rest).any(|&value| is_extreme(value))
+}
+
 impl Sums {
     pub(super) fn make_room(&mut self, count: usize) {
         let count = count.max(self.counts.len());
@@ -46,8 +58,7 @@ impl Sums {
 
     /// Adds the values that are not NaN.
     pub(super) fn add(&mut self, groups: &[u32], values: &[f64]) {
-        if vectorised!(values.iter().fold(0, |any, &value| any | u64::from(is_extreme(value)))) == 0
-        {
+        if !dispatch!(Level::new(), simd => has_extreme(simd, values)) {
             return dispatch!(Level::new(), simd => self.add_ordinary(simd, groups, values));
         }
         let mut ordinary = values.to_vec();
@@ -95,8 +106,8 @@ impl Sums {
             (self.lows[group].min(low), self.highs[group].max(high));
     }
 
-    /// Takes a vector of points at a time. If they all belong to one group, they are summed in lanes.
-    /// If their groups have consecutive numbers, which must change no bit, each lane serves one group.
+    /// A run of points of one group, within a block, is summed in lanes. All other values are added in
+    /// their order, whether one by one or, where the groups' numbers allow, as a vector of groups.
     #[inline(always)]
     fn add_ordinary<S: Simd>(&mut self, simd: S, groups: &[u32], values: &[f64]) {
         let len = self.counts.len();
@@ -109,35 +120,34 @@ impl Sums {
             highs: &mut self.highs[..len],
             started: &mut self.started,
         };
-        let (mut groups, last_groups) = groups.as_chunks::<LANES>();
-        let (mut values, last_values) = values.as_chunks::<LANES>();
-        while let (Some(numbers), Some(lanes)) = (groups.first(), values.first()) {
-            let (first, mut taken) = (numbers[0] as usize, 1);
-            let present = !load(simd, lanes).is_nan().to_bitmask() as u8;
-            if ascends_by(numbers, 0) && lists.counts.get(first).is_some_and(|&count| count > 0.0) {
-                taken = lists.add_run(simd, groups, values);
-            } else if present != u8::MAX {
-                let mut left = present;
-                while left != 0 {
-                    let lane = left.trailing_zeros() as usize;
-                    lists.add_one(numbers[lane], lanes[lane]);
-                    left &= left - 1;
-                }
-            } else if ascends_by(numbers, 1)
-                && let count @ 1.. = lists.add_neighbours(simd, groups, values)
-            {
-                taken = count;
-            } else {
-                for (&group, &value) in numbers.iter().zip(lanes) {
-                    lists.add_one(group, value);
-                }
-            }
-            (groups, values) = (&groups[taken..], &values[taken..]);
+        if let Some(period) = period(groups) {
+            return lists.add_periods(simd, &groups[..period], values);
         }
-        for (&group, &value) in last_groups.iter().zip(last_values).filter(|(_, it)| !it.is_nan()) {
-            lists.add_one(group, value);
+        for (groups, values) in groups.chunks(BLOCK).zip(values.chunks(BLOCK)) {
+            lists.add_block(simd, groups, values);
         }
     }
+}
+
+/// After how many points the groups repeat, if they do, and go round consecutive numbers until then.
+#[inline(always)]
+fn period(groups: &[u32]) -> Option<usize> {
+    let (&first, half) = (groups.first()?, &groups[..groups.len() / 2]);
+    let ascending = |numbers: &[u32]| {
+        let vectors = numbers.as_chunks::<LANES>().0.iter().zip((0..).step_by(LANES));
+        let follows = |(vector, at): &(&[u32; LANES], u32)| {
+            vector[0] == numbers[0].wrapping_add(*at) && ascends_by(vector, 1)
+        };
+        let whole = LANES * vectors.take_while(follows).count();
+        let rest = numbers[whole..].iter().zip(whole as u32..);
+        whole + rest.take_while(|&(&number, at)| number == numbers[0].wrapping_add(at)).count()
+    };
+    let turn = ascending(half);
+    let period = turn + first.checked_sub(*half.get(turn)?)? as usize;
+    let goes_round = (LANES..half.len()).contains(&period)
+        && ascending(&half[turn..period]) == period - turn
+        && groups[period..] == groups[..groups.len() - period];
+    goes_round.then_some(period)
 }
 
 pub(super) fn is_one_group(groups: &[u32]) -> bool {
@@ -161,6 +171,84 @@ struct Lists<'a> {
 }
 
 impl Lists<'_> {
+    #[inline(always)]
+    fn add_block<S: Simd>(&mut self, simd: S, mut groups: &[u32], mut values: &[f64]) {
+        while let (Some(numbers), Some(lanes)) =
+            (groups.first_chunk(), values.first_chunk::<LANES>())
+        {
+            let mut taken = LANES;
+            let present = !load(simd, lanes).is_nan().to_bitmask() as u8;
+            if ascends_by(numbers, 0) && present & 1 != 0 {
+                taken = self.add_run(simd, groups, values);
+            } else if present != u8::MAX {
+                let mut left = present;
+                while left != 0 {
+                    let lane = left.trailing_zeros() as usize;
+                    self.add_one(numbers[lane], lanes[lane]);
+                    left &= left - 1;
+                }
+            } else if ascends_by(numbers, 1)
+                && let count @ 1.. =
+                    self.add_neighbours(simd, groups.as_chunks().0, values.as_chunks().0)
+            {
+                taken = count * LANES;
+            } else {
+                for (&group, &value) in numbers.iter().zip(lanes) {
+                    self.add_one(group, value);
+                }
+            }
+            (groups, values) = (&groups[taken..], &values[taken..]);
+        }
+        self.add_each(groups.iter().copied().zip(values));
+    }
+
+    #[inline(always)]
+    fn add_each<'v>(&mut self, points: impl Iterator<Item = (u32, &'v f64)>) {
+        for (group, &value) in points.filter(|(_, value)| !value.is_nan()) {
+            self.add_one(group, value);
+        }
+    }
+
+    /// Adds values whose groups go round these, which all differ. A vector of groups stays in
+    /// registers for all its values.
+    #[inline(always)]
+    fn add_periods<S: Simd>(&mut self, simd: S, groups: &[u32], values: &[f64]) {
+        let (period, mut place) = (groups.len(), 0);
+        let (zero, one) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 1.0));
+        while place < period {
+            let at = groups[place] as usize;
+            let is_vector = groups[place..].first_chunk().is_some_and(|it| ascends_by(it, 1))
+                && at + LANES <= self.counts.len()
+                && !load(simd, &self.counts[at..]).simd_lt(1.0).any_true();
+            if !is_vector {
+                let own = values[place..].iter().step_by(period);
+                self.add_each(own.map(|value| (groups[place], value)));
+                place += 1;
+                continue;
+            }
+            let centre = load(simd, &self.centres[at..]);
+            let (mut count, mut low, mut high) = (load(simd, &self.counts[at..]), centre, centre);
+            let (mut sum, mut square) =
+                (load(simd, &self.sums[at..]), load(simd, &self.squares[at..]));
+            let mut next = place;
+            while let Some(lanes) = values.get(next..next + LANES) {
+                let lanes = load(simd, lanes);
+                count += lanes.is_nan().select(zero, one);
+                let lanes = lanes.is_nan().select(centre, lanes);
+                let gap = lanes - centre;
+                (sum, square) = (sum + gap, square + gap * gap);
+                (low, high, next) = (low.min(lanes), high.max(lanes), next + period);
+            }
+            count.store_slice(&mut self.counts[at..][..LANES]);
+            sum.store_slice(&mut self.sums[at..][..LANES]);
+            square.store_slice(&mut self.squares[at..][..LANES]);
+            low.min(load(simd, &self.lows[at..])).store_slice(&mut self.lows[at..][..LANES]);
+            high.max(load(simd, &self.highs[at..])).store_slice(&mut self.highs[at..][..LANES]);
+            self.add_each((at as u32..).zip(values.get(next..).unwrap_or_default()));
+            place += LANES;
+        }
+    }
+
     #[inline(always)]
     fn add_one(&mut self, group: u32, value: f64) {
         let at = group as usize;
@@ -222,35 +310,47 @@ impl Lists<'_> {
         len
     }
 
-    /// Adds the leading vectors that lie in the first point's group, and tells how many there are.
+    /// Adds the leading points that lie in the first one's group, and tells how many there are. There
+    /// is a whole vector of them, and the first has a value.
     #[inline(always)]
-    fn add_run<S: Simd>(
-        &mut self,
-        simd: S,
-        groups: &[[u32; LANES]],
-        values: &[[f64; LANES]],
-    ) -> usize {
-        let (same, at) = (groups[0], groups[0][0] as usize);
-        let (zero, one) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 1.0));
-        let centre = f64x8::splat(simd, self.centres[at]);
-        let (mut counts, mut sums, mut squares, mut taken) = (zero, zero, zero, 0);
-        let (mut low, mut high) = (centre, centre);
-        for (numbers, lanes) in groups.iter().zip(values) {
-            if *numbers != same {
-                break;
-            }
-            let lanes = load(simd, lanes);
-            counts += lanes.is_nan().select(zero, one);
-            let lanes = lanes.is_nan().select(centre, lanes);
-            let gap = lanes - centre;
-            (sums, squares) = (sums + gap, squares + gap * gap);
-            (low, high, taken) = (low.min(lanes), high.max(lanes), taken + 1);
+    fn add_run<S: Simd>(&mut self, simd: S, groups: &[u32], values: &[f64]) -> usize {
+        let (group, at) = (groups[0], groups[0] as usize);
+        if self.counts[at] < 1.0 {
+            self.started.push(group);
+            self.centres[at] = values[0];
         }
-        self.counts[at] += total(counts);
+        let (centre, zero) = (f64x8::splat(simd, self.centres[at]), f64x8::splat(simd, 0.0));
+        let (mut sums, mut squares, mut low, mut high) = (zero, zero, centre, centre);
+        let (mut taken, mut count) = (0, 0);
+        let mut add = std::convert::identity(
+            #[inline(always)]
+            |lanes: f64x8<S>| {
+                count += LANES as u32 - lanes.is_nan().to_bitmask().count_ones();
+                let lanes = lanes.is_nan().select(centre, lanes);
+                let gap = lanes - centre;
+                (sums, squares) = (sums + gap, squares + gap * gap);
+                (low, high) = (low.min(lanes), high.max(lanes));
+            },
+        );
+        let vectors = groups.as_chunks::<LANES>().0.iter().zip(values.as_chunks::<LANES>().0);
+        for (_, lanes) in vectors.take_while(|(numbers, _)| **numbers == [group; LANES]) {
+            add(load(simd, lanes));
+            taken += LANES;
+        }
+        // The rest is the end of a vector whose start has been added.
+        let rest = groups[taken..].iter().take_while(|&&number| number == group).count();
+        if rest > 0 {
+            let places = load(simd, &[7.0, 6.0, 5.0, 4.0, 3.0, 2.0, 1.0, 0.0]);
+            let lanes = load(simd, &values[taken + rest - LANES..]);
+            add(places.simd_lt(rest as f64).select(lanes, f64x8::splat(simd, f64::NAN)));
+        }
+        self.counts[at] += f64::from(count);
         self.sums[at] += total(sums);
         self.squares[at] += total(squares);
-        self.lows[at] = self.lows[at].min(low.reduce_min());
-        self.highs[at] = self.highs[at].max(high.reduce_max());
-        taken
+        if (low.simd_lt(self.lows[at]) | high.simd_gt(self.highs[at])).any_true() {
+            self.lows[at] = self.lows[at].min(low.reduce_min());
+            self.highs[at] = self.highs[at].max(high.reduce_max());
+        }
+        taken + rest
     }
 }

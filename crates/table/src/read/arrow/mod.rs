@@ -10,10 +10,11 @@ use std::io::{self, BufReader};
 use std::path::Path;
 use std::sync::Arc;
 
-use arrow_array::{RecordBatch, RecordBatchReader};
+use arrow_array::{RecordBatch, RecordBatchIterator, RecordBatchReader, new_null_array};
 use arrow_ipc::reader::{FileReader, StreamReader};
-use arrow_schema::{DataType, SchemaRef};
+use arrow_schema::{DataType, Field, SchemaRef};
 use exlift_csv::Mark;
+use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
 
 pub(crate) use self::display::{Printer, check_printable, printer, text};
@@ -36,6 +37,8 @@ pub(super) struct ArrowReader {
     parts: Option<Arc<Parts>>,
     batches: Option<Box<dyn RecordBatchReader + Send>>,
     rest: Option<RecordBatch>,
+    /// The columns of the Parquet file that are decoded, if not all are.
+    wanted: Option<Vec<usize>>,
     pub known_rows: Option<u64>,
 }
 
@@ -54,6 +57,7 @@ impl ArrowReader {
             parts: None,
             batches: None,
             rest: None,
+            wanted: None,
             known_rows: None,
         }
     }
@@ -126,10 +130,22 @@ impl ArrowReader {
             (group, start) = (group + 1, start + rows);
         }
         if start > now {
-            self.batches = Some(guarded(&self.name, || row_groups(file, metadata, group))?);
+            self.batches = Some(guarded(&self.name, || match &self.wanted {
+                Some(columns) => some_columns(file, metadata, (group, 0), columns),
+                None => row_groups(file, metadata, group),
+            })?);
             self.rest = None;
         }
         Ok(start.max(now))
+    }
+
+    /// Spares a Parquet file the decoding of its other columns, from the row `now` on.
+    pub(super) fn read_only(&mut self, columns: &[usize], now: u64) -> Result<()> {
+        if let Some((file, metadata)) = self.parquet.as_ref().filter(|_| !columns.is_empty()) {
+            let batches = guarded(&self.name, || some_columns(file, metadata, (0, now), columns))?;
+            (self.batches, self.rest, self.wanted) = (Some(batches), None, Some(columns.into()));
+        }
+        Ok(())
     }
 
     /// Batches that hold the next `rows` rows, or fewer at the end.
@@ -163,6 +179,40 @@ fn row_groups(
         ParquetRecordBatchReaderBuilder::new_with_metadata(file.try_clone()?, metadata.clone());
     let batches = builder.with_batch_size(1 << 10).with_row_groups(groups).build();
     Ok(Box::new(batches.map_err(Cause::into_io)?))
+}
+
+/// As [`row_groups`], without the first rows of that group. Only some columns have values.
+fn some_columns(
+    file: &File,
+    metadata: &ArrowReaderMetadata,
+    (first, skipped): (usize, u64),
+    columns: &[usize],
+) -> io::Result<Box<dyn RecordBatchReader + Send>> {
+    let groups = (first..metadata.metadata().num_row_groups()).collect();
+    let mask = ProjectionMask::roots(metadata.parquet_schema(), columns.iter().copied());
+    let builder =
+        ParquetRecordBatchReaderBuilder::new_with_metadata(file.try_clone()?, metadata.clone());
+    let builder = builder.with_batch_size(1 << 12).with_row_groups(groups).with_projection(mask);
+    let batches = builder.build().map_err(Cause::into_io)?;
+    let is_read =
+        Vec::from_iter((0..metadata.schema().fields().len()).map(|it| columns.contains(&it)));
+    let fields = metadata.schema().fields().iter().zip(&is_read).map(|(field, &is_read)| {
+        if is_read { field.clone() } else { Field::new(field.name(), DataType::Null, true).into() }
+    });
+    let schema = Arc::new(arrow_schema::Schema::new(Vec::from_iter(fields)));
+    let (whole, mut skipped) = (schema.clone(), skipped as usize);
+    let batches = batches.map(move |batch| {
+        let batch = batch?;
+        let (mut read, start) = (batch.columns().iter(), skipped.min(batch.num_rows()));
+        let rows = batch.num_rows() - start;
+        skipped -= start;
+        let column = |&is_read: &bool| match is_read.then(|| read.next()).flatten() {
+            Some(column) => column.slice(start, rows),
+            None => new_null_array(&DataType::Null, rows),
+        };
+        RecordBatch::try_new(whole.clone(), is_read.iter().map(column).collect())
+    });
+    Ok(Box::new(RecordBatchIterator::new(batches, schema)))
 }
 
 /// The decoders trust some of a file's lengths and offsets, and panic where those are damaged.
