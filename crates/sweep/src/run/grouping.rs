@@ -20,6 +20,9 @@ pub(super) const NO_GROUP: u32 = u32::MAX;
 /// The most words that a thread remembers from one piece to the next.
 const MOST_REMEMBERED: usize = 1 << 17;
 
+/// On a grid, so many neighbouring points often have one key, which is then looked up once.
+const BUNCH: usize = 64;
+
 /// The longest period of the keys whose numbers are remembered.
 const LONGEST_CYCLE: u64 = 1 << 17;
 
@@ -131,11 +134,25 @@ impl Grouping {
             }
         };
         let directory = self.directories[directory].ready();
-        for (row, (number, &word)) in out.iter_mut().zip(words).enumerate() {
-            *number = match block.results.kept.is_none_or(|kept| kept[row]) {
-                true => directory.number(word, groups, || key_at(block.start + row as u64, row)),
-                false => NO_GROUP,
-            };
+        let key = |row: usize| move || key_at(block.start + row as u64, row);
+        let bunches = out.chunks_mut(BUNCH).zip(words.chunks(BUNCH)).zip((0..).step_by(BUNCH));
+        for ((out, words), first) in bunches {
+            let differs = || words.iter().fold(0, |any, word| any | word ^ words[0]) != 0;
+            match block.results.kept {
+                None if words[0] == words[words.len() - 1] && !differs() => {
+                    out.fill(directory.number(words[0], groups, key(first)));
+                }
+                kept => {
+                    for (row, (out, &word)) in (first..).zip(out.iter_mut().zip(words)) {
+                        let is_kept = kept.is_none_or(|kept| kept[row]);
+                        *out = if is_kept {
+                            directory.number(word, groups, key(row))
+                        } else {
+                            NO_GROUP
+                        };
+                    }
+                }
+            }
         }
     }
 
@@ -271,7 +288,7 @@ struct Codes {
     /// For integers, and for the bits of floats.
     words: [(Memo, FxHashMap<u64, u32>); 2],
     /// Short texts, as their two ends and their length, and the other texts.
-    short_texts: FxHashMap<(u64, u64, u8), u32>,
+    short_texts: foldhash::HashMap<(u64, u64, u8), u32>,
     texts: FxHashMap<Box<[u8]>, u32>,
     others: FxHashMap<Key, u32>,
 }

@@ -96,6 +96,9 @@ impl<'a> Points<'a> {
     pub(super) fn cell(&self, pick: Pick, point: u64) -> Cell {
         let inputs = &self.plan.inputs;
         let input = match pick {
+            _ if let Some((axis, factor)) = self.plan.axis_of(pick) => {
+                return axis.cell(factor.position(point));
+            }
             Pick::Input(input) => input,
             _ if let Some(column) = self.plan.lookup_of(pick) => {
                 return self.looked_up(column, point);

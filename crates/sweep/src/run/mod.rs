@@ -107,6 +107,7 @@ impl Plan {
         if let Some(reader) = reader.as_mut().filter(|_| only_groups) {
             reader.read_only(&self.columns_read())?;
         }
+        keep_freed_memory();
         let joined = if only_groups { CHUNKS_FOR_GROUPS } else { 1 };
         let mut feed = Feed::new(self.range.end, self.design.points(), reader).after(self.head());
         let points = self.range.end - self.range.start;
@@ -167,6 +168,12 @@ impl Plan {
             Err(error) => Err(collector.fail(error)),
         }
     }
+}
+
+/// glibc hands free memory back to the system unless it has once freed a larger block, so each piece
+/// would have its pages mapped anew. This block is never touched.
+fn keep_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(16 << 20)));
 }
 
 impl Collector {

@@ -212,8 +212,13 @@ impl Lists<'_> {
     /// Adds values whose groups go round these, which all differ. A vector of groups stays in
     /// registers for all its values.
     #[inline(always)]
-    fn add_periods<S: Simd>(&mut self, simd: S, groups: &[u32], values: &[f64]) {
+    fn add_periods<S: Simd>(&mut self, simd: S, groups: &[u32], mut values: &[f64]) {
         let (period, mut place) = (groups.len(), 0);
+        // The first value of a group becomes its centre, which no vector does.
+        if self.counts.get(groups[0] as usize).is_none_or(|&count| count < 1.0) {
+            self.add_each(groups.iter().copied().zip(values));
+            values = &values[period..];
+        }
         let (zero, one) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 1.0));
         while place < period {
             let at = groups[place] as usize;
@@ -244,7 +249,9 @@ impl Lists<'_> {
             square.store_slice(&mut self.squares[at..][..LANES]);
             low.min(load(simd, &self.lows[at..])).store_slice(&mut self.lows[at..][..LANES]);
             high.max(load(simd, &self.highs[at..])).store_slice(&mut self.highs[at..][..LANES]);
-            self.add_each((at as u32..).zip(values.get(next..).unwrap_or_default()));
+            if next < values.len() {
+                self.add_each((at as u32..).zip(&values[next..]));
+            }
             place += LANES;
         }
     }
