@@ -92,6 +92,7 @@ impl Opened {
         if arrays.is_empty() {
             return Ok(Opened { kernel: kernel.clone(), wrt, arrays });
         }
+        builder.reserve(kernel.ops().len());
         let outputs =
             builder.inline_with_elements(kernel, &inputs, &elements, limit).map_err(refusal)?;
         Ok(Opened { kernel: builder.finish(&outputs), wrt, arrays })

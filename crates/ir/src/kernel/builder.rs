@@ -204,6 +204,12 @@ impl Builder {
 
     /// See [`Binary`].
     pub fn binary(&mut self, op: Binary, a: Val, b: Val) -> Val {
+        // Unrolled loops fold a few of these for each index.
+        if let (&Op::Const(Kind::Int, a), &Op::Const(Kind::Int, b)) = (self.op(a), self.op(b))
+            && let Some(kind) = op.result_kind(Kind::Int)
+        {
+            return self.constant_of(kind, op.on_ints(a as i64, b as i64) as u64);
+        }
         self.push(Op::Binary(op, a, b))
     }
 
@@ -211,7 +217,10 @@ impl Builder {
 
     /// See [`Unary::Not`].
     pub fn not(&mut self, a: Val) -> Val {
-        self.unary(Unary::Not, a)
+        match *self.op(a) {
+            Op::Const(Kind::Bool, word) => self.bool(word == 0),
+            _ => self.unary(Unary::Not, a),
+        }
     }
 
     /// See [`Binary::Compare`].

@@ -1,9 +1,9 @@
 //! Finds the operation that a builder already has, so that equal ones are computed once.
 
-use std::hash::BuildHasher;
+use std::hash::{Hash, Hasher};
 
 use hashbrown::HashTable;
-use rustc_hash::FxBuildHasher;
+use rustc_hash::FxHasher;
 
 use super::{Op, Val};
 
@@ -14,7 +14,13 @@ pub(super) struct Shared(HashTable<(u32, Val)>);
 
 #[inline(always)]
 fn hash(op: &Op) -> u32 {
-    FxBuildHasher.hash_one(op) as u32
+    let mut hasher = FxHasher::default();
+    match *op {
+        Op::Const(_, word) => hasher.write_u64(word ^ word >> 32),
+        Op::Binary(op, a, b) => (op, u64::from(a.0) << 32 | u64::from(b.0)).hash(&mut hasher),
+        _ => op.hash(&mut hasher),
+    }
+    (hasher.finish().wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as u32
 }
 
 /// The table reads both ends of a hash.

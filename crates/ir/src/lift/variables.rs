@@ -45,7 +45,15 @@ impl Variables {
     }
 
     pub(super) fn set(&mut self, position: usize, value: Symbolic) {
-        self.root.set(route(self.levels, position), value);
+        let mut trie = &mut self.root;
+        for child in route(self.levels, position) {
+            if !matches!(trie, Trie::Branch(_)) {
+                *trie = Trie::Branch(Rc::default());
+            }
+            let Trie::Branch(children) = trie else { unreachable!("it has just become one") };
+            trie = &mut Rc::make_mut(children)[child];
+        }
+        *trie = Trie::Leaf(value);
     }
 
     /// The positions of the variables that differ, or are set in only one of the two.
@@ -57,16 +65,6 @@ impl Variables {
 }
 
 impl Trie {
-    fn set(&mut self, mut route: impl Iterator<Item = usize>, value: Symbolic) {
-        let Some(child) = route.next() else { return *self = Trie::Leaf(value) };
-        let mut children = match std::mem::take(self) {
-            Trie::Branch(children) => children,
-            _ => Rc::default(),
-        };
-        Rc::make_mut(&mut children)[child].set(route, value);
-        *self = Trie::Branch(children);
-    }
-
     fn differences(&self, other: &Trie, position: usize, found: &mut Vec<usize>) {
         match (self, other) {
             (Trie::Branch(ours), Trie::Branch(theirs)) if Rc::ptr_eq(ours, theirs) => {}

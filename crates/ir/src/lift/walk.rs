@@ -189,6 +189,11 @@ impl<'a, E> Walk<'a, E> {
     }
 
     pub(super) fn node(&mut self, id: NodeId) -> Step {
+        // Half of all nodes are these, which need no more stack.
+        if let Node::Constant(_) | Node::Get(_) = self.module.node(id) {
+            self.count_visits(id, 1)?;
+            return self.leaf(id);
+        }
         let mut spine: SmallVec<[NodeId; 8]> = SmallVec::new();
         let mut leaf = id;
         while let Some(first) = self.module.first_operand(leaf) {
@@ -196,11 +201,9 @@ impl<'a, E> Walk<'a, E> {
             leaf = first;
         }
         self.count_visits(id, spine.len() + 1)?;
-        let mut value = grow(|| self.leaf(leaf))?;
-        for &link in spine.iter().rev() {
-            value = grow(|| self.link(link, value))?;
-        }
-        Ok(value)
+        grow(|| {
+            spine.iter().rev().try_fold(self.leaf(leaf)?, |value, &link| self.link(link, value))
+        })
     }
 
     pub(super) fn count_visits(&mut self, id: NodeId, visits: usize) -> Step<()> {
