@@ -40,6 +40,7 @@ struct Forms {
     /// A copy of the kernel's code for one row, so that a call finds it with one test.
     scalar: OnceLock<FloatCode>,
     prepared: Prepared,
+    input_count: usize,
     kernel: OnceLock<Option<FloatKernel>>,
     /// Counts the calls that are interpreted before the formula is lifted.
     heat: Heat,
@@ -55,8 +56,9 @@ struct FloatKernel {
 impl Formula {
     pub(crate) fn new(prepared: Prepared) -> Formula {
         let (scalar, kernel, gradient) = Default::default();
+        let input_count = prepared.input_names().len();
         let heat = Heat::of_source(prepared.backend().into());
-        Formula(Arc::new(Forms { scalar, prepared, kernel, heat, gradient }))
+        Formula(Arc::new(Forms { scalar, prepared, input_count, kernel, heat, gradient }))
     }
 
     /// The names of the inputs, in order.
@@ -208,7 +210,20 @@ impl Formula {
     ///
     /// As [`Formula::call`], and if the formula is not numeric as a whole, or calls a host
     /// function that has no derivative.
+    #[inline]
     pub fn gradient(&self, inputs: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        let value = match self.0.gradient.get() {
+            Some(Ok(derived)) if [inputs.len(), gradient.len()] == [self.0.input_count; 2] => {
+                let _floats = DefaultFloats::enter_if_host_changes_state();
+                derived.call_native(inputs, gradient)
+            }
+            _ => None,
+        };
+        value.map_or_else(|| self.gradient_slowly(inputs, gradient), Ok)
+    }
+
+    #[cold]
+    fn gradient_slowly(&self, inputs: &[f64], gradient: &mut [f64]) -> Result<f64> {
         let (given, wanted) = (gradient.len(), self.input_names().len());
         if given != wanted {
             return Err(Error::usage(format!("the gradient has {wanted} elements, not {given}")));

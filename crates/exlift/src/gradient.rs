@@ -30,34 +30,32 @@ impl Gradient {
         Ok(Gradient { plain, careful })
     }
 
-    /// Gives the value and writes the derivatives. Both slices have an element for each input.
+    /// As [`Gradient::call`], where that is quick: the code is native, and has decided the point.
     #[inline]
+    pub(crate) fn call_native(&self, inputs: &[f64], gradient: &mut [f64]) -> Option<f64> {
+        let code = self.plain.as_ref()?.ready_scalar_code()?;
+        let mut outputs = [0; FEW];
+        let outputs = outputs.get_mut(..=gradient.len())?;
+        code.call(bytemuck::cast_slice(inputs), outputs);
+        unpack(outputs, gradient)
+    }
+
+    /// Gives the value and writes the derivatives. Both slices have an element for each input.
     pub(crate) fn call(&self, inputs: &[f64], gradient: &mut [f64]) -> Result<f64> {
-        let value = match gradient.len() {
-            ..FEW => self.call_plain(inputs, &mut [0; FEW], gradient),
-            _ => self.call_plain_on_heap(inputs, gradient),
-        };
+        let value = self.call_plain(inputs, gradient);
         value.map_or_else(|| self.call_carefully(inputs, gradient), Ok)
     }
 
-    #[inline]
-    fn call_plain(&self, inputs: &[f64], outputs: &mut [u64], gradient: &mut [f64]) -> Option<f64> {
-        self.plain.as_ref()?.call(bytemuck::cast_slice(inputs), outputs);
-        let number = |word: u64| Some(f64::from_bits(word)).filter(|float| !float.is_nan());
-        for (derivative, &word) in gradient.iter_mut().zip(&outputs[1..]) {
-            *derivative = number(word)?;
-        }
-        number(outputs[0])
-    }
-
-    fn call_plain_on_heap(&self, inputs: &[f64], gradient: &mut [f64]) -> Option<f64> {
+    fn call_plain(&self, inputs: &[f64], gradient: &mut [f64]) -> Option<f64> {
         thread_local! {
             /// The outputs do not fit in `gradient`, so each thread keeps room for them.
             static OUTPUTS: Cell<Vec<u64>> = const { Cell::new(Vec::new()) };
         }
+        let plain = self.plain.as_ref()?;
         let mut outputs = OUTPUTS.try_with(Cell::take).unwrap_or_default();
         outputs.resize(1 + gradient.len(), 0);
-        let value = self.call_plain(inputs, &mut outputs, gradient);
+        plain.call(bytemuck::cast_slice(inputs), &mut outputs);
+        let value = unpack(&outputs, gradient);
         let _ = OUTPUTS.try_with(|kept| kept.set(outputs));
         value
     }
@@ -75,6 +73,16 @@ impl Gradient {
         let inputs: Vec<Value> = inputs.iter().map(|&input| input.into()).collect();
         Ok(split(self.careful.eval(&inputs)?.into_iter(), gradient))
     }
+}
+
+/// Gives the first of the plain kernel's outputs and writes the others, unless one is NaN.
+#[inline]
+fn unpack(outputs: &[u64], gradient: &mut [f64]) -> Option<f64> {
+    let number = |word: u64| Some(f64::from_bits(word)).filter(|float| !float.is_nan());
+    for (derivative, &word) in gradient.iter_mut().zip(&outputs[1..]) {
+        *derivative = number(word)?;
+    }
+    number(outputs[0])
 }
 
 /// The first output, which is NaN where any of the `flags` holds, and its derivatives.

@@ -264,6 +264,12 @@ impl Tiered {
         self.compile(&self.columns, ColumnCode::compile)
     }
 
+    /// The code for one row, if it has been compiled.
+    #[inline]
+    pub fn ready_scalar_code(&self) -> Option<&ScalarCode> {
+        self.scalar.get()?.as_ref().ok()
+    }
+
     /// The plain function of floats, if it has been compiled.
     pub fn ready_float_code(&self) -> Option<&FloatCode> {
         self.float.get()?.as_ref().ok()
@@ -271,7 +277,7 @@ impl Tiered {
 
     /// Whether any form of it has been compiled.
     pub fn is_native(&self) -> bool {
-        matches!(self.scalar.get(), Some(Ok(_)))
+        self.ready_scalar_code().is_some()
             || matches!(self.columns.get(), Some(Ok(_)))
             || self.ready_float_code().is_some()
     }
