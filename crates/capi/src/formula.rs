@@ -1,16 +1,17 @@
 //! Compiling and evaluating.
 
 use std::borrow::Cow;
-use std::ffi::{CString, c_char};
+use std::ffi::c_char;
 use std::mem::MaybeUninit;
+use std::ptr::slice_from_raw_parts;
 use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::{Arc, Mutex};
 
 use engine::Result;
 
+use crate::diagnostic::{Diagnostic, Owned, nth, with_warnings};
 use crate::settings::Engine;
-use crate::status::{Status, array, c_string, guarded, is_array, required, slice, text};
+use crate::status::{Status, array, create, guarded, is_array, required, slice, text, texts};
 
 /// A compiled formula from doubles to a double. Any number of threads may use it at once.
 pub struct Formula(Parts);
@@ -26,7 +27,7 @@ struct Parts {
     code: AtomicPtr<()>,
     count: usize,
     inner: engine::Formula,
-    warnings: Vec<CString>,
+    warnings: Vec<Owned>,
 }
 
 impl Parts {
@@ -62,26 +63,11 @@ pub unsafe extern "C" fn exlift_compile(
     count: usize,
     formula: Option<&mut MaybeUninit<*mut Formula>>,
 ) -> Status {
-    guarded(|| {
-        let formula = required(formula, "formula")?.write(std::ptr::null_mut());
+    create(formula, "formula", || {
         // SAFETY: the caller vouches for the source, the array and each name in it.
-        let (source, names) = unsafe {
-            let names = slice(names, count, "names")?.iter().map(|&name| text(name, "a name"));
-            (text(source, "source")?, names.collect::<Result<Vec<_>>>()?)
-        };
-        let found = Arc::new(Mutex::new(Vec::new()));
-        let gathered = found.clone();
-        let engine = engine.map_or_else(engine::Engine::new, |engine| engine.inner.clone());
-        let engine = engine.on_warning(move |warning| {
-            gathered.lock().iter_mut().for_each(|all| all.push(c_string(&warning.to_string())));
-        });
-        *formula = Box::into_raw(Box::new(Formula(Parts {
-            code: AtomicPtr::default(),
-            count,
-            inner: engine.compile(source, &names)?,
-            warnings: found.lock().map(|all| all.clone()).unwrap_or_default(),
-        })));
-        Ok(())
+        let (source, names) = unsafe { (text(source, "source")?, texts(names, count, "names")?) };
+        let (inner, warnings) = with_warnings(engine, |engine| engine.compile(source, &names))?;
+        Ok(Formula(Parts { code: AtomicPtr::default(), count, inner, warnings }))
     })
 }
 
@@ -91,7 +77,16 @@ pub unsafe extern "C" fn exlift_compile(
 #[unsafe(no_mangle)]
 pub extern "C" fn exlift_formula_warning(formula: Option<&Formula>, index: usize) -> *const c_char {
     let warning = formula.and_then(|formula| formula.0.warnings.get(index));
-    warning.map_or(std::ptr::null(), |text| text.as_ptr())
+    warning.map_or(std::ptr::null(), |warning| warning.diagnostic.text)
+}
+
+/// As `exlift_formula_warning`, with the place apart from the message.
+#[unsafe(no_mangle)]
+pub extern "C" fn exlift_formula_diagnostic(
+    formula: Option<&Formula>,
+    index: usize,
+) -> *const Diagnostic {
+    nth(formula.map(|formula| &formula.0.warnings[..]), index)
 }
 
 /// Frees a formula and its native code, unless it is null.
@@ -170,7 +165,8 @@ pub unsafe extern "C" fn exlift_map(
         // SAFETY: the caller vouches for the array.
         let columns = unsafe { slice(columns, count, "columns") }?.iter();
         // SAFETY: the caller vouches for each column.
-        let columns = columns.map(|&column| unsafe { apart_from(out, column, rows) });
+        let columns = columns
+            .map(|&column| unsafe { apart_from(slice_from_raw_parts(out, rows), column, rows) });
         let columns = columns.collect::<Result<Vec<_>>>()?;
         // SAFETY: the caller vouches for `out`, and no column overlaps it any more.
         let out = unsafe { std::slice::from_raw_parts_mut(out, rows) };
@@ -198,7 +194,7 @@ pub unsafe extern "C" fn exlift_gradient(
         // SAFETY: the caller vouches for all three. The inputs are copied if the gradient overlaps
         // them, and the result is written last.
         unsafe {
-            let inputs = apart_from(gradient, inputs, count)?;
+            let inputs = apart_from(slice_from_raw_parts(gradient, count), inputs, count)?;
             let gradient = std::slice::from_raw_parts_mut(gradient, count);
             result.write(formula.0.inner.gradient(&inputs, gradient)?);
         }
@@ -224,18 +220,19 @@ pub extern "C" fn exlift_function_pointer(
     })
 }
 
-/// The `length` doubles at `input`, copied if they overlap the `length` doubles at `output`.
+/// The `length` doubles at `input`, copied if they overlap the doubles at `output`.
 ///
 /// # Safety
 ///
 /// As for [`slice`].
-unsafe fn apart_from<'a>(
-    output: *const f64,
+pub(crate) unsafe fn apart_from<'a>(
+    output: *const [f64],
     input: *const f64,
     length: usize,
 ) -> Result<Cow<'a, [f64]>> {
     // SAFETY: the caller vouches for it.
     let floats = unsafe { slice(input, length, "an input") }?;
-    let overlaps = input.addr().abs_diff(output.addr()) < size_of_val(floats);
+    let overlaps = input.addr().wrapping_sub(output.addr()) / size_of::<f64>() < output.len()
+        || output.addr().wrapping_sub(input.addr()) < size_of_val(floats);
     Ok(if overlaps { Cow::Owned(floats.to_vec()) } else { Cow::Borrowed(floats) })
 }

@@ -5,14 +5,22 @@ use std::time::Duration;
 
 use engine::{Backend, Cancellation, Limits, Overflow, Result, Strategy, Value, WarningPolicy};
 
-use crate::status::{Status, guarded, required, text, usage};
+use crate::status::{Status, guarded, required, slice, text, usage};
 
 /// The settings under which formulas are compiled. A formula keeps those of that moment, and may
 /// outlive its engine. Threads may share an engine while none changes it.
 pub struct Engine {
     pub(crate) inner: engine::Engine,
     limits: Limits,
+    /// 0 stands for the process's setting.
+    pub(crate) threads: usize,
     cancellation: Cancellation,
+}
+
+impl Engine {
+    pub(crate) fn or_default(engine: Option<&Engine>) -> engine::Engine {
+        engine.map_or_else(engine::Engine::new, |engine| engine.inner.clone())
+    }
 }
 
 /// A function whose result depends on its arguments alone. It must not throw or jump out.
@@ -49,7 +57,7 @@ impl Data {
 pub extern "C" fn exlift_engine_new() -> Box<Engine> {
     let cancellation = Cancellation::default();
     let inner = engine::Engine::new().cancellation(&cancellation);
-    Box::new(Engine { inner, limits: Limits::default(), cancellation })
+    Box::new(Engine { inner, limits: Limits::default(), threads: 0, cancellation })
 }
 
 /// Frees an engine, unless it is null.
@@ -61,18 +69,18 @@ pub extern "C" fn exlift_engine_free(engine: Option<Box<Engine>>) {
 /// Replaces the engine's settings, or leaves them on failure.
 fn change(
     engine: Option<&mut Engine>,
-    by: impl FnOnce(engine::Engine, &mut Limits) -> Result<engine::Engine>,
+    by: impl FnOnce(engine::Engine, &mut Engine) -> Result<engine::Engine>,
 ) -> Status {
     guarded(|| {
         let engine = required(engine, "engine")?;
-        engine.inner = by(engine.inner.clone(), &mut engine.limits)?;
+        engine.inner = by(engine.inner.clone(), engine)?;
         Ok(())
     })
 }
 
-/// Sets an option by name: "dialect" (hxm, aprepro, jayvee, alore, numpy), "backend" (auto,
-/// interp, cranelift, wide), "strategy" (lazy, exhaustive), "overflow" (wrap, error, float),
-/// "warnings" (show, ignore, error) or "files" (allow, deny).
+/// Sets an option by name: "dialect" (hxm, exprtk, muparser, aprepro, jayvee, alore, numpy),
+/// "backend" (auto, interp, cranelift, wide), "strategy" (lazy, exhaustive), "overflow" (wrap,
+/// error, float), "warnings" (show, ignore, error) or "files" (allow, deny).
 ///
 /// # Safety
 ///
@@ -106,7 +114,7 @@ pub unsafe extern "C" fn exlift_engine_set_option(
 }
 
 /// Sets a limit by name: "nesting", "depth", "steps", "memory" (in bytes), "time" (in seconds),
-/// "time_ms" (the same in milliseconds) or "threads" (for `exlift_map`; 0 is one a core).
+/// "time_ms" (the same in milliseconds) or "threads" (for columns; 0 is `exlift_num_threads`).
 ///
 /// # Safety
 ///
@@ -117,7 +125,7 @@ pub unsafe extern "C" fn exlift_engine_set_limit(
     name: *const c_char,
     limit: u64,
 ) -> Status {
-    change(engine, |engine, limits| {
+    change(engine, |engine, Engine { limits, threads, .. }| {
         let size = usize::try_from(limit).unwrap_or(usize::MAX);
         // SAFETY: the caller vouches for it.
         match unsafe { text(name, "name") }? {
@@ -127,7 +135,10 @@ pub unsafe extern "C" fn exlift_engine_set_limit(
             "memory" => limits.memory = size,
             "time" => limits.time = Some(Duration::from_secs(limit)),
             "time_ms" => limits.time = Some(Duration::from_millis(limit)),
-            "threads" => return Ok(engine.threads(size)),
+            "threads" => {
+                *threads = size;
+                return Ok(engine.threads(size));
+            }
             name => return Err(usage(format!("there is no limit `{name}`"))),
         }
         Ok(engine.limits(*limits))
@@ -147,6 +158,42 @@ pub unsafe extern "C" fn exlift_engine_add_constant(
 ) -> Status {
     // SAFETY: the caller vouches for `name`.
     change(engine, |engine, _| Ok(engine.constant(unsafe { text(name, "name") }?, value)))
+}
+
+/// As `exlift_engine_add_constant`, for a list of `length` numbers, which are copied.
+///
+/// # Safety
+///
+/// `name` is a C string, and `values` has `length` elements.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn exlift_engine_add_constant_array(
+    engine: Option<&mut Engine>,
+    name: *const c_char,
+    values: *const f64,
+    length: usize,
+) -> Status {
+    change(engine, |engine, _| {
+        // SAFETY: the caller vouches for both.
+        let (name, values) = unsafe { (text(name, "name")?, slice(values, length, "values")?) };
+        Ok(engine.constant(name, Vec::from_iter(values.iter().copied().map(Value::Float))))
+    })
+}
+
+/// As `exlift_engine_add_constant`, for a text in UTF-8, which is copied.
+///
+/// # Safety
+///
+/// `name` and `value` are C strings.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn exlift_engine_add_constant_text(
+    engine: Option<&mut Engine>,
+    name: *const c_char,
+    value: *const c_char,
+) -> Status {
+    // SAFETY: the caller vouches for both.
+    change(engine, |engine, _| unsafe {
+        Ok(engine.constant(text(name, "name")?, text(value, "value")?))
+    })
 }
 
 /// Adds a pure function of `arity` numbers, which native code calls directly, perhaps also for
@@ -218,4 +265,18 @@ pub extern "C" fn exlift_engine_cancel(engine: Option<&Engine>, cancelled: bool)
         Some(engine) => engine.cancellation.reset(),
         None => {}
     }
+}
+
+/// Sets the most threads that evaluate long columns, the caller's among them, for every engine that
+/// has no limit "threads". With 1, exlift starts none. 0 means the default: what the variable
+/// `OMP_NUM_THREADS` says, or else one for each core. Results do not change.
+#[unsafe(no_mangle)]
+pub extern "C" fn exlift_set_num_threads(threads: usize) {
+    engine::set_num_threads(threads);
+}
+
+/// The most threads that evaluate long columns.
+#[unsafe(no_mangle)]
+pub extern "C" fn exlift_num_threads() -> usize {
+    engine::num_threads()
 }

@@ -2,9 +2,12 @@
 
 use std::cell::RefCell;
 use std::ffi::{CStr, CString, c_char};
+use std::mem::MaybeUninit;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use engine::{Error, ErrorKind, Result};
+
+use crate::diagnostic::{Diagnostic, Owned, nth};
 
 /// How a call ended. After any but `EXLIFT_STATUS_OK`, `exlift_last_error` tells more.
 #[repr(C)]
@@ -27,14 +30,22 @@ pub enum Status {
 }
 
 thread_local! {
-    static MESSAGE: RefCell<CString> = RefCell::default();
+    /// The whole message of the last failure, and each of its mistakes.
+    static LAST: RefCell<(CString, Vec<Owned>)> = RefCell::default();
 }
 
 /// The message of this thread's last failed call, in UTF-8; never null. It is valid until the
 /// thread's next failed call.
 #[unsafe(no_mangle)]
 pub extern "C" fn exlift_last_error() -> *const c_char {
-    MESSAGE.try_with(|message| message.borrow().as_ptr()).unwrap_or(c"".as_ptr())
+    LAST.try_with(|last| last.borrow().0.as_ptr()).unwrap_or(c"".as_ptr())
+}
+
+/// The mistake at `index`, counted from 0, of this thread's last failed call, or null if it has no
+/// more. A failed call has at least one. It is valid until the thread's next failed call.
+#[unsafe(no_mangle)]
+pub extern "C" fn exlift_last_diagnostic(index: usize) -> *const Diagnostic {
+    LAST.try_with(|last| nth(Some(&last.borrow().1), index)).unwrap_or_default()
 }
 
 /// The library's version, such as "0.1.0".
@@ -55,17 +66,34 @@ pub(crate) fn guarded(body: impl FnOnce() -> Result<()>) -> Status {
 
 #[cold]
 fn failed(error: Option<Error>) -> Status {
-    let text =
-        error.as_ref().map_or("error: exlift panicked; this is a bug".into(), Error::to_string);
-    let _ = MESSAGE.try_with(|message| message.replace(c_string(&text)));
-    match error.map(|error| error.kind()) {
-        Some(ErrorKind::Source) => Status::Source,
-        Some(ErrorKind::Limit) => Status::Limit,
-        Some(ErrorKind::Cancelled) => Status::Cancelled,
-        Some(ErrorKind::Usage) => Status::Usage,
-        Some(ErrorKind::Internal) | None => Status::Internal,
-        Some(_) => Status::Evaluation,
+    let error =
+        error.unwrap_or_else(|| Error::new(ErrorKind::Internal, "exlift panicked; this is a bug"));
+    let mut parts = Vec::from_iter(error.parts().map(|part| Owned::of_error(&part)));
+    if parts.is_empty() {
+        parts.push(Owned::of_error(&error));
     }
+    let _ = LAST.try_with(|last| last.replace((c_string(&error.to_string()), parts)));
+    match error.kind() {
+        ErrorKind::Source => Status::Source,
+        ErrorKind::Limit => Status::Limit,
+        ErrorKind::Cancelled => Status::Cancelled,
+        ErrorKind::Usage => Status::Usage,
+        ErrorKind::Internal => Status::Internal,
+        _ => Status::Evaluation,
+    }
+}
+
+/// Runs the body of a C function that stores a new object in `place`, or null on failure.
+pub(crate) fn create<T>(
+    place: Option<&mut MaybeUninit<*mut T>>,
+    name: &str,
+    make: impl FnOnce() -> Result<T>,
+) -> Status {
+    guarded(|| {
+        let place = required(place, name)?.write(std::ptr::null_mut());
+        *place = Box::into_raw(Box::new(make()?));
+        Ok(())
+    })
 }
 
 /// A message as C takes it, with any NUL in it spelled out.
@@ -92,6 +120,18 @@ pub(crate) unsafe fn text<'a>(text: *const c_char, name: &str) -> Result<&'a str
     // SAFETY: it is not null, and the caller vouches for the rest.
     let text = unsafe { CStr::from_ptr(text) };
     text.to_str().map_err(|error| usage(format!("`{name}` is not UTF-8: {error}")))
+}
+
+/// # Safety
+///
+/// `start` is null, or has `count` elements that are each as for [`text`].
+pub(crate) unsafe fn texts<'a>(
+    start: *const *const c_char,
+    count: usize,
+    name: &str,
+) -> Result<Vec<&'a str>> {
+    // SAFETY: the caller vouches for the array and for each string in it.
+    unsafe { slice(start, count, name)?.iter().map(|&name| text(name, "a name")).collect() }
 }
 
 /// Whether a slice could have this start and length.
