@@ -225,6 +225,7 @@ impl Known {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum FileId {
     /// The device and the inode of a file that exists.
+    #[cfg(unix)]
     Number(u64, u64),
     /// The absolute path without links.
     Place(PathBuf),

@@ -9,6 +9,7 @@ fn alore() -> Engine {
 }
 
 #[test]
+#[cfg(feature = "jit")]
 fn native_code_hands_an_overflow_to_the_interpreter() {
     let program = alore().backend(Backend::Cranelift).parse("n * n div 2").unwrap();
     let prepared = program.prepare(&Signature::new().input("n", Type::Int)).unwrap();
@@ -34,6 +35,7 @@ fn functions_branches_and_short_loops_are_lifted_whole() {
 }
 
 #[test]
+#[cfg(feature = "jit")]
 fn hot_loops_become_native() {
     let source = "var n, steps = 77031, 0
                   while n != 1
@@ -78,6 +80,7 @@ fn a_session_keeps_functions_and_classes() {
 }
 
 #[test]
+#[cfg(not(target_family = "wasm"))]
 fn long_chains_and_deep_nesting_fit_a_small_stack() {
     let check = || {
         let chain = format!("x{}", " + x".repeat(20_000));

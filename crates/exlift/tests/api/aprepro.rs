@@ -93,6 +93,7 @@ fn limits_stop_a_runaway_deck() {
 }
 
 #[test]
+#[cfg(not(target_family = "wasm"))]
 fn depth_and_length_fit_a_small_stack() {
     let check = || {
         let brackets = |depth| format!("{}1{}", "(".repeat(depth), ")".repeat(depth));
@@ -107,6 +108,7 @@ fn depth_and_length_fit_a_small_stack() {
 }
 
 #[test]
+#[cfg(feature = "jit")]
 fn a_hot_expression_in_a_loop_becomes_native() {
     let deck = "{loop(5000, i)}\n{{_s = sqrt(i*i + 9) * 2 - i}}\n{endloop}\n";
     let mut session = engine().parse_script("deck", deck).unwrap().start(&[]).unwrap();

@@ -155,7 +155,8 @@ fn check(engine: &Engine, source: &str, rows: usize, rng: &mut Rng) -> exlift::R
             Err(refusal) if results.is_empty() => return Err(refusal),
             prepared => prepared.unwrap(),
         };
-        whole = prepared.make_native();
+        whole =
+            if cfg!(feature = "jit") { prepared.make_native() } else { prepared.explain().whole };
         let row =
             |at: usize| [x[at].into(), y[at].into(), n[at].into(), m[at].into(), b[at].into()];
         results.push(

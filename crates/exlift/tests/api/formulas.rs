@@ -33,6 +33,7 @@ fn table(prepared: &Prepared, columns: &[Column], rows: usize) -> Vec<Vec<Value>
 }
 
 #[test]
+#[cfg(feature = "jit")]
 fn a_numeric_formula_runs_as_native_code() {
     let formula = exlift::compile("r = sqrt(x^2 + y^2); r < 1 ? exp(-r) : 0", &["x", "y"]).unwrap();
     assert!(formula.make_native());
@@ -41,6 +42,7 @@ fn a_numeric_formula_runs_as_native_code() {
 }
 
 #[test]
+#[cfg(feature = "jit")]
 fn of_a_concatenation_only_the_root_is_native() {
     let program =
         Engine::new().backend(Backend::Cranelift).parse(r#""r=" + sqrt(x*x + y*y)"#).unwrap();
@@ -100,6 +102,7 @@ fn a_nan_wins_a_reduction_from_any_position() {
 }
 
 #[test]
+#[cfg(feature = "jit")]
 fn functions_branches_and_short_loops_lift_whole() {
     let source = "function clamp(v, top) { if (v > top) return top; return v; }
         s = 0; for [i in 1..4] { if (i * x > 5) break; s += clamp(i * x, 3); } s";
@@ -175,6 +178,7 @@ fn a_parameter_or_a_constant_is_never_stale() {
 }
 
 #[test]
+#[cfg(not(target_family = "wasm"))]
 fn threads_share_one_formula() {
     for threads in [1, 4] {
         let formula = Engine::new().threads(threads).compile("x*y + 1", &["x", "y"]).unwrap();
@@ -233,6 +237,7 @@ fn a_function_with_effects_is_called_only_where_it_is_reached() {
 }
 
 #[test]
+#[cfg(not(target_family = "wasm"))]
 fn a_host_function_is_native_and_its_panic_is_an_error() {
     for engine in engines() {
         let engine = engine

@@ -96,6 +96,7 @@ fn variables_may_be_quoted_and_may_hold_collections() {
 }
 
 #[test]
+#[cfg(not(target_family = "wasm"))]
 fn a_long_regex_fits_a_small_stack_or_is_refused() {
     let matches = |pattern: String| jayvee().eval(&format!("'b' matches /{pattern}/"), &[]);
     let check = move || {

@@ -1,4 +1,7 @@
-//! Tests of the Rust API.
+//! Tests of the Rust API. On wasm there are no threads, no clock and no files, and a panic ends all.
+
+// The tests that are left out have helpers of their own.
+#![cfg_attr(not(feature = "jit"), allow(unused))]
 
 mod alore;
 mod aprepro;
@@ -8,12 +11,15 @@ mod fields;
 mod formulas;
 mod functions;
 mod grammars;
+#[cfg(feature = "jit")]
 mod hot_code;
 mod jacobians;
 mod jayvee;
+#[cfg(not(target_family = "wasm"))]
 mod limits;
 mod maps;
 mod missing;
+#[cfg(not(target_family = "wasm"))]
 mod model_limits;
 mod models;
 mod native_loops;
@@ -25,7 +31,9 @@ mod registry;
 mod serialize;
 mod start;
 mod texts;
+#[cfg(not(target_family = "wasm"))]
 mod work;
+#[cfg(feature = "jit")]
 #[rustfmt::skip]
 #[allow(warnings, clippy::all, reason = "the file is never edited")]
 #[path = "../../../../tests/released/client.rs"]

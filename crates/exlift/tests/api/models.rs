@@ -135,6 +135,7 @@ fn a_point_outside_the_bounds_has_values_and_is_not_feasible() {
 }
 
 #[test]
+#[cfg(not(target_family = "wasm"))]
 fn a_model_may_move_to_another_thread() {
     let mut plain = model("w = {2, 3}; x[0...2] <- int(1, 9); minimize w[0] * x[0] + w[1] * x[1];");
     let mut external = model("x <- int(1, 9); minimize call(intExternalFunction(p => p), x);");

@@ -98,6 +98,7 @@ fn no_rows_give_the_identity_or_an_error() {
 }
 
 #[test]
+#[cfg(target_pointer_width = "64")]
 fn the_first_failure_or_a_poll_ends_it() {
     let reducer = Reducer::new(Fold::Sum, Dtype::Int64, 1 << 50).shared(1 << 20);
     let failing = |rows: Range<usize>, _: &mut [&mut [u64]]| match rows.start {

@@ -35,6 +35,7 @@ fn precedence_and_associativity_are_the_hosts() {
 }
 
 #[test]
+#[cfg(feature = "jit")]
 fn operators_of_every_form_are_native() {
     for engine in engines() {
         let clamp = Operator::ternary("within", "upto", Precedence::below("+"), Left);
@@ -81,6 +82,7 @@ fn the_type_rule_runs_before_any_evaluation() {
 }
 
 #[test]
+#[cfg(not(target_family = "wasm"))]
 fn a_type_rule_may_blame_the_whole_operation_or_panic() {
     let same =
         Operator::infix("same", Precedence::like("=="), Left).type_rule(|types| match types {

@@ -111,6 +111,7 @@ fn what_cannot_be_shared_stays_with_the_rows() {
 }
 
 #[test]
+#[cfg(not(target_family = "wasm"))]
 fn a_file_is_read_once_for_all_rows_and_threads() {
     let path = std::env::temp_dir().join(format!("exlift-start-{}.csv", std::process::id()));
     std::fs::write(&path, "code,rate\na,0.5\nb,2\n").unwrap();

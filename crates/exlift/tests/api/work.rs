@@ -228,6 +228,7 @@ fn exits_of_every_kind_share_their_way_through_nested_finally_blocks() {
 }
 
 #[test]
+#[cfg(feature = "jit")]
 fn what_is_too_large_to_compile_within_the_limits_is_interpreted() {
     let unrolled = format!("sum[i in 1..1000]({NINE_FUNCTIONS})");
     let written_out =
