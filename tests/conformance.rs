@@ -1,7 +1,7 @@
 //! Runs the cases in `tests/cases` on every back end.
 //!
-//! The aprepro, jayvee and alore results were recorded from the original programs. The hxm results
-//! are model-labelled, from the vendor's documentation, and so are the numpy results.
+//! The aprepro, jayvee, alore, exprtk and muparser results were recorded from the originals. The hxm
+//! results are model-labelled, from the vendor's documentation, and so are the numpy results.
 
 use serde_json::Value;
 
@@ -60,6 +60,16 @@ fn jayvee() {
 #[test]
 fn alore() {
     check("alore");
+}
+
+#[test]
+fn exprtk() {
+    check("exprtk");
+}
+
+#[test]
+fn muparser() {
+    check("muparser");
 }
 
 #[test]

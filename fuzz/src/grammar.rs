@@ -39,6 +39,8 @@ pub fn expressions(dialect: &str) -> &'static [Rule] {
         "alore" => ALORE,
         "aprepro" => APREPRO,
         "jayvee" => JAYVEE,
+        "exprtk" => EXPRTK,
+        "muparser" => MUPARSER,
         _ => NUMPY,
     }
 }
@@ -115,6 +117,38 @@ const APREPRO: &[Rule] = &[
     },
     words('f', "abs ¦ sqrt ¦ exp ¦ ln ¦ sin ¦ tand ¦ acos ¦ cosh ¦ floor ¦ nint ¦ int ¦ log1p"),
     words('g', "min ¦ max ¦ pow ¦ hypot ¦ atan2 ¦ fmod ¦ sign ¦ dim"),
+];
+
+const EXPRTK: &[Rule] = &[
+    Rule {
+        letter: 'e',
+        leaves: "x ¦ y ¦ X ¦ n ¦ m ¦ b ¦ 0 ¦ 1 ¦ 2x ¦ (-1) ¦ 0.5 ¦ 1e300 ¦ inf ¦ null",
+        forms: "($e $+ $e) ¦ ($e $+ $e) ¦ ($e % $e) ¦ ($e ^ $e) ¦ (-$e) ¦ $c ¦ $f($e) ¦ $g($e, $e)
+            ¦ ($c ? $e : $e) ¦ clamp($e, $e, $e) ¦ (x += $e) ¦ (if ($c) $e;)
+            ¦ switch { case $c : $e; default : $e; } ¦ (if ($c) return [$e];)
+            ¦ ~{ var v[3] := { x, y, 1 }; v[$e] := $e; $r(v * $e) }
+            ¦ for (var i := 0; i < 3; i += 1) { if ($c) break[i]; y += $e }",
+    },
+    Rule {
+        letter: 'c',
+        leaves: "b ¦ x ¦ (x $< y) ¦ true ¦ false",
+        forms: "($e $< $e) ¦ ($c and $e) ¦ ($c nor $c) ¦ ($c xor $c) ¦ ($e & $c) ¦ ($c | $e)
+            ¦ not($e) ¦ inrange($e, $e, $e)",
+    },
+    words('f', "abs ¦ sqrt ¦ round ¦ frac ¦ sgn ¦ exp ¦ log ¦ sinc ¦ ncdf ¦ cot"),
+    words('g', "min ¦ max ¦ avg ¦ root ¦ roundn ¦ logn ¦ shl ¦ equal ¦ mand"),
+    words('r', "sum ¦ min ¦ mul ¦ count ¦ sumk"),
+];
+
+const MUPARSER: &[Rule] = &[
+    Rule {
+        letter: 'e',
+        leaves: "x ¦ y ¦ n ¦ m ¦ b ¦ 0 ¦ 1 ¦ 2 ¦ (-1) ¦ 0.5 ¦ 1e300 ¦ _pi",
+        forms: "($e $+ $e) ¦ ($e $+ $e) ¦ ($e ^ $e) ¦ (-$e) ¦ $c ¦ $f($e) ¦ max($e, $e, $e)
+            ¦ ($c ? $e : $e) ¦ (x = $e)",
+    },
+    Rule { letter: 'c', leaves: "b ¦ x ¦ (x $< y)", forms: "($e $< $e) ¦ ($c && $e) ¦ ($e || $c)" },
+    words('f', "abs ¦ sqrt ¦ rint ¦ sign ¦ exp ¦ ln ¦ sin ¦ avg"),
 ];
 
 const JAYVEE: &[Rule] = &[

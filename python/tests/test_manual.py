@@ -18,6 +18,7 @@ ROOT = Path(__file__).parents[2]
         "README.md",
         "docs/python.md",
         "docs/derivatives.md",
+        "docs/exprtk.md",
         "docs/fits.md",
         "docs/numpy.md",
         "docs/dask.md",

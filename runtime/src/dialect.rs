@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use exlift_ir::infer::Type;
 use exlift_ir::tree::Strategy;
 use exlift_syntax::{Diagnostic, Sources};
 
@@ -55,6 +56,8 @@ pub struct Request<'a> {
     pub settings: &'a Settings,
     /// The globals of the run that the text joins, if later texts may join it too.
     pub session: Option<&'a [(Box<str>, Value)]>,
+    /// The names that the caller binds, if they are known yet. An array has the type of a list.
+    pub bound: Option<&'a [(&'a str, Type)]>,
 }
 
 /// The contents of a list or a map, on their way between a host and a program.
@@ -98,6 +101,16 @@ pub trait Dialect: Send + Sync {
 
     /// Whether running a program ends by printing its value.
     fn prints_value(&self) -> bool {
+        false
+    }
+
+    /// Whether names that differ only in the case of ASCII letters are one name.
+    fn ignores_case(&self) -> bool {
+        false
+    }
+
+    /// Whether operators map over lists, so that a text is lowered again for a caller who binds one.
+    fn has_vectors(&self) -> bool {
         false
     }
 

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable
 
 import install
-from formulas import Formula, Times
+from formulas import ROOT, Formula, Times, read_formulas
 
 SIZES = [100, 1_000, 10_000, 100_000]
 # Else glibc may shrink and grow its heap at each compilation, which can triple a time by chance.
@@ -54,6 +54,11 @@ def calls(formulas: list[Formula]) -> Times:
     if not muparser:
         print("muparser is left out: install the system's package of it", file=sys.stderr)
     return harness(formulas, "calls", compile_twins(formulas), *filter(None, [muparser]))
+
+
+def in_exprtk_syntax(formulas: list[Formula]) -> Times:
+    """The formulas, and those that only ExprTk's syntax can write."""
+    return harness(formulas + read_formulas(ROOT / "benches/exprtk.tsv"), "dialect")
 
 
 def first_value(formulas: list[Formula]) -> Times:

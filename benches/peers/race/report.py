@@ -85,6 +85,10 @@ def calls(times: Times) -> Section:
     return section(times, each_engine(times, NANO), ratios)
 
 
+def dialect(times: Times) -> Section:
+    return section(times, each_engine(times, NANO), {"over ExprTk": speed_over("ExprTk")})
+
+
 def first(times: Times) -> Section:
     return section(times, each_engine(times, MICRO), {"over ExprTk": speed_over("ExprTk")})
 
@@ -102,7 +106,7 @@ def small(times: Times) -> Section:
     return section(times, each_engine(times, MICRO), {"over numexpr": speed_over("numexpr")})
 
 
-SECTIONS = {f.__name__: f for f in (columns, threads, calls, first, native, size, small)}
+SECTIONS = {f.__name__: f for f in (columns, threads, calls, dialect, first, native, size, small)}
 SECTIONS["long"] = columns
 
 

@@ -70,6 +70,18 @@ impl ExprTk {
         }
     }
 
+    /// Adds the formula's vectors, and constants such as `pi`.
+    pub fn add_vectors(&mut self, formula: &Formula) -> Result<()> {
+        for (name, elements) in &formula.vectors {
+            let (name, kept) = (CString::new(&**name)?, elements.clone().leak());
+            // SAFETY: the table copies the name, and the elements are never freed.
+            unsafe { exprtk::symbol_table_add_vector(self.symbols, name.as_ptr(), kept.as_mut_ptr(), kept.len()) };
+        }
+        // SAFETY: the table is alive.
+        unsafe { exprtk::symbol_table_add_constants(self.symbols) };
+        Ok(())
+    }
+
     pub fn compile(&self) -> Result<Expression<'_>> {
         // SAFETY: the parser and the table are alive.
         unsafe {

@@ -2,9 +2,11 @@
 //! `formula, engine, seconds` for each timing.
 //!
 //!     exlift-race calls TWINS [MUPARSER]   one call; both arguments are shared libraries
+//!     exlift-race dialect                  one call, of a formula in ExprTk's own syntax
 //!     exlift-race first                    from text to the first value
 //!     exlift-race native                   from text to a native column loop
 
+mod dialect;
 mod engines;
 mod formula;
 mod timing;
@@ -26,7 +28,7 @@ const STARTED_POINTS: usize = 32;
 
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
-    let (part, paths) = arguments.split_first().ok_or("name a part: calls, first or native")?;
+    let (part, paths) = arguments.split_first().ok_or("name a part: calls, dialect, first or native")?;
     // SAFETY: neither library does anything when it is loaded.
     let load = |path| Ok(unsafe { Library::new(path) }?);
     let libraries = paths.iter().map(load).collect::<Result<Vec<_>>>()?;
@@ -34,6 +36,7 @@ fn main() -> Result<()> {
         let formula = Formula::parse(&line?)?;
         match (part.as_str(), &libraries[..]) {
             ("calls", [twins, muparser @ ..]) => calls(&formula, twins, muparser.first())?,
+            ("dialect", []) => dialect::calls(&formula)?,
             ("first", []) => first_value(&formula)?,
             ("native", []) => native_loop(&formula)?,
             _ => return Err(format!("cannot run `{}`", arguments.join(" ")).into()),

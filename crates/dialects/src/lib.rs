@@ -6,12 +6,17 @@
 mod alore;
 #[cfg(feature = "aprepro")]
 pub mod aprepro;
+#[cfg(any(feature = "exprtk", feature = "muparser"))]
+mod exprtk;
 mod hxm;
 #[cfg(feature = "jayvee")]
 mod jayvee;
 // Its element types serve every dialect. The linker drops the rest where it is not in `ALL`.
 pub mod numpy;
-#[cfg_attr(not(all(feature = "alore", feature = "aprepro", feature = "jayvee")), allow(dead_code))]
+#[cfg_attr(
+    not(all(feature = "alore", feature = "aprepro", feature = "exprtk", feature = "jayvee")),
+    allow(dead_code)
+)]
 mod shared;
 
 use exlift_runtime::Dialect;
@@ -27,4 +32,8 @@ pub static ALL: &[&dyn Dialect] = &[
     &alore::Alore,
     #[cfg(feature = "numpy")]
     &numpy::Numpy,
+    #[cfg(feature = "exprtk")]
+    &exprtk::Language::ExprTk,
+    #[cfg(feature = "muparser")]
+    &exprtk::Language::MuParser,
 ];

@@ -12,7 +12,7 @@ use crate::function::Port;
 use crate::gradient::Gradient;
 use crate::parallel::{cut, for_each_part, num_threads, threads_for};
 use crate::prepared::ProgramKernel;
-use crate::{Backend, Error, Function, Prepared, Result};
+use crate::{Backend, Error, Function, Prepared, Result, Signature, Type};
 
 /// Rows in a part whose results must be looked over while they are in the cache.
 const SHORT_PART: usize = 4096;
@@ -255,6 +255,11 @@ impl Formula {
 
     /// The same formula as a [`Function`], if its value is a list, which a formula cannot give.
     pub fn as_list_function(&self) -> Option<Function> {
+        let program = self.0.prepared.program();
+        if program.module().last_result.is_some() {
+            let input = |signature: Signature, name: &String| signature.input(name, Type::Float);
+            return program.function(&self.input_names().iter().fold(Signature::new(), input)).ok();
+        }
         let prepared = Some(&self.0.prepared).filter(|it| it.may_give_list())?;
         let function = self.as_function();
         match function.outputs() {

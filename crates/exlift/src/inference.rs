@@ -29,9 +29,14 @@ impl Program {
     /// # Ok::<(), exlift::Error>(())
     /// ```
     pub fn infer(&self, variables: &[(&str, Type)]) -> Inference {
-        let Inferred { nodes, globals, mistakes } = self.analyse(variables);
+        let (program, refusal) = match self.bound_to(variables.iter().cloned()) {
+            Ok(program) => (program.into_owned(), None),
+            Err(refusal) => (self.clone(), Some(refusal)),
+        };
+        let Inferred { nodes, globals, mistakes } = program.analyse(variables);
         let mistakes = mistakes.into_iter().map(|one| Error::in_source(vec![one], self.sources()));
-        Inference { program: self.clone(), nodes, globals, mistakes: mistakes.collect() }
+        let mistakes = refusal.map_or_else(|| mistakes.collect(), |refusal| vec![refusal]);
+        Inference { program, nodes, globals, mistakes }
     }
 }
 

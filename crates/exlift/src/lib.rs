@@ -19,6 +19,7 @@
 //! repay that. Every path gives the same bits.
 
 pub mod array;
+mod bindings;
 mod checks;
 mod derivative;
 mod engine;
@@ -71,6 +72,10 @@ pub use prepared::{Cells, Column, Field, Output, OutputCells, Outputs, Prepared,
 pub use program::Program;
 pub use session::Session;
 pub use value::Value;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/exprtk.md")]
+struct ExprTkGuide;
 
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/extending.md")]

@@ -1,5 +1,6 @@
 //! A parsed text, and the names that it uses.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
@@ -50,7 +51,8 @@ impl Program {
         form: Form,
         sources: Sources,
     ) -> Result<Program> {
-        let request = Request { name, text, form, settings: &engine.settings, session: None };
+        let settings = &engine.settings;
+        let request = Request { name, text, form, settings, session: None, bound: None };
         Program::lower(engine, &request, sources)
     }
 
@@ -101,7 +103,8 @@ impl Program {
     pub fn free_names(&self) -> Vec<&str> {
         let constants = &self.0.engine.constants;
         let free = self.0.names.free.iter().map(|&(global, _)| self.name(global));
-        free.filter(|name| !constants.iter().any(|(constant, _)| constant == name)).collect()
+        free.filter(|name| !constants.iter().any(|(constant, _)| self.is_same(constant, name)))
+            .collect()
     }
 
     /// All global names that it reads. Binding one that is not free overrides a default, such as
@@ -158,7 +161,8 @@ impl Program {
     /// If it has no value, or uses a name that nothing binds.
     pub fn formula(&self, inputs: &[&str]) -> Result<Formula> {
         let signature = inputs.iter().fold(Signature::new(), |s, name| s.input(name, Type::Float));
-        self.prepare(&signature.output(crate::prepared::VALUE)).map(Formula::new)
+        let output = self.0.module.last_result.map_or(crate::prepared::VALUE, |it| self.name(it));
+        self.prepare(&signature.output(output)).map(Formula::new)
     }
 
     /// Makes an evaluator with typed inputs and any number of outputs.
@@ -257,11 +261,29 @@ impl Program {
         const QUICKER_TO_SCAN: usize = 16;
         let globals = &self.0.module.globals;
         if globals.len() <= QUICKER_TO_SCAN {
-            return self.0.module.global(name);
+            return globals.iter().position(|it| self.is_same(&it.name, name)).map(GlobalId::at);
         }
-        let index =
-            || globals.iter().map(|g| g.name.clone()).zip((0..).map(GlobalId::at)).collect();
-        Compiling::once(&self.0.index, index).get(name).copied()
+        let index = || {
+            globals
+                .iter()
+                .map(|it| self.key(&it.name).into())
+                .zip((0..).map(GlobalId::at))
+                .collect()
+        };
+        Compiling::once(&self.0.index, index).get(&*self.key(name)).copied()
+    }
+
+    /// Whether two spellings are one name in its dialect.
+    fn is_same(&self, a: &str, b: &str) -> bool {
+        a == b || a.eq_ignore_ascii_case(b) && self.engine().settings.dialect.ignores_case()
+    }
+
+    /// What all spellings of a name have in common.
+    fn key<'a>(&self, name: &'a str) -> Cow<'a, str> {
+        match self.engine().settings.dialect.ignores_case() {
+            true => name.to_ascii_lowercase().into(),
+            false => name.into(),
+        }
     }
 
     /// The globals among the engine's constants and `bound`, with their types; the later wins.

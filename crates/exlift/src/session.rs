@@ -5,6 +5,7 @@ use std::io::Write;
 use exlift_runtime::{Cause, Form, Machine, Request, Unit, Value as Inner};
 use exlift_syntax::Diagnostic;
 
+use crate::bindings::{declared_type, vector_type};
 use crate::checks::Checker;
 use crate::warning::refuse;
 use crate::{Error, Program, Result, Type, Value};
@@ -34,6 +35,7 @@ pub struct Session {
 
 impl Session {
     pub(crate) fn new(program: &Program, bindings: &[(&str, Value)]) -> Result<Session> {
+        let program = &*program.bound_to(bindings.iter().map(|it| (it.0, declared_type(&it.1))))?;
         let types: Vec<_> = bindings.iter().map(|(name, value)| (*name, value.type_of())).collect();
         let inferred = program.check(&types)?;
         let values = bindings.iter().map(|(name, value)| (*name, value));
@@ -105,7 +107,7 @@ impl Session {
     /// If it is a map that contains itself.
     pub fn get(&mut self, name: &str) -> Result<Value> {
         self.machine.renew_steps();
-        let value = self.machine.global(name).unwrap_or_default();
+        let value = self.global(name);
         self.copy(&value)
     }
 
@@ -121,7 +123,7 @@ impl Session {
     /// A global's value as the dialect prints it, or the name of its type if it cannot be printed.
     pub fn get_as_text(&mut self, name: &str) -> String {
         self.machine.renew_steps();
-        let value = self.machine.global(name).unwrap_or_default();
+        let value = self.global(name);
         self.machine.text_of(&value).unwrap_or_else(|_| value.type_name().into())
     }
 
@@ -197,14 +199,17 @@ impl Session {
     fn eval_in_place(&mut self, source: &str) -> Result<Program> {
         let (engine, globals) = (self.program.engine(), self.machine.globals());
         let (settings, session) = (&*engine.settings, Some(&globals[..]));
-        let request =
-            Request { name: "<input>", text: source, form: Form::Formula, settings, session };
-        let program = Program::lower(engine, &request, self.machine.sources.clone())?;
         let type_of = |value: &Inner| match value.as_word() {
             Some((kind, _)) => Type::from(kind),
             None => value.as_str().map_or(Type::Dynamic, |_| Type::Text),
         };
         let types: Vec<_> = globals.iter().map(|(name, value)| (&**name, type_of(value))).collect();
+        let declared =
+            |value| if let &Inner::Map(_) = value { vector_type() } else { type_of(value) };
+        let all = Vec::from_iter(globals.iter().map(|(name, value)| (&**name, declared(value))));
+        let (form, bound) = (Form::Formula, Some(&all[..]));
+        let request = Request { name: "<input>", text: source, form, settings, session, bound };
+        let program = Program::lower(engine, &request, self.machine.sources.clone())?;
         let inferred = program.check(&types)?;
         self.machine.sources = program.sources().clone();
         let whole =
@@ -216,6 +221,12 @@ impl Session {
         self.machine.restore_defaults(program.module());
         self.execute(&program, |machine| machine.call(&main, &[]))?;
         Ok(program)
+    }
+
+    /// A global's value, by any spelling that the program accepts for it.
+    fn global(&mut self, name: &str) -> Inner {
+        let own = self.program.global(name).map_or(name, |global| self.program.name(global));
+        self.machine.global(own).unwrap_or_default()
     }
 
     pub(crate) fn machine(&mut self) -> &mut Machine {

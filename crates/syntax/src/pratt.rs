@@ -57,6 +57,16 @@ pub trait Grammar: Sized {
         operator.precedence >= min_precedence
     }
 
+    /// The operator that follows an operand, where the text does not spell it as the table does:
+    /// its spelling there, and how many bytes stand for it. An implied product has none. `found` is
+    /// what the text spells.
+    fn respell(
+        _parser: &mut Parser<'_, Self>,
+        _found: Option<&Operator<Self::Meaning>>,
+    ) -> Option<(&'static str, usize)> {
+        None
+    }
+
     /// A better error than "expected `wanted`, found ..." for the current token, if the dialect has one.
     fn explain(_parser: &mut Parser<'_, Self>, _wanted: &str) -> Option<Diagnostic> {
         None
@@ -86,11 +96,12 @@ impl<'s, G: Grammar> Parser<'s, G> {
     /// Goes on with an expression whose first operand has been parsed.
     pub fn continue_from(&mut self, mut left: NodeId, min_precedence: Precedence) -> Parsed {
         let mut previous: Option<&Operator<G::Meaning>> = None;
-        while let Some(operator) = self.operator_at(&self.operators.after_operand) {
+        while let Some((operator, length)) = self.operator_after_operand() {
             if !G::binds(self, left, operator, min_precedence) {
                 break;
             }
-            let span = self.bump_bytes(operator.spelling.len());
+            let here = self.span().start;
+            let span = if length == 0 { Span::new(here, here) } else { self.bump_bytes(length) };
             if let Some(previous) = previous.filter(|previous| !may_chain(previous, operator)) {
                 let (this, that) = (&operator.spelling, &previous.spelling);
                 return self
@@ -164,6 +175,17 @@ impl<'s, G: Grammar> Parser<'s, G> {
         let message = format!("this compares the truth of `{a} {first} {b}` with `{c}`");
         let help = format!("to test both, write `{a} {first} {b} {} {b} {second} {c}`", G::AND);
         self.warn(Diagnostic::warning(self.tree.span(node), message).with_help(help));
+    }
+
+    /// The infix, postfix or ternary operator at the cursor, and its length in the text.
+    fn operator_after_operand(&mut self) -> Option<(&'s Operator<G::Meaning>, usize)> {
+        let (entries, found) =
+            (&self.operators.after_operand, self.operator_at(&self.operators.after_operand));
+        let Some((spelling, length)) = G::respell(self, found) else {
+            return found.map(|operator| (operator, operator.spelling.len()));
+        };
+        let mut candidates = entries.starting_with(*spelling.as_bytes().first()?).iter();
+        candidates.find(|operator| operator.spelling == spelling).zip(Some(length))
     }
 
     fn operator_at(

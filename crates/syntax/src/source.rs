@@ -83,6 +83,12 @@ impl Sources {
         base
     }
 
+    /// The files before the last, and the name and the text of that one.
+    pub fn split_last(&self) -> (Sources, &str, &str) {
+        let Some((last, earlier)) = self.files.split_last() else { return Default::default() };
+        (Sources { files: earlier.into() }, &last.name, &last.text)
+    }
+
     /// The text under `span`; empty if it lies in no file.
     pub fn text(&self, span: Span) -> &str {
         self.file_at(span.start)

@@ -50,6 +50,12 @@ impl<K> Tree<K> {
         NodeId(self.nodes.len() as u32 - 1)
     }
 
+    /// Makes a node cover `span` too, as a block covers its closing brace.
+    pub fn widen(&mut self, node: NodeId, span: Span) {
+        let own = &mut self.nodes[node.index()].span;
+        *own = own.to(span);
+    }
+
     /// What the node is.
     pub fn kind(&self, node: NodeId) -> &K {
         &self.nodes[node.index()].kind

@@ -3,6 +3,7 @@
 use exlift_runtime::{Charge, Error, Machine, Map, Result, Value, Work};
 
 use super::{members, types};
+pub(super) use crate::shared::digits::shortest as write_float;
 
 pub(super) fn write(machine: &mut Machine, value: &Value, text: &mut String) -> Result<()> {
     match value {
@@ -31,16 +32,6 @@ pub(super) fn write(machine: &mut Machine, value: &Value, text: &mut String) -> 
         }
     }
     Ok(())
-}
-
-/// The shortest form that reads back exactly, a whole number without `.0`.
-pub(super) fn write_float(value: f64, text: &mut String) {
-    if value.is_nan() {
-        return text.push_str("nan");
-    }
-    let mut buffer = zmij::Buffer::new();
-    let digits = buffer.format(value);
-    text.push_str(digits.strip_suffix(".0").unwrap_or(digits));
 }
 
 fn write_map(

@@ -1,4 +1,4 @@
-//! The digits of floats, as C's `printf` writes them.
+//! The digits of floats: as C's `printf` writes them, and the fewest that read back.
 
 use std::fmt::Write;
 
@@ -40,4 +40,14 @@ pub(crate) fn general(size: f64, digits: usize, alternative: bool, text: &mut St
         write_exponent(exponent, text);
     }
     exponent
+}
+
+/// The shortest form that reads back exactly, a whole number without `.0`.
+pub(crate) fn shortest(value: f64, text: &mut String) {
+    if value.is_nan() {
+        return text.push_str("nan");
+    }
+    let mut buffer = zmij::Buffer::new();
+    let digits = buffer.format(value);
+    text.push_str(digits.strip_suffix(".0").unwrap_or(digits));
 }

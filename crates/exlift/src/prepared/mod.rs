@@ -23,7 +23,7 @@ use exlift_ir::kernel::Kind;
 use exlift_ir::lift::Declined;
 use exlift_ir::tree::GlobalId;
 use exlift_jit::{Compiling, Tiered};
-use exlift_runtime::{Form, Unit};
+use exlift_runtime::Unit;
 use exlift_syntax::{Diagnostic, excerpt, suggestion};
 
 pub use field::Field;
@@ -94,6 +94,7 @@ impl Prepared {
         if let Some(name) = signature.names.iter().find(|&name| !seen.insert(name)) {
             return Err(Error::usage(format!("two inputs are called `{}`", excerpt(name))));
         }
+        let program = &*program.bound_to(signature.declared_types())?;
         let mut bound = bound_types(signature);
         let inferred = program.check(&bound)?;
         let constants = signature.constants.iter().filter(|(name, _)| !seen.contains(name));
@@ -115,11 +116,10 @@ impl Prepared {
             Source::Input(position) => signature.inputs[position].0.clone(),
         };
         let filter = signature.filter.as_ref().map(|text| {
-            let sources = program.sources().clone();
-            let filter = Program::new(program.engine(), "<filter>", text, Form::Formula, sources)?;
             let globals = program.module().globals.iter().zip(&inferred.globals);
             bound.extend(globals.map(|(global, known)| (&*global.name, known.clone())));
             bound.extend(program.has_value().then(|| (VALUE, value_type.clone())));
+            let filter = program.further("<filter>", text, &bound)?;
             let inferred = filter.check(&bound)?;
             let warnings =
                 || Checker::new(&filter, &inferred, &bound, std::iter::empty()).warnings();

@@ -4,6 +4,7 @@ use exlift_syntax::excerpt;
 
 use super::VALUE;
 use super::kernel::kind_of;
+use crate::bindings::{declared_type, vector_type};
 use crate::function::Port;
 use crate::{Error, Result, Type, Value};
 
@@ -76,6 +77,16 @@ impl Signature {
     pub fn gradient(mut self) -> Signature {
         self.gradient = true;
         self
+    }
+
+    /// The constants and then the inputs, with the type of a list for each array.
+    pub(super) fn declared_types(&self) -> impl Iterator<Item = (&str, Type)> + Clone {
+        let constants = self.constants.iter().map(|(name, value)| (&**name, declared_type(value)));
+        let inputs = self.names.iter().zip(&self.inputs).enumerate().map(|(at, (name, input))| {
+            let is_array = self.arrays.binary_search_by_key(&at, |array| array.0).is_ok();
+            (&**name, if is_array { vector_type() } else { input.0.clone() })
+        });
+        constants.chain(inputs)
     }
 
     /// The inputs of a function, and the signature of the evaluator behind it.

@@ -64,3 +64,29 @@ fn numpy() {
     ];
     check_grammar(&Grammar { dialect: "numpy", leaves, forms, conditions }, 102);
 }
+
+#[test]
+#[rustfmt::skip]
+fn exprtk() {
+    let leaves = &["x", "y", "X", "y", "n", "b", "0", "1", "2x", "(-3)", "0.5", "1e300", "pi"];
+    let forms = &[
+        "(_ + _)", "(_ - _)", "(_ * _)", "(_ / _)", "(_ % _)", "(_ ^ _)", "(_ ^ -3)", "(-_)", "[_]",
+        "(_ < _)", "(_ = _)", "(_ and _)", "(_ xnor _)", "(_ & _)", "(_ | _)", "not(_)", "(_ ? _ : _)",
+        "(if (_) _;)", "switch { case _ : _; default : _; }", "[*] { case _ : _; }", "(x += _)",
+        "round(_)", "roundn(_, _)", "frac(_)", "sgn(_)", "root(_, _)", "logn(_, _)", "sinc(_)",
+        "ncdf(_)", "shl(_, _)", "equal(_, _)", "clamp(_, _, _)", "iclamp(_, _, _)", "inrange(_, _, _)",
+        "min(_, _)", "max(_, _, _)", "avg(_, _)", "$f93(_, _, _, _)",
+    ];
+    check_grammar(&Grammar { dialect: "exprtk", leaves, forms, conditions: &[] }, 102);
+}
+
+#[test]
+#[rustfmt::skip]
+fn muparser() {
+    let leaves = &["x", "y", "x", "y", "n", "b", "0", "1", "2", "(-3)", "0.5", "1e300"];
+    let forms = &[
+        "(_ + _)", "(_ - _)", "(_ * _)", "(_ / _)", "(_ ^ _)", "(-_)", "(_ >= _)", "(_ && _)",
+        "(_ || _)", "(_ ? _ : _)", "(y = _)", "rint(_)", "sign(_)", "ln(_)", "sum(_, _)",
+    ];
+    check_grammar(&Grammar { dialect: "muparser", leaves, forms, conditions: &[] }, 34);
+}

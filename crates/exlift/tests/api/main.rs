@@ -7,6 +7,7 @@ mod alore;
 mod aprepro;
 mod derivatives;
 mod equality;
+mod exprtk;
 mod fields;
 mod formulas;
 mod functions;

@@ -54,6 +54,8 @@ impl<E> Builder<E> {
                 functions: Vec::new(),
                 has_value: false,
                 keeps_bindings: false,
+                is_provisional: false,
+                last_result: None,
             },
             strategy,
             global_ids: FxHashMap::with_capacity_and_hasher(7, FxBuildHasher),

@@ -224,6 +224,10 @@ pub struct Module<E> {
     /// Whether what the caller binds holds for the whole run: assignments leave it alone, and code
     /// that is loaded later may read it.
     pub keeps_bindings: bool,
+    /// Whether it rests on a guess of what the caller binds, and so is lowered again once that is known.
+    pub is_provisional: bool,
+    /// Where its value is a list of results, the global that a caller who takes one number gets.
+    pub last_result: Option<GlobalId>,
     /// The function that each node belongs to.
     owners: Vec<FunctionId>,
 }

@@ -7,7 +7,6 @@ mod dump;
 mod numeric;
 mod operators;
 mod random;
-mod real;
 mod strings;
 mod unit_table;
 mod units;

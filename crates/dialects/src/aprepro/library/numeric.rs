@@ -10,9 +10,9 @@ use exlift_ir::lift::Lifter;
 use exlift_math::Function as C;
 use exlift_runtime::{Machine, Operator, Result, Value, operator};
 
-use super::real::{Definition, MOST_ARGUMENTS, Real, compute, trace};
 use super::{Function, Library, misuse, number};
 use crate::aprepro::state::report_error;
+use crate::shared::real::{Definition, MOST_ARGUMENTS, Real, compute, trace};
 
 /// Which results of a function are errors.
 #[derive(Clone, Copy, PartialEq)]

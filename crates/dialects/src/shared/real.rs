@@ -10,19 +10,19 @@ use exlift_math::Function;
 
 /// A number, or the value of a kernel that will be one.
 #[derive(Clone, Copy)]
-pub(super) enum Real<'a> {
+pub(crate) enum Real<'a> {
     Known(f64),
     Traced(&'a RefCell<Builder>, Val),
 }
 
 /// A function of up to [`MOST_ARGUMENTS`] numbers.
-pub(super) type Definition = for<'a> fn(&[Real<'a>]) -> Real<'a>;
+pub(crate) type Definition = for<'a> fn(&[Real<'a>]) -> Real<'a>;
 
-pub(super) const MOST_ARGUMENTS: usize = 6;
+pub(crate) const MOST_ARGUMENTS: usize = 6;
 
 /// The value of a definition.
 #[inline]
-pub(super) fn compute(definition: Definition, arguments: [f64; MOST_ARGUMENTS]) -> f64 {
+pub(crate) fn compute(definition: Definition, arguments: [f64; MOST_ARGUMENTS]) -> f64 {
     match definition(&arguments.map(Real::Known)) {
         Real::Known(value) => value,
         Real::Traced(..) => unreachable!("no argument is traced"),
@@ -30,7 +30,7 @@ pub(super) fn compute(definition: Definition, arguments: [f64; MOST_ARGUMENTS]) 
 }
 
 /// Adds a definition to a kernel.
-pub(super) fn trace(definition: Definition, lifter: &mut Lifter, arguments: &[Val]) -> Val {
+pub(crate) fn trace(definition: Definition, lifter: &mut Lifter, arguments: &[Val]) -> Val {
     let arguments: Vec<Val> = arguments.iter().map(|&val| lifter.as_float(val)).collect();
     let builder = RefCell::new(std::mem::take(&mut **lifter));
     let traced: Vec<Real> = arguments.iter().map(|&val| Real::Traced(&builder, val)).collect();
@@ -69,13 +69,13 @@ impl<'a> Real<'a> {
 
     /// A function of the C library.
     #[inline]
-    pub(super) fn call(self, function: Function) -> Self {
+    pub(crate) fn call(self, function: Function) -> Self {
         self.call_with(function, self)
     }
 
     /// A function of the C library that takes two numbers.
     #[inline]
-    pub(super) fn call_with(self, function: Function, second: Self) -> Self {
+    pub(crate) fn call_with(self, function: Function, second: Self) -> Self {
         let pointer = platform::pointer(function);
         Real::combine(
             [self, second],
@@ -84,14 +84,37 @@ impl<'a> Real<'a> {
         )
     }
 
+    /// One of exlift's own math functions.
+    pub(crate) fn math(self, function: Function) -> Self {
+        self.math_with(function, self)
+    }
+
+    /// One of exlift's own math functions that takes two numbers.
+    pub(crate) fn math_with(self, function: Function, second: Self) -> Self {
+        let trace = |b: &mut Builder, x: [Val; 2]| b.math(function, &x);
+        Real::combine([self, second], |[x, y]| function.eval(x, y), trace)
+    }
+
+    /// See [`Binary::Lesser`].
+    pub(crate) fn lesser(self, other: Self) -> Self {
+        let trace = |b: &mut Builder, [x, y]: [Val; 2]| b.binary(Binary::Lesser, x, y);
+        Real::combine([self, other], |[x, y]| if x < y { x } else { y }, trace)
+    }
+
+    /// See [`Binary::Greater`].
+    pub(crate) fn greater(self, other: Self) -> Self {
+        let trace = |b: &mut Builder, [x, y]: [Val; 2]| b.binary(Binary::Greater, x, y);
+        Real::combine([self, other], |[x, y]| if x > y { x } else { y }, trace)
+    }
+
     /// The remainder, which is exact, so that our own gives the C library's bits.
-    pub(super) fn fmod(self, divisor: Self) -> Self {
+    pub(crate) fn fmod(self, divisor: Self) -> Self {
         let trace = |b: &mut Builder, x: [Val; 2]| b.math(Function::Fmod, &x);
         Real::combine([self, divisor], |[x, y]| x % y, trace)
     }
 
     /// `then` if `self` stands in this relation to `other`, else `otherwise`.
-    pub(super) fn choose(
+    pub(crate) fn choose(
         self,
         relation: Comparison,
         other: impl Into<Self>,
@@ -111,7 +134,7 @@ impl<'a> Real<'a> {
 macro_rules! unary {
     ($($method:ident $op:ident),*) => {
         impl Real<'_> {$(
-            pub(super) fn $method(self) -> Self {
+            pub(crate) fn $method(self) -> Self {
                 Real::combine([self], |[x]| x.$method(), |b, [x]| b.unary(Unary::$op, x))
             }
         )*}
