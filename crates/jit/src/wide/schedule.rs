@@ -28,7 +28,9 @@ pub(super) fn interleave(mut block: Block, width: Width) -> (Block, usize) {
     // The loop should stay within the CPU's cache of decoded instructions.
     let copies = match block.steps.len() {
         // More rows at once would more often wait for a slow one among them.
-        ..=1000 if has_loop => 4,
+        // Of several loops, only one runs at a time.
+        ..=4000 if has_loop && longest_stretch(&block) <= 1000 => 4,
+        ..=8000 if has_loop && longest_stretch(&block) <= 1000 => 2,
         ..=160 if is_light && is_narrow(&block) => 6,
         ..=320 => 4,
         321..=1000 => 2,
@@ -50,6 +52,12 @@ pub(super) fn interleave(mut block: Block, width: Width) -> (Block, usize) {
     }
     let (values, variables) = (block.values.repeat(copies), block.variables * copies as u32);
     (Block { steps, values, variables, ..block }, copies)
+}
+
+/// The most steps that no loop starts or ends between.
+fn longest_stretch(block: &Block) -> usize {
+    let is_edge = |step: &Step| matches!(step.action, Action::LoopStart | Action::LoopEnd);
+    block.steps.split(is_edge).map(<[Step]>::len).max().unwrap_or(0)
 }
 
 /// Whether the block has too little independent work of its own to keep the CPU busy.
