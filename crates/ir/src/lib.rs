@@ -9,6 +9,7 @@
 pub mod infer;
 pub mod kernel;
 pub mod lift;
+pub mod methods;
 pub mod names;
 pub mod registry;
 pub mod routine;

@@ -11,6 +11,7 @@ use smallvec::SmallVec;
 use crate::infer::{Mismatch, Type};
 use crate::kernel::{Comparison, Kind, Val};
 use crate::lift::Lifter;
+use crate::methods::Method;
 
 type TypeRule = dyn Fn(&[Type]) -> Result<Type, Vec<Mismatch>> + Send + Sync;
 type LiftRule = dyn Fn(&mut Lifter, &[Val]) -> Option<Val> + Send + Sync;
@@ -158,6 +159,9 @@ pub struct Operator<E> {
     pub lookup: Lookup,
     /// A primitive that holds for lifting, though the interpreter must not take its shortcut.
     pub lifted_as: Option<Primitive>,
+    /// The method that it is, if any. It may call the program's functions, so it is lifted as the
+    /// callee of a [`Node::Call`](crate::tree::Node::Call).
+    pub method: Option<Method>,
     on_missing: Option<OnMissing>,
     types: Option<Arc<TypeRule>>,
     pub(crate) lift: Option<Arc<LiftRule>>,
@@ -178,6 +182,7 @@ impl<E> Operator<E> {
             on_texts,
             lookup,
             lifted_as,
+            method: None,
             on_missing,
             types,
             lift,

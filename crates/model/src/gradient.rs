@@ -8,6 +8,7 @@ use exlift_math::{Function, whole_power};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
+use super::compiled::Compiled;
 use super::error::Result;
 use super::interpret::{Fold, Interpreter, chosen, piecewise, sorted_positions};
 use super::node::Node;
@@ -134,6 +135,9 @@ impl Reverse<'_> {
         if graph.op(id).has_lambda() {
             return self.collected(id, reads);
         }
+        if let Some(compiled) = graph.compiled_of(id) {
+            return self.through_kernel(id, compiled, &reads);
+        }
         for (mut path, adjoint) in reads {
             let state = &*self.interpreter.state;
             let source = match graph.op(id) {
@@ -151,6 +155,29 @@ impl Reverse<'_> {
             };
             if let Some(source) = source {
                 self.give(source, path, adjoint);
+            }
+        }
+        Ok(())
+    }
+
+    fn through_kernel(
+        &mut self,
+        id: NodeId,
+        compiled: &Compiled,
+        reads: &[(Path, f64)],
+    ) -> Result<()> {
+        let Interpreter { graph, state, host } = &mut self.interpreter;
+        let (arguments, span) = (&graph.operands(id)[1..], graph.span(id));
+        host.charge(compiled.cost().saturating_mul(1 + arguments.len()))?;
+        let jacobian = compiled.jacobian(state, arguments);
+        let jacobian = jacobian.map_err(|reason| {
+            ModelError::new(format!("this has no derivative: {reason}")).at(span)
+        })?;
+        for (path, adjoint) in reads {
+            let row =
+                jacobian.chunks(arguments.len()).nth(path.last().map_or(0, |&at| at as usize));
+            for (&argument, &partial) in arguments.iter().zip(row.unwrap_or_default()) {
+                self.give(argument, Path::new(), chain(*adjoint, f64::from_bits(partial)));
             }
         }
         Ok(())

@@ -1,6 +1,7 @@
 //! The arena of nodes.
 
 use std::hash::{Hash, Hasher};
+use std::sync::Arc;
 
 use exlift_syntax::Span;
 use hashbrown::HashTable;
@@ -8,6 +9,7 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHasher};
 
 use super::build::Lambda;
+use super::compiled::Compiled;
 use super::error::{Result, refuse};
 use super::goals::Goals;
 use super::node::Node;
@@ -48,6 +50,8 @@ pub struct External {
     pub lower_bound: f64,
     /// The greatest result that it promises.
     pub upper_bound: f64,
+    /// How many of the host's functions were made before it.
+    pub(crate) number: usize,
 }
 
 /// A model: typed nodes, equal ones shared, of which some are constraints and objectives.
@@ -71,6 +75,8 @@ pub struct Graph {
     pub(crate) domains: Vec<Domain>,
     pub(crate) constant_arrays: Vec<Object>,
     pub(crate) externals: Vec<External>,
+    /// The functions among those that are kernels. The host does not know of them.
+    pub(crate) compiled: FxHashMap<NodeId, Arc<Compiled>>,
     pub(crate) lambdas: FxHashMap<NodeId, Lambda>,
     pub(crate) open_lambdas: u8,
     pub(crate) goals: Goals,

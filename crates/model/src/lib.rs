@@ -14,6 +14,7 @@
 mod arithmetic;
 mod build;
 mod check;
+mod compiled;
 mod domain;
 mod error;
 mod evaluator;

@@ -175,6 +175,15 @@ impl Unrolling<'_> {
             (Op::Select, [_, a, b]) if known[0].is_some_and(|condition| condition <= 1) => {
                 if known[0] == Some(1) { a.clone() } else { b.clone() }
             }
+            (Op::Call, [_, arguments @ ..]) if let Some(compiled) = graph.compiled_of(id) => {
+                let numbers = arguments.iter().zip(&operands[1..]);
+                let inputs =
+                    Vec::from_iter(numbers.map(|it| self.number_in(it.0, graph.ty(*it.1).base)));
+                match &self.builder.inline(compiled.values.kernel(), &inputs)[..] {
+                    &[only] => Symbolic::Number(only),
+                    all => Symbolic::Array(all.iter().copied().map(Symbolic::Number).collect()),
+                }
+            }
             (Op::Piecewise, [Symbolic::Known(xs), Symbolic::Known(ys), Symbolic::Number(z)]) => {
                 Symbolic::Number(self.piecewise(xs, ys, *z))
             }

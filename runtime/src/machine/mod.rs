@@ -5,6 +5,7 @@ mod dispatch;
 mod fast;
 mod globals;
 mod heap;
+mod lifting;
 mod limits;
 mod loops;
 mod nil;

@@ -9,6 +9,7 @@ mod command_line;
 mod library;
 mod lower;
 mod members;
+mod methods;
 mod model;
 mod operators;
 mod syntax;

@@ -2,6 +2,7 @@
 
 use exlift_ir::kernel::{Input, Kind, Val};
 use exlift_ir::lift::{Declined, Lifter, Number, Symbolic, Walk};
+use exlift_ir::methods::Method;
 use exlift_ir::registry::Primitive;
 use exlift_ir::tree::Node;
 use exlift_runtime::Eval;
@@ -45,6 +46,7 @@ impl Prepared {
         let builders = [Primitive::List, Primitive::Store, Primitive::Append];
         !self.0.output_types[0].is_numeric()
             && (self.program().module().has_primitive(&builders)
+                || self.program().module().operators().any(|it| it.method == Some(Method::Ode))
                 || self.0.constants().any(|(_, value)| matches!(value, Value::List(_))))
     }
 }

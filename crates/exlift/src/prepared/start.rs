@@ -255,24 +255,11 @@ impl Lifted<'_, '_> {
 
     fn container(&mut self, position: usize, depth: usize) -> Option<Symbolic> {
         let contents = &self.snapshot.containers[position];
-        let is_list = !contents.is_object()
-            && (0..)
-                .zip(&contents.entries)
-                .all(|(at, it)| matches!(it.0, Item::Int(key) if key == at));
-        if is_list {
-            let list =
-                Symbolic::list(contents.entries.iter().map(|it| self.item(&it.1, depth)).collect());
-            return list.map(|list| self.walk.new_container(list));
-        }
         let mut entries = Vec::with_capacity(contents.entries.len());
         for (key, value) in &contents.entries {
             let (key, value) = (self.item(key, depth), self.item(value, depth));
-            // The kernel need not know all members of an object.
-            if !contents.is_object() || !matches!(value, Symbolic::Opaque | Symbolic::Nil) {
-                entries.push((self.walk.key(&key)?, value));
-            }
+            entries.push((self.walk.key(&key)?, value));
         }
-        let record = Symbolic::record(entries, contents.is_object())?;
-        Some(if contents.is_object() { record } else { self.walk.new_container(record) })
+        self.walk.container_of(entries, contents.is_object())
     }
 }

@@ -19,6 +19,7 @@ mod jayvee;
 #[cfg(not(target_family = "wasm"))]
 mod limits;
 mod maps;
+mod methods;
 mod missing;
 #[cfg(not(target_family = "wasm"))]
 mod model_limits;

@@ -7,7 +7,7 @@ const ROWS: usize = 70;
 
 /// Runs a formula of a float `x` and an integer `n`, with and without missing cells, on every back
 /// end. Tells whether it is native with no interpreted branch.
-fn check(engine: &Engine, source: &str) -> bool {
+pub(crate) fn check(engine: &Engine, source: &str) -> bool {
     let x: Vec<f64> = (0..ROWS).map(|row| (row * 37 % ROWS) as f64 / 8.0 - 1.5).collect();
     let n: Vec<i64> = (0..ROWS as i64).map(|row| row * 11 % 14 - 2).collect();
     let masks = [5, 7].map(|period| Vec::from_iter((0..ROWS).map(|row| row % period == 3)));

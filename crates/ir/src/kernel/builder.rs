@@ -112,6 +112,9 @@ impl Builder {
                 Op::Loop(ref repeated, ref operands) => {
                     let used = results.entry(index).or_default();
                     used.sort_unstable();
+                    if repeated.solver.is_some() {
+                        *used = (0..repeated.results().len() as u32).collect();
+                    }
                     pruned.entry(index).or_insert(repeated.pruned(used, operands))
                 }
                 _ => op,

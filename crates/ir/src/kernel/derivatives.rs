@@ -76,7 +76,7 @@ fn power_by_base<'a>(x: Traced<'a>, y: Traced<'a>) -> Traced<'a> {
     let lower = match y.as_constant() {
         Some(1.0) => x.constant(1.0),
         Some(2.0) => x,
-        Some(3.0) => x * x,
+        // A square could round otherwise than `pow`, and a constant `y` must not change the bits.
         _ => x.push(Op::Math(Function::Pow, x.val, (-1.0 + y).val)),
     };
     y.chain(lower)

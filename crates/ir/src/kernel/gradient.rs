@@ -8,7 +8,7 @@ use std::cell::RefCell;
 use std::fmt;
 use std::sync::Arc;
 
-use super::tangents::{Tangent, differentiate};
+use super::tangents::{Differentiator, Tangent};
 use super::traced::Traced;
 use super::{Binary, Builder, Comparison, Kernel, Kind, Op, Val};
 
@@ -57,6 +57,33 @@ impl Builder {
         [outputs, wrt]: [&[usize]; 2],
         limit: usize,
     ) -> Result<(Vec<Val>, Vec<SparseRow>), NoDerivative> {
+        self.derive(kernel, inputs, [outputs, wrt], (limit, false))
+    }
+
+    /// The derivatives of so many first outputs of `kernel` by so many first inputs, in forward mode.
+    /// Their rounding is then the same whether its other inputs are constants or not.
+    ///
+    /// # Errors
+    ///
+    /// As [`Builder::inline_with_derivatives`].
+    pub fn forward_jacobian(
+        &mut self,
+        kernel: &Kernel,
+        inputs: &[Val],
+        counts: [usize; 2],
+        limit: usize,
+    ) -> Result<Vec<SparseRow>, NoDerivative> {
+        let [outputs, wrt] = counts.map(|count| Vec::from_iter(0..count));
+        Ok(self.derive(kernel, inputs, [&outputs, &wrt], (limit, true))?.1)
+    }
+
+    fn derive(
+        &mut self,
+        kernel: &Kernel,
+        inputs: &[Val],
+        [outputs, wrt]: [&[usize]; 2],
+        (limit, is_forward): (usize, bool),
+    ) -> Result<(Vec<Val>, Vec<SparseRow>), NoDerivative> {
         let builder = RefCell::new(std::mem::take(self));
         let traced = |val| Traced { builder: &builder, val };
         let one = traced(builder.borrow_mut().float(1.0));
@@ -67,7 +94,8 @@ impl Builder {
             }
         }
         let seeds = seeds.into_iter().map(|(input, seed)| (input, Ok(seed))).collect();
-        let derived = differentiate(one, kernel, seeds, outputs, limit).and_then(|derived| {
+        let differentiator = Differentiator { one, limit, is_forward };
+        let derived = differentiator.run(kernel, seeds, outputs).and_then(|derived| {
             let row = |(tangent, &output): (Tangent, &usize)| {
                 let is_float = kernel.kind(kernel.outputs[output]) == Kind::Float;
                 let entries = if is_float { tangent? } else { Vec::new() };
@@ -153,7 +181,8 @@ impl Kernel {
         for op in &self.ops {
             copies.push(builder.push(match op.map_operands(|val| copies[val.index()]) {
                 Op::Binary(Binary::Chain, a, b) => Op::Binary(Binary::Mul, a, b),
-                Op::Loop(repeated, operands) => {
+                // A method would take another course after a NaN, and not pass it on.
+                Op::Loop(repeated, operands) if repeated.solver.is_none() => {
                     Op::Loop(repeated.with_body(repeated.body().with_plain_products()), operands)
                 }
                 op => op,

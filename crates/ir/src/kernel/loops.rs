@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Builder, Input, Kernel, Kind, Op, Val};
+use super::{Builder, Input, Kernel, Kind, Op, Solver, Val};
 
 /// The iterations of a loop whose count is not known, in estimates of cost.
 const ASSUMED_ITERATIONS: usize = 32;
@@ -26,6 +26,9 @@ pub struct Loop {
     carried: usize,
     /// About how many times it iterates.
     pub(super) iterations: usize,
+    /// The problem whose method its one iteration is. Such a loop keeps all its operands and results,
+    /// which the rule for its derivatives needs.
+    pub(super) solver: Option<Arc<Solver>>,
 }
 
 impl PartialEq for Loop {
@@ -43,6 +46,10 @@ impl Hash for Loop {
 }
 
 impl Loop {
+    pub(super) fn solving(solver: Solver, body: Kernel) -> Loop {
+        Loop { body: Arc::new(body), carried: 0, iterations: 1, solver: Some(Arc::new(solver)) }
+    }
+
     /// One iteration.
     pub fn body(&self) -> &Kernel {
         &self.body
@@ -76,9 +83,9 @@ impl Loop {
         needed
     }
 
-    /// The same loop with its body transformed.
+    /// The same loop with its body transformed. It no longer stands for a problem.
     pub(super) fn with_body(&self, body: Kernel) -> Loop {
-        Loop { body: Arc::new(body), ..*self }
+        Loop { body: Arc::new(body), solver: None, ..*self }
     }
 
     /// Whether operands of these kinds fit it.
@@ -104,24 +111,8 @@ impl Loop {
 
     /// For each input of the body, whether the exit or one of these results depends on it.
     fn live_inputs(&self, results: &[u32]) -> Vec<bool> {
-        let Kernel { inputs, ops, .. } = self.body();
-        let (mut live, mut seen) = (vec![false; inputs.len()], vec![false; ops.len()]);
-        let mut pending = Vec::from_iter(results.iter().map(|&at| self.results()[at as usize]));
-        pending.push(self.goes_on());
-        while let Some(val) = pending.pop() {
-            match ops[val.index()] {
-                _ if std::mem::replace(&mut seen[val.index()], true) => {}
-                Op::Input(position) => {
-                    live[position as usize] = true;
-                    pending.extend(self.next().get(position as usize));
-                }
-                Op::Result(of, at) if let Op::Loop(inner, operands) = &ops[of.index()] => {
-                    let live = [true].into_iter().chain(inner.live_inputs(&[at]));
-                    pending.extend(operands.iter().zip(live).filter(|it| it.1).map(|it| it.0));
-                }
-                ref op => pending.extend(op.operands()),
-            }
-        }
+        let mut live = vec![false; self.body.inputs.len()];
+        Liveness::default().follow(self, results).into_iter().for_each(|input| live[input] = true);
         live
     }
 
@@ -146,7 +137,46 @@ impl Loop {
         outputs.extend(results.iter().map(|&at| old[1 + self.carried + at as usize]));
         let kept = operands.iter().zip([true].into_iter().chain(live)).filter(|it| it.1);
         let body = Arc::new(builder.finish(&outputs));
-        Op::Loop(Loop { body, carried, ..*self }, kept.map(|it| *it.0).collect())
+        Op::Loop(Loop { body, carried, solver: None, ..*self }, kept.map(|it| *it.0).collect())
+    }
+}
+
+/// What has been found live in a loop's body. Each operation is visited once, however many results
+/// of however deeply nested loops are asked for.
+#[derive(Default)]
+struct Liveness {
+    seen: Vec<bool>,
+    inner: FxHashMap<Val, Liveness>,
+}
+
+impl Liveness {
+    /// The inputs that the exit and these results depend on, but for those that it has given before.
+    fn follow(&mut self, repeated: &Loop, results: &[u32]) -> Vec<usize> {
+        let Kernel { inputs, ops, .. } = repeated.body();
+        let is_first = self.seen.is_empty();
+        self.seen.resize(ops.len(), false);
+        if repeated.solver.is_some() {
+            return (0..inputs.len()).filter(|_| is_first).collect();
+        }
+        let mut pending = Vec::from_iter(results.iter().map(|&at| repeated.results()[at as usize]));
+        pending.push(repeated.goes_on());
+        let mut found = Vec::new();
+        while let Some(val) = pending.pop() {
+            match ops[val.index()] {
+                _ if std::mem::replace(&mut self.seen[val.index()], true) => {}
+                Op::Input(position) => {
+                    found.push(position as usize);
+                    pending.extend(repeated.next().get(position as usize));
+                }
+                Op::Result(of, at) if let Op::Loop(inner, operands) = &ops[of.index()] => {
+                    let live = self.inner.entry(of).or_default().follow(inner, &[at]);
+                    pending.push(operands[0]);
+                    pending.extend(live.into_iter().map(|input| operands[1 + input]));
+                }
+                ref op => pending.extend(op.operands()),
+            }
+        }
+        found
     }
 }
 
@@ -219,14 +249,34 @@ impl Builder {
         next: &[Val],
         wanted: &[Val],
     ) -> Vec<Val> {
-        let mut body = Builder::default();
-        let mut operands = vec![enters];
+        let (body, invariants, varies) = self.extract(open, &[&[goes_on], next].concat(), wanted);
+        let initial = open.carried.iter().map(|carried| carried.1);
+        let operands = Vec::from_iter([enters].into_iter().chain(initial).chain(invariants));
+        let (body, carried, iterations) = (Arc::new(body), next.len(), open.iterations);
+        let whole = Loop { body, carried, iterations, solver: None };
+        let all: Vec<u32> = (0..whole.results().len() as u32).collect();
+        let (of, mut positions) = (self.push(whole.pruned(&all, &operands)), 0..);
+        let result = |(&val, varies): (&Val, bool)| match varies.then(|| positions.next()) {
+            Some(Some(position)) => self.push(Op::Result(of, position)),
+            _ => val,
+        };
+        wanted.iter().zip(varies).map(result).collect()
+    }
+
+    /// Ends a loop by moving what depends on its carried values into a kernel. That gives `outputs`,
+    /// and those of `wanted` that vary. Also gives its invariants, and which of `wanted` vary.
+    pub(super) fn extract(
+        &mut self,
+        open: &OpenLoop,
+        outputs: &[Val],
+        wanted: &[Val],
+    ) -> (Kernel, Vec<Val>, Vec<bool>) {
+        let (mut body, mut operands) = (Builder::default(), Vec::new());
         // The body's copy of each value that changes between iterations, and of each invariant.
         let (mut varying, mut invariants) = (FxHashMap::default(), FxHashMap::default());
         for &(placeholder, initial) in &open.carried {
             let kind = self.kind(initial);
             varying.insert(placeholder, body.input(Input { kind, uniform: false }));
-            operands.push(initial);
         }
         let mut import = |body: &mut Builder, varying: &FxHashMap<Val, Val>, val: Val| {
             let invariant = || match *self.op(val) {
@@ -249,21 +299,13 @@ impl Builder {
             }
         }
         let results = wanted.iter().filter(|val| varying.contains_key(val));
-        let outputs = [&goes_on].into_iter().chain(next).chain(results);
+        let outputs = outputs.iter().chain(results);
         let outputs: Vec<Val> = outputs.map(|&val| import(&mut body, &varying, val)).collect();
         self.abandon_loop(open);
-
-        let whole = Loop {
-            body: Arc::new(body.finish(&outputs)),
-            carried: next.len(),
-            iterations: open.iterations,
-        };
-        let all: Vec<u32> = (0..whole.results().len() as u32).collect();
-        let (of, mut positions) = (self.push(whole.pruned(&all, &operands)), 0..);
-        let result = |&val: &Val| match varying.contains_key(&val).then(|| positions.next()) {
-            Some(Some(position)) => self.push(Op::Result(of, position)),
-            _ => val,
-        };
-        wanted.iter().map(result).collect()
+        (
+            body.finish(&outputs),
+            operands,
+            wanted.iter().map(|val| varying.contains_key(val)).collect(),
+        )
     }
 }

@@ -9,7 +9,7 @@ use super::{Binary, Builder, Comparison, Op, Shift, Unary, Val};
 
 /// A value whose operations are added to a builder.
 #[derive(Clone, Copy)]
-pub(super) struct Traced<'a> {
+pub(crate) struct Traced<'a> {
     pub builder: &'a RefCell<Builder>,
     pub val: Val,
 }
@@ -71,6 +71,14 @@ macro_rules! constant_operators {
 
             fn $method(self, other: Traced<'a>) -> Traced<'a> {
                 other.constant(self).$method(other)
+            }
+        }
+
+        impl ops::$operator<f64> for Traced<'_> {
+            type Output = Self;
+
+            fn $method(self, other: f64) -> Self {
+                self.$method(self.constant(other))
             }
         }
     )*};

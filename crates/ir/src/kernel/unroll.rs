@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::{
-    Builder, Comparison, Kernel, Kind, Loop, NoDerivative, Op, OpenLoop, TableSource, Val,
+    Builder, Comparison, Kernel, Kind, Loop, NoDerivative, Op, OpenLoop, Solver, TableSource, Val,
 };
 
 /// The elements of the input arrays at some positions.
@@ -34,8 +34,13 @@ impl Builder {
                 }
                 Op::Loop(ref repeated, ref operands) if reads(repeated.body(), elements) => {
                     let operands = Vec::from_iter(operands.iter().map(|val| copies[val.index()]));
-                    let found = match self.unroll(repeated, &operands, elements, limit)? {
-                        Some(found) => found,
+                    let found = match &repeated.solver {
+                        Some(solver) => self.solve_again(solver, &operands, elements, limit)?,
+                        None if let Some(found) =
+                            self.unroll(repeated, &operands, elements, limit)? =>
+                        {
+                            found
+                        }
                         None => self.rebuild(repeated, &operands, elements, limit)?,
                     };
                     results.insert(index, found);
@@ -107,6 +112,25 @@ impl Builder {
         let outputs = self.inline_with_elements(repeated.body(), &inputs, elements, limit)?;
         let (next, results) = outputs[1..].split_at(carried);
         Ok(self.close_copied_loop(&open, [operands[0], outputs[0]], next, results))
+    }
+
+    /// The results of the same problem, with a function that reads the elements.
+    fn solve_again(
+        &mut self,
+        solver: &Solver,
+        operands: &[Val],
+        elements: &Elements,
+        limit: usize,
+    ) -> Result<Vec<Val>, NoDerivative> {
+        let (numbers, parameters) =
+            operands[1..].split_at(operands.len() - 1 - solver.parameters());
+        let (open, arguments) = self.open_function(solver.problem.arity());
+        let inputs = [&arguments, parameters].concat();
+        let outputs = self.inline_with_elements(&solver.function, &inputs, elements, limit)?;
+        let (function, parameters) = self.close_function(&open, &outputs);
+        let solver = Solver { function, ..*solver };
+        self.solve(solver, operands[0], &[numbers, &parameters].concat())
+            .ok_or(NoDerivative::TooLarge)
     }
 
     /// As [`Builder::close_loop`], with the zeros that [`Op::Result`] gives where the row does not enter.

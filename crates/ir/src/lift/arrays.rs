@@ -8,12 +8,12 @@ use crate::kernel::{Comparison, Kind, Op, Table, Val};
 /// An array in row-major order, or a part of one, in an input table.
 #[derive(Clone, PartialEq)]
 pub struct View {
-    table: Table,
+    pub(super) table: Table,
     kind: Kind,
     /// The position of its first element in the table.
-    offset: Val,
+    pub(super) offset: Val,
     /// The length of each axis. There is at least one.
-    lengths: Rc<[Val]>,
+    pub(super) lengths: Rc<[Val]>,
     /// The first of them, if it is a constant.
     pub(super) fixed_length: Option<usize>,
 }

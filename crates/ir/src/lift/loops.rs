@@ -13,8 +13,9 @@ use super::symbolic::Elements;
 use super::variables::Variables;
 use super::walk::{Step, Stop, Walk};
 use crate::kernel::{Binary, Comparison, Op, OpenLoop, Val};
+use crate::methods::Method;
 use crate::registry::Primitive;
-use crate::tree::{FunctionId, LocalId, Module, Node, NodeId, OperatorId};
+use crate::tree::{Constant, FunctionId, LocalId, Module, Node, NodeId, OperatorId};
 
 /// The most iterations that are unrolled, unless they fill a long list.
 const MAX_UNROLLED: u64 = 1024;
@@ -25,6 +26,9 @@ const MAX_UNROLLED_SIZE_WITH_EXITS: usize = 128;
 /// How many operations the loops of one row may do in a kernel, which cannot be interrupted. A row
 /// that needs more goes to the interpreter, where its loop becomes hot code.
 const MAX_WORK: u64 = 1 << 22;
+/// The same in a program that calls a method, whose iterations would not become hot code, and
+/// which has derivatives only in a kernel.
+const MAX_WORK_WITH_METHODS: u64 = 1 << 28;
 /// How many more it may do for each element of its tables, which the interpreter would have to copy.
 const WORK_PER_ELEMENT: u64 = 256;
 /// Each level of nested loops has two variables of its own: a counter, and a fold's running result.
@@ -399,14 +403,15 @@ impl<E> Walk<'_, E> {
 
     /// How much work a row's loops may do, leaving aside the arrays whose length is not fixed. An
     /// iteration counts at least as much work as the interpreter counts steps.
-    fn least_allowance(&self) -> u64 {
+    pub(super) fn least_allowance(&self) -> u64 {
         let inputs = self.lifter.constant(self.input_elements).unwrap_or(0);
         let further =
             inputs.saturating_add(self.constant_elements).saturating_mul(WORK_PER_ELEMENT);
-        further.saturating_add(MAX_WORK).min(self.work_limit.unwrap_or(0)).min(1 << 62)
+        let most = if self.module.has_solver() { MAX_WORK_WITH_METHODS } else { MAX_WORK };
+        further.saturating_add(most).min(self.work_limit.unwrap_or(0)).min(1 << 62)
     }
 
-    fn allowance(&mut self) -> Val {
+    pub(super) fn allowance(&mut self) -> Val {
         let least = self.least_allowance();
         let steps = self.work_limit.unwrap_or(0).min(1 << 62);
         let [least, steps, rate] =
@@ -481,10 +486,16 @@ impl<E> Walk<'_, E> {
 }
 
 impl<E> Module<E> {
-    /// Whether it has a loop, or a fold that may stand for one.
+    /// Whether it has a method that iterates.
+    fn has_solver(&self) -> bool {
+        self.operators().any(|operator| operator.method.is_some_and(|it| it != Method::Interp))
+    }
+
+    /// Whether it has a loop, or a fold or a method that may stand for one.
     pub fn has_iteration(&self) -> bool {
         self.ids().any(|id| match *self.node(id) {
             Node::Apply(operator, _) => self.operator(operator).primitive == Some(Primitive::Fold),
+            Node::Constant(Constant::Builtin(operator)) => self.operator(operator).method.is_some(),
             ref node => matches!(node, Node::Repeat(_) | Node::Each { .. }),
         })
     }

@@ -7,8 +7,10 @@
 mod arrays;
 mod copies;
 mod flow;
+mod interpolation;
 mod lists;
 mod loops;
+mod methods;
 mod missing;
 mod number;
 mod optional;

@@ -7,6 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::flow::{Landing, Target};
+use super::interpolation::Interpolations;
 use super::lists::Tables;
 use super::loops::LOOP_VARIABLES;
 use super::records::Lookups;
@@ -76,8 +77,9 @@ pub struct Walk<'a, E> {
     /// For choices among containers, what those held when they were last read.
     pub(super) last_contents: FxHashMap<Elements, Elements>,
     pub(super) lookups: Lookups,
+    pub(super) interpolations: Interpolations,
     /// How many operations the kernel may get.
-    most_ops: usize,
+    pub(super) most_ops: usize,
 }
 
 /// The program's variables come first, then those of loops, and then the contents of containers.
@@ -104,6 +106,7 @@ impl<'a, E> Walk<'a, E> {
             tables: FxHashMap::default(),
             matrices: FxHashMap::default(),
             lookups: Lookups::default(),
+            interpolations: Interpolations::default(),
             terms: Terms::default(),
             lifter,
             declined: Vec::new(),
@@ -419,13 +422,23 @@ impl<'a, E> Walk<'a, E> {
     }
 
     fn call(&mut self, id: NodeId, list: &[NodeId]) -> Step {
+        if let Node::Constant(Constant::Builtin(operator)) = *self.module.node(list[0])
+            && let Some(method) = self.module.operator(operator).method
+        {
+            return self.call_method(id, method, &list[1..]);
+        }
         let callee = self.function(id, list[0])?;
         let arguments = list[1..].iter().map(|&node| self.node(node)).collect::<Step<_>>()?;
         self.inline(id, callee, arguments)
     }
 
     fn function(&mut self, id: NodeId, callee: NodeId) -> Step<FunctionId> {
-        match self.node(callee)? {
+        let callee = self.node(callee)?;
+        self.inlinable(id, &callee)
+    }
+
+    pub(super) fn inlinable(&self, id: NodeId, callee: &Symbolic) -> Step<FunctionId> {
+        match *callee {
             Symbolic::Function(function, call)
                 if call.is_none_or(|call| self.calls.iter().any(|open| open.1 == call)) =>
             {

@@ -57,6 +57,24 @@ impl<E> Walk<'_, E> {
         Symbolic::Reference(position)
     }
 
+    /// A copy of a program's map, or of some members of an object, unless it holds what no
+    /// container of a walk can.
+    pub fn container_of(
+        &mut self,
+        mut entries: Vec<(Key, Symbolic)>,
+        is_object: bool,
+    ) -> Option<Symbolic> {
+        if is_object {
+            entries.retain(|(_, value)| !matches!(value, Symbolic::Opaque | Symbolic::Nil));
+            return Symbolic::record(entries, true);
+        }
+        let contents = match (0..).zip(&entries).all(|(at, entry)| entry.0 == Key::Integer(at)) {
+            true => Symbolic::list(entries.into_iter().map(|entry| entry.1).collect()),
+            false => Symbolic::record(entries, false),
+        };
+        contents.map(|contents| self.new_container(contents))
+    }
+
     pub(super) fn empty_container(&mut self) -> Symbolic {
         self.new_container(Symbolic::list(Vec::new()).expect("it has no nil"))
     }

@@ -96,7 +96,8 @@ impl Graph {
         let (lower_bound, upper_bound) = (f64::NEG_INFINITY, f64::INFINITY);
         // The host keeps a closure for it.
         self.other_bytes += 256;
-        self.externals.push(External { result, lower_bound, upper_bound });
+        let number = self.externals.len() - self.compiled.len();
+        self.externals.push(External { result, lower_bound, upper_bound, number });
         Ok(id)
     }
 

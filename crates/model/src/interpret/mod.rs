@@ -185,8 +185,11 @@ impl Interpreter<'_> {
     fn call(&mut self, id: NodeId) -> Result<Datum> {
         let graph = self.graph;
         let operands = graph.operands(id);
-        let function = graph.node(operands[0]).data() as usize;
-        let external = graph.externals[function];
+        if let Some(compiled) = graph.compiled_of(id) {
+            self.host.charge(compiled.cost())?;
+            return Ok(compiled.call(self.state, &operands[1..]));
+        }
+        let external = graph.externals[graph.node(operands[0]).data() as usize];
         let arguments: Vec<Datum> =
             operands[1..].iter().map(|&operand| self.state.datum(graph, operand)).collect();
         let check = |result: Datum| {
@@ -209,7 +212,7 @@ impl Interpreter<'_> {
             Ok(result)
         };
         self.host
-            .call(function, &arguments)
+            .call(external.number, &arguments)
             .and_then(check)
             .map_err(|error| error.at(graph.span(id)))
     }

@@ -64,7 +64,7 @@ impl Smooth {
         for id in graph.ids().filter(|&id| graph.operands(id).iter().any(|&it| graph.is_active(it)))
         {
             has_kinks |= match graph.op(id) {
-                Op::Call => {
+                Op::Call if graph.calls_host(id) => {
                     let message = "the gradient method has no derivative of an external function";
                     return Ok(Err(ModelError::new(message).at(graph.span(id))));
                 }

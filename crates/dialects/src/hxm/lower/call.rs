@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use exlift_ir::methods::Method;
 use exlift_ir::tree::{Constant, LocalId, NodeId, Strategy};
 use exlift_runtime::{Form, Operator};
 use exlift_syntax::{Diagnostic, NodeId as Syntax, Span};
@@ -72,6 +73,9 @@ impl File<'_, '_> {
     }
 
     fn call_known(&mut self, function: &Arc<Operator>, arguments: &[Syntax], span: Span) -> NodeId {
+        if function.method.is_some() && function.arity.contains(&arguments.len()) {
+            return self.call_numerical_method(function, arguments, span);
+        }
         let operands = match *arguments {
             [base, exponent] if is_builtin(function, "pow") => {
                 return self.power(base, exponent, span);
@@ -89,6 +93,31 @@ impl File<'_, '_> {
             return self.call_operator(function, &operands, span);
         }
         self.apply(function, &operands, span)
+    }
+
+    /// A built-in function in the first place becomes a lambda, which can be lifted.
+    fn call_numerical_method(
+        &mut self,
+        method: &Arc<Operator>,
+        arguments: &[Syntax],
+        span: Span,
+    ) -> NodeId {
+        let takes_function =
+            matches!(method.method, Some(Method::Root | Method::Argmin | Method::Integral));
+        let builtin = takes_function.then(|| self.known_function(arguments[0], Some(1))).flatten();
+        let first = match builtin {
+            Some(builtin) => {
+                let span = self.span(arguments[0]);
+                self.builder().begin_function(&builtin.name);
+                let parameter = self.builder().local("x");
+                let argument = self.builder().get(parameter, span);
+                let body = self.apply(&builtin, &[argument], span);
+                self.builder().end_function(vec![parameter], body, span)
+            }
+            None => self.expression(arguments[0]),
+        };
+        let operands = [vec![first], self.expressions(&arguments[1..])].concat();
+        self.call_operator(method, &operands, span)
     }
 
     /// What is called, where that is not known before the program runs.

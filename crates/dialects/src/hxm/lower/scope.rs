@@ -135,6 +135,8 @@ impl<'a> File<'a, '_> {
                 Some(&(_, value)) => Some(Constant::Float(value)),
                 _ if is_argument || self.program.request.form == Form::Program => self
                     .function_named(name, None)
+                    // These are common names of variables, and are built-ins only where they are called.
+                    .filter(|function| function.method.is_none() && &*function.name != "clamp")
                     .map(|function| Constant::Builtin(self.program.builder.operator(&function))),
                 _ => None,
             };

@@ -45,7 +45,8 @@ impl<'a> GlobalUses<'a> {
             (*tree.kind(node) == Kind::Name)
                 .then(|| unquoted_name(tree.span(node).slice(text, base)))
         };
-        let mut declared_local = None;
+        // The variables that get the result of a function with a built-in's name, and that name.
+        let (mut declared_local, mut results) = (None, Vec::new());
         for node in tree.ids().rev() {
             if let (Kind::Assign(_), &[target, value]) = (tree.kind(node), tree.children(node))
                 && matches!(tree.kind(value), Kind::Range { .. })
@@ -60,6 +61,11 @@ impl<'a> GlobalUses<'a> {
                 (Kind::Assign(how), &[target, value]) if declared_local != Some(node) => {
                     uses.stored.extend(name(target).filter(|_| matches!(how, Assignment::Store)));
                     let is_data = name(target).is_none() || is_data(tree, value, name);
+                    if let (Kind::Call, true) = (tree.kind(value), is_data) {
+                        results.extend(
+                            name(target).zip(name(indexed_root(tree, tree.children(value)[0]))),
+                        );
+                    }
                     let use_of = if is_data { GlobalUse::Data } else { GlobalUse::Anything };
                     (indexed_root(tree, target), use_of)
                 }
@@ -85,6 +91,11 @@ impl<'a> GlobalUses<'a> {
             uses.record(used_name, use_of);
             if use_of >= GlobalUse::Class {
                 uses.definitions.insert(used_name, tree.span(used));
+            }
+        }
+        for (variable, function) in results {
+            if uses.use_of(function) >= Some(GlobalUse::Anything) {
+                uses.record(variable, GlobalUse::Anything);
             }
         }
         uses
@@ -153,7 +164,7 @@ fn is_data<'a>(tree: &Tree<Kind>, value: NodeId, name: impl Fn(NodeId) -> Option
             let callee = name(indexed_root(tree, tree.children(value)[0]));
             callee
                 .and_then(|callee| GLOBALS.named(callee))
-                .is_some_and(|function| function.is_liftable())
+                .is_some_and(|function| function.is_liftable() || function.method.is_some())
         }
         _ => false,
     }

@@ -4,6 +4,7 @@ mod build;
 mod controls;
 mod expression;
 mod external;
+mod method;
 mod operators;
 mod optimizer;
 mod parameters;
@@ -15,6 +16,7 @@ use std::sync::LazyLock;
 
 use exlift_runtime::{Error, Machine, Result, Value};
 
+pub(super) use self::method::method;
 pub(super) use self::operators::{DISTANCE, INCLUSIVE_RANGE, Operation, operate, register};
 pub(super) use self::parameters::note_inspection;
 pub(super) use self::run::entry;

@@ -46,6 +46,7 @@ pub(in crate::hxm) fn running(name: &str) -> Option<&'static Running> {
 }
 
 pub(super) fn register(registry: &mut Registry) {
+    registry.add(clamp());
     for fold in FOLDS {
         let arity = usize::from(fold.empty().is_none())..=usize::MAX;
         let function = fold.with_rules(operator(fold.name(), arity, move |machine, operands| {
@@ -60,6 +61,23 @@ pub(super) fn register(registry: &mut Registry) {
             rest.iter().try_fold(start, |running, &term| fold.lift(lifter, running, term))
         }));
     }
+}
+
+/// `clamp(x, lo, hi)`, which is `min(max(x, lo), hi)`.
+fn clamp() -> Operator {
+    let [most, least] = [Fold(Reduction::Max), Fold(Reduction::Min)];
+    let clamp = operator("clamp", 3..=3, move |machine, operands| {
+        let step = |machine: &mut Machine, fold: Fold, pair: [Value; 2]| {
+            let plain = fold.plain(machine.settings().overflow, &pair[0], &pair[1]);
+            plain.map_or_else(|| otherwise(machine, fold.operation(), "clamp", &pair), Ok)
+        };
+        let raised = step(machine, most, [operands[0].clone(), operands[1].clone()])?;
+        step(machine, least, [raised, operands[2].clone()])
+    });
+    most.with_rules(clamp).lifted(move |lifter, vals| {
+        let raised = most.lift(lifter, vals[0], vals[1])?;
+        least.lift(lifter, raised, vals[2])
+    })
 }
 
 fn lift_constant(lifter: &mut Lifter, value: &Value) -> Val {

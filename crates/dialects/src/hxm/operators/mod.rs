@@ -24,7 +24,7 @@ use exlift_ir::infer::Type;
 use exlift_runtime::{Error, Machine, Operator, Registry, Result, Value};
 
 use super::types::described;
-use super::{library, model};
+use super::{library, methods, model};
 
 pub(super) type Special = LazyLock<Arc<Operator>>;
 
@@ -40,6 +40,7 @@ pub(super) static GLOBALS: LazyLock<Registry> = LazyLock::new(|| {
         access::register,
         control::register,
         library::register,
+        methods::register,
         model::register,
     ] {
         register(&mut registry);
