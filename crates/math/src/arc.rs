@@ -56,20 +56,33 @@ pub(crate) fn acos<L: Lane>(x: Real<L>) -> Inlined<L> {
 
 #[inline(always)]
 pub(crate) fn atan<L: Lane>(x: Real<L>) -> Inlined<L> {
+    folded_arctangent(fold_slope(x)).or(x.sign()).everywhere()
+}
+
+/// The arguments for which [`folded_arctangent`] gives `|atan(x)|`.
+#[inline(always)]
+pub(crate) fn fold_slope<L: Lane>(x: Real<L>) -> [Real<L>; 3] {
     let size = x.abs().at_most(Both { double: 1e100, single: 1e18 });
     let offset = x.constant(-2.0).when(size.above(1.0), 0.0);
-    folded_arctangent(size.at_most(1.0), size.at_least(1.0), offset).or(x.sign()).everywhere()
+    [size.at_most(1.0), size.at_least(1.0), offset]
 }
 
 #[inline(always)]
 pub(crate) fn atan2<L: Lane>(y: Real<L>, x: Real<L>) -> Inlined<L> {
+    let (folded, rare) = fold_point(y, x);
+    folded_arctangent(folded).or(y.sign()).unless(rare, rare_atan2)
+}
+
+/// As [`fold_slope`], for `|atan2(y, x)|`, and where that is rare.
+#[inline(always)]
+pub(crate) fn fold_point<L: Lane>(y: Real<L>, x: Real<L>) -> ([Real<L>; 3], L::Mask) {
     let (rise, run) = (y.abs(), x.abs());
     // A NaN in either argument ends up in one of these.
     let (small, large) = (rise.at_most(run), run.at_least(rise));
     let flat_offset = x.constant(-4.0).when(x.below(0.0), 0.0);
     let offset = (-2.0 - flat_offset).when(rise.above(run), flat_offset);
     let usual = small.above(TINY) & large.below(HUGE);
-    folded_arctangent(small, large, offset).or(y.sign()).unless(!usual, rare_atan2)
+    ([small, large, offset], !usual)
 }
 
 fn rare_atan2(y: f64, x: f64) -> f64 {
@@ -84,7 +97,7 @@ fn rare_atan2(y: f64, x: f64) -> f64 {
 
 /// `|offset pi/4 + atan(small / large)|`
 #[inline(always)]
-fn folded_arctangent<L: Lane>(small: Real<L>, large: Real<L>, offset: Real<L>) -> Real<L> {
+fn folded_arctangent<L: Lane>([small, large, offset]: [Real<L>; 3]) -> Real<L> {
     // Past a slope of one half, turn the point back by pi/4; the difference is then exact.
     let turns = small.constant(1.0).when((small + small).above(large), 0.0);
     let rise = (-turns).fma(large, small);

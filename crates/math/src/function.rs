@@ -1,5 +1,6 @@
 //! The list of functions.
 
+use crate::fast::{angles, exponentials};
 use crate::lane::with_fma;
 use crate::many::{Stored, complete, no_values, usual_values};
 use crate::real::Real;
@@ -115,6 +116,21 @@ functions! {
         Fmod "fmod" fmod::fmod [x, y];
         FloorDiv "floordiv" fmod::floor_div [x, y];
         FloorMod "floormod" fmod::floor_mod [x, y];
+        FastExp "fast_exp" exponentials::exp [x];
+        FastLog "fast_log" exponentials::log [x];
+        FastLog2 "fast_log2" exponentials::log2 [x];
+        FastLog10 "fast_log10" exponentials::log10 [x];
+        FastPow "fast_pow" exponentials::pow [x, y];
+        FastSinh "fast_sinh" exponentials::sinh [x];
+        FastCosh "fast_cosh" exponentials::cosh [x];
+        FastTanh "fast_tanh" exponentials::tanh [x];
+        FastSin "fast_sin" angles::sin [x];
+        FastCos "fast_cos" angles::cos [x];
+        FastTan "fast_tan" angles::tan [x];
+        FastAsin "fast_asin" angles::asin [x];
+        FastAcos "fast_acos" angles::acos [x];
+        FastAtan "fast_atan" angles::atan [x];
+        FastAtan2 "fast_atan2" angles::atan2 [y, x];
     }
     called {
         Erfc "erfc" libm::erfc [x];
@@ -132,7 +148,7 @@ functions! {
 impl Function {
     /// Whether C's library has it. The others serve a language's operators.
     pub fn is_in_c(self) -> bool {
-        !matches!(self, Function::FloorDiv | Function::FloorMod)
+        !matches!(self, Function::FloorDiv | Function::FloorMod) && self.exact() == self
     }
 
     /// Whether [`Function::inline`] also takes 32-bit lanes. No dialect has the others in 32 bits.

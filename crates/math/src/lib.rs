@@ -11,6 +11,7 @@ mod arc;
 mod coefficients;
 mod erf;
 mod exp;
+mod fast;
 mod fmod;
 mod function;
 mod hyperbolic;

@@ -26,15 +26,21 @@ pub fn whole_power<T: Copy>(base: T, exponent: u32, mut multiply: impl FnMut(T, 
 /// Up to here the logarithm of a power is that of a normal number.
 const LARGEST_LOG: Both<f64> = Both { double: 707.0, single: 86.0 };
 
-/// `exp(y log(x))`, with the logarithm held as a sum.
 #[inline(always)]
 pub(crate) fn pow<L: Lane>(x: Real<L>, y: Real<L>) -> Inlined<L> {
+    let (log, rare) = log_of_power(x, y);
+    moderate_exp(log).unless(rare, rare_pow)
+}
+
+/// `y log(x)` as a sum, and where that is rare.
+#[inline(always)]
+pub(crate) fn log_of_power<L: Lane>(x: Real<L>, y: Real<L>) -> (Sum<L>, L::Mask) {
     let Scaled { k, m, rare } = Scaled::new(x);
     let log = Series::of(m).plus_powers_of_two(k, LOG_FOR_POW);
     let product = Sum::product(y, log.high).with_small(y, log.low);
     // The low part has only a float's precision, so it must stay small; for |y| up to 15 it does.
     let usual = product.high.abs().below(LARGEST_LOG) & product.low.abs().below(0.053);
-    moderate_exp(product).unless(rare | !usual, rare_pow)
+    (product, rare | !usual)
 }
 
 fn rare_pow(x: f64, y: f64) -> f64 {

@@ -13,7 +13,7 @@ use crate::{Function, Inlined, Lane, Precision};
 
 /// Up to here a double's `k` has at most 22 bits, as the exact products below require, and a
 /// single's is found well enough.
-const LARGE: Both<f64> = Both { double: 6.5e6, single: 1e5 };
+pub(crate) const LARGE: Both<f64> = Both { double: 6.5e6, single: 1e5 };
 /// Up to here one product finds `k` well enough. Times in milliseconds since 1970 lie below it.
 const HUGE: f64 = 1e13;
 const LOWEST_BIT: Both<f64> = with_bits(1, 1);

@@ -16,26 +16,27 @@ pub(super) fn derivatives<'a>(
     value: Traced<'a>,
 ) -> SmallVec<[Traced<'a>; 2]> {
     use Function::*;
+    let alike = |other: Function| if function.exact() == function { other } else { other.fast() };
     let by_x = match function {
-        Exp => value,
+        Exp | FastExp => value,
         Exp2 => LN_2 * value,
         Expm1 => x.apply(Exp),
-        Log => 1.0 / x,
-        Log2 => LOG2_E / x,
-        Log10 => LOG10_E / x,
+        Log | FastLog => 1.0 / x,
+        Log2 | FastLog2 => LOG2_E / x,
+        Log10 | FastLog10 => LOG10_E / x,
         Log1p => 1.0 / (1.0 + x),
         Cbrt => (1.0 / 3.0) / (value * value),
-        Sin => x.apply(Cos),
-        Cos => -x.apply(Sin),
-        Tan => 1.0 + value * value,
-        Asin => 1.0 / ((1.0 - x) * (1.0 + x)).sqrt(),
-        Acos => -1.0 / ((1.0 - x) * (1.0 + x)).sqrt(),
-        Atan => 1.0 / (1.0 + x * x),
-        Sinh => x.apply(Cosh),
-        Cosh => x.apply(Sinh),
-        Tanh => {
+        Sin | FastSin => x.apply(alike(Cos)),
+        Cos | FastCos => -x.apply(alike(Sin)),
+        Tan | FastTan => 1.0 + value * value,
+        Asin | FastAsin => 1.0 / ((1.0 - x) * (1.0 + x)).sqrt(),
+        Acos | FastAcos => -1.0 / ((1.0 - x) * (1.0 + x)).sqrt(),
+        Atan | FastAtan => 1.0 / (1.0 + x * x),
+        Sinh | FastSinh => x.apply(alike(Cosh)),
+        Cosh | FastCosh => x.apply(alike(Sinh)),
+        Tanh | FastTanh => {
             // `1 - tanh(x)^2` would lose every digit in the tails.
-            let decay = (-2.0 * x.abs()).apply(Exp);
+            let decay = (-2.0 * x.abs()).apply(alike(Exp));
             4.0 * decay / ((1.0 + decay) * (1.0 + decay))
         }
         Asinh => 1.0 / x.push(Op::Math(Hypot, x.val, x.constant(1.0).val)),
@@ -53,13 +54,15 @@ pub(super) fn derivatives<'a>(
         Y0 => -x.apply(Y1),
         Y1 => x.apply(Y0) - value / x,
         Nextafter => x.constant(1.0),
-        Pow => return smallvec![power_by_base(x, y), value.chain(x.apply(Log))],
+        Pow | FastPow => {
+            return smallvec![power_by_base(function, x, y), value.chain(x.apply(alike(Log)))];
+        }
         Hypot => {
             let zero = x.constant(0.0);
             let at_origin = value.compare(Comparison::Eq, zero);
             return [x, y].map(|side| Traced::select(at_origin, zero, side / value)).into();
         }
-        Atan2 => {
+        Atan2 | FastAtan2 => {
             let radius = x.push(Op::Math(Hypot, x.val, y.val));
             return smallvec![y / radius / radius, -x / radius / radius];
         }
@@ -72,12 +75,12 @@ pub(super) fn derivatives<'a>(
 }
 
 /// `y x^(y - 1)`, which unlike `y x^y / x` holds at zero.
-fn power_by_base<'a>(x: Traced<'a>, y: Traced<'a>) -> Traced<'a> {
+fn power_by_base<'a>(power: Function, x: Traced<'a>, y: Traced<'a>) -> Traced<'a> {
     let lower = match y.as_constant() {
         Some(1.0) => x.constant(1.0),
-        Some(2.0) => x,
+        Some(2.0) if power == Function::Pow => x,
         // A square could round otherwise than `pow`, and a constant `y` must not change the bits.
-        _ => x.push(Op::Math(Function::Pow, x.val, (-1.0 + y).val)),
+        _ => x.push(Op::Math(power, x.val, (-1.0 + y).val)),
     };
     y.chain(lower)
 }

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod exact;
+mod fast;
 mod reference;
 mod singles;
 mod wide;
@@ -16,8 +17,18 @@ fn inlined_functions() -> impl Iterator<Item = Function> {
     Function::ALL.iter().copied().filter(|it| it.is_in_c() && it.inline(1.0, 1.0).is_some())
 }
 
-/// Prints the worst error over `points`, and tells whether it is under one unit in the last place.
+/// Whether the worst error over `points` is under one unit in the last place.
 fn is_faithful(function: Function, points: impl Iterator<Item = (f64, f64)>) -> bool {
+    worst_error(function, points) < 1.0
+}
+
+/// How many arguments a long test tries.
+fn samples() -> usize {
+    std::env::var("SAMPLES").map_or(2_000_000, |text| text.parse().unwrap())
+}
+
+/// Prints the worst error over `points`, and gives it.
+fn worst_error(function: Function, points: impl Iterator<Item = (f64, f64)>) -> f64 {
     let (mut worst, mut place, mut misrounded, mut count) = (0.0, [0.0; 2], 0.0, 0.0);
     for (x, y) in points {
         let error = error_in_ulps(function, x, y);
@@ -30,7 +41,7 @@ fn is_faithful(function: Function, points: impl Iterator<Item = (f64, f64)>) -> 
     let (name, place) = (function.name(), &place[..function.arity()]);
     let nearest = 100.0 - 100.0 * misrounded / count;
     println!("{name:6} {worst:.3} ULP at {place:?}; {nearest:.1}% are the nearest float");
-    worst < 1.0
+    worst
 }
 
 fn check_random_arguments(functions: impl Iterator<Item = Function>, count: usize) {
@@ -64,10 +75,9 @@ fn right_angles_err_by_less_than_one_ulp() {
 #[test]
 #[ignore = "takes a minute; it measures the table in docs/accuracy.md"]
 fn worst_errors() {
-    let samples = std::env::var("SAMPLES").map_or(2_000_000, |text| text.parse().unwrap());
     let only = std::env::var("FUNCTION").ok();
     let is_chosen = |function: &Function| only.as_ref().is_none_or(|name| name == function.name());
-    check_random_arguments(inlined_functions().filter(is_chosen), samples);
+    check_random_arguments(inlined_functions().filter(is_chosen), samples());
 }
 
 #[test]

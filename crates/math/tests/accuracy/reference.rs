@@ -16,7 +16,7 @@ static LN_2: LazyLock<Wide> = LazyLock::new(|| from_fixed(inverse_tangent(3, 1) 
 
 /// How far `function` is from the true value, in units in the last place of the true value.
 pub(crate) fn error_in_ulps(function: Function, x: f64, y: f64) -> f64 {
-    let (truth, scale) = reference(function, x, y);
+    let (truth, scale) = reference(function.exact(), x, y);
     let got = function.eval(x, y);
     if got == libm::scalbn(truth.0, scale) && (got.is_infinite() || truth.0 == 0.0) {
         return 0.0;
