@@ -12,6 +12,7 @@ from ._errors import (
 from ._fit import fit
 from ._formula import Formula, compile
 from ._lambdify import Lambdified, lambdify
+from ._many import evaluate_many
 from ._model import Model, Violation, model
 from ._native import __version__, evaluate, get_num_threads, set_num_threads
 from ._sweep import sweep
@@ -33,6 +34,7 @@ __all__ = [
     "__version__",
     "compile",
     "evaluate",
+    "evaluate_many",
     "fit",
     "get_num_threads",
     "lambdify",

@@ -39,7 +39,9 @@ class ComplexFormula(Formula):
             name: np.asanyarray(it).astype(types.get(name, float), casting="same_kind", copy=False)
             for name, it in zip(self.inputs, arguments, strict=True)
         }
-        result = _native.evaluate(self.source, arrays, self._settings.constants, out)
+        result = _native.evaluate(
+            self.source, arrays, self._settings.constants, out, fast=self._settings.fast
+        )
         if out is None:
             # An input that the text does not read still has its say in the shape.
             shape = np.broadcast_shapes(*{array.shape for array in arrays.values()})

@@ -12,6 +12,8 @@ class Error(Exception):
     """The column of the place, from 1."""
     row: int | None = None
     """The flat index of the element that failed."""
+    text_index: int | None = None
+    """Which of the texts of `evaluate_many` failed, from 0."""
 
 
 class SourceError(Error, SyntaxError, ValueError):

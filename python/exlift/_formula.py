@@ -15,8 +15,8 @@ from ._errors import UsageError, check_pickle
 from ._settings import Function, Settings
 from ._warnings import warns
 
-# Format 2 adds shapes, types and outputs, and format 3 derivatives and sums. A formula is written
-# in the first format that holds it.
+# Format 2 adds shapes, types, outputs and `fast`, and format 3 derivatives and sums. A formula is
+# written in the first format that holds it.
 _PICKLE_VERSION = 3
 
 
@@ -88,11 +88,13 @@ class Formula(Derivable, _native.Formula):
         # Without this default, a release that has no such setting reads the pickle too.
         if state["overflow"] == "wrap":
             del state["overflow"]
+        if not state["fast"]:
+            del state["fast"]
         if self._declarations is not None:
             state |= self._declarations.as_keywords()
         if self._derivations:
             return _restore, (3, state | {"derivations": self._derivations})
-        return _restore, (1 if self._declarations is None else 2, state)
+        return _restore, (1 if self._declarations is None and "fast" not in state else 2, state)
 
 
 @warns
@@ -107,6 +109,7 @@ def compile(
     backend: str = "auto",
     strategy: str | None = None,
     overflow: str = "wrap",
+    fast: bool = False,
     constants: Mapping[str, Any] | None = None,
     functions: Mapping[str, Function] | None = None,
     limits: Mapping[str, float] | None = None,
@@ -120,7 +123,8 @@ def compile(
 
     `constants` are folded into the code. `functions` are Python functions that the formula may
     call. `limits` may set "steps", "memory", "time" (in seconds), "depth" and "nesting".
-    `overflow` says what integer overflow gives: "wrap", "error" or "float".
+    `overflow` says what integer overflow gives: "wrap", "error" or "float". `fast` trades the last
+    digits for speed: it fuses and reorders arithmetic, and allows functions an error of 4 ULP.
     """
     if isinstance(inputs, str):
         raise TypeError(f"`inputs` is a list of names, such as [{inputs!r}]")
@@ -130,6 +134,7 @@ def compile(
         strategy=strategy,
         constants=constants,
         overflow=overflow,
+        fast=fast,
         functions=functions,
         limits=limits,
         allow_files=allow_files,

@@ -40,6 +40,7 @@ def evaluate(
     optimization: str | None = None,
     truediv: bool | str | None = None,
     keep_labels: Literal[False] = False,
+    fast: bool = False,
 ) -> NDArray[Any]: ...
 @overload
 def evaluate(
@@ -56,7 +57,17 @@ def evaluate(
     optimization: str | None = None,
     truediv: bool | str | None = None,
     keep_labels: bool,
+    fast: bool = False,
 ) -> Any: ...
+def evaluate_batch(
+    texts: Sequence[str], data: Mapping[str, Any], fast: bool
+) -> tuple[NDArray[np.float64], list[str]] | None: ...
+def evaluate_formulas(
+    texts: Sequence[str],
+    columns: Sequence[tuple[str, NDArray[np.float64]]],
+    out: NDArray[np.float64],
+    settings: Settings,
+) -> None: ...
 def evaluate_as_numexpr(
     ex: str, scopes: _Scopes, out: NDArray[Any] | None, order: str | None, casting: str
 ) -> NDArray[Any]: ...

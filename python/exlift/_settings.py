@@ -20,6 +20,7 @@ class Settings:
     backend: str = "auto"
     strategy: str | None = None
     overflow: str = "wrap"
+    fast: bool = False
     constants: dict[str, Any] = field(default_factory=dict)
     functions: dict[str, Function] = field(default_factory=dict)
     limits: dict[str, float] = field(default_factory=dict)
@@ -29,8 +30,11 @@ class Settings:
     def of(cls, **given: Any) -> "Settings":
         """Leaves out what is None, and copies mappings so that later changes have no effect."""
         kept = {name: value for name, value in given.items() if value is not None}
-        kept.update({name: dict(it) for name, it in kept.items() if isinstance(it, Mapping)})
-        kept["constants"] = copy.deepcopy(kept.get("constants", {}))
+        for name in ("constants", "functions", "limits"):
+            if name in kept and isinstance(kept[name], Mapping):
+                kept[name] = dict(kept[name])
+        if "constants" in kept:
+            kept["constants"] = copy.deepcopy(kept["constants"])
         return cls(**kept)
 
     @property

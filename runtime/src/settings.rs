@@ -92,6 +92,8 @@ pub struct Settings {
     pub limits: Limits,
     /// See [`Overflow`].
     pub overflow: Overflow,
+    /// Whether arithmetic may be fused and reordered, and functions may err by up to 4 ULP.
+    pub fast: bool,
     /// See [`WarningPolicy`].
     pub warnings: WarningPolicy,
     /// Where warnings are shown. Without it they go to a run's notices.
@@ -121,6 +123,7 @@ impl Settings {
             backend: Backend::default(),
             limits: Limits::default(),
             overflow: Overflow::default(),
+            fast: false,
             warnings: WarningPolicy::default(),
             warning_handler: None,
             files: false,
@@ -137,6 +140,14 @@ impl Settings {
     pub fn is_hosts(&self, operator: &Operator) -> bool {
         self.functions.named(&operator.name).is_some()
             || self.operators.iter().any(|host| host.operator.name == operator.name)
+    }
+
+    /// Whether the host has added an operator or a function that may have effects.
+    pub fn has_host_effects(&self) -> bool {
+        let functions = self.functions.names().filter_map(|name| self.functions.named(name));
+        functions
+            .chain(self.operators.iter().map(|host| &host.operator))
+            .any(|it| !it.is_liftable())
     }
 
     /// The [cost](exlift_ir::kernel::Kernel::cost) of the largest kernel or routine that can be

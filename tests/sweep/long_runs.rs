@@ -103,8 +103,10 @@ fn a_killed_run_resumes_to_the_same_bytes() {
             &broken.sweep(HELD, &resume.replace("5000", "5001")).failure(1),
             &["design"],
         );
-        let widening = broken.sweep(HELD, &format!("{resume} --overflow float"));
-        assert_mentions(&widening.failure(1), &["another source"]);
+        for setting in ["--overflow float", "--fast"] {
+            let changed = broken.sweep(HELD, &format!("{resume} {setting}"));
+            assert_mentions(&changed.failure(1), &["another source"]);
+        }
         let resumed = broken.sweep(HELD, &format!("{resume} --threads 7 --backend interp"));
         assert_mentions(&resumed.stderr, &["resumed after"]);
         assert_eq!(resumed.success(), whole.sweep(HELD, &flags).success());

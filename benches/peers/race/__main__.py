@@ -15,6 +15,7 @@ from formulas import ROOT, Times, read_formulas
 PARTS = {
     "columns": 3,
     "long": 1,
+    "fast": 3,
     "threads": 4,
     "calls": 3,
     "dialect": 3,
@@ -71,6 +72,7 @@ def main() -> None:
     measures = {
         "columns": columns.short_columns,
         "long": columns.long_columns,
+        "fast": columns.fast_columns,
         "threads": columns.two_threads,
         "calls": native.calls,
         "dialect": native.in_exprtk_syntax,

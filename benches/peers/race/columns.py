@@ -8,8 +8,9 @@ from functools import partial
 
 import numexpr
 import numpy as np
-from engines import ENGINES, Columns, Run, with_exlift, with_numba, with_numpy
+from engines import ENGINES, Columns, Engine, Run, with_exlift, with_numba, with_numpy
 from formulas import Formula, Times
+from gcc import with_gcc
 
 import exlift
 
@@ -70,12 +71,14 @@ def one_core() -> Iterator[None]:
         os.sched_setaffinity(0, cores)
 
 
-def race_columns(formulas: list[Formula], rows: int, rounds: int) -> Times:
+def race_columns(
+    formulas: list[Formula], rows: int, rounds: int, engines: dict[str, Engine] = ENGINES
+) -> Times:
     times = {}
     with one_core():
         for formula in formulas:
             columns, out = random_columns(formula, rows), np.empty(rows)
-            runs = {name: engine(formula, columns, out) for name, engine in ENGINES.items()}
+            runs = {name: engine(formula, columns, out) for name, engine in engines.items()}
             best = race(formula, runs, out, rounds)
             times[formula.name] = {name: total / rows for name, total in best.items()}
     return times
@@ -87,6 +90,16 @@ def short_columns(formulas: list[Formula]) -> Times:
 
 def long_columns(formulas: list[Formula]) -> Times:
     return race_columns(formulas, LONG, rounds=5)
+
+
+def fast_columns(formulas: list[Formula]) -> Times:
+    engines = {
+        "exlift": with_exlift,
+        "exlift fast": partial(with_exlift, fast=True),
+        "gcc": with_gcc,
+        "numba fastmath": ENGINES["numba fastmath"],
+    }
+    return race_columns(formulas, SHORT, 20, engines)
 
 
 def two_threads(formulas: list[Formula]) -> Times:

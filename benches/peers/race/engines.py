@@ -29,14 +29,15 @@ exlift.set_num_threads(1)
 
 Run = Callable[[], Any]
 Columns = list[np.ndarray]
+Engine = Callable[[Formula, Columns, np.ndarray], Run]
 
 
 def as_function(formula: Formula, library: Any) -> Callable[..., Any]:
     return eval(f"lambda {', '.join(formula.ranges)}: {formula.text}", dict(vars(library)))
 
 
-def with_exlift(formula: Formula, columns: Columns, out: np.ndarray) -> Run:
-    function = exlift.compile(formula.text, list(formula.ranges), dialect="numpy")
+def with_exlift(formula: Formula, columns: Columns, out: np.ndarray, fast: bool = False) -> Run:
+    function = exlift.compile(formula.text, list(formula.ranges), dialect="numpy", fast=fast)
     return lambda: function(*columns, out=out)
 
 
@@ -87,7 +88,7 @@ def with_jax(formula: Formula, columns: Columns, out: np.ndarray) -> Run:
     return run
 
 
-ENGINES: dict[str, Callable[[Formula, Columns, np.ndarray], Run]] = {
+ENGINES: dict[str, Engine] = {
     "exlift": with_exlift,
     "numpy": with_numpy,
     "numexpr": with_numexpr,

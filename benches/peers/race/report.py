@@ -74,6 +74,12 @@ def columns(times: Times) -> Section:
     return section(times, each_engine(times, NANO), {"over the fastest": speed_over(*PEERS)})
 
 
+def fast(times: Times) -> Section:
+    peers = {"exact": "exlift", "gcc": "gcc", "numba": "numba fastmath"}
+    ratios = {f"over {name}": speed_over(peer, ours="exlift fast") for name, peer in peers.items()}
+    return section(times, each_engine(times, NANO), ratios)
+
+
 def threads(times: Times) -> Section:
     sizes = sorted({int(name.split()[0]) for row in times.values() for name in row})
     ratios = {f"{rows:,} rows": speed_over(f"{rows} 1", ours=f"{rows} 2") for rows in sizes}
@@ -106,7 +112,9 @@ def small(times: Times) -> Section:
     return section(times, each_engine(times, MICRO), {"over numexpr": speed_over("numexpr")})
 
 
-SECTIONS = {f.__name__: f for f in (columns, threads, calls, dialect, first, native, size, small)}
+SECTIONS = {
+    f.__name__: f for f in (columns, fast, threads, calls, dialect, first, native, size, small)
+}
 SECTIONS["long"] = columns
 
 

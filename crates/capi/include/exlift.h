@@ -319,7 +319,7 @@ void exlift_engine_free(struct exlift_engine *engine);
 
 // Sets an option by name: "dialect" (hxm, exprtk, muparser, aprepro, jayvee, alore, numpy),
 // "backend" (auto, interp, cranelift, wide), "strategy" (lazy, exhaustive), "overflow" (wrap,
-// error, float), "warnings" (show, ignore, error) or "files" (allow, deny).
+// error, float), "fast" (on, off), "warnings" (show, ignore, error) or "files" (allow, deny).
 //
 // # Safety
 //

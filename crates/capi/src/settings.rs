@@ -80,7 +80,7 @@ fn change(
 
 /// Sets an option by name: "dialect" (hxm, exprtk, muparser, aprepro, jayvee, alore, numpy),
 /// "backend" (auto, interp, cranelift, wide), "strategy" (lazy, exhaustive), "overflow" (wrap,
-/// error, float), "warnings" (show, ignore, error) or "files" (allow, deny).
+/// error, float), "fast" (on, off), "warnings" (show, ignore, error) or "files" (allow, deny).
 ///
 /// # Safety
 ///
@@ -104,6 +104,7 @@ pub unsafe extern "C" fn exlift_engine_set_option(
             ("overflow", "wrap") => engine.overflow(Overflow::Wrap),
             ("overflow", "error") => engine.overflow(Overflow::Error),
             ("overflow", "float") => engine.overflow(Overflow::Float),
+            ("fast", choice @ ("on" | "off")) => engine.fast(choice == "on"),
             ("warnings", "show") => engine.warnings(WarningPolicy::Show),
             ("warnings", "ignore") => engine.warnings(WarningPolicy::Ignore),
             ("warnings", "error") => engine.warnings(WarningPolicy::Error),

@@ -27,6 +27,9 @@ pub(crate) struct Options {
     /// What integer overflow gives in hxm
     #[arg(long, global = true, value_parser = one_of(OVERFLOWS), default_value = "wrap")]
     overflow: Overflow,
+    /// Trade the last digits for speed: fuse and reorder arithmetic, and allow functions 4 ULP
+    #[arg(long, global = true)]
+    fast: bool,
     /// How many threads to use [default: OMP_NUM_THREADS, or one a core]
     #[arg(long, global = true, value_name = "N")]
     pub(crate) threads: Option<NonZeroUsize>,
@@ -114,7 +117,11 @@ impl Options {
             set_limit(&mut limits, limit).map_err(Failure::usage)?;
         }
         let mut engine = self.files.watch(Engine::new()).allow_files(true).limits(limits);
-        engine = engine.backend(self.backend).overflow(self.overflow).warnings(self.warnings);
+        engine = engine
+            .backend(self.backend)
+            .overflow(self.overflow)
+            .fast(self.fast)
+            .warnings(self.warnings);
         // There is nowhere left to report that standard error is gone.
         engine = engine.on_warning(|warning| _ = writeln!(std::io::stderr(), "{warning}"));
         if let Some(name) = self.dialect.as_deref().or_else(|| Engine::dialect_of(path?)) {

@@ -14,51 +14,47 @@
 //! # Ok::<(), exlift::Error>(())
 //! ```
 
+mod batch;
 pub(crate) mod layout;
 mod typed;
 
 use std::fmt;
-use std::iter::repeat_n;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use exlift_dialects::numpy::{self, Lowered, Variable};
 pub use exlift_dialects::numpy::{Dtype, Fold, Reduction, Stage, StringOperation, Strings};
-use exlift_ir::kernel::Kernel;
-use exlift_jit::{ColumnCode, Compiling, DefaultFloats};
-use exlift_runtime::Form;
-use exlift_syntax::{Diagnostic, Sources, Span, excerpt, suggestion};
+use exlift_jit::{ColumnCode, Compiling, DefaultFloats, Policy, Tiered};
+use exlift_runtime::Settings;
+use exlift_syntax::{Diagnostic, Sources, excerpt, suggestion};
 
+pub use batch::Batch;
 use layout::ColumnLoops;
 pub use layout::{ColumnLoop, Layout};
 
 pub use crate::reduce::Reducer;
-use crate::{Engine, Error, ErrorKind, Prepared, Program, Result, Signature, Type};
+use crate::{Error, Result, Type};
 
 /// A parsed expression whose variables have no types yet.
 pub struct Expression {
-    engine: Engine,
     parsed: numpy::Expression,
-    sources: Sources,
     names: Vec<String>,
-    places: Vec<Span>,
 }
 
 /// What stands for a variable of an [`Expression`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Operand {
     variable: Variable,
-    is_scalar: bool,
 }
 
 impl Operand {
     /// An array, which has a value for each element of the result.
     pub fn array(dtype: Dtype) -> Operand {
-        Operand { variable: Variable::new(dtype), is_scalar: false }
+        Operand { variable: Variable::new(dtype) }
     }
 
     /// One value for all elements. It can change without compiling again.
     pub fn scalar(dtype: Dtype) -> Operand {
-        Operand { is_scalar: true, ..Operand::array(dtype) }
+        Operand { variable: Variable { is_scalar: true, ..Variable::new(dtype) } }
     }
 
     /// Says that its values are integers of at least 0, so that they meet a `uint64` in that type
@@ -83,12 +79,10 @@ impl Expression {
     /// If the text is malformed.
     pub fn parse(source: &str) -> Result<Expression> {
         let _compiling = Compiling::enter();
-        let (engine, mut sources) = (Engine::new().dialect("numpy")?, Sources::default());
-        let base = sources.add("<expression>", source);
-        let parsed = numpy::Expression::parse(source, base, &engine.settings);
-        let parsed = parsed.map_err(|faults| Error::in_source(faults, &sources))?;
-        let (names, places) = parsed.variables().map(|(name, at)| (name.to_owned(), at)).unzip();
-        Ok(Expression { engine, parsed, sources, names, places })
+        let parsed = numpy::Expression::parse(source, 0, settings(false));
+        let parsed = parsed.map_err(|faults| error_in(source, faults))?;
+        let names = parsed.variables().map(|(name, _)| name.to_owned()).collect();
+        Ok(Expression { parsed, names })
     }
 
     /// The names of the variables, in the order of the text.
@@ -99,9 +93,10 @@ impl Expression {
     /// An error that shows the variable at a position of [`Expression::names`], and suggests the
     /// nearest of `alternatives` in its place.
     pub fn error_at(&self, variable: usize, message: &str, alternatives: &[String]) -> Error {
-        let error = Diagnostic::error(self.places[variable], message);
+        let place = self.parsed.variables().nth(variable).map(|(_, place)| place);
+        let error = Diagnostic::error(place.unwrap_or_default(), message);
         let help = suggestion(&self.names[variable], alternatives.iter().map(String::as_str));
-        Error::in_source(vec![Diagnostic { help, ..error }], &self.sources)
+        error_in(self.parsed.text(), vec![Diagnostic { help, ..error }])
     }
 
     /// Makes the stages that evaluate it, for one operand for each name.
@@ -115,100 +110,96 @@ impl Expression {
     /// If the number of operands is wrong, or the dialect lacks a function, or has none for these
     /// types.
     pub fn prepare(&self, operands: &[Operand]) -> Result<Vec<Stage<TypedExpression>>> {
+        self.typed(operands, false)
+    }
+
+    /// As [`Expression::prepare`], under [`Engine::fast`](crate::Engine::fast).
+    ///
+    /// # Errors
+    ///
+    /// As [`Expression::prepare`].
+    pub fn prepare_fast(&self, operands: &[Operand]) -> Result<Vec<Stage<TypedExpression>>> {
+        self.typed(operands, true)
+    }
+
+    fn typed(&self, operands: &[Operand], is_fast: bool) -> Result<Vec<Stage<TypedExpression>>> {
+        let _compiling = Compiling::enter();
+        let typed = |stage| match stage {
+            Stage::Strings(operation) => Stage::Strings(operation),
+            Stage::Elements(Lowered { kernel, inputs, dtype, reduction }) => {
+                let fits = kernel.size() <= settings(is_fast).largest_kernel();
+                let policy = if fits { Policy::default() } else { Policy::Never };
+                let (tiered, loops) = (Tiered::new(kernel, policy), ColumnLoops::default());
+                let code = Code { tiered, policy, loops, inputs, dtype, reduction };
+                Stage::Elements(TypedExpression(Arc::new(code)))
+            }
+        };
+        Ok(self.lower(operands, is_fast)?.into_iter().map(typed).collect())
+    }
+
+    fn lower(&self, operands: &[Operand], is_fast: bool) -> Result<Vec<Stage<Lowered>>> {
         if operands.len() != self.names.len() {
             let (names, given) = (self.names.join(", "), operands.len());
             let message = format!("the variables are ({}), but {given} came", excerpt(&names));
             return Err(Error::usage(message));
         }
-        let _compiling = Compiling::enter();
-        let variables: Vec<_> = operands.iter().map(|operand| operand.variable).collect();
-        let stages = self.parsed.stages(&self.engine.settings, &variables);
-        let stages = stages.map_err(|faults| Error::in_source(faults, &self.sources))?;
-        let mut are_scalars: Vec<_> = operands.iter().map(|operand| operand.is_scalar).collect();
-        let prepare = |stage| match stage {
-            Stage::Strings(operation) => {
-                are_scalars.push(false);
-                Ok(Stage::Strings(operation))
-            }
-            Stage::Elements(lowered) => {
-                let typed = self.prepare_stage(lowered, &are_scalars)?;
-                are_scalars.push(typed.reduction.is_some_and(Reduction::gives_scalar));
-                Ok(Stage::Elements(typed))
-            }
-        };
-        stages.into_iter().map(prepare).collect()
-    }
-
-    fn prepare_stage(&self, lowered: Lowered, are_scalars: &[bool]) -> Result<TypedExpression> {
-        let Lowered { module, inputs, outputs, dtype, reduction } = lowered;
-        let operand = |&(position, dtype): &(usize, Dtype)| Operand {
-            is_scalar: are_scalars[position],
-            ..Operand::array(dtype)
-        };
-        let operands: Box<[_]> = inputs.iter().map(operand).collect();
-        let parts = operands
-            .iter()
-            .flat_map(|it| repeat_n(it, 1 + usize::from(it.variable.dtype.is_complex())));
-        let mut signature = outputs.iter().fold(Signature::new(), |it, name| it.output(name));
-        for (global, operand) in module.globals.iter().zip(parts) {
-            let add = if operand.is_scalar { Signature::parameter } else { Signature::input };
-            signature = add(signature, &global.name, operand.variable.dtype.part().into());
-        }
-        let sources = self.sources.clone();
-        let program = Program::of_module(&self.engine, module, sources, Form::Formula, Vec::new());
-        let prepared = program.prepare(&signature)?;
-        let Some(cost) = prepared.cost() else {
-            return Err(Error::new(ErrorKind::Internal, "an array expression is not a kernel"));
-        };
-        let inputs = inputs.iter().map(|&(position, _)| position).collect();
-        Ok(TypedExpression {
-            prepared,
-            dtype,
-            reduction,
-            inputs,
-            operands,
-            cost,
-            loops: Arc::default(),
-        })
+        let variables = operands.iter().map(|operand| operand.variable);
+        let stages = self.parsed.stages(settings(is_fast), &self.names, variables);
+        stages.map_err(|fault| error_in(self.parsed.text(), vec![fault]))
     }
 }
 
+fn settings(fast: bool) -> &'static Settings {
+    static SETTINGS: [OnceLock<Settings>; 2] = [const { OnceLock::new() }; 2];
+    Compiling::once(&SETTINGS[usize::from(fast)], || Settings {
+        fast,
+        ..Settings::new(&numpy::Numpy)
+    })
+}
+
+fn error_in(text: &str, faults: Vec<Diagnostic>) -> Error {
+    let mut sources = Sources::default();
+    sources.add("<expression>", text);
+    Error::in_source(faults, &sources)
+}
+
 /// A numeric stage of an [`Expression`], for operands of certain types. Any number of threads may use it at once.
-#[derive(Clone, Debug)]
-pub struct TypedExpression {
-    prepared: Prepared,
+#[derive(Clone)]
+pub struct TypedExpression(Arc<Code>);
+
+struct Code {
+    tiered: Tiered,
+    policy: Policy,
+    loops: ColumnLoops,
+    inputs: Vec<usize>,
     dtype: Dtype,
     reduction: Option<Reduction>,
-    inputs: Box<[usize]>,
-    operands: Box<[Operand]>,
-    cost: usize,
-    loops: Arc<ColumnLoops>,
 }
 
 impl TypedExpression {
     /// The type of the elements that it gives.
     pub fn dtype(&self) -> Dtype {
-        self.dtype
+        self.0.dtype
     }
 
     /// The positions of the values that it reads, in the order of its columns.
     pub fn inputs(&self) -> &[usize] {
-        &self.inputs
+        &self.0.inputs
     }
 
     /// The listing of its kernel.
     pub fn listing(&self) -> String {
-        self.prepared.lifted().map(|it| it.tiered.kernel().to_string()).unwrap_or_default()
+        self.0.tiered.kernel().to_string()
     }
 
     /// The reduction that the text asks for. The caller applies it to the elements, with a [`Reducer`].
     pub fn reduction(&self) -> Option<Reduction> {
-        self.reduction
+        self.0.reduction
     }
 
-    /// See [`Prepared::cost`].
+    /// See [`Prepared::cost`](crate::Prepared::cost).
     pub fn cost(&self) -> usize {
-        self.cost
+        self.0.tiered.cost()
     }
 
     /// Its loop over columns of these layouts, one for each of [`TypedExpression::inputs`], unless they
@@ -228,9 +219,9 @@ impl TypedExpression {
     /// # Ok::<(), exlift::Error>(())
     /// ```
     pub fn column_loop(&self, inputs: &[Layout], out: Layout) -> Option<Arc<ColumnLoop>> {
-        let kernel =
-            self.prepared.lifted().filter(|_| inputs.len() == self.operands.len())?.tiered.kernel();
-        self.loops.for_layouts(kernel, self.prepared.backend().into(), inputs, out)
+        let Code { tiered, policy, loops, inputs: read, .. } = &*self.0;
+        (inputs.len() == read.len())
+            .then(|| loops.for_layouts(tiered.kernel(), *policy, inputs, out))?
     }
 
     /// As [`Formula::map_part`](crate::Formula::map_part). Each element has 64 bits, whatever its
@@ -241,19 +232,23 @@ impl TypedExpression {
     /// If the number or a length of the columns is wrong, or a type is complex.
     #[inline]
     pub fn map_part(&self, columns: &[&[u64]], out: &mut [u64], total_rows: usize) -> Result<()> {
-        let rows = out.len();
-        let wanted = self.operands.iter().map(|operand| if operand.is_scalar { 1 } else { rows });
-        let fits = wanted.eq(columns.iter().map(|column| column.len()));
-        let is_real =
-            |kernel: &Kernel| kernel.inputs().len() == columns.len() && kernel.outputs().len() == 1;
-        let Some(kernel) = self.prepared.lifted().filter(|it| fits && is_real(it.tiered.kernel()))
-        else {
+        let (Code { tiered, inputs, dtype, .. }, rows) = (&*self.0, out.len());
+        let wanted = tiered.kernel().inputs().iter().map(|it| if it.uniform { 1 } else { rows });
+        let is_real = inputs.len() == wanted.len() && !dtype.is_complex();
+        if !is_real || !wanted.eq(columns.iter().map(|column| column.len())) {
             return Err(Error::usage("the columns do not fit the operands and the output"));
-        };
+        }
         let _floats = DefaultFloats::enter();
         let streams = total_rows >= ColumnCode::STREAMING_ROWS;
-        kernel.tiered.run_streaming(columns, &mut [out], rows, streams.into());
+        tiered.run_streaming(columns, &mut [out], rows, streams.into());
         Ok(())
+    }
+}
+
+impl fmt::Debug for TypedExpression {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("TypedExpression");
+        fields.field("dtype", &self.0.dtype).field("inputs", &self.0.inputs).finish_non_exhaustive()
     }
 }
 

@@ -119,6 +119,18 @@ impl Engine {
         self.with(|settings| settings.overflow = overflow)
     }
 
+    /// Trades the last digits for speed. Arithmetic on floats may then be fused and reordered, and
+    /// the common functions err by up to 4 ULP. Every back end still gives the same bits.
+    ///
+    /// ```
+    /// let rounding_error = exlift::Engine::new().fast(true).compile("x * y - 1", &["x", "y"])?;
+    /// assert_eq!(rounding_error.call(&[0.1, 10.0])?, 0.1_f64.mul_add(10.0, -1.0));
+    /// # Ok::<(), exlift::Error>(())
+    /// ```
+    pub fn fast(self, fast: bool) -> Engine {
+        self.with(|settings| settings.fast = fast)
+    }
+
     /// Sets what one evaluation may use.
     ///
     /// ```

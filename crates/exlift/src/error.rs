@@ -39,6 +39,7 @@ struct Details {
     diagnostics: Vec<Diagnostic>,
     sources: Option<Sources>,
     row: Option<usize>,
+    text_index: Option<usize>,
 }
 
 impl Error {
@@ -68,12 +69,28 @@ impl Error {
         self.0.row
     }
 
+    /// Which text failed, counted from 0, if [many](crate::Engine::evaluate_many) were being evaluated.
+    pub fn text_index(&self) -> Option<usize> {
+        self.0.text_index
+    }
+
+    pub(crate) fn in_text(mut self, index: usize) -> Error {
+        self.0.text_index = Some(index);
+        self
+    }
+
     /// Each mistake as an error of its own.
     pub fn parts(&self) -> impl Iterator<Item = Error> {
         self.0.diagnostics.iter().filter(|part| part.is_error()).map(|part| {
-            let Details { kind, ref sources, row, .. } = *self.0;
+            let Details { kind, ref sources, row, text_index, .. } = *self.0;
             let diagnostics = vec![part.clone()];
-            Error(Box::new(Details { kind, diagnostics, sources: sources.clone(), row }))
+            Error(Box::new(Details {
+                kind,
+                diagnostics,
+                sources: sources.clone(),
+                row,
+                text_index,
+            }))
         })
     }
 
@@ -90,7 +107,7 @@ impl Error {
     /// An error without a place, for a host that reports its own faults in the same type.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Error {
         let diagnostics = vec![Diagnostic::error(Default::default(), message)];
-        Error(Box::new(Details { kind, diagnostics, sources: None, row: None }))
+        Error(Box::new(Details { kind, diagnostics, sources: None, row: None, text_index: None }))
     }
 
     pub(crate) fn usage(message: impl Into<String>) -> Error {
@@ -105,7 +122,13 @@ impl Error {
 
     pub(crate) fn in_source(diagnostics: Vec<Diagnostic>, sources: &Sources) -> Error {
         let sources = Some(sources.clone());
-        Error(Box::new(Details { kind: ErrorKind::Source, diagnostics, sources, row: None }))
+        Error(Box::new(Details {
+            kind: ErrorKind::Source,
+            diagnostics,
+            sources,
+            row: None,
+            text_index: None,
+        }))
     }
 
     /// An error of the interpreter.
@@ -117,7 +140,13 @@ impl Error {
             _ => ErrorKind::Evaluation,
         };
         let sources = error.span.map(|_| sources.clone());
-        Error(Box::new(Details { kind, diagnostics: vec![error.diagnostic()], sources, row: None }))
+        Error(Box::new(Details {
+            kind,
+            diagnostics: vec![error.diagnostic()],
+            sources,
+            row: None,
+            text_index: None,
+        }))
     }
 
     /// The same error with another [`Error::row`], for a host that evaluates columns in parts.
@@ -134,6 +163,7 @@ impl fmt::Display for Error {
             (None, Some(help)) => write!(f, "error: {}\nhelp: {help}", self.message())?,
             (None, None) => write!(f, "error: {}", self.message())?,
         }
+        self.0.text_index.map_or(Ok(()), |index| write!(f, "\nin the text at index {index}"))?;
         self.0.row.map_or(Ok(()), |row| write!(f, "\nin the row at index {row}"))
     }
 }

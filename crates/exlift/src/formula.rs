@@ -307,7 +307,15 @@ fn may_hold_nan(values: &[f64]) -> bool {
 
 impl FloatKernel {
     fn new(lifted: &ProgramKernel, policy: Policy) -> FloatKernel {
-        let (mut builder, kernel) = (Builder::default(), lifted.tiered.kernel());
+        let (kernel, loops) = (lifted.tiered.kernel(), ColumnLoops::default());
+        if matches!(*kernel.outputs(), [value] if kernel.kind(value) == Kind::Float) {
+            return FloatKernel {
+                tiered: Tiered::new(kernel.clone(), policy),
+                may_bail: false,
+                loops,
+            };
+        }
+        let mut builder = Builder::default();
         let inputs: Vec<_> = kernel.inputs().iter().map(|&input| builder.input(input)).collect();
         let outputs = builder.inline(kernel, &inputs);
         let mut value = builder.convert(outputs[0], Kind::Float);
@@ -316,7 +324,7 @@ impl FloatKernel {
             value = builder.select(outputs[flag], nan, value);
         }
         let tiered = Tiered::new(builder.finish(&[value]), policy);
-        FloatKernel { tiered, may_bail: lifted.undecided.is_some(), loops: ColumnLoops::default() }
+        FloatKernel { tiered, may_bail: lifted.undecided.is_some(), loops }
     }
 }
 

@@ -25,6 +25,7 @@ mod derivative;
 mod engine;
 mod error;
 mod explain;
+mod fast;
 #[cfg(feature = "fit")]
 mod fit;
 mod formula;
@@ -35,6 +36,7 @@ mod host;
 mod inference;
 #[doc(hidden)]
 pub mod internal;
+mod many;
 mod model;
 mod operator;
 mod parallel;

@@ -14,7 +14,9 @@ use exlift_runtime::{Form, Meter, Module, Request};
 use exlift_syntax::{Diagnostic, Sources, Span, excerpt, suggestion};
 
 use crate::records::Records;
-use crate::{Engine, Error, Formula, Prepared, Result, Session, Signature, Type, Value, texts};
+use crate::{
+    Engine, Error, Formula, Prepared, Result, Session, Signature, Type, Value, fast, texts,
+};
 
 /// How many unknown names are reported at once. Each costs a search for the nearest.
 const UNKNOWN_NAMES_SHOWN: usize = 20;
@@ -37,6 +39,8 @@ pub(crate) struct Parsed {
     pub(crate) sources: Sources,
     pub(crate) form: Form,
     pub(crate) warnings: Vec<Diagnostic>,
+    /// The program without the rewrites of [`Engine::fast`], if it has any. Its nodes have the same ids.
+    written: Option<Program>,
     names: Names,
     index: OnceLock<HashMap<Box<str>, GlobalId>>,
     records: OnceLock<Records>,
@@ -84,7 +88,30 @@ impl Program {
     ) -> Program {
         let (engine, names, index) = (engine.clone(), Names::of(&module), OnceLock::new());
         let (module, records) = (Arc::new(module), OnceLock::new());
-        Program(Arc::new(Parsed { engine, module, sources, form, warnings, names, index, records }))
+        let parsed = Parsed {
+            engine,
+            module,
+            sources,
+            form,
+            warnings,
+            written: None,
+            names,
+            index,
+            records,
+        };
+        let written = Program(Arc::new(parsed));
+        // A parameter of a model must give the same bits as a number in its place.
+        if !written.engine().settings.fast || written.has_model_expressions() {
+            return written;
+        }
+        let (module, parsed) =
+            (written.module().with_regions(fast::fused), Parsed::clone(&written.0));
+        Program(Arc::new(Parsed { module: Arc::new(module), written: Some(written), ..parsed }))
+    }
+
+    /// The program that checks and messages speak of.
+    pub(crate) fn as_written(&self) -> &Program {
+        self.0.written.as_ref().unwrap_or(self)
     }
 
     /// The same program, for inputs that may be missing.
@@ -95,7 +122,13 @@ impl Program {
     /// The same text, with a rewritten module whose globals have kept their ids.
     pub(crate) fn with_module(&self, module: Module) -> Program {
         let (module, (index, records)) = (Arc::new(module), Default::default());
-        Program(Arc::new(Parsed { module, index, records, ..Parsed::clone(&self.0) }))
+        Program(Arc::new(Parsed {
+            module,
+            written: None,
+            index,
+            records,
+            ..Parsed::clone(&self.0)
+        }))
     }
 
     /// The names that must be bound, in the order of the text. One for which the text has a default,
@@ -139,7 +172,7 @@ impl Program {
 
     /// The names whose value is used where only an integer may stand, as in `n % 2` or `1..n`.
     pub fn integer_names(&self) -> Vec<&str> {
-        let demanded = integer_globals(&self.0.module);
+        let demanded = integer_globals(self.as_written().module());
         let read = self.0.names.read.iter().filter(|global| demanded[global.index()]);
         read.map(|&global| self.name(global)).collect()
     }
@@ -305,7 +338,7 @@ impl Program {
 
     /// Infers the types. The mistakes include those of names, and are in the order of the text.
     pub(crate) fn analyse(&self, bound: &[(&str, Type)]) -> Inferred {
-        let (module, mut typed) = (&self.0.module, self.typed_globals(bound));
+        let (module, mut typed) = (self.as_written().module(), self.typed_globals(bound));
         let mut is_bound = vec![false; module.globals.len()];
         typed.iter().for_each(|(global, _)| is_bound[global.index()] = true);
         let dialect = self.0.engine.settings.dialect;

@@ -108,6 +108,7 @@ const TEXT_OPERATORS: [&str; 9] = [
 
 /// Finds the uses of `name` and of the variables that it is copied to. `texts` are bound to texts.
 pub fn usage_of(program: &Program, name: &str, texts: &[&str]) -> NameUsage {
+    let program = program.as_written();
     let module = &program.0.module;
     let Some(global) = program.global(name) else { return NameUsage::default() };
     let bound = texts.iter().map(|&text| (text, Type::Text)).chain([(name, Type::Float)]);

@@ -162,6 +162,9 @@ pub struct Operator<E> {
     /// The method that it is, if any. It may call the program's functions, so it is lifted as the
     /// callee of a [`Node::Call`](crate::tree::Node::Call).
     pub method: Option<Method>,
+    /// Whether `fast` may rewrite it together with its neighbours, as it may the four primitives of
+    /// arithmetic. Its lift rule must not count on how its own operations round.
+    pub arithmetic: bool,
     on_missing: Option<OnMissing>,
     types: Option<Arc<TypeRule>>,
     pub(crate) lift: Option<Arc<LiftRule>>,
@@ -183,6 +186,7 @@ impl<E> Operator<E> {
             lookup,
             lifted_as,
             method: None,
+            arithmetic: false,
             on_missing,
             types,
             lift,
@@ -244,6 +248,19 @@ impl<E> Operator<E> {
     /// Its primitive, as far as lifting goes.
     pub fn lifted_primitive(&self) -> Option<Primitive> {
         self.primitive.or(self.lifted_as)
+    }
+
+    /// Sets [`Operator::arithmetic`].
+    pub fn arithmetic(self) -> Self {
+        Operator { arithmetic: true, ..self }
+    }
+
+    /// Whether it can be part of a [`Region`](crate::tree::Region).
+    pub(crate) fn is_arithmetic(&self) -> bool {
+        use Primitive::*;
+        (self.arithmetic || matches!(self.lifted_primitive(), Some(Add | Sub | Mul | Div)))
+            && self.lift.is_some()
+            && self.on_missing() == OnMissing::Propagates
     }
 
     /// See [`OnTexts`].

@@ -18,6 +18,7 @@ pub(crate) struct Settings<'py> {
     backend: String,
     strategy: Option<String>,
     overflow: String,
+    fast: bool,
     constants: Bound<'py, PyDict>,
     /// Each with its name and its number of arguments.
     host_functions: Vec<(String, usize, Py<PyAny>)>,
@@ -81,6 +82,7 @@ impl Settings<'_> {
         let mut engine = (Engine::new().dialect(&self.dialect).or_raise(py)?)
             .backend(choose(py, "backend", &self.backend, backends)?)
             .overflow(choose(py, "overflow", &self.overflow, overflows)?)
+            .fast(self.fast)
             .limits(limits(&self.limits)?)
             .allow_files(self.allow_files);
         if let Some(strategy) = &self.strategy {

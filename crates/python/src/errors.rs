@@ -24,32 +24,30 @@ pub(crate) fn described(py: Python<'_>, error: &Error, text: &str) -> PyErr {
         Some(Raised::Ordinary(exception)) => Some(exception),
         None => None,
     };
-    let exception = build(py, class, text, error.position(), error.row());
+    let exception = build(py, class, text, Some(error));
     exception.set_cause(py, cause);
     exception
 }
 
 /// The exception for an error of the engine, in a more particular class than that of its kind.
 pub(crate) fn of_class(py: Python<'_>, class: &str, error: &Error) -> PyErr {
-    build(py, class, &error.to_string(), error.position(), error.row())
+    build(py, class, &error.to_string(), Some(error))
 }
 
 /// An exception of the given class that has no place.
 pub(crate) fn plain(py: Python<'_>, class: &str, text: &str) -> PyErr {
-    build(py, class, text, None, None)
+    build(py, class, text, None)
 }
 
-fn build(
-    py: Python<'_>,
-    class: &str,
-    text: &str,
-    position: Option<(usize, usize)>,
-    row: Option<usize>,
-) -> PyErr {
-    let (text, (line, column)) = (text.strip_prefix("error: ").unwrap_or(text), position.unzip());
+fn build(py: Python<'_>, class: &str, text: &str, place: Option<&Error>) -> PyErr {
+    let (text, (line, column)) =
+        (text.strip_prefix("error: ").unwrap_or(text), place.and_then(Error::position).unzip());
+    let (row, index) = (place.and_then(Error::row), place.and_then(Error::text_index));
     let make = || {
         let exception = py.import("exlift._errors")?.call_method1(class, (text.trim_end(),))?;
-        for (name, value) in [("line", line), ("column", column), ("row", row)] {
+        for (name, value) in
+            [("line", line), ("column", column), ("row", row), ("text_index", index)]
+        {
             exception.setattr(name, value)?;
         }
         Ok(exception)

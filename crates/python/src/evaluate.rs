@@ -40,12 +40,12 @@ const RULES: [(&str, NPY_CASTING); 5] = [
 type Types = SmallVec<[array::Operand; 8]>;
 type Object<'py> = Bound<'py, PyAny>;
 
-/// A parsed text, with its evaluators for the types that it has met.
+/// A parsed text, with its evaluators for the types that it has met, with and without `fast`.
 #[pyclass(frozen, module = "exlift._native")]
 struct Expression {
     parsed: array::Expression,
     names: Vec<Py<PyString>>,
-    typed: Mutex<Vec<(Types, Arc<Stages>)>>,
+    typed: Mutex<Vec<(Types, bool, Arc<Stages>)>>,
 }
 
 /// Evaluates an array expression element by element, as `numexpr.evaluate` does.
@@ -53,12 +53,12 @@ struct Expression {
 /// Names are looked up in `local_dict` and then `global_dict`, which default to the caller's
 /// variables. `out` receives the result, and may overlap an input. `order` is the layout of a new
 /// result, and `casting` is numpy's rule for converting the inputs and the result. With
-/// `keep_labels`, the result has the labels of pandas or xarray inputs. `sanitize`, `optimization`
-/// and `truediv` are accepted and have no effect.
+/// `keep_labels`, the result has the labels of pandas or xarray inputs. `fast` trades the last
+/// digits for speed. `sanitize`, `optimization` and `truediv` are accepted and have no effect.
 #[pyfunction]
 #[pyo3(signature = (
     ex, local_dict=None, global_dict=None, out=None, order=Some("K"), casting="same_kind", sanitize=None,
-    _frame_depth=3, disable_cache=false, *, optimization=None, truediv=None, keep_labels=false,
+    _frame_depth=3, disable_cache=false, *, optimization=None, truediv=None, keep_labels=false, fast=false,
 ))]
 #[allow(clippy::too_many_arguments, reason = "these are numexpr's")]
 pub(crate) fn evaluate<'py>(
@@ -74,6 +74,7 @@ pub(crate) fn evaluate<'py>(
     optimization: Option<&str>,
     truediv: Option<&Bound<'py, PyAny>>,
     keep_labels: bool,
+    fast: bool,
 ) -> PyResult<Bound<'py, PyAny>> {
     let (py, _without_effect) = (ex.py(), (sanitize, optimization, truediv));
     let held = if disable_cache { Expression::parse(ex)? } else { Expression::cached(ex)? };
@@ -83,10 +84,10 @@ pub(crate) fn evaluate<'py>(
         Scopes::new([local_dict, global_dict], _frame_depth.saturating_sub(CALLER_DEPTH));
     expression.look_up_all(py, &mut scopes, &mut values)?;
     if keep_labels {
-        return expression.run_with_labels(py, values, target);
+        return expression.run_with_labels(py, values, target, fast);
     }
     expression.add_operands(&mut values, target.casting)?;
-    let stages = expression.typed(py, &values)?;
+    let stages = expression.typed(py, &values, fast)?;
     values.run(py, &stages, target)
 }
 
@@ -144,7 +145,7 @@ fn bind_as_numexpr<'py>(
             *dtype = Dtype::Complex128;
         }
     }
-    held.get().typed(py, values)
+    held.get().typed(py, values, false)
 }
 
 #[inline]
@@ -189,10 +190,11 @@ impl Expression {
         py: Python<'py>,
         mut values: Values<'py>,
         target: Target<'_, 'py>,
+        fast: bool,
     ) -> PyResult<Object<'py>> {
         let labels = Labels::detach(py, self.parsed.names(), Vec::new(), &mut values.objects)?;
         self.add_operands(&mut values, target.casting)?;
-        let stages = self.typed(py, &values)?;
+        let stages = self.typed(py, &values, fast)?;
         let result = values.run(py, &stages, target)?;
         let removed_axis = |stage: &Stage<array::TypedExpression>| match stage {
             Stage::Elements(typed) => typed.reduction().filter(|it| !it.keeps_axes)?.axis,
@@ -249,46 +251,21 @@ impl Expression {
         casting: NPY_CASTING,
     ) -> PyResult<Operand<'py>> {
         let (py, name) = (value.py(), &self.parsed.names()[position]);
-        let array = match () {
-            _ if value.is_exact_instance_of::<PyFloat>() => return scalar(value, Dtype::Float64),
-            _ if value.is_exact_instance_of::<PyInt>() => {
-                return scalar(value, Dtype::Int64).or_else(|_| scalar(value, Dtype::UInt64));
-            }
-            _ if value.is_exact_instance_of::<PyBool>() => return scalar(value, Dtype::Bool),
-            _ if value.is_exact_instance_of::<PyComplex>() => {
-                return scalar(value, Dtype::Complex128);
-            }
-            _ => arrays::as_array(value)?,
+        if let Some(operand) = operand_of(name, value, casting)? {
+            return Ok(operand);
+        }
+        let given = arrays::as_array(value)?.dtype();
+        let what = match given.kind() {
+            b'U' | b'T' => "strings other than bytes are",
+            _ => "that is",
         };
-        // Most arrays need none of the checks below.
-        if arrays::has_plain_floats(&array) && array.ndim() > 0 {
-            return Ok(Operand::Array(array, Dtype::Float64));
-        }
-        let given = array.dtype();
-        let Some(mut dtype) = arrays::counted_as(&given) else {
-            let what = match given.kind() {
-                b'U' | b'T' => "strings other than bytes are",
-                _ => "that is",
-            };
-            let message = format!("`{name}` has the type {given}, and {what} not supported");
-            let error = self.parsed.error_at(position, &message, &[]);
-            return Err(errors::of_class(py, "UnsupportedArrayError", &error));
-        };
-        if dtype == Dtype::Bytes {
-            return Ok(Operand::Array(array, dtype));
-        }
-        if dtype == Dtype::Int64 && exceeds_int64(&array)? {
-            dtype = Dtype::UInt64;
-        }
-        arrays::check_cast(name, &given, &arrays::descriptor(py, dtype), casting)?;
-        match array.ndim() {
-            0 => scalar(&array.call_method0(intern!(py, "item"))?, dtype),
-            _ => Ok(Operand::Array(array, dtype)),
-        }
+        let message = format!("`{name}` has the type {given}, and {what} not supported");
+        let error = self.parsed.error_at(position, &message, &[]);
+        Err(errors::of_class(py, "UnsupportedArrayError", &error))
     }
 
     /// The stages for the types of these values.
-    fn typed(&self, py: Python<'_>, values: &Values) -> PyResult<Arc<Stages>> {
+    fn typed(&self, py: Python<'_>, values: &Values, fast: bool) -> PyResult<Arc<Stages>> {
         let (mut types, mut has_unsigned, mut has_complex64) = (Types::new(), false, false);
         for operand in &values.operands {
             has_unsigned |= operand.dtype() == Dtype::UInt64;
@@ -312,19 +289,64 @@ impl Expression {
             }
         }
         // Raising runs Python code, so it waits until the lock is released.
-        self.cached_typed(types).map_err(|error| unsupported(py, &error))
+        self.cached_typed(types, fast).map_err(|error| unsupported(py, &error))
     }
 
-    fn cached_typed(&self, types: Types) -> Result<Arc<Stages>, Error> {
+    fn cached_typed(&self, types: Types, fast: bool) -> Result<Arc<Stages>, Error> {
         let mut cache = self.typed.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some((_, typed)) = cache.iter().find(|(known, _)| *known == types) {
+        if let Some((.., typed)) = cache.iter().find(|known| known.0 == types && known.1 == fast) {
             return Ok(typed.clone());
         }
-        let typed: Arc<Stages> = self.parsed.prepare(&types)?.into();
+        let prepare =
+            if fast { array::Expression::prepare_fast } else { array::Expression::prepare };
+        let typed: Arc<Stages> = prepare(&self.parsed, &types)?.into();
         cache.truncate(CACHED_TYPES - 1);
-        cache.insert(0, (types, typed.clone()));
+        cache.insert(0, (types, fast, typed.clone()));
         Ok(typed)
     }
+}
+
+/// A variable's value as an operand, unless it holds neither numbers nor byte strings.
+#[inline]
+pub(crate) fn operand_of<'py>(
+    name: &str,
+    value: &Object<'py>,
+    casting: NPY_CASTING,
+) -> PyResult<Option<Operand<'py>>> {
+    let operand = match () {
+        _ if value.is_exact_instance_of::<PyFloat>() => scalar(value, Dtype::Float64),
+        _ if value.is_exact_instance_of::<PyInt>() => {
+            scalar(value, Dtype::Int64).or_else(|_| scalar(value, Dtype::UInt64))
+        }
+        _ if value.is_exact_instance_of::<PyBool>() => scalar(value, Dtype::Bool),
+        _ if value.is_exact_instance_of::<PyComplex>() => scalar(value, Dtype::Complex128),
+        _ => return array_operand(name, arrays::as_array(value)?, casting),
+    };
+    operand.map(Some)
+}
+
+#[inline]
+fn array_operand<'py>(
+    name: &str,
+    array: Array<'py>,
+    casting: NPY_CASTING,
+) -> PyResult<Option<Operand<'py>>> {
+    // Most arrays need none of the checks below.
+    if arrays::has_plain_floats(&array) && array.ndim() > 0 {
+        return Ok(Some(Operand::Array(array, Dtype::Float64)));
+    }
+    let (py, given) = (array.py(), array.dtype());
+    let dtype = match arrays::counted_as(&given) {
+        None => return Ok(None),
+        Some(Dtype::Bytes) => return Ok(Some(Operand::Array(array, Dtype::Bytes))),
+        Some(Dtype::Int64) if exceeds_int64(&array)? => Dtype::UInt64,
+        Some(dtype) => dtype,
+    };
+    arrays::check_cast(name, &given, &arrays::descriptor(py, dtype), casting)?;
+    Ok(Some(match array.ndim() {
+        0 => scalar(&array.call_method0(intern!(py, "item"))?, dtype)?,
+        _ => Operand::Array(array, dtype),
+    }))
 }
 
 /// Whether it is one of Python's own numbers, and not one of numpy's.

@@ -11,6 +11,7 @@ mod fit;
 mod formula;
 mod interrupt;
 mod labels;
+mod many;
 mod missing;
 mod model;
 mod nested;
@@ -85,7 +86,9 @@ mod _native {
     };
 
     #[pymodule_export]
-    use super::{fit::fit, nested::Nested, tape::replay};
+    use super::{
+        fit::fit, many::evaluate_batch, many::evaluate_formulas, nested::Nested, tape::replay,
+    };
 
     #[pymodule_export]
     #[allow(non_upper_case_globals, reason = "Python's name for it")]

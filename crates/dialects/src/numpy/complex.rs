@@ -98,7 +98,7 @@ impl ComplexRule {
         })
     }
 
-    fn lift(&self, lifter: &mut Lifter, operands: &[Parts]) -> Option<Parts> {
+    pub(super) fn lift(&self, lifter: &mut Lifter, operands: &[Parts]) -> Option<Parts> {
         let positions = [usize::from(self.operation == O::Where), operands.len() - 1];
         let [a, b] = positions.map(|at| self.promoted(lifter, &operands[at], self.operands[at]));
         let z = match self.operation {

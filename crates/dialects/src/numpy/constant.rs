@@ -34,12 +34,18 @@ impl From<Literal> for Constant {
 impl Literal {
     /// Reads a number token, unless it is imaginary. An integer beyond 128 bits becomes a float.
     pub(super) fn parse(token: &str) -> Option<Literal> {
-        let text = token.replace('_', "");
+        let text = if token.contains('_') { &token.replace('_', "") } else { token };
         let radix = match text.as_bytes() {
             [b'0', b'x' | b'X', ..] => 16,
             [b'0', b'o' | b'O', ..] => 8,
             [b'0', b'b' | b'B', ..] => 2,
-            _ => return text.parse().map(Literal::Int).or(text.parse().map(Literal::Float)).ok(),
+            _ => {
+                return text
+                    .parse()
+                    .map(Literal::Int)
+                    .or_else(|_| text.parse().map(Literal::Float))
+                    .ok();
+            }
         };
         let digits = text[2..].chars().filter_map(|digit| digit.to_digit(radix));
         let large = || digits.fold(0.0, |sum, digit| sum * f64::from(radix) + f64::from(digit));
@@ -57,7 +63,7 @@ impl Literal {
     }
 
     /// As a kernel's constant of 64 bits.
-    fn lift(self, lifter: &mut Lifter) -> Typed {
+    pub(super) fn lift(self, lifter: &mut Lifter) -> Typed {
         let val = match self {
             Literal::Bool(value) => lifter.bool(value),
             _ if let Some(value) = self.as_int64() => lifter.int(value),

@@ -2,7 +2,7 @@
 
 use exlift_runtime::Settings;
 use exlift_syntax::{Diagnostic, NodeId, Span, Tree};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::dtype::Dtype;
 use super::syntax::{self, Kind};
@@ -23,13 +23,15 @@ pub struct Variable {
     pub is_non_negative: bool,
     /// Whether it is a plain number of Python, which like a literal does not widen a `complex64`.
     pub is_weak: bool,
+    /// Whether it has one value for all elements.
+    pub is_scalar: bool,
 }
 
 impl Variable {
     /// A variable of which only the type is known.
     pub fn new(dtype: Dtype) -> Variable {
         let is_non_negative = matches!(dtype, Dtype::UInt8 | Dtype::UInt16 | Dtype::UInt32);
-        Variable { dtype: dtype.counted(), is_non_negative, is_weak: false }
+        Variable { dtype: dtype.counted(), is_non_negative, is_weak: false, is_scalar: false }
     }
 }
 
@@ -39,9 +41,14 @@ impl Expression {
         Ok(Expression { tree: syntax::parse(text, base, settings)?, text: text.into(), base })
     }
 
+    /// The text.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
     /// The variables in the order of the text, each with its first place.
     pub fn variables(&self) -> impl Iterator<Item = (&str, Span)> {
-        let mut seen = FxHashSet::default();
+        let mut seen = FxHashSet::with_capacity_and_hasher(7, FxBuildHasher);
         let places = self.tree.ids().filter(|&id| matches!(self.tree.kind(id), Kind::Name));
         let places = places.map(|id| self.tree.span(id));
         let named = places.filter_map(|span| Some((self.variable_at(span)?, span)));

@@ -1,12 +1,13 @@
-//! Lowers the syntax tree to the tree IR, and folds constants on the way.
+//! Lowers the syntax tree to the tree IR or straight to a kernel, and folds constants on the way.
 
 use std::sync::Arc;
 
 use exlift_ir::registry::arity_message;
-use exlift_ir::tree::{Constant, NodeId};
+use exlift_ir::tree::NodeId;
 use exlift_runtime::{Builder, Module, Operator, Settings};
 use exlift_syntax::{Diagnostic, NodeId as SyntaxId, Span, excerpt, suggestion};
 use rustc_hash::{FxHashMap, FxHashSet};
+use smallvec::SmallVec;
 
 use super::complex::ComplexRule;
 use super::constant::Literal;
@@ -49,7 +50,7 @@ impl Term {
 impl Expression {
     /// Lowers it for single rows. All numbers have 64 bits, and their kinds are known only at run time.
     pub(super) fn lower(&self, settings: &Settings) -> Result<Module, Vec<Diagnostic>> {
-        Ok(Lowering::new(self, settings, None).rows()?.0)
+        Ok(Lowering::of_rows(self, settings).rows()?.0)
     }
 
     /// Lowers it for single rows whose variables have these types, and gives its own type too, if that
@@ -60,23 +61,33 @@ impl Expression {
         types: &[(&str, Dtype)],
         has_only_singles: bool,
     ) -> Result<(Module, Option<Dtype>), Vec<Diagnostic>> {
-        Lowering { declared: Some(types), has_only_singles, ..Lowering::new(self, settings, None) }
+        Lowering { declared: Some(types), has_only_singles, ..Lowering::of_rows(self, settings) }
             .rows()
     }
 }
 
+/// Something of each operand of an operation.
+type PerOperand<T> = SmallVec<[T; 3]>;
+
 /// An operation as it was spelled, with the types of its operands if they are known.
-type OperatorKey<'a> = (Operation, &'a str, Option<Vec<Dtype>>);
+type OperatorKey<'a> = (Operation, &'a str, Option<PerOperand<Dtype>>);
+
+/// What the nodes become.
+#[allow(clippy::large_enum_variant, reason = "there is only one, on the stack")]
+pub(super) enum Output<'a> {
+    /// For single rows, the tree IR.
+    Rows(Builder),
+    /// For an expression over arrays, whose operators follow numexpr's types, kernels.
+    Arrays(Values<'a>),
+}
 
 pub(super) struct Lowering<'a> {
     pub expression: &'a Expression,
     pub settings: &'a Settings,
-    /// For an expression over arrays, whose operators follow numexpr's types.
-    pub values: Option<Values<'a>>,
-    /// For single rows that follow those types too, the types of the variables.
+    pub output: Output<'a>,
+    /// For single rows that follow numexpr's types, the types of the variables.
     declared: Option<&'a [(&'a str, Dtype)]>,
     has_only_singles: bool,
-    pub builder: Builder,
     /// By syntax node. Python's `None` and a keyword are no terms.
     pub terms: Vec<Option<Term>>,
     /// The nodes that are so in the sense of a [`Variable`](super::Variable).
@@ -90,24 +101,35 @@ impl<'a> Lowering<'a> {
     pub(super) fn new(
         expression: &'a Expression,
         settings: &'a Settings,
-        values: Option<Values<'a>>,
+        output: Output<'a>,
     ) -> Self {
-        let (builder, terms) =
-            (Builder::new(settings.strategy()), vec![None; expression.tree.ids().len()]);
+        let terms = vec![None; expression.tree.ids().len()];
         let (non_negative, weak, operators, complex_operators) = Default::default();
         Lowering {
             expression,
             settings,
-            values,
+            output,
             declared: None,
             has_only_singles: false,
-            builder,
             terms,
             non_negative,
             weak,
             operators,
             complex_operators,
         }
+    }
+
+    fn of_rows(expression: &'a Expression, settings: &'a Settings) -> Self {
+        Lowering::new(expression, settings, Output::Rows(Builder::new(settings.strategy())))
+    }
+
+    fn is_over_arrays(&self) -> bool {
+        matches!(self.output, Output::Arrays(_))
+    }
+
+    fn builder(&mut self) -> &mut Builder {
+        let Output::Rows(builder) = &mut self.output else { unreachable!("arrays need no tree") };
+        builder
     }
 
     fn rows(mut self) -> Result<(Module, Option<Dtype>), Vec<Diagnostic>> {
@@ -117,7 +139,8 @@ impl<'a> Lowering<'a> {
             .and_then(|()| self.operand(root))
             .map_err(|fault| vec![fault])?;
         let (dtype, body) = (self.dtype(&term), self.node(term, tree.span(root)));
-        Ok((self.builder.finish(body, true)?.0, dtype))
+        let Output::Rows(builder) = self.output else { unreachable!("arrays need no tree") };
+        Ok((builder.finish(body, true)?.0, dtype))
     }
 
     /// The type in which a term counts. An operator rounds its operands to their types.
@@ -140,11 +163,11 @@ impl<'a> Lowering<'a> {
         let (expression, span) = (self.expression, self.expression.tree.span(id));
         Ok(Some(match *expression.tree.kind(id) {
             Syntax::Name => match (expression.variable_at(span), expression.text_at(span)) {
-                (Some(name), _) if self.values.is_some() => self.typed_variable(id, name),
+                (Some(name), _) if self.is_over_arrays() => self.typed_variable(id, name),
                 (Some(name), _) => {
-                    let global = self.builder.global(name);
+                    let global = self.builder().global(name);
                     let declared = self.declared.into_iter().flatten().find(|it| it.0 == name);
-                    Term::Node(self.builder.get(global, span), declared.map(|it| it.1.counted()))
+                    Term::Node(self.builder().get(global, span), declared.map(|it| it.1.counted()))
                 }
                 (None, "None") => return Ok(None),
                 (None, truth) => Term::Literal(Literal::Bool(truth == "True")),
@@ -153,7 +176,7 @@ impl<'a> Lowering<'a> {
                 Some(literal) => Term::Literal(literal),
                 None => self.imaginary(span),
             },
-            Syntax::Text if self.values.is_some() => Term::Text(id),
+            Syntax::Text if self.is_over_arrays() => Term::Text(id),
             Syntax::Text => {
                 return Err(Diagnostic::error(span, "only `evaluate` in Python takes strings"));
             }
@@ -179,7 +202,7 @@ impl<'a> Lowering<'a> {
         }
         let error = |message| Diagnostic::error(self.expression.tree.span(id), message);
         match Fold::named(name) {
-            Some(_) if self.values.is_some() => Ok(self.reduced(id)),
+            Some(_) if self.is_over_arrays() => Ok(self.reduced(id)),
             Some(Fold::Min | Fold::Max) if count > 1 => {
                 let error = error(format!("`{name}` reduces an array"));
                 Err(error.with_help(format!("`{name}imum(a, b)` compares elements")))
@@ -201,28 +224,31 @@ impl<'a> Lowering<'a> {
     fn imaginary(&mut self, span: Span) -> Term {
         let digits = self.expression.text_at(span).trim_end_matches(['j', 'J']).replace('_', "");
         let parts = [0.0, digits.parse().expect("the token is a decimal number")]
-            .map(|part| self.builder.constant(Constant::Float(part), span));
-        let node = self.on_parts(Operation::Complex, &parts, Dtype::Float64, span);
+            .map(|part| self.node(Term::Literal(Literal::Float(part)), span));
+        let rule = ComplexRule::new(Operation::Complex, vec![Some(Dtype::Float64); 2], &[false; 2]);
+        let node = self.apply_complex(rule.expect("the types fit"), "complex", &parts, span);
         self.weak.insert(node);
         Term::Node(node, Some(Dtype::Complex128))
     }
 
-    /// Makes a complex number of two nodes, or takes a part of one. They have this type.
-    pub(super) fn on_parts(
+    fn apply_complex(
         &mut self,
-        operation: Operation,
+        rule: ComplexRule,
+        name: &'a str,
         nodes: &[NodeId],
-        dtype: Dtype,
         span: Span,
     ) -> NodeId {
-        let rule = ComplexRule::new(operation, vec![Some(dtype); nodes.len()], &[false; 2]);
-        let operator = self.complex_operator(rule.expect("the types fit"), "complex");
-        self.builder.apply(&operator, nodes, span)
-    }
-
-    fn complex_operator(&mut self, rule: ComplexRule, name: &'a str) -> Arc<Operator> {
-        let entry = self.complex_operators.entry((rule, name));
-        entry.or_insert_with_key(|(rule, _)| rule.operator(name)).clone()
+        match &mut self.output {
+            Output::Arrays(values) => values.recorder.apply_complex(&rule, nodes),
+            Output::Rows(builder) => {
+                let entry = self.complex_operators.entry((rule, name));
+                builder.apply(
+                    entry.or_insert_with_key(|(rule, _)| rule.operator(name)),
+                    nodes,
+                    span,
+                )
+            }
+        }
     }
 
     fn is_weak(&self, term: &Term) -> bool {
@@ -241,7 +267,7 @@ impl<'a> Lowering<'a> {
             let message = arity_message(name, &(arity..=arity), operands.len());
             return Err(Diagnostic::error(span, message));
         }
-        let types: Vec<_> = operands.iter().map(Term::dtype).collect();
+        let types: PerOperand<_> = operands.iter().map(Term::dtype).collect();
         let refusal = |types: &[Option<Dtype>]| {
             let names = types.iter().map(|dtype| dtype.map_or("a number", Dtype::name));
             Diagnostic::error(span, mismatch(name, names))
@@ -261,10 +287,11 @@ impl<'a> Lowering<'a> {
                 || types.iter().flatten().any(|it| it.is_complex()) =>
             {
                 let weak: Vec<_> = operands.iter().map(|term| self.is_weak(term)).collect();
-                let rule = ComplexRule::new(operation, types.clone(), &weak)
+                let rule = ComplexRule::new(operation, types.to_vec(), &weak)
                     .ok_or_else(|| refusal(&types))?;
-                let (dtype, made) = (rule.result_type(), self.complex_operator(rule, name));
-                return Ok(Term::Node(self.apply(id, &made, &operands), Some(dtype)));
+                let (dtype, nodes) = (rule.result_type(), self.nodes(id, &operands));
+                let node = self.apply_complex(rule, name, &nodes, span);
+                return Ok(self.result(node, Some(dtype), &operands));
             }
             (Operation::Power, [Term::Node(..), Term::Literal(exponent)])
                 if let Some(halves) = exponent.small_halves() =>
@@ -276,22 +303,35 @@ impl<'a> Lowering<'a> {
         }
         self.adapt_integers(id, operation, &mut operands);
         let refusal = || refusal(&types);
-        if let Some(literals) = operands.iter().map(Term::literal).collect::<Option<Vec<_>>>() {
+        if let Some(literals) =
+            operands.iter().map(Term::literal).collect::<Option<PerOperand<_>>>()
+        {
             let folded = Literal::fold(operation, &literals).map(Term::Literal);
             return folded.ok_or_else(refusal);
         }
         // Without typed variables numbers are not narrowed, so only booleans keep their type.
         let are_booleans = |types: &[Dtype]| types.iter().all(|&dtype| dtype == Dtype::Bool);
-        let types: Option<Vec<_>> = operands.iter().map(|term| self.dtype(term)).collect();
-        let is_typed = self.values.is_some() || self.declared.is_some();
+        let types: Option<PerOperand<_>> = operands.iter().map(|term| self.dtype(term)).collect();
+        let is_typed = self.is_over_arrays() || self.declared.is_some();
         let types = types.filter(|types| is_typed || are_booleans(types));
         let dtype = match &types {
             Some(types) => Some(operation.result_type(types).ok_or_else(refusal)?),
             None => operation.is_test().then_some(Dtype::Bool),
         };
-        let entry = self.operators.entry((operation, name, types));
-        let made = entry.or_insert_with_key(|key| operator(operation, name, key.2.clone())).clone();
-        Ok(Term::Node(self.apply(id, &made, &operands), dtype))
+        let nodes = self.nodes(id, &operands);
+        let node = match &mut self.output {
+            Output::Arrays(values) => {
+                let (types, dtype) = types.zip(dtype).expect("over arrays, every term has a type");
+                values.recorder.apply(operation, (&nodes, &types), dtype)
+            }
+            Output::Rows(builder) => {
+                let make =
+                    |key: &OperatorKey| operator(operation, name, key.2.as_deref().map(Vec::from));
+                let entry = self.operators.entry((operation, name, types));
+                builder.apply(entry.or_insert_with_key(make), &nodes, span)
+            }
+        };
+        Ok(self.result(node, dtype, &operands))
     }
 
     /// As in numpy, an integer that is not negative serves as `uint64` beside one, and an integer
@@ -312,7 +352,8 @@ impl<'a> Lowering<'a> {
                     *term = Term::Node(node, Some(Dtype::UInt64));
                 }
                 (_, Some(whole)) if has_unsigned && u64::try_from(whole).is_ok() => {
-                    let node = self.builder.constant(Constant::Int(whole as i64), tree.span(child));
+                    let bits = Term::Literal(Literal::Long(whole as i64));
+                    let node = self.node(bits, tree.span(child));
                     *term = Term::Node(node, Some(Dtype::UInt64));
                 }
                 (_, Some(whole)) if compares_integers && i64::try_from(whole).is_err() => {
@@ -329,30 +370,42 @@ impl<'a> Lowering<'a> {
             let message = format!("`{}` takes no complex numbers", excerpt(&host.name));
             return Err(Diagnostic::error(self.expression.tree.span(id), message));
         }
-        Ok(Term::Node(self.apply(id, host, &operands), None))
+        let (nodes, span) = (self.nodes(id, &operands), self.expression.tree.span(id));
+        let node = self.builder().apply(host, &nodes, span);
+        Ok(self.result(node, None, &operands))
     }
 
-    fn apply(&mut self, id: SyntaxId, operator: &Arc<Operator>, operands: &[Term]) -> NodeId {
+    fn nodes(&mut self, id: SyntaxId, operands: &[Term]) -> PerOperand<NodeId> {
         let tree = &self.expression.tree;
         let placed = operands.iter().zip(tree.children(id));
-        let nodes: Vec<_> = placed.map(|(&term, &at)| self.node(term, tree.span(at))).collect();
-        let node = self.builder.apply(operator, &nodes, tree.span(id));
+        placed.map(|(&term, &at)| self.node(term, tree.span(at))).collect()
+    }
+
+    /// The term of a node that was made from these operands.
+    fn result(&mut self, node: NodeId, dtype: Option<Dtype>, operands: &[Term]) -> Term {
         if operands.iter().all(|term| self.is_weak(term)) {
             self.weak.insert(node);
         }
-        node
+        Term::Node(node, dtype)
     }
 
     pub(super) fn node(&mut self, term: Term, span: Span) -> NodeId {
         match term {
-            Term::Literal(literal) => self.builder.constant(literal.into(), span),
+            Term::Literal(literal) => match &mut self.output {
+                Output::Rows(builder) => builder.constant(literal.into(), span),
+                Output::Arrays(values) => values.recorder.constant(literal),
+            },
             Term::Node(node, _) => node,
             Term::Text(_) => unreachable!("a string is the operand of a stage, and of no node"),
         }
     }
 
-    fn operands(&self, id: SyntaxId) -> Result<Vec<Term>, Diagnostic> {
-        self.expression.tree.children(id).iter().map(|&child| self.operand(child)).collect()
+    fn operands(&self, id: SyntaxId) -> Result<PerOperand<Term>, Diagnostic> {
+        let mut operands = PerOperand::new();
+        for &child in self.expression.tree.children(id) {
+            operands.push(self.operand(child)?);
+        }
+        Ok(operands)
     }
 
     pub(super) fn operand(&self, id: SyntaxId) -> Result<Term, Diagnostic> {

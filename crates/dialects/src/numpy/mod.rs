@@ -2,7 +2,7 @@
 //!
 //! `syntax` parses, `operation` says once what each operator and function means, and `lower` makes
 //! the tree IR from the two. The engine's numbers all have 64 bits. For arrays of narrower
-//! [`Dtype`]s, an [`Expression`] is lowered to [`Stage`]s, whose operators compute in 32 bits.
+//! [`Dtype`]s, an [`Expression`] is lowered straight to the kernels of its [`Stage`]s, which compute in 32 bits.
 
 mod complex;
 mod constant;
@@ -12,6 +12,7 @@ mod integer;
 mod lower;
 mod operation;
 mod operator;
+mod recorder;
 mod reduction;
 mod stages;
 mod strings;

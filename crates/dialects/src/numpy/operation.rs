@@ -120,6 +120,12 @@ impl Operation {
         matches!(self, O::Compare(_) | O::IsNan | O::IsInfinite | O::IsFinite | O::SignBit)
     }
 
+    /// Whether `fast` may rewrite it together with its neighbours.
+    pub(super) fn is_arithmetic(self) -> bool {
+        matches!(self, O::Ring(_) | O::Divide | O::Power | O::HalfPowers(_) | O::Math(_))
+            || matches!(self, O::Negate | O::Copy | O::Abs | O::Plain(Unary::Sqrt))
+    }
+
     /// Whether it never rounds a float, so that 32 bits give the same number as 64 from `float32`.
     fn is_exact(self) -> bool {
         self.is_test()

@@ -7,6 +7,7 @@ use exlift_ir::kernel::{Binary, Kind, Op, Val};
 use exlift_ir::lift::Lifter;
 use exlift_ir::registry::{Demand, OnMissing, Primitive};
 use exlift_runtime::{Error, Operator, Value};
+use smallvec::SmallVec;
 
 use super::dtype::{Dtype, Typed};
 use super::operation::{Operation, mismatch};
@@ -32,6 +33,7 @@ pub(super) fn operator(
         Operation::Compare(comparison) => Some(Primitive::Compare(comparison)),
         _ => None,
     };
+    entry.arithmetic = operation.is_arithmetic();
     entry.demand = match operation {
         Operation::Bitwise(_) | Operation::Shift(_) | Operation::Invert => Demand::From(0),
         Operation::Ring(_) | Operation::Negate | Operation::Copy => Demand::Inherited(0),
@@ -71,7 +73,7 @@ impl Rule {
 
     fn lift(&self, lifter: &mut Lifter, vals: &[Val]) -> Option<Val> {
         let typed = |(at, &val)| Typed { val, dtype: self.dtype(at, lifter.kind(val)) };
-        let operands: Vec<_> = vals.iter().enumerate().map(typed).collect();
+        let operands: SmallVec<[_; 3]> = vals.iter().enumerate().map(typed).collect();
         self.operation.apply(lifter, &operands)
     }
 

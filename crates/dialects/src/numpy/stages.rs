@@ -4,15 +4,18 @@
 //! a kernel. So each of those is a stage of its own, and later stages read its result as a variable.
 //! The *values* of an evaluation are the expression's variables, and then the stages' results.
 
+use exlift_ir::kernel::Kernel;
 use exlift_ir::tree::NodeId;
-use exlift_runtime::{Builder, Module, Settings};
-use exlift_syntax::{Diagnostic, NodeId as SyntaxId, Span};
+use exlift_runtime::Settings;
+use exlift_syntax::{Diagnostic, NodeId as SyntaxId};
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::dtype::Dtype;
 use super::expression::{Expression, Variable};
-use super::lower::{Lowering, Term};
+use super::lower::{Lowering, Output, Term};
 use super::operation::Operation;
+use super::recorder::Recorder;
 use super::reduction::{Fold, Reduction};
 use super::strings::{StringOperation, Strings, unquote};
 use super::syntax::Kind;
@@ -26,14 +29,12 @@ pub enum Stage<E> {
     Strings(StringOperation),
 }
 
-/// A stage's program for one element.
+/// A stage's code for one element.
 pub struct Lowered {
-    /// The program. Its first globals are the parts of its inputs, in order.
-    pub module: Module,
-    /// The position and the type of each value that it reads.
-    pub inputs: Vec<(usize, Dtype)>,
-    /// The globals that hold the parts of a complex result. Any other result is the program's value.
-    pub outputs: &'static [&'static str],
+    /// It has an input for each part of each value that it reads, and an output for each part of its result.
+    pub kernel: Kernel,
+    /// The positions of the values that it reads.
+    pub inputs: Vec<usize>,
     /// The type of its result.
     pub dtype: Dtype,
     /// The reduction of those results, which is the caller's to apply.
@@ -41,39 +42,54 @@ pub struct Lowered {
 }
 
 /// What lowering knows of the values.
-#[derive(Default)]
 pub(super) struct Values<'a> {
-    types: Vec<Variable>,
+    /// The present stage.
+    pub recorder: Recorder,
+    /// Each with its node, if the present stage reads it.
+    all: SmallVec<[(Variable, Option<NodeId>); 8]>,
     by_name: FxHashMap<&'a str, usize>,
     by_reduction: FxHashMap<SyntaxId, usize>,
     /// The finished stages.
     stages: Vec<Stage<Lowered>>,
     /// Those that the present stage reads.
-    inputs: Vec<(usize, Dtype)>,
+    inputs: Vec<usize>,
 }
 
 impl Values<'_> {
     /// Gives the position of its result.
     fn add_stage(&mut self, stage: Stage<Lowered>, dtype: Dtype) -> usize {
+        let is_scalar = matches!(&stage, Stage::Elements(it) if it.reduction.is_some_and(Reduction::gives_scalar));
         self.stages.push(stage);
-        self.types.push(Variable::new(dtype));
-        self.types.len() - 1
+        self.all.push((Variable { is_scalar, ..Variable::new(dtype) }, None));
+        self.all.len() - 1
     }
 }
 
 impl Expression {
-    /// Lowers it with a type for each of [`Expression::variables`]. The last stage gives the result.
+    /// Lowers it with a type for each name of [`Expression::variables`]. The last stage gives the result.
     pub fn stages(
         &self,
         settings: &Settings,
-        variables: &[Variable],
-    ) -> Result<Vec<Stage<Lowered>>, Vec<Diagnostic>> {
-        let by_name = self.variables().map(|(name, _)| name).zip(0..).collect();
-        let values = Values { types: variables.into(), by_name, ..Values::default() };
-        let mut lowering = Lowering::new(self, settings, Some(values));
-        for (call, nodes) in self.nodes_by_reduction() {
-            lowering.lower(nodes).map_err(|fault| vec![fault])?;
-            lowering.finish_stage(call)?;
+        names: &[String],
+        variables: impl Iterator<Item = Variable>,
+    ) -> Result<Vec<Stage<Lowered>>, Diagnostic> {
+        let values = Values {
+            recorder: Recorder::new(self.tree.ids().len(), settings.fast),
+            all: variables.map(|variable| (variable, None)).collect(),
+            by_name: names.iter().map(String::as_str).zip(0..).collect(),
+            by_reduction: FxHashMap::default(),
+            stages: Vec::with_capacity(1),
+            inputs: Vec::with_capacity(names.len()),
+        };
+        let mut lowering = Lowering::new(self, settings, Output::Arrays(values));
+        if self.tree.ids().any(|id| self.fold_at(id).is_some()) {
+            for (call, nodes) in self.nodes_by_reduction() {
+                lowering.lower(nodes)?;
+                lowering.finish_stage(call)?;
+            }
+        } else {
+            lowering.lower(self.tree.ids())?;
+            lowering.finish_stage(None)?;
         }
         Ok(std::mem::take(&mut lowering.values().stages))
     }
@@ -103,49 +119,35 @@ impl Expression {
 
 impl<'a> Lowering<'a> {
     fn values(&mut self) -> &mut Values<'a> {
-        self.values.as_mut().expect("only an expression over arrays has stages")
+        let Output::Arrays(values) = &mut self.output else { unreachable!("rows have no stages") };
+        values
     }
 
-    fn finish_stage(&mut self, call: Option<SyntaxId>) -> Result<(), Vec<Diagnostic>> {
+    fn finish_stage(&mut self, call: Option<SyntaxId>) -> Result<(), Diagnostic> {
         let id = call.unwrap_or(self.expression.root());
         let (term, reduction) = match self.expression.fold_at(id) {
             Some(fold) => self.reduction(id, fold).map(|(term, found)| (term, Some(found))),
             None => self.operand(id).map(|term| (term, None)),
-        }
-        .map_err(|fault| vec![fault])?;
+        }?;
         if let Term::Text(leaf) = term {
-            let copy = StringOperation::Copy(self.strings(leaf).map_err(|fault| vec![fault])?);
+            let copy = StringOperation::Copy(self.strings(leaf)?);
             self.values().add_stage(Stage::Strings(copy), Dtype::Bytes);
             return Ok(());
         }
         let dtype = term.dtype().expect("the operators of typed variables have types");
-        let span = self.expression.tree.span(id);
-        let outputs: &[_] = if dtype.is_complex() { &["real", "imag"] } else { &[] };
-        let mut body = self.node(term, span);
-        if dtype.is_complex() {
-            body = self.assign_parts(body, dtype, outputs, span);
-        }
-        let builder = std::mem::replace(&mut self.builder, Builder::new(self.settings.strategy()));
-        let (module, _) = builder.finish(body, outputs.is_empty())?;
+        let (node, is_fast) = (self.node(term, self.expression.tree.span(id)), self.settings.fast);
         self.non_negative.clear();
         self.weak.clear();
         let values = self.values();
-        let inputs = std::mem::take(&mut values.inputs);
-        let stage = Stage::Elements(Lowered { module, inputs, outputs, dtype, reduction });
+        let (kernel, inputs) = (values.recorder.finish(node), std::mem::take(&mut values.inputs));
+        inputs.iter().for_each(|&position| values.all[position].1 = None);
+        let stage = Stage::Elements(Lowered { kernel, inputs, dtype, reduction });
         let position = values.add_stage(stage, reduction.map_or(dtype, |it| it.dtype));
-        values.by_reduction.insert(id, position);
-        Ok(())
-    }
-
-    fn assign_parts(&mut self, z: NodeId, dtype: Dtype, names: &[&str], span: Span) -> NodeId {
-        let mut statements = Vec::new();
-        let whole = self.builder.temporary(z, &mut statements);
-        for (name, operation) in names.iter().zip([Operation::Real, Operation::Imaginary]) {
-            let (z, global) = (self.builder.get(whole, span), self.builder.global(name));
-            let part = self.on_parts(operation, &[z], dtype, span);
-            statements.push(self.builder.set(global, part, span));
+        if call.is_some() {
+            values.by_reduction.insert(id, position);
+            values.recorder = Recorder::new(0, is_fast);
         }
-        self.builder.block(&statements, span)
+        Ok(())
     }
 
     /// A variable of a known type.
@@ -188,23 +190,15 @@ impl<'a> Lowering<'a> {
 
     /// Reads the value at a position in the present stage.
     fn value(&mut self, id: SyntaxId, position: usize) -> Term {
-        let Variable { dtype, is_non_negative, is_weak } = self.values().types[position];
+        let Values { recorder, all, inputs, .. } = self.values();
+        let (variable @ Variable { dtype, is_non_negative, is_weak, .. }, _) = all[position];
         if dtype == Dtype::Bytes {
             return Term::Text(id);
         }
-        let (span, known) = (self.expression.tree.span(id), self.builder.module().globals.len());
-        let mut read = |suffix: &str| {
-            let global = self.builder.global(&format!("{position}{suffix}"));
-            self.builder.get(global, span)
-        };
-        let mut node = read("");
-        if dtype.is_complex() {
-            let parts = [node, read("j")];
-            node = self.on_parts(Operation::Complex, &parts, Dtype::Float64, span);
-        }
-        if self.builder.module().globals.len() > known {
-            self.values().inputs.push((position, dtype));
-        }
+        let node = *all[position].1.get_or_insert_with(|| {
+            inputs.push(position);
+            recorder.input(variable)
+        });
         self.non_negative.extend(is_non_negative.then_some(node));
         self.weak.extend(is_weak.then_some(node));
         Term::Node(node, Some(dtype))

@@ -31,6 +31,7 @@ impl<'a> Checker<'a> {
         bound: &'a [(&'a str, Type)],
         values: impl Iterator<Item = (&'a str, &'a Value)>,
     ) -> Self {
+        let program = program.as_written();
         let is_hidden = |name: &str| bound.iter().any(|(own, _)| *own == name);
         let constants = program.engine().constants.iter().map(|(name, value)| (&**name, value));
         let values = constants.filter(|(name, _)| !is_hidden(name)).chain(values);

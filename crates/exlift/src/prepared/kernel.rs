@@ -13,6 +13,9 @@ use super::terms::{Spelling, Texts, constant_texts};
 use super::{Shared, Source, VALUE};
 use crate::{Program, Type, Value};
 
+/// A kernel starts with room for an operation for each node of its program, up to so many.
+const RESERVED_OPERATIONS: usize = 100;
+
 /// The kernel of a [`Prepared`](crate::Prepared). It has an input for each of the signature's; one
 /// that is no number is a uniform integer that nothing reads. In the version for missing inputs,
 /// a flag for each input follows. What is read from texts comes last. Its outputs are the
@@ -37,7 +40,7 @@ pub struct ProgramKernel {
 }
 
 /// The kind in which a kernel takes an input of this type.
-pub(super) fn kind_of(declared: &Type) -> Option<Kind> {
+pub(crate) fn kind_of(declared: &Type) -> Option<Kind> {
     match declared {
         Type::Float => Some(Kind::Float),
         Type::Int => Some(Kind::Int),
@@ -69,7 +72,9 @@ impl Shared {
 
     /// Lifts with loops that may do `loop_work` operations in a row, or with none.
     fn lift_with(&self, loop_work: Option<u64>) -> Result<ProgramKernel, Declined> {
-        let (program, mut lifter) = (self.for_rows(), Lifter::default());
+        let program = self.for_rows();
+        let mut lifter =
+            Lifter::with_capacity(program.module().ids().len().min(RESERVED_OPERATIONS));
         let declared = &self.signature.inputs;
         let numbers: Vec<_> = declared.iter().map(|input| self.input(&mut lifter, input)).collect();
         let mut walk = self.walk(program, lifter).with_loops(loop_work);

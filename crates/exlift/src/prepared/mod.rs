@@ -30,6 +30,7 @@ pub use field::Field;
 pub use filter::eval_as_filter;
 pub(crate) use interpreter::{Interpreter, Numbers};
 pub use kernel::ProgramKernel;
+pub(crate) use kernel::kind_of;
 pub(crate) use rows::{Scratch, from_word};
 pub use signature::Signature;
 pub use tables::{Cells, Coded, Column, Output, OutputCells, Outputs};

@@ -8,6 +8,7 @@ mod aprepro;
 mod derivatives;
 mod equality;
 mod exprtk;
+mod fast;
 mod fields;
 mod formulas;
 mod functions;
@@ -18,6 +19,7 @@ mod jacobians;
 mod jayvee;
 #[cfg(not(target_family = "wasm"))]
 mod limits;
+mod many;
 mod maps;
 mod methods;
 mod missing;

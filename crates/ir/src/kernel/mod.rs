@@ -16,6 +16,7 @@ mod derivatives;
 mod division;
 mod eval;
 mod expand;
+mod fast;
 mod gradient;
 mod loops;
 mod narrow;

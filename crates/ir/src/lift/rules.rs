@@ -21,9 +21,7 @@ pub struct Lifter {
 
 impl Default for Lifter {
     fn default() -> Self {
-        let mut builder = Builder::default();
-        let (always, never) = (builder.bool(true), builder.bool(false));
-        Lifter { builder, active: always, undecided: never, missing: never, checks_overflow: false }
+        Lifter::with_capacity(0)
     }
 }
 
@@ -42,6 +40,14 @@ impl DerefMut for Lifter {
 }
 
 impl Lifter {
+    /// A lifter with room for so many operations, and a few more.
+    pub fn with_capacity(operations: usize) -> Lifter {
+        let mut builder = Builder::default();
+        builder.reserve(operations + 7);
+        let (always, never) = (builder.bool(true), builder.bool(false));
+        Lifter { builder, active: always, undecided: never, missing: never, checks_overflow: false }
+    }
+
     /// Hands the rows on this path where `condition` holds to the interpreter.
     pub fn bail_if(&mut self, condition: Val) {
         if self.constant(condition) == Some(0) {

@@ -5,6 +5,7 @@
 mod builder;
 mod missing;
 mod print;
+mod regions;
 mod start;
 
 use std::ops::RangeInclusive;
@@ -15,6 +16,7 @@ use smallvec::{SmallVec, smallvec};
 
 pub use builder::{Builder, Strategy};
 pub use missing::{CONTAINERS, Containers, MissingOperators};
+pub use regions::{Member, Region};
 pub use start::{Split, Statements};
 
 use crate::registry::{Operator, Primitive};

@@ -159,22 +159,24 @@ fn apply_to_copies<'py>(
     let columns = in_place(body, &copies, &shape, (words(result), words(result)));
     let mut columns = columns.expect("every loop takes words");
     columns.out = data(&results).cast();
-    // SAFETY: the copies and the output are new arrays of one shape.
+    // SAFETY: the columns and the output, which is new, have one shape.
     let results = unsafe { apply_in_place(&columns, results) }?;
     filled(out.map_or_else(|| empty(py, &shape, result), Ok)?, &results)
 }
 
-/// The operands, with each array copied to words of this shape.
-fn as_columns<'py>(
+/// The operands, with each array as aligned words of this shape, side by side.
+pub(crate) fn as_columns<'py>(
     py: Python<'py>,
     operands: &[Operand<'py>],
     shape: &[usize],
 ) -> PyResult<Vec<Operand<'py>>> {
     let copy = |operand: &Operand<'py>| match *operand {
-        Operand::Array(ref array, dtype) => {
+        Operand::Array(ref array, dtype)
+            if array.shape() != shape || layout(array) != Some(words(dtype)) =>
+        {
             Ok(Operand::Array(filled(empty(py, shape, words(dtype).dtype())?, array)?, dtype))
         }
-        ref scalar => Ok(scalar.clone()),
+        ref fitting => Ok(fitting.clone()),
     };
     operands.iter().map(copy).collect()
 }

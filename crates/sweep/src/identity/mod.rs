@@ -67,6 +67,7 @@ impl Identity {
         identity.flag("source.exhaustive", settings.strategy() == Strategy::Exhaustive);
         identity.flag("source.overflow_error", settings.overflow == Overflow::Error);
         identity.flag("source.overflow_float", settings.overflow == Overflow::Float);
+        identity.flag("source.fast", settings.fast);
         identity.set("source.text", [text(source)]);
         identity.add_design(design, *sampling);
         for Correlation { names: [a, b], coefficient } in correlations {

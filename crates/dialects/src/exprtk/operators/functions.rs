@@ -36,7 +36,7 @@ fn all(language: Language) -> impl Iterator<Item = &'static Function> {
 
 macro_rules! math {
     ($name:literal, $function:ident) => {
-        Function::new($name, 1, |a| a[0].math(Math::$function))
+        Function::new($name, 1, |a| a[0].math(Math::$function)).arithmetic()
     };
 }
 
@@ -46,14 +46,14 @@ static COMMON: [Function; 19] = [
     math!("tan", Tan),
     math!("exp", Exp),
     math!("log", Log),
-    Function::new("sqrt", 1, |a| a[0].sqrt()),
-    Function::new("abs", 1, |a| a[0].abs()),
+    Function::new("sqrt", 1, |a| a[0].sqrt()).arithmetic(),
+    Function::new("abs", 1, |a| a[0].abs()).arithmetic(),
     math!("log2", Log2),
     math!("log10", Log10),
     math!("asin", Asin),
     math!("acos", Acos),
     math!("atan", Atan),
-    Function::new("atan2", 2, |a| a[0].math_with(Math::Atan2, a[1])),
+    Function::new("atan2", 2, |a| a[0].math_with(Math::Atan2, a[1])).arithmetic(),
     math!("sinh", Sinh),
     math!("cosh", Cosh),
     math!("tanh", Tanh),

@@ -16,6 +16,7 @@ pub(in crate::exprtk) struct Function {
     pub arity: usize,
     /// Whether it maps over vectors. Any other function reads just their first elements.
     pub is_elementwise: bool,
+    is_arithmetic: bool,
     definition: Definition,
     primitive: Option<Primitive>,
     operator: OnceLock<Arc<Operator>>,
@@ -26,8 +27,9 @@ pub(in crate::exprtk) static SUB: Function = infix("-", |a| a[0] - a[1], Some(Pr
 pub(in crate::exprtk) static MUL: Function = infix("*", |a| a[0] * a[1], Some(Primitive::Mul));
 pub(in crate::exprtk) static DIV: Function = infix("/", |a| a[0] / a[1], Some(Primitive::Div));
 pub(in crate::exprtk) static MOD: Function = infix("%", |a| a[0].fmod(a[1]), None);
-pub(in crate::exprtk) static POW: Function = infix("^", |a| a[0].math_with(Math::Pow, a[1]), None);
-pub(in crate::exprtk) static NEG: Function = Function::new("-", 1, |a| -a[0]);
+pub(in crate::exprtk) static POW: Function =
+    infix("^", |a| a[0].math_with(Math::Pow, a[1]), None).arithmetic();
+pub(in crate::exprtk) static NEG: Function = Function::new("-", 1, |a| -a[0]).arithmetic();
 /// As in C++, a NaN on either side gives the first operand.
 pub(in crate::exprtk) static MIN: Function = infix("min", |a| a[1].lesser(a[0]), None);
 pub(in crate::exprtk) static MAX: Function = infix("max", |a| a[1].greater(a[0]), None);
@@ -51,6 +53,7 @@ impl Function {
             name,
             arity,
             is_elementwise,
+            is_arithmetic: false,
             definition,
             primitive: None,
             operator: OnceLock::new(),
@@ -59,6 +62,12 @@ impl Function {
 
     pub(super) const fn elementwise(mut self) -> Function {
         self.is_elementwise = true;
+        self
+    }
+
+    /// See [`Operator::arithmetic`].
+    pub(super) const fn arithmetic(mut self) -> Function {
+        self.is_arithmetic = true;
         self
     }
 
@@ -92,7 +101,7 @@ impl Function {
             Ok(real::compute(self.definition, arguments).into())
         })
         .lifted(|lifter, vals| Some(real::trace(self.definition, lifter, vals)));
-        made.primitive = self.primitive;
+        (made.primitive, made.arithmetic) = (self.primitive, self.is_arithmetic);
         if !joins {
             return made.checked(of_numbers(self.name, Type::Float));
         }
@@ -118,6 +127,7 @@ operators! {
         };
         Ok(if exponent < 0 { 1.0 / power } else { power }.into())
     })
+    .arithmetic()
     .checked(of_numbers("^", Type::Float))
     .lifted(|lifter, vals| {
         let (base, exponent) = (lifter.as_float(vals[0]), f64::from_bits(lifter.constant(vals[1])?));

@@ -45,6 +45,7 @@ pub(super) fn register(registry: &mut Registry) {
     });
     registry.add(
         negative
+            .arithmetic()
             .typed(widest)
             .demanding(Demand::Inherited(0))
             .lifted(|lifter, vals| Some(lift_negative(lifter, vals[0]))),

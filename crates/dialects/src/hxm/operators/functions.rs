@@ -42,7 +42,7 @@ pub(super) fn register(registry: &mut Registry) {
     for &function in Function::ALL.iter().filter(|function| function.is_in_c()) {
         let (name, lift) =
             (function.name(), move |lifter: &mut Lifter, vals: &[Val]| lifter.math(function, vals));
-        registry.add(match function.arity() {
+        let operator = match function.arity() {
             1 => modelled(
                 name,
                 model::Op::Math(function).into(),
@@ -55,7 +55,8 @@ pub(super) fn register(registry: &mut Registry) {
                 move |[x, y]| function.eval(x, y),
                 move |lifter, vals: [Val; 2]| lift(lifter, &vals),
             ),
-        });
+        };
+        registry.add(operator.arithmetic());
     }
     for function in exact_functions().into_iter().chain(predicates()).chain(whole_functions()) {
         registry.add(function);
@@ -83,7 +84,8 @@ special! {
             let exponent = lifter.constant(exponent).expect("the lowering passes a constant");
             lifter.whole_power(base, f64::from_bits(exponent) as i32)
         },
-    );
+    )
+    .arithmetic();
 }
 
 /// As [`modelled`], for a function that models do not have.
@@ -136,8 +138,8 @@ fn exact_functions() -> [Operator; 11] {
         }
     };
     [
-        modelled("sqrt", model::Op::Sqrt.into(), |[x]| x.sqrt(), unary(Unary::Sqrt)),
-        modelled("fabs", FABS, |[x]| x.abs(), unary(Unary::Abs)),
+        modelled("sqrt", model::Op::Sqrt.into(), |[x]| x.sqrt(), unary(Unary::Sqrt)).arithmetic(),
+        modelled("fabs", FABS, |[x]| x.abs(), unary(Unary::Abs)).arithmetic(),
         on_floats("rint", |[x]| x.round_ties_even(), unary(Unary::RoundEven)),
         on_floats(
             "fma",
@@ -244,7 +246,8 @@ fn whole_functions() -> [Operator; 6] {
         distance.map_or_else(|| overflow_or_otherwise(machine, DISTANCE, "dist", operands), Ok)
     });
     [
-        abs.typed(widest)
+        abs.arithmetic()
+            .typed(widest)
             .demanding(Demand::Inherited(0))
             .lifted(|lifter, vals| Some(lift_magnitude(lifter, vals[0]))),
         dist.typed(widest).demanding(Demand::Inherited(0)).lifted(|lifter, vals| {
