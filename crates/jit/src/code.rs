@@ -11,6 +11,7 @@ use smallvec::SmallVec;
 
 use crate::abi::{FloatFn, Form, ScalarFn};
 use crate::emit::Code;
+use crate::inlining::{Inlining, Plan};
 use crate::{DefaultFloats, Error, Target, host};
 
 macro_rules! describe {
@@ -79,6 +80,7 @@ impl ScalarCode {
 #[derive(Clone)]
 pub struct FloatCode {
     code: Arc<Code>,
+    _inlining: Option<Arc<Inlining>>,
     /// The entry of `code`, kept here to spare each call a load.
     function: FloatFn,
     inputs: usize,
@@ -109,10 +111,15 @@ impl FloatCode {
         if !takes_floats || !matches!(*kernel.outputs(), [out] if kernel.kind(out) == Kind::Float) {
             return Err(Error::Unsupported("the kernel is not a function of floats".into()));
         }
-        let code = Code::compile(kernel, Form::Float, target)?;
+        let (code, _inlining) = match Plan::of(kernel) {
+            Plan::AsItIs(inlining) => {
+                (Code::compile(kernel, Form::Float, target)?, inlining.map(Arc::new))
+            }
+            Plan::WithCalls(calling) => (Code::compile(&calling, Form::Float, target)?, None),
+        };
         // SAFETY: the code has this signature.
         let function = unsafe { transmute::<*const u8, FloatFn>(code.entry()) };
-        Ok(FloatCode { code: Arc::new(code), function, inputs: kernel.inputs().len() })
+        Ok(FloatCode { code: Arc::new(code), _inlining, function, inputs: kernel.inputs().len() })
     }
 
     /// Evaluates one row.

@@ -19,6 +19,7 @@ mod code;
 mod emit;
 mod error;
 mod host;
+mod inlining;
 #[cfg(feature = "jit")]
 mod memory;
 pub mod platform;

@@ -9,13 +9,10 @@ use cranelift::codegen::{Context, FinalizedRelocTarget};
 use super::placement;
 use crate::Error;
 use crate::abi::FRAME_LIMIT;
-use crate::memory::LINE;
+use crate::memory::{Image, LINE};
 
-/// Compiles functions that may call each other by position. Gives the image, and where the first starts.
-pub(super) fn link(
-    isa: &dyn TargetIsa,
-    functions: &mut [Context],
-) -> Result<(Vec<u8>, usize), Error> {
+/// Compiles functions that may call each other by position. The first is the entry.
+pub(super) fn link(isa: &dyn TargetIsa, functions: &mut [Context]) -> Result<Image, Error> {
     let (mut image, mut starts) = (Vec::new(), Vec::new());
     for context in &mut *functions {
         let code = context.compile(isa, &mut ControlPlane::default());
@@ -51,7 +48,7 @@ pub(super) fn link(
             }
         }
     }
-    Ok((image, starts[0]))
+    Ok(Image { bytes: image, entry: starts[0], line_start: 0 })
 }
 
 /// The four bytes of a call that hold its distance, with that filled in.

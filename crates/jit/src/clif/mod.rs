@@ -32,8 +32,8 @@ pub(crate) fn compile(kernel: &Kernel, form: Form, target: Target) -> Result<Exe
     }
     let isa = isa(target, Effort::AsWritten)?;
     let (context, callees) = build(kernel, form, target, &*isa);
-    let (image, entry) = link::link(&*isa, &mut [context])?;
-    Executable::new(target, form.into(), (&image, entry), callees)
+    let image = link::link(&*isa, &mut [context])?;
+    Executable::new(target, form.into(), &image, callees)
 }
 
 /// A few words on the column loop of a kernel.

@@ -17,7 +17,7 @@ use self::pages::Pages;
 use crate::abi::{Callees, Form};
 use crate::{Error, Feature, Target};
 
-/// An image starts on a cache line.
+/// The bytes of a cache line.
 pub(crate) const LINE: usize = 64;
 /// Functions are packed into so many bytes, which are within one page on every system.
 const SHARED_BYTES: usize = 4096;
@@ -47,6 +47,15 @@ impl From<Form> for Placement {
     }
 }
 
+/// Finished functions with their constants.
+pub(crate) struct Image {
+    pub(crate) bytes: Vec<u8>,
+    /// Where the first function starts.
+    pub(crate) entry: usize,
+    /// A byte that belongs at the start of a cache line.
+    pub(crate) line_start: usize,
+}
+
 /// Code that can be run. Its pages are returned when no function in them is left.
 pub(crate) struct Executable {
     entry: *const u8,
@@ -60,23 +69,22 @@ unsafe impl Send for Executable {}
 unsafe impl Sync for Executable {}
 
 impl Executable {
-    /// Makes an image executable, whose code starts at byte `entry` and may call `callees`. It must
-    /// work at any address.
+    /// Makes an image executable, whose code may call `callees` and must work at any address.
     pub(crate) fn new(
         target: Target,
         placement: Placement,
-        (image, entry): (&[u8], usize),
+        image: &Image,
         callees: Callees,
     ) -> Result<Executable, Error> {
         if !target.has(Feature::Exec) {
             return Err(refused("it is switched off"));
         }
-        let (chunk, offset) = place(image, placement)?;
+        let (chunk, offset) = place(&image.bytes, image.line_start, placement)?;
         let start = chunk.pages.start().wrapping_add(offset);
         // SAFETY: these bytes are mapped, and have just been written.
-        unsafe { icache::clear_cache(start.cast(), image.len()) }.map_err(refused)?;
+        unsafe { icache::clear_cache(start.cast(), image.bytes.len()) }.map_err(refused)?;
         icache::pipeline_flush_mt().map_err(refused)?;
-        Ok(Executable { entry: start.wrapping_add(entry), _chunk: chunk, _callees: callees })
+        Ok(Executable { entry: start.wrapping_add(image.entry), _chunk: chunk, _callees: callees })
     }
 
     /// The function's address, valid for as long as `self` lives.
@@ -87,21 +95,28 @@ impl Executable {
 }
 
 /// Copies an image into executable memory, and gives the chunk and the offset there.
-fn place(image: &[u8], placement: Placement) -> Result<(Arc<Chunk>, usize), Error> {
+fn place(
+    image: &[u8],
+    line_start: usize,
+    placement: Placement,
+) -> Result<(Arc<Chunk>, usize), Error> {
+    // So constants fill what the function before has left of its last line.
+    let from = |free: usize| (free + line_start).next_multiple_of(LINE) - line_start;
     let is_packed = placement == Placement::Packed && image.len() <= SHARED_BYTES / 2;
     // Never waiting lets threads compile side by side, and keeps a forked child alive.
     let Some(mut open) = is_packed.then(|| OPEN.try_lock().ok()).flatten() else {
-        return Ok((Chunk::new(0, image, 1)?, 0));
+        return Ok((Chunk::new(from(0), image, 1)?, from(0)));
     };
-    let offset = if open.1 + image.len() <= SHARED_BYTES { open.1 } else { 0 };
+    let fits = from(open.1) + image.len() <= SHARED_BYTES;
+    let offset = from(if fits { open.1 } else { 0 });
     // SAFETY: the chunk has one page. No code lies in it from `offset` on, and the lock keeps other
     // writers away.
-    let takes_it = |chunk: &Arc<Chunk>| offset > 0 && unsafe { chunk.pages.append(offset, image) };
+    let takes_it = |chunk: &Arc<Chunk>| fits && unsafe { chunk.pages.append(offset, image) };
     let chunk = match open.0.upgrade().filter(takes_it) {
         Some(chunk) => chunk,
         None => Chunk::new(offset, image, WEIGHT_OF_SHARED)?,
     };
-    *open = (Arc::downgrade(&chunk), (offset + image.len()).next_multiple_of(LINE));
+    *open = (Arc::downgrade(&chunk), offset + image.len());
     Ok((chunk, offset))
 }
 

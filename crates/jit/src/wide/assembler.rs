@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 use super::codes::Width;
 use crate::Error;
-use crate::memory::LINE;
+use crate::memory::{Image, LINE};
 
 /// A place in the code.
 #[derive(Clone, Copy)]
@@ -101,13 +101,6 @@ pub(super) struct Assembler {
     labels: u32,
     pool: Vec<u8>,
     constants: FxHashMap<u64, u32>,
-}
-
-/// A finished function.
-pub(super) struct Image {
-    pub bytes: Vec<u8>,
-    /// Where the code starts.
-    pub entry: usize,
 }
 
 impl Assembler {
@@ -246,7 +239,9 @@ impl Assembler {
     pub(super) fn finish(self) -> Result<Image, Error> {
         const BREAKPOINT: u8 = 0xcc;
         let mut bytes = self.pool;
-        bytes.resize(bytes.len().next_multiple_of(LINE), 0);
+        if self.width != Width::Scalar {
+            bytes.resize(bytes.len().next_multiple_of(LINE), 0);
+        }
         let entry = bytes.len();
         bytes.reserve(8 * self.sections.iter().map(Vec::len).sum::<usize>());
         let mut encoder = Encoder::new(64);
@@ -279,7 +274,7 @@ impl Assembler {
             let distance = labels[label as usize] as i32 - end as i32;
             bytes[end - 4..end].copy_from_slice(&distance.to_le_bytes());
         }
-        Ok(Image { bytes, entry })
+        Ok(Image { bytes, entry, line_start: entry })
     }
 }
 

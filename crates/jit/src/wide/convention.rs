@@ -64,6 +64,17 @@ impl Convention {
         emit!(assembler, Pop_r64, RDI);
     }
 
+    /// Calls a function of up to four doubles, which both conventions pass from `xmm0` on.
+    pub(super) fn call_with_floats(self, assembler: &mut Assembler, function: usize) {
+        emit!(assembler, Mov_r64_imm64, RAX, function);
+        if self == Convention::SystemV {
+            return emit!(assembler, Call_rm64, RAX);
+        }
+        emit!(assembler, Sub_rm64_imm32, RSP, SHADOW_SPACE);
+        emit!(assembler, Call_rm64, RAX);
+        emit!(assembler, Add_rm64_imm32, RSP, SHADOW_SPACE);
+    }
+
     /// Calls `function(constant, &memory, edx, fourth, fifth)`, where the last three have 32 bits.
     pub(super) fn call(
         self,

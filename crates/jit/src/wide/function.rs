@@ -5,7 +5,7 @@ use iced_x86::Code::*;
 use iced_x86::Register::{self, R8D, RAX, RBP, RCX, RDI, RDX, RSI, RSP};
 
 use super::allocate::Allocator;
-use super::assembler::{Assembler, Image, at, emit};
+use super::assembler::{Assembler, at, emit};
 use super::block::Block;
 use super::codes::Width;
 use super::convention::Convention;
@@ -16,6 +16,7 @@ use super::schedule::interleave;
 use super::write::{Access, Writer};
 use crate::Error;
 use crate::abi::{Callees, FRAME_LIMIT};
+use crate::memory::Image;
 
 /// Past so many operations a fast loop would gain too little to be worth its compile time.
 const FAST_LOOP_LIMIT: usize = 20_000;

@@ -5,6 +5,7 @@ use iced_x86::Code::*;
 use iced_x86::Register::{self, *};
 use smallvec::SmallVec;
 
+use super::allocate::Allocator;
 use super::assembler::{Assembler, at, emit};
 use super::block::{Lanewise, Value};
 use super::codes::{BROADCAST, LOAD_ROWS, MASK_BITS, STORE_ROWS, Width};
@@ -107,6 +108,9 @@ impl Writer<'_> {
         lanes: Option<&Value>,
         result: Value,
     ) {
+        if let Some(function) = self.plain_function(callee, arguments).filter(|_| lanes.is_none()) {
+            return self.call_directly(function, arguments, result);
+        }
         match lanes.map(|&lanes| self.values.in_register(lanes)) {
             Some(lanes) => emit!(self.values.assembler, self.pick(MASK_BITS), EDX, lanes),
             Option::None => emit!(self.values.assembler, Mov_r32_imm32, EDX, 1u32),
@@ -117,31 +121,71 @@ impl Writer<'_> {
         emit!(self.values.assembler, load, target, self.values.frame.staged(0));
     }
 
+    /// The address of a callee that scalar code can call as it is, with its arguments in registers.
+    fn plain_function(&self, callee: u32, arguments: u32) -> Option<usize> {
+        if self.values.width != Width::Scalar
+            || self.is_narrow
+            || self.convention != Convention::HOST
+        {
+            return Option::None;
+        }
+        match (&self.values.block.callees[callee as usize], arguments) {
+            (&Callee::Unary(function), 1) => Some(function as usize),
+            (&Callee::Binary(function) | &Callee::Platform(_, function), 2) => {
+                Some(function as usize)
+            }
+            _ => Option::None,
+        }
+    }
+
+    fn call_directly(&mut self, function: usize, arguments: u32, result: Value) {
+        let (target, convention) = (self.values.define(result), self.convention);
+        self.around_call(result, |values| {
+            for position in 0..arguments {
+                emit!(
+                    values.assembler,
+                    VEX_Vmovsd_xmm_m64,
+                    XMM0 + position,
+                    values.frame.staged(1 + position)
+                );
+            }
+            convention.call_with_floats(values.assembler, function);
+            emit!(values.assembler, VEX_Vmovapd_xmm_xmmm128, target, XMM0);
+        });
+    }
+
+    /// Keeps the values in registers, and the addresses of one row's words, across `call`.
+    fn around_call(&mut self, result: Value, call: impl FnOnce(&mut Allocator)) {
+        let pointers = match self.access {
+            Access::Words => &[(Word::First, RDI), (Word::Second, RSI)][..],
+            Access::Returned => &[(Word::First, RDI)],
+            Access::Columns | Access::Fast { .. } => &[],
+        };
+        self.values.preserving(result, |values| {
+            for &(word, pointer) in pointers {
+                emit!(values.assembler, Mov_rm64_r64, values.frame.word(word), pointer);
+            }
+            call(values);
+            for &(word, pointer) in pointers {
+                emit!(values.assembler, Mov_r64_rm64, pointer, values.frame.word(word));
+            }
+        });
+    }
+
     /// Calls [`call_lanes`] for the lanes in `edx`.
     fn call_staged(&mut self, callee: u32, arguments: u32, result: Value) {
         let callee = self.callees.address(&self.values.block.callees[callee as usize]);
-        let pointers = match self.access {
-            Access::Words | Access::Returned => &[(Word::First, RDI), (Word::Second, RSI)][..],
-            Access::Columns | Access::Fast { .. } => &[],
-        };
         let convention = self.convention;
         let (function, size) = match self.is_narrow {
             true => (address_of_call_lanes::<f32>(convention), 4),
             false => (address_of_call_lanes::<f64>(convention), 8),
         };
-        self.values.preserving(result, |values| {
-            let assembler = &mut *values.assembler;
-            for &(word, pointer) in pointers {
-                emit!(assembler, Mov_rm64_r64, values.frame.word(word), pointer);
-            }
+        self.around_call(result, |values| {
             if values.width != Width::Scalar {
-                emit!(assembler, VEX_Vzeroupper);
+                emit!(values.assembler, VEX_Vzeroupper);
             }
             let (staged, stride) = (values.frame.staged(0), values.width.bytes() as u32 / size);
-            convention.call(assembler, function, (callee, staged), [arguments, stride]);
-            for &(word, pointer) in pointers {
-                emit!(assembler, Mov_r64_rm64, pointer, values.frame.word(word));
-            }
+            convention.call(values.assembler, function, (callee, staged), [arguments, stride]);
         });
     }
 

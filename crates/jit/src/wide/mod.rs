@@ -28,14 +28,13 @@ mod write;
 
 use std::mem::transmute;
 
-use assembler::Image;
 use codes::Width;
 use convention::Convention;
 use exlift_ir::kernel::{Column, Kernel};
 use write::Access;
 
 use crate::abi::{Callees, Form};
-use crate::memory::Executable;
+use crate::memory::{Executable, Image};
 use crate::{Emitter, Error, Feature, Target};
 
 /// Evaluates the rows from `start` up to the later `end`, and maybe earlier ones again. Output *n*
@@ -91,7 +90,7 @@ fn compile_at(
     target: Target,
 ) -> Result<(Executable, Layout), Error> {
     let (image, callees) = image(width, kernel, form, Convention::HOST)?;
-    let executable = Executable::new(target, form.into(), (&image.bytes, image.entry), callees)?;
+    let executable = Executable::new(target, form.into(), &image, callees)?;
     Ok((executable, Layout { width, pool: image.entry, length: image.bytes.len() }))
 }
 

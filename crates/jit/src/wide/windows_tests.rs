@@ -26,7 +26,7 @@ fn widths() -> Vec<Width> {
 
 fn compile(kernel: &Kernel, form: Form, width: Width) -> Executable {
     let (image, callees) = image(width, &kernel.expand(), form, Convention::Windows).unwrap();
-    Executable::new(Target::host(), form.into(), (&image.bytes, image.entry), callees).unwrap()
+    Executable::new(Target::host(), form.into(), &image, callees).unwrap()
 }
 
 /// A function of one float that keeps `count` values alive across a call of a host's function and a sine.

@@ -9,7 +9,7 @@ use exlift_ir::kernel::Kernel;
 use exlift_jit::{ColumnCode, Emitter, Error, FloatCode, Policy, Target, Tiered};
 use exlift_math::Function;
 
-use crate::equality::{seeds, targets};
+use crate::equality::{Table, seeds, targets};
 use crate::random::of_floats;
 
 /// Runs the calling test in a process of its own, since it measures or restricts the process.
@@ -83,6 +83,32 @@ fn small_functions_share_pages_until_the_last_is_dropped() {
             assert!(executable_bytes() - before <= 200 * 1024);
         }
         assert_eq!(executable_bytes(), before);
+    });
+}
+
+#[test]
+fn among_many_functions_math_is_called_and_gives_the_same_bits() {
+    isolated(|| {
+        let kernel = |function| {
+            of_floats(2, |builder, x| {
+                let (kept, first) = (builder.mul(x[0], x[1]), builder.math(function, x));
+                let second = builder.math(Function::Sin, &[first]);
+                let sum = builder.add(kept, second);
+                builder.sub(sum, x[1])
+            })
+        };
+        let compile = || FloatCode::compile(&kernel(Function::Exp), Target::host()).unwrap();
+        let length = |code: &FloatCode| code.listing().lines().count();
+        let many = Vec::from_iter(std::iter::repeat_with(compile).take(150));
+        assert!(3 * length(&many[149]) < length(&many[0]), "{}", many[149].listing());
+        for function in [Function::Log, Function::Pow, Function::Atan2, Function::Tgamma] {
+            let kernel = kernel(function);
+            let table = Table::new(&mut fastrand::Rng::with_seed(3), &kernel, 200);
+            targets().into_iter().for_each(|target| table.check_float(&kernel, target));
+        }
+        let inlined = length(&many[0]);
+        drop(many);
+        assert_eq!(length(&compile()), inlined);
     });
 }
 

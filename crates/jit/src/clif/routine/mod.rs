@@ -35,8 +35,8 @@ pub(crate) fn compile(routine: &Routine, target: Target) -> Result<(Executable, 
     routine.verify().map_err(Error::Internal)?;
     let isa = isa(target, Effort::Optimise)?;
     let (mut functions, body, callees) = build(routine, target, &*isa);
-    let (image, entry) = link(&*isa, &mut functions)?;
-    let executable = Executable::new(target, Placement::Alone, (&image, entry), callees)?;
+    let image = link(&*isa, &mut functions)?;
+    let executable = Executable::new(target, Placement::Alone, &image, callees)?;
     let frame = functions[body].compiled_code().and_then(|code| code.buffer.frame_layout());
     let frame = frame.ok_or_else(|| Error::Internal("the frame's size is unknown".into()))?;
     // Inputs that find no register are passed on the stack.
