@@ -36,6 +36,14 @@ impl Dictionary {
         }
     }
 
+    #[inline]
+    pub(super) fn code(&self, text: &str) -> u64 {
+        match self {
+            Dictionary::Short(slots) => slots.code(text.as_bytes()),
+            Dictionary::Long(slots) => slots.code(text.as_bytes()),
+        }
+    }
+
     /// Writes the code of each text.
     pub(super) fn encode(&self, texts: &[&str], codes: &mut [u64]) {
         let pairs = codes.iter_mut().zip(texts.iter().map(|text| text.as_bytes()));

@@ -5,13 +5,40 @@ use exlift_jit::{DefaultFloats, Tiered};
 use smallvec::SmallVec;
 
 use super::field::{Field, Held};
-use super::terms::TermEvaluator;
+use super::terms::{TermEvaluator, Texts};
 use super::{Cells, Interpreter, Prepared, ProgramKernel, Source};
 use crate::{Backend, Error, Result, Type, Value};
 
-/// The outputs of one row.
-type Results = SmallVec<[Value; 1]>;
+/// Where the outputs of a row go, one after another.
+trait Results: Default {
+    fn push(&mut self, output: Value);
+    fn of_all(outputs: Vec<Value>) -> Self;
+}
 
+impl Results for Vec<Value> {
+    #[inline]
+    fn push(&mut self, output: Value) {
+        Vec::push(self, output);
+    }
+
+    fn of_all(outputs: Vec<Value>) -> Self {
+        outputs
+    }
+}
+
+/// Keeps only the last.
+impl Results for Value {
+    #[inline]
+    fn push(&mut self, output: Value) {
+        *self = output;
+    }
+
+    fn of_all(mut outputs: Vec<Value>) -> Self {
+        outputs.pop().unwrap_or_default()
+    }
+}
+
+#[inline]
 pub(crate) fn from_word(kind: Kind, word: u64) -> Value {
     match kind {
         Kind::Float => Value::Float(f64::from_bits(word)),
@@ -40,7 +67,7 @@ impl Prepared {
     /// If the number or a type of the inputs is wrong, or the evaluation fails.
     pub fn eval(&self, inputs: &[Value]) -> Result<Vec<Value>> {
         self.check_input_count(inputs.len())?;
-        self.eval_row(|position| Some(&inputs[position])).map(SmallVec::into_vec)
+        self.eval_row(|position| Some(&inputs[position]))
     }
 
     /// As [`Prepared::eval`], for a host that keeps its records in a form of its own. `fetch` is asked
@@ -63,7 +90,7 @@ impl Prepared {
         &self,
         mut fetch: impl FnMut(&str) -> Option<F>,
     ) -> Result<Vec<Value>> {
-        self.eval_row(|position| fetch(&self.input_names()[position])).map(SmallVec::into_vec)
+        self.eval_row(|position| fetch(&self.input_names()[position]))
     }
 
     /// As [`Prepared::eval_with`], but gives only the last output, which by default is the program's
@@ -76,47 +103,51 @@ impl Prepared {
         &self,
         mut fetch: impl FnMut(&str) -> Option<F>,
     ) -> Result<Value> {
-        let mut outputs = self.eval_row(|position| fetch(&self.input_names()[position]))?;
-        Ok(outputs.pop().unwrap_or_default())
+        self.eval_row(|position| fetch(&self.input_names()[position]))
     }
 
     #[inline]
-    fn eval_row<'a, F: Into<Field<'a>>>(
+    fn eval_row<'a, F: Into<Field<'a>>, R: Results>(
         &self,
         mut fetch: impl FnMut(usize) -> Option<F>,
-    ) -> Result<Results> {
-        let (narrowed, mut row) = (self.0.narrowed(), SmallVec::<[Field; 8]>::new());
+    ) -> Result<R> {
+        let narrowed = self.0.narrowed();
         let version = narrowed.map_or(self, |(version, _)| version);
-        for input in 0..version.0.inputs.len() {
+        let (mut row, mut is_complete) = (SmallVec::<[Field; SHORT]>::new(), true);
+        for (input, (declared, _)) in version.0.signature.inputs.iter().enumerate() {
             let field = fetch(narrowed.map_or(input, |(_, positions)| positions[input]));
-            row.push(field.map_or(Field(Held::Missing), F::into));
-        }
-        version.eval_fields(&mut row)
-    }
-
-    fn eval_fields(&self, row: &mut [Field]) -> Result<Results> {
-        let _floats = DefaultFloats::enter_if_host_changes_state();
-        let mut is_complete = true;
-        for (position, (field, (declared, _))) in
-            row.iter_mut().zip(&self.0.signature.inputs).enumerate()
-        {
+            let mut field = field.map_or(Field(Held::Missing), F::into);
             if !field.fit(declared) {
-                return Err(self.wrong_type(position, &field.to_value().type_of()));
+                return Err(version.wrong_type(input, &field.to_value().type_of()));
             }
             is_complete &= !field.is_missing();
+            row.push(field);
         }
-        let mut missing = SmallVec::<[bool; 16]>::new();
-        if !is_complete {
-            missing.extend(row.iter().map(Field::is_missing));
-        }
-        if self.backend() != Backend::Interp
-            && let Some(lifted) =
-                if is_complete { self.program_kernel() } else { self.kernel_for_missing() }
-            && let Some(outputs) = self.run_row(lifted, row, &missing, Tiered::call)
+        let _floats = DefaultFloats::enter_if_host_changes_state();
+        if is_complete
+            && let Some(lifted) = version.kernel_for_rows()
+            && let Some(results) = version.run_row(lifted, &row, &[], Tiered::call)
         {
-            return Ok(outputs);
+            return Ok(results);
         }
-        self.interpret_fields(row, &missing).map(Results::from_vec)
+        version.eval_undecided(&row).map(R::of_all)
+    }
+
+    #[inline]
+    fn kernel_for_rows(&self) -> Option<&ProgramKernel> {
+        (self.backend() != Backend::Interp).then(|| self.program_kernel())?
+    }
+
+    /// Evaluates a row that has a missing input, or needs the interpreter.
+    #[inline(never)]
+    fn eval_undecided(&self, row: &[Field]) -> Result<Vec<Value>> {
+        let missing = SmallVec::<[bool; 16]>::from_iter(row.iter().map(Field::is_missing));
+        if !missing.contains(&true) {
+            return self.interpret_fields(row, &[]);
+        }
+        let lifted = self.kernel_for_rows().and_then(|_| self.kernel_for_missing());
+        let native = lifted.and_then(|lifted| self.run_row(lifted, row, &missing, Tiered::call));
+        native.map_or_else(|| self.interpret_fields(row, &missing), Ok)
     }
 
     /// Interprets a row, with only those entries of its records that are read.
@@ -170,7 +201,7 @@ impl Prepared {
                 code.kernel().eval_into(inputs, outputs);
             };
             let row = SmallVec::<[_; 8]>::from_iter(inputs.iter().map(Field::from));
-            let all = self.run_row(lifted, &row, missing, evaluate);
+            let all: Option<Vec<Value>> = self.run_row(lifted, &row, missing, evaluate);
             outputs.extend(all.into_iter().flatten().skip(count));
             outputs.resize(self.output_names().len(), Value::Nil);
         }
@@ -178,45 +209,46 @@ impl Prepared {
     }
 
     /// The outputs of a row that the kernel decides. `missing` is as for [`Prepared::interpret`].
-    #[inline]
-    fn run_row(
+    #[inline(always)]
+    fn run_row<R: Results>(
         &self,
         lifted: &ProgramKernel,
         row: &[Field],
         missing: &[bool],
         call: impl Fn(&Tiered, &[u64], &mut [u64]),
-    ) -> Option<Results> {
+    ) -> Option<R> {
         let kernel = lifted.tiered.kernel();
         let (mut words, mut outputs) = (Scratch::new(0), Scratch::new(0));
         let (words, outputs) =
             (words.take(kernel.inputs().len()), outputs.take(kernel.outputs().len()));
         words.iter_mut().zip(row).for_each(|(word, field)| *word = field.word());
         words[row.len()..].iter_mut().zip(missing).for_each(|(word, &flag)| *word = flag.into());
-        let mut decide = |words: &[u64]| {
-            call(&lifted.tiered, words, outputs);
-            lifted.undecided.is_none_or(|flag| outputs[flag] == 0).then_some(())
-        };
-        let Some(texts) = &lifted.texts else {
-            return decide(words).map(|()| lifted.values(outputs).collect());
-        };
-        let (mut cells, mut columns) = (Scratch::new(""), Scratch::new(Cells::Texts(&[])));
-        let (cells, columns) = (cells.take(row.len()), columns.take(row.len()));
-        for ((cell, column), field) in cells.iter_mut().zip(&mut *columns).zip(row) {
-            *cell = field.text().unwrap_or_default();
-            *column = Cells::Texts(std::slice::from_ref(cell));
+        if let Some(texts) = &lifted.texts {
+            for (&reading, word) in
+                texts.readings.iter().zip(&mut words[row.len() + missing.len()..])
+            {
+                match texts.read_bytes(reading, |input| row[input].text().unwrap_or_default()) {
+                    Some(read) => *word = read,
+                    None => self.with_terms(texts, row, |terms| {
+                        terms.read(reading, std::slice::from_mut(word))
+                    }),
+                }
+            }
         }
-        let mut terms = TermEvaluator::new(self, texts, columns);
-        for (&reading, word) in texts.readings.iter().zip(&mut words[row.len() + missing.len()..]) {
-            terms.read(reading, std::slice::from_mut(word));
+        call(&lifted.tiered, words, outputs);
+        if lifted.undecided.is_some_and(|flag| outputs[flag] != 0) {
+            return None;
         }
-        decide(words)?;
-        let mut results = Results::new();
+        let mut results = R::default();
         for (position, value) in lifted.values(outputs).enumerate() {
             results.push(match (lifted.spelling(position), value) {
                 (Some(spelling), Value::Int(code))
                     if spelling.varying.contains(&(code as usize)) =>
                 {
-                    terms.spell(code as usize, 0, &|output| outputs[output])?
+                    let spell = |terms: &mut TermEvaluator| {
+                        terms.spell(code as usize, 0, &|at| outputs[at])
+                    };
+                    self.with_terms(lifted.texts.as_ref()?, row, spell)?
                 }
                 (Some(spelling), Value::Int(code)) => {
                     spelling.constants.get(code as usize)?.clone()
@@ -227,6 +259,22 @@ impl Prepared {
         Some(results)
     }
 
+    /// Gives `work` an evaluator of the terms of one row.
+    #[inline(never)]
+    fn with_terms<T>(
+        &self,
+        texts: &Texts,
+        row: &[Field],
+        work: impl FnOnce(&mut TermEvaluator) -> T,
+    ) -> T {
+        let cells = SmallVec::<[_; SHORT]>::from_iter(
+            row.iter().map(|field| field.text().unwrap_or_default()),
+        );
+        let columns = SmallVec::<[_; SHORT]>::from_iter(cells.chunks(1).map(Cells::Texts));
+        work(&mut TermEvaluator::new(self, texts, &columns))
+    }
+
+    #[cold]
     pub(super) fn wrong_type(&self, position: usize, given: &Type) -> Error {
         let (name, declared) =
             (&self.input_names()[position], &self.0.signature.inputs[position].0);
@@ -234,6 +282,7 @@ impl Prepared {
     }
 }
 
+/// So many inputs or outputs of a row find room on the stack.
 const SHORT: usize = 16;
 
 /// Room for one slice, which is on the stack if it is short. Unlike a `SmallVec`, it is filled by a
@@ -258,6 +307,7 @@ impl<T: Copy> Scratch<T> {
 
 impl ProgramKernel {
     /// The evaluator's outputs, from the kernel's.
+    #[inline]
     pub(crate) fn values(&self, words: &[u64]) -> impl Iterator<Item = Value> {
         let is_set = |flag: Option<usize>| flag.is_some_and(|flag| words[flag] != 0);
         self.kinds.iter().zip(words).zip(&self.missing_outputs).map(

@@ -67,6 +67,30 @@ impl Texts {
         Texts { terms: all, readings, dictionary, spellings, computed: HashMap::new() }
     }
 
+    /// A reading's word in one row, if that takes no more than a look at the bytes of inputs.
+    #[inline]
+    pub(super) fn read_bytes<'a>(
+        &'a self,
+        reading: Reading,
+        input: impl Fn(usize) -> &'a str,
+    ) -> Option<u64> {
+        let bytes = |term: Code| match self.terms[term] {
+            Term::Input(position) => Some(input(position).as_bytes()),
+            Term::Text(ref text) => Some(text.as_bytes()),
+            _ => None,
+        };
+        match &self.terms[reading.term] {
+            &Term::Input(position) => Some(self.dictionary.code(input(position))),
+            Term::Apply(operator, operands) if let [a, b] = operands[..] => match operator.on_texts
+            {
+                Some(OnTexts::Compare(it)) => Some(it.holds(bytes(a)?, bytes(b)?).into()),
+                Some(OnTexts::Test(test)) => Some(test(bytes(a)?, bytes(b)?).into()),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
     /// The only input that a term reads, if it reads just one.
     fn only_input(&self, term: Code) -> Option<usize> {
         let (mut pending, mut only) = (vec![term], None);
@@ -158,11 +182,7 @@ impl<'a> TermEvaluator<'a> {
     fn word(&mut self, reading: Reading, row: usize) -> u64 {
         let value = self.evaluate(reading.term, row, &|_| 0);
         let word = value.and_then(|value| match reading.kind {
-            None => value.as_str().map(|text| {
-                let mut code = [0];
-                self.texts.dictionary.encode(&[text], &mut code);
-                code[0]
-            }),
+            None => value.as_str().map(|text| self.texts.dictionary.code(text)),
             Some(kind) => value.as_word().filter(|word| word.0 == kind).map(|word| word.1),
         });
         word.unwrap_or(Reading::FAILED)
