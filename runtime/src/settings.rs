@@ -61,7 +61,8 @@ pub struct Limits {
     /// How many loop iterations and calls may be made. It also bounds the work that operations do
     /// on large values, at about a microsecond for each step. Default: no limit.
     pub steps: u64,
-    /// How many bytes values, call frames and unread output may hold. Default: 4 GiB.
+    /// How many bytes values, call frames and unread output may hold. Default: 4 GiB, or 512 MiB where
+    /// addresses have 32 bits.
     pub memory: usize,
     /// How long an evaluation may take, and how long parsing a text may. Default: no limit.
     pub time: Option<Duration>,
@@ -73,7 +74,7 @@ impl Default for Limits {
             nesting: exlift_syntax::DEFAULT_NESTING_LIMIT,
             depth: 100_000,
             steps: u64::MAX,
-            memory: usize::try_from(4_u64 << 30).unwrap_or(usize::MAX),
+            memory: usize::try_from(4_u64 << 30).unwrap_or(512 << 20),
             time: None,
         }
     }

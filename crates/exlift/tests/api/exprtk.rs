@@ -82,7 +82,7 @@ fn a_list_of_results_is_whole_unless_one_number_is_asked_for() {
     let program = engine("muparser").parse("t = 2 * x, t + 1, t - 1").unwrap();
     assert_eq!(program.start(&[("x", 2.0.into())]).unwrap().run().unwrap(), list(&[4.0, 5.0, 3.0]));
     let last = program.formula(&["x"]).unwrap();
-    assert!(last.make_native());
+    assert_eq!(last.make_native(), cfg!(feature = "jit"));
     assert_eq!(last.call(&[2.0]).unwrap(), 3.0);
     let mut all = [0.0; 3];
     last.as_list_function().unwrap().call(&[2.0], &mut all).unwrap();

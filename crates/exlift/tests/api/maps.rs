@@ -75,3 +75,17 @@ fn loops_meet_the_keys_in_order_between_any_changes() {
         );
     }
 }
+
+#[test]
+fn a_key_beyond_32_bits_is_not_cut_short() {
+    use exlift::{Signature, Type};
+    let source = "v = {10, 20}; w[i in 0...40] = i; w[n] = 7; (v[n] ?? -1) + w[1] + w.count()";
+    for backend in [exlift::Backend::Interp, exlift::Backend::Wide] {
+        for (source, expected) in [(source, 41), ("v = {10, 20}; v[n] ?? -1", -1)] {
+            let program = Engine::new().backend(backend).parse(source).unwrap();
+            let prepared =
+                program.prepare(&Signature::new().input("n", Type::Int).output("value")).unwrap();
+            assert_eq!(prepared.eval(&[((1_i64 << 32) + 1).into()]).unwrap(), [expected.into()]);
+        }
+    }
+}

@@ -128,7 +128,7 @@ fn append(object: &Object, levels: &mut [Vec<u64>]) {
         },
         [extents, inner @ ..] => {
             for row in object.rows() {
-                let extent = |count| (inner[0].len() << START_BIT | (count + 1)) as u64;
+                let extent = |count| (inner[0].len() as u64) << START_BIT | (count as u64 + 1);
                 extents.push(row.count().map_or(0, extent));
                 append(row, inner);
             }
