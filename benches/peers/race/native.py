@@ -61,6 +61,39 @@ def in_exprtk_syntax(formulas: list[Formula]) -> Times:
     return harness(formulas + read_formulas(ROOT / "benches/exprtk.tsv"), "dialect")
 
 
+def thousand_in_turn() -> Times:
+    """The time of one call, where a thousand formulas that all differ take turns."""
+    count, chance = 1000, random.Random(1)
+
+    def tree(leaves: int) -> str:
+        if leaves == 1:
+            return chance.choice(["x", "y", "z", f"{1 + chance.random():.6f}"])
+        left = chance.randrange(1, leaves)
+        return f"({tree(left)} {chance.choice('+-*')} {tree(leaves - left)})"
+
+    shapes: dict[str, Callable[[float], str]] = {
+        "one form: `a*x + y*z`": lambda a: f"{a:.6f}*x + y*z",
+        "random, of 4 to 8 operations": lambda a: f"{tree(chance.randrange(4, 9))} + {a:.6f}",
+        "one function: `a*sin(x) + y`": lambda a: f"{a:.6f}*sin(x) + y",
+    }
+    ranges = dict.fromkeys("xyz", (1.0, 2.0))
+    texts = {name: [shape(1 + at / count) for at in range(count)] for name, shape in shapes.items()}
+    times = harness([Formula(name, "", ranges, ";".join(texts[name])) for name in texts], "in-turn")
+    return {name: {it: time / count for it, time in row.items()} for name, row in times.items()}
+
+
+def rules() -> Times:
+    """In the spelling that exlift and evalexpr share."""
+    texts = {
+        "one text": 'country == "DE"',
+        "a text and a number": 'country == "DE" && amount > 100.0',
+        "two texts and two numbers": '(country == "DE" || country == "FR") && tier != "basic"'
+        " && amount * 1.19 > 100.0 && items < 5",
+    }
+    ranges = {"record": (0.0, 1.0)}
+    return harness([Formula(name, "", ranges, text) for name, text in texts.items()], "rules")
+
+
 def first_value(formulas: list[Formula]) -> Times:
     return harness(formulas, "first")
 

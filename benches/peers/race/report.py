@@ -95,6 +95,11 @@ def dialect(times: Times) -> Section:
     return section(times, each_engine(times, NANO), {"over ExprTk": speed_over("ExprTk")})
 
 
+def rules(times: Times) -> Section:
+    ratios = {"over evalexpr": speed_over("evalexpr")}
+    return Section(section(times, each_engine(times, NANO), ratios).rows, list(ratios), "rule")
+
+
 def first(times: Times) -> Section:
     return section(times, each_engine(times, MICRO), {"over ExprTk": speed_over("ExprTk")})
 
@@ -115,7 +120,7 @@ def small(times: Times) -> Section:
 SECTIONS = {
     f.__name__: f for f in (columns, fast, threads, calls, dialect, first, native, size, small)
 }
-SECTIONS["long"] = columns
+SECTIONS.update(long=columns, thousand=dialect, rules=rules)
 
 
 def write(part: str, figures: Section) -> None:

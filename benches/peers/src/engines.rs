@@ -1,7 +1,7 @@
 //! The peers, each behind a `call` that takes a point.
 
 use std::cell::Cell;
-use std::ffi::{CString, c_char, c_int, c_void};
+use std::ffi::{CStr, CString, c_char, c_int, c_void};
 
 use exprtk_sys as exprtk;
 use fasteval::{Compiler, EmptyNamespace, Evaler, Instruction, Slab};
@@ -83,13 +83,18 @@ impl ExprTk {
     }
 
     pub fn compile(&self) -> Result<Expression<'_>> {
+        self.compile_text(&self.text)
+    }
+
+    /// Another formula over the same variables.
+    pub fn compile_text(&self, text: &CStr) -> Result<Expression<'_>> {
         // SAFETY: the parser and the table are alive.
         unsafe {
             let expression = Expression(exprtk::expression_new(), &self.variables);
             exprtk::expression_register_symbol_table(expression.0, self.symbols);
-            match exprtk::parser_compile(self.parser, self.text.as_ptr(), expression.0) {
+            match exprtk::parser_compile(self.parser, text.as_ptr(), expression.0) {
                 true => Ok(expression),
-                false => Err(format!("ExprTk refuses {:?}", self.text).into()),
+                false => Err(format!("ExprTk refuses {text:?}").into()),
             }
         }
     }
@@ -99,6 +104,12 @@ impl Expression<'_> {
     #[inline]
     pub fn call(&self, point: &[f64]) -> f64 {
         self.1.set(point);
+        self.value()
+    }
+
+    /// On the variables as they are.
+    #[inline]
+    pub fn value(&self) -> f64 {
         // SAFETY: the expression is alive.
         unsafe { exprtk::expression_value(self.0) }
     }

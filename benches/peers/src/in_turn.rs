@@ -1,5 +1,7 @@
 //! Many small formulas, each called once for a point, as a rules service or a solver's sources are.
 
+use std::ffi::CString;
+
 use crate::Result;
 use crate::engines::ExprTk;
 use crate::formula::Formula;
@@ -13,7 +15,7 @@ pub fn calls(formula: &Formula) -> Result<()> {
     let (mut ours, mut theirs) = (Vec::new(), Vec::new());
     for text in formula.text.split(';') {
         ours.push(exlift::compile(text, &names)?);
-        theirs.push(exprtk.compile_text(text)?);
+        theirs.push(exprtk.compile_text(&CString::new(text)?)?);
     }
     for formula in &ours {
         formula.function_pointer()?;

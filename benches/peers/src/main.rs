@@ -3,12 +3,16 @@
 //!
 //!     exlift-race calls TWINS [MUPARSER]   one call; both arguments are shared libraries
 //!     exlift-race dialect                  one call, of a formula in ExprTk's own syntax
+//!     exlift-race in-turn                  one call of each of many formulas
+//!     exlift-race rules                    a rule on one record
 //!     exlift-race first                    from text to the first value
 //!     exlift-race native                   from text to a native column loop
 
 mod dialect;
 mod engines;
 mod formula;
+mod in_turn;
+mod rules;
 mod timing;
 
 use std::hint::black_box;
@@ -28,7 +32,7 @@ const STARTED_POINTS: usize = 32;
 
 fn main() -> Result<()> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
-    let (part, paths) = arguments.split_first().ok_or("name a part: calls, dialect, first or native")?;
+    let (part, paths) = arguments.split_first().ok_or("name a part: calls, dialect, in-turn, rules, first or native")?;
     // SAFETY: neither library does anything when it is loaded.
     let load = |path| Ok(unsafe { Library::new(path) }?);
     let libraries = paths.iter().map(load).collect::<Result<Vec<_>>>()?;
@@ -37,6 +41,8 @@ fn main() -> Result<()> {
         match (part.as_str(), &libraries[..]) {
             ("calls", [twins, muparser @ ..]) => calls(&formula, twins, muparser.first())?,
             ("dialect", []) => dialect::calls(&formula)?,
+            ("in-turn", []) => in_turn::calls(&formula)?,
+            ("rules", []) => rules::calls(&formula)?,
             ("first", []) => first_value(&formula)?,
             ("native", []) => native_loop(&formula)?,
             _ => return Err(format!("cannot run `{}`", arguments.join(" ")).into()),

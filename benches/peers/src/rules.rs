@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use evalexpr::{ContextWithMutableVariables, DefaultNumericTypes, HashMapContext};
+use evalexpr::{ContextWithMutableVariables, HashMapContext};
 use exlift::{Engine, Field, Signature, Type, Value};
 
 use crate::Result;
@@ -74,7 +74,7 @@ pub fn calls(formula: &Formula) -> Result<()> {
     let schema = schema.input("amount", Type::Float).input("items", Type::Int);
     let ours = Engine::new().parse(&formula.text)?.prepare(&schema)?;
     ours.make_native();
-    let theirs = evalexpr::build_operator_tree::<DefaultNumericTypes>(&formula.text)?;
+    let theirs = evalexpr::build_operator_tree(&formula.text)?;
 
     let record = |point: &[f64]| (point[0] * RECORDS as f64) as usize;
     let number =
