@@ -41,27 +41,32 @@ pub struct Expression {
 
 type Named<'a> = (&'a str, &'a Variable);
 
-impl Expression {
-    fn new(program: &Program, variables: &[Named]) -> Result<Expression> {
-        let mentioned = |(name, _): &&Named| program.mentions(name);
-        let read = Vec::from_iter(variables.iter().filter(mentioned).copied());
-        // With all variables at hand, the error for an unknown name can suggest one of them.
-        Expression::over(program, &read).or_else(|_| Expression::over(program, variables))
-    }
+fn signature_of(variables: &[Named]) -> Signature {
+    variables.iter().fold(Signature::new(), |all, (name, it)| declare(all, name, it.length))
+}
 
-    fn over(program: &Program, read: &[Named]) -> Result<Expression> {
+impl Expression {
+    fn new(parsed: &Program, variables: &[Named]) -> Result<Expression> {
+        // What a text assigns to can depend on which variables are arrays. And with all of them at
+        // hand, the error for an unknown name can suggest one.
+        let with_all = parsed.prepare(&signature_of(variables))?;
+        let program = with_all.program();
+        let read = &Vec::from_iter(
+            variables.iter().filter(|(name, _)| program.mentions(name)).copied(),
+        )[..];
         let written =
             Vec::from_iter(read.iter().filter(|(name, _)| program.assigns(name)).copied());
         let has_value = program.has_value() || written.is_empty();
         let (formula, function) = if written.is_empty() && read.iter().all(|(_, it)| it.length == 0)
         {
             let formula = program.formula(&Vec::from_iter(read.iter().map(|it| it.0)))?;
-            (Some(formula.clone()), formula.as_function())
+            (
+                Some(formula.clone()),
+                formula.as_list_function().unwrap_or_else(|| formula.as_function()),
+            )
         } else {
-            let inputs =
-                read.iter().fold(Signature::new(), |all, (name, it)| declare(all, name, it.length));
             let outputs = written.iter().map(|it| it.0).chain(has_value.then_some("value"));
-            (None, program.function(&outputs.fold(inputs, Signature::output))?)
+            (None, program.function(&outputs.fold(signature_of(read), Signature::output))?)
         };
         let place = |(_, it): &Named| slice_from_raw_parts_mut(it.address, it.length.max(1));
         let [read, written] =

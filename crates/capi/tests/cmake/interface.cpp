@@ -180,6 +180,25 @@ static void variables_by_address(const exlift::Engine &engine) {
     is_refused("null", [&] { exlift::Expression("1", exlift::Variables().add("v", nullptr, 2)); });
 }
 
+static void the_dialects_of_exprtk_and_muparser(exlift::Engine engine) {
+    double x = 2, y = 0;
+    Numbers v = {3, 1, 2}, w(40, 1);
+    exlift::Variables variables;
+    variables.add("X", x).add("y", y).add("v", v).add("w", w);
+    engine.option("dialect", "exprtk");
+    auto value = [&](const char *source) { return exlift::Expression(source, variables, engine).value(); };
+    assert(value("Y := 3x; sum(V) + y") == 12 && y == 6);
+    assert(value("v[1] := x; w += x; w[39]") == 3 && v == Numbers({3, 2, 2}) && w == Numbers(40, 3));
+    assert(value("x <=> y; v[0] <=> w[2 * y]; v *= y; 1") == 1 && x == 6 && y == 2 && v == Numbers({6, 4, 4}));
+    assert(value("for (var i := 0; i < w[]; i += 1) { w[i] := i }; if (x < 0) y := 9; y") == 2 && w[17] == 17);
+    assert(exlift::Expression("return [x, y]", variables, engine).values() == Numbers({6, 2}));
+
+    engine.option("dialect", "muparser");
+    exlift::Expression list("X + 1, y", variables, engine);
+    assert(list.value() == 2 && list.values() == Numbers({7, 2}));
+    assert(value("y = 2 * X, y + 1") == 13 && y == 12);
+}
+
 static void threads() {
     const char *asked = std::getenv("OMP_NUM_THREADS");
     assert(!asked || exlift::num_threads() == size_t(std::atoi(asked)));
@@ -207,6 +226,7 @@ int main(int arguments, char **) {
         for (size_t rows : {0u, 1u, 2u, 1001u}) columns_of_structs(engine, rows);
         columns_in_place_and_their_failures(engine);
         variables_by_address(engine);
+        the_dialects_of_exprtk_and_muparser(std::move(engine));
     }
     if (arguments == 1) columns_of_structs(exlift::Engine().limit("threads", 3), 200000);
 }
