@@ -27,8 +27,21 @@ const INTERPRETED_COST: usize = 1000;
 /// An integer or a boolean result is converted, and no value becomes NaN. In a formula that looks up
 /// keys and never writes `nil`, it is an error, since a key was then missing. What the formula prints
 /// is dropped.
-#[derive(Clone)]
-pub struct Formula(Arc<Forms>);
+pub struct Formula(
+    Arc<Forms>,
+    /// A copy of the kernel's code for one row. Here a call finds it with one test, and a host that
+    /// goes through many formulas need not fetch their forms.
+    OnceLock<FloatCode>,
+);
+
+impl Clone for Formula {
+    fn clone(&self) -> Formula {
+        Formula(
+            self.0.clone(),
+            self.ready_code().cloned().map_or_else(OnceLock::new, OnceLock::from),
+        )
+    }
+}
 
 /// A [`Formula`]'s native code, which is valid while the formula or a clone of it lives. It reads
 /// one float for each input. It gives NaN where [`Formula::call`] would fail or need the
@@ -37,8 +50,6 @@ pub type FunctionPointer = unsafe extern "C" fn(inputs: *const f64) -> f64;
 
 /// Each form is made on first need. From the kernel, a NaN also stands for an undecided row.
 struct Forms {
-    /// A copy of the kernel's code for one row, so that a call finds it with one test.
-    scalar: OnceLock<FloatCode>,
     prepared: Prepared,
     input_count: usize,
     kernel: OnceLock<Option<FloatKernel>>,
@@ -55,10 +66,10 @@ struct FloatKernel {
 
 impl Formula {
     pub(crate) fn new(prepared: Prepared) -> Formula {
-        let (scalar, kernel, gradient) = Default::default();
+        let (kernel, gradient) = Default::default();
         let input_count = prepared.input_names().len();
         let heat = Heat::of_source(prepared.backend().into());
-        Formula(Arc::new(Forms { scalar, prepared, input_count, kernel, heat, gradient }))
+        Formula(Arc::new(Forms { prepared, input_count, kernel, heat, gradient }), OnceLock::new())
     }
 
     /// The names of the inputs, in order.
@@ -73,7 +84,7 @@ impl Formula {
     /// If the number of inputs is wrong, the evaluation fails, or its result is no number.
     #[inline]
     pub fn call(&self, inputs: &[f64]) -> Result<f64> {
-        let value = self.0.scalar.get().and_then(|code| code.try_call(inputs));
+        let value = self.1.get().and_then(|code| code.try_call(inputs));
         value.filter(|value| !value.is_nan()).map_or_else(|| self.call_slowly(inputs), Ok)
     }
 
@@ -95,7 +106,7 @@ impl Formula {
         if let Some(FloatKernel { tiered, may_bail, .. }) = self.kernel() {
             let value = tiered.call_floats(inputs);
             if let Some(code) = tiered.ready_float_code() {
-                Compiling::once(&self.0.scalar, || code.clone());
+                Compiling::once(&self.1, || code.clone());
             }
             if !value.is_nan() || !may_bail {
                 return Ok(value);
@@ -278,12 +289,16 @@ impl Formula {
         let refusal = || format!("the formula is not native code:\n{}", self.0.prepared.explain());
         let kernel = self.kernel().ok_or_else(|| Error::usage(refusal()))?;
         let code = kernel.tiered.float_code().map_err(Error::not_compiled)?;
-        Ok(Compiling::once(&self.0.scalar, || code.clone()).pointer())
+        Ok(Compiling::once(&self.1, || code.clone()).pointer())
     }
 
     /// As [`Formula::function_pointer`], but only if the code has been compiled already.
     pub fn ready_function_pointer(&self) -> Option<FunctionPointer> {
-        self.0.scalar.get().map(FloatCode::pointer)
+        self.ready_code().map(FloatCode::pointer)
+    }
+
+    fn ready_code(&self) -> Option<&FloatCode> {
+        self.0.kernel.get()?.as_ref()?.tiered.ready_float_code()
     }
 
     #[inline]
