@@ -71,6 +71,25 @@ def test_a_grids_groups_are_those_of_pandas_however_it_is_cut(keys, where):
     assert exlift.sweep(**job, shards=5).equals(found)
 
 
+@pytest.mark.parametrize("keys", [["a"], ["b"], ["c"], ["a", "c"], ["b", "c"]], ids=str)
+@pytest.mark.parametrize("lengths", [(3, 2100, 101), (70, 1000, 9)], ids=str)
+def test_long_runs_and_cycles_of_keys_with_gaps_in_the_values(keys, lengths):
+    source = "y = sqrt(sin(a + 0.37 * b + c * c) + 0.9) + 100;"
+    grid = {name: f"0...{length}" for name, length in zip("abc", lengths, strict=True)}
+    found = exlift.sweep(source, grid, group_by=keys, threads=1)
+    assert_like_pandas(found, exlift.sweep(source, grid).to_pandas(), keys, ["y"])
+    assert exlift.sweep(source, grid, group_by=keys, shards=7).equals(found)
+
+
+def test_a_parquet_file_of_several_row_groups_is_grouped_without_its_other_columns(tmp_path):
+    rows, file = sales(50_000), tmp_path / "sales.parquet"
+    rows["town"] = [f"{'t' * (shop % 19)}{shop}" for shop in rows["shop"]]
+    rows.to_parquet(file, row_group_size=7_000)
+    for shards in [None, 3]:
+        found = exlift.sweep("price * amount", table=file, group_by="town", shards=shards)
+        assert_like_pandas(found, rows.assign(value=rows.price * rows.amount), ["town"], ["value"])
+
+
 def test_groups_keep_extreme_values_and_large_integers():
     table = {
         "g": [2**62, 2**62, 2**62 + 1, 2**62 + 1, 3, 3],
