@@ -96,15 +96,27 @@ pub(super) fn of_intervals<'a>(
 
 /// The union or the intersection of collections, arrays of integers and arrays of collections.
 pub(super) fn of_sets<'a>(op: Op, operands: impl Iterator<Item = &'a Object>) -> Option<Object> {
+    /// So few elements are found sooner by looking than by sorting.
+    const FEW: usize = 8;
     let mut result: Option<Vec<i64>> = None;
     for member in members(operands) {
-        member.count()?;
-        let items = member.values().map(|word| (word != UNDEFINED).then_some(word as i64));
-        let mut items: Vec<i64> = items.collect::<Option<_>>()?;
+        let count = member.count()?;
+        if member.values().any(|word| word == UNDEFINED) {
+            return None;
+        }
+        let items = || {
+            let mut items = Vec::with_capacity(count);
+            member.values().for_each(|word| items.push(word as i64));
+            items
+        };
         match &mut result {
-            None => result = Some(items),
-            Some(all) if op == Op::Union => all.append(&mut items),
+            None => result = Some(items()),
+            Some(all) if op == Op::Union => all.append(&mut items()),
+            Some(common) if common.len().min(count) <= FEW => {
+                common.retain(|&item| member.values().any(|word| word as i64 == item));
+            }
             Some(common) => {
+                let mut items = items();
                 items.sort_unstable();
                 common.retain(|item| items.binary_search(item).is_ok());
             }

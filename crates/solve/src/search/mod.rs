@@ -105,8 +105,13 @@ pub fn run(
 ) -> Result<Finish> {
     let problem = Problem::new(graph, values, plan, monitor)?;
     let mut judge = Judge::new(&problem);
-    let score = judge.score(&problem.start, monitor)?;
-    let mut best = Best { solution: problem.start.clone(), score, has_improved: true };
+    let (mut solution, mut score) = (problem.start.clone(), judge.score(&problem.start, monitor)?);
+    // Empty lists fail only their `partition`, and would pass for the best attempt.
+    if !score.is_feasible() && !problem.families.is_empty() {
+        solution = problem.completed(&solution);
+        score = judge.score(&solution, monitor)?;
+    }
+    let mut best = Best { solution, score, has_improved: true };
     let finish = run_rounds(&problem, plan, monitor, &mut judge, &mut best);
     best.solution.write(graph, values)?;
     finish

@@ -21,6 +21,11 @@ pub(super) enum Move {
         follows: bool,
     },
     Edit(Edit, Partner),
+    Transfer {
+        exchanges: bool,
+    },
+    Abut,
+    CloseGap,
     /// Starts from a violated row.
     Focus,
 }
@@ -75,6 +80,9 @@ impl Choice {
             add(applies && has_sides, &edits([Edit::Eject, Edit::Trade]));
         }
         add(has_several, &[Move::Edit(Edit::Members, Partner::Any)]);
+        let transfers = [false, true].map(|exchanges| Move::Transfer { exchanges });
+        add(!shared.loose.is_empty(), &transfers);
+        add(shared.intervals.len() > 1, &[Move::Abut, Move::CloseGap]);
         let has_rows = !shared.problem.conditions.is_empty() || shared.goals.len() > 1;
         add(has_rows, &[Move::Focus]);
         let is_simple = |kind: &Move| match kind {
@@ -82,7 +90,10 @@ impl Choice {
             Move::Edit(edit, partner) => {
                 matches!(edit, Edit::Relocate | Edit::Swap) && *partner != Partner::Close
             }
-            _ => matches!(kind, Move::Drift { .. } | Move::Focus),
+            _ => matches!(
+                kind,
+                Move::Drift { .. } | Move::Transfer { .. } | Move::Abut | Move::Focus
+            ),
         };
         let repairing =
             kinds.iter().filter(|kind| has_rows && is_simple(kind)).map(|&it| (it, true));

@@ -50,6 +50,35 @@ impl Mover<'_> {
         self.edit_item(family, item, edit, partner);
     }
 
+    /// Hands an element from one collection to another, where no `partition` ties the two. With
+    /// `exchanges`, its partner there comes back in its place.
+    pub(super) fn transfer(&mut self, exchanges: bool) {
+        let loose = &self.trial.shared.loose;
+        let Some(giver) = self.random.pick(loose) else { return };
+        let Some(item) = self.random.pick(self.trial.items(giver, 0)) else { return };
+        let partner = if self.random.chance(0.7) { Partner::Near } else { Partner::Any };
+        let (item, other) = (item as usize, self.partner(giver, item as usize, partner));
+        let (before, after) = loose.split_at(self.random.below(loose.len()));
+        let holds = |family: usize, item| self.trial.place(family, item).is_some();
+        let holder = after.iter().chain(before).find(|&&it| it != giver && holds(it, other));
+        let taker = *holder.filter(|_| exchanges || self.random.chance(0.9)).unwrap_or(&after[0]);
+        self.trial.work += 3 * loose.len() as u64;
+        let (from, to) = (self.trial.place(giver, item), self.trial.place(taker, other));
+        if taker == giver {
+            return;
+        }
+        let is_new = self.trial.place(taker, item).is_none();
+        if exchanges && is_new && to.is_some() && self.trial.place(giver, other).is_none() {
+            self.put(taker, to, Some(other), item);
+            return self.put(giver, from, Some(item), other);
+        }
+        self.take_out(giver, from);
+        if is_new {
+            let position = to.map_or(0, |to| to.1 + self.random.below(2));
+            self.put(taker, Some((0, position)), None, item);
+        }
+    }
+
     /// Moves an element into or out of a member: the given one, if there is one.
     pub(super) fn disturb(&mut self, family: usize, member: u32, item: Option<usize>) {
         let size = self.trial.shared.problem.families[family].size;

@@ -28,6 +28,10 @@ pub(in crate::search) struct Formulation<'a> {
     pub(super) knobs: Vec<Knob>,
     /// The knobs that are floats.
     pub(super) floats: Vec<u32>,
+    /// The first knob of each interval.
+    pub(super) intervals: Vec<u32>,
+    /// The families of a single list or set that need not hold all, if there are several of one size.
+    pub(super) loose: Vec<usize>,
     /// By row, the knobs in its linear part with their factors; and the same by knob.
     pub(super) row_terms: Lists<(u32, f64)>,
     pub(super) knob_terms: Lists<(u32, f64)>,
@@ -174,7 +178,9 @@ impl<'a> Formulation<'a> {
         watched.extend(goals.iter().filter_map(|goal| goal.tie_breaker));
         let mut start = problem.values.clone();
         problem.completed(&problem.start).write(&graph, &mut start)?;
-        let is_float = |&knob: &u32| knobs[knob as usize].kind == KnobKind::Float;
+        let of_kind = |kind| {
+            Vec::from_iter((0..knobs.len() as u32).filter(|&it| knobs[it as usize].kind == kind))
+        };
         Ok(Formulation {
             problem,
             moves: Incremental::watching(&graph, &watched, &start, host)?,
@@ -182,7 +188,9 @@ impl<'a> Formulation<'a> {
             knob_terms: Lists::new(knobs.len(), by_knob),
             sources: Lists::new(graph.size(), edges),
             users: Lists::new(graph.size(), reversed),
-            floats: (0..knobs.len() as u32).filter(is_float).collect(),
+            floats: of_kind(KnobKind::Float),
+            intervals: of_kind(KnobKind::Shift),
+            loose: loose_families(problem),
             neighbours: neighbours(problem, &is_read),
             graph,
             rows,
@@ -281,6 +289,15 @@ fn knobs(problem: &Problem) -> (Vec<Knob>, Vec<Handle>) {
         (0..).zip(&family.members).for_each(|(rank, &id)| set(id, Handle::Member(position, rank)));
     }
     (knobs, handles)
+}
+
+fn loose_families(problem: &Problem) -> Vec<usize> {
+    let families = &problem.families;
+    let is_loose = |&at: &usize| families[at].members.len() == 1 && !families[at].holds_all;
+    let mut loose = Vec::from_iter((0..families.len()).filter(is_loose));
+    loose.sort_by_key(|&at| families[at].size);
+    let alike = loose.chunk_by(|&a, &b| families[a].size == families[b].size);
+    alike.filter(|it| it.len() > 1).max_by_key(|it| it.len()).unwrap_or_default().into()
 }
 
 /// The factors of the knobs in a sum.

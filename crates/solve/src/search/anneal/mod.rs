@@ -9,6 +9,7 @@ mod chain;
 mod choice;
 mod collections;
 mod formulation;
+mod intervals;
 mod numbers;
 mod regroup;
 mod rewrite;
@@ -38,6 +39,8 @@ const SAMPLED_MOVES: usize = 200;
 const QUENCH: f64 = 0.03;
 /// By what factor a weight rises or falls in a period, in a small model.
 const WEIGHT_STEP: f64 = 0.02;
+/// Without a feasible solution after this part of the whole work, the weights rise at full pace.
+const LATE: f64 = 0.1;
 /// Once a weight is this many times its first value, all of them are brought down.
 const HEAVIEST: f64 = 1e7;
 
@@ -236,6 +239,9 @@ impl<'a> Annealer<'a> {
             Move::Pair { exchanges } => mover.pair(exchanges),
             Move::Drift { follows } => mover.drift(follows),
             Move::Edit(edit, partner) => mover.edit(edit, partner),
+            Move::Transfer { exchanges } => mover.transfer(exchanges),
+            Move::Abut => mover.abut(),
+            Move::CloseGap => mover.close_gap(),
             Move::Focus => mover.focus(host)?,
         }
         if repairs {
@@ -343,7 +349,7 @@ impl<'a> Annealer<'a> {
 
     /// Adjusts the temperature and the weights after a period with so many coarse moves, of which
     /// some have raised the cost.
-    fn adjust(&mut self, coarse: u32, raised: u32, progress: f64) {
+    fn adjust(&mut self, coarse: u32, raised: u32, progress: f64, clock: &Clock) {
         let Phase { scale, first_rate, .. } = self.phase;
         let trial = &mut self.mover.trial;
         let (shared, cooling) = (trial.shared, (progress / (1.0 - QUENCH)).min(1.0));
@@ -366,8 +372,9 @@ impl<'a> Annealer<'a> {
         };
         self.tie_weight = 1.0 - cooling * cooling * cooling;
         // Many loose constraints do best with calm weights, and a few tight ones with lively weights.
-        let step = 1.0
-            + [0.5, 0.15, 1.5, 0.15][self.thread % 4] * WEIGHT_STEP / (1.0 + self.size / 2000.0);
+        let pace = [0.5, 0.15, 1.5, 0.15][self.thread % 4] / (1.0 + self.size / 2000.0);
+        let is_late = self.record.rank.is_err() && clock.work() as f64 > LATE * clock.horizon();
+        let step = 1.0 + WEIGHT_STEP * if is_late { pace.max(1.0) } else { pace };
         if trial.violated.is_empty() {
             trial.weight_factor = (trial.weight_factor / step).max(1e-9);
         }
@@ -527,7 +534,7 @@ impl Method for Annealer<'_> {
             }
             self.regroup_for(clock.work() - work, clock, host)?;
             if progress < 1.0 && !(is_done && self.record.rank.is_ok()) {
-                self.adjust(coarse, raised, ((progress - start) / (end - start)).min(1.0));
+                self.adjust(coarse, raised, ((progress - start) / (end - start)).min(1.0), clock);
             }
         }
         Ok(if self.record.rank.is_ok() { Status::Improving } else { Status::Seeking })

@@ -100,16 +100,13 @@ impl Mover<'_> {
     fn toggle(&mut self, knob: u32) -> bool {
         let own = self.trial.shared.knobs[knob as usize];
         let shift = knob - u32::from(own.kind == KnobKind::End);
-        let span = |mover: &Self, shift| {
-            Some((mover.trial.knob(shift)?.0, mover.trial.knob(shift + 1)?.0))
-        };
-        if let Some((start, end)) = span(self, shift) {
+        if let Some((start, end)) = self.span(shift) {
             self.lengths[shift as usize] = (end - start) as i64;
         }
         let is_interval =
             |mover: &Self, it: u32| mover.trial.shared.knobs[it as usize].kind == KnobKind::Shift;
         let other = self.related(knob).filter(|&other| other != shift && is_interval(self, other));
-        let start = match other.and_then(|other| Some((other, span(self, other)?))) {
+        let start = match other.and_then(|other| Some((other, self.span(other)?))) {
             Some((other, (start, end)))
                 if self.trial.knob(shift).is_none() && self.random.coin() =>
             {
@@ -264,7 +261,7 @@ impl Mover<'_> {
     }
 
     /// A knob that meets this one soon on the way up the graph.
-    fn related(&mut self, knob: u32) -> Option<u32> {
+    pub(super) fn related(&mut self, knob: u32) -> Option<u32> {
         let shared = self.trial.shared;
         let own = shared.knobs[knob as usize].decision;
         let (mut node, mut forks) = (own, 1 + self.random.early(4));

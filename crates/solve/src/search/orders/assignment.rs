@@ -54,6 +54,9 @@ impl Assignment {
                 .zip(row)
                 .for_each(|(cost, value)| *cost += factor * *value);
         }
+        // Exchanges are poor moves where only neighbours count, as in a tour with weighted legs.
+        let are_apart = |a: usize, b: usize| (2..size - 1).contains(&a.abs_diff(b));
+        (0..size).any(|a| (0..size).any(|b| are_apart(a, b) && flows[a][b] != 0.0)).then_some(())?;
         let distance = unroller.function(&alone(distance?))?;
         let distances = Matrix::new(size, |a, b| if a == b { 0.0 } else { distance.at(&[a, b]) });
         let both = |it: &Matrix| Matrix::new(size, |a, b| it[a][b] + it[b][a]);

@@ -16,6 +16,9 @@ use crate::search::unroll::Unroller;
 
 /// The most entries of all tables together.
 const MOST_ENTRIES: usize = 100_000_000;
+/// The most conditions on several members at once. Each is unrolled for every member, and many of them
+/// are about elements, such as precedences, and no limits of a member.
+const MOST_COMMON: usize = 12;
 /// How many near elements are listed for each element.
 const NEIGHBOURS: usize = 100;
 /// On how many solutions the costs are checked.
@@ -94,6 +97,7 @@ impl<'a> Fleet<'a> {
         let conditions =
             problem.conditions.iter().filter(|&&id| rules.take(graph, id, size).is_none());
         let conditions = Shares::new(unroller, conditions.map(|&id| (id, Demand::Condition(id))));
+        (conditions.common.len() <= MOST_COMMON).then_some(())?;
         let [deliveries, pickups] = rules.pairs(size)?;
 
         // Penalties that come before the last objective are held at 0.
