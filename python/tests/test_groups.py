@@ -76,7 +76,7 @@ def test_a_grids_groups_are_those_of_pandas_however_it_is_cut(keys, where):
 def test_long_runs_and_cycles_of_keys_with_gaps_in_the_values(keys, lengths):
     source = "y = sqrt(sin(a + 0.37 * b + c * c) + 0.9) + 100;"
     grid = {name: f"0...{length}" for name, length in zip("abc", lengths, strict=True)}
-    found = exlift.sweep(source, grid, group_by=keys, threads=1)
+    found = exlift.sweep(source, grid, group_by=keys)
     assert_like_pandas(found, exlift.sweep(source, grid).to_pandas(), keys, ["y"])
     assert exlift.sweep(source, grid, group_by=keys, shards=7).equals(found)
 

@@ -11,7 +11,11 @@ use crate::{Error, Plan};
 /// The share of the blocks that are looked at from the end backwards, and the most of them.
 const LAST: (u64, u64) = (256, 512);
 /// The same for those that are scattered over the whole.
-const SCATTERED: (u64, u64) = (64, 1024);
+const SCATTERED: (u64, u64) = (128, 512);
+/// The same for the places where the fastest axis starts again. A front often lies on the edges.
+const EDGES: (u64, u64) = (8, 8192);
+/// The points that are looked at around each of those.
+const EDGE_POINTS: u64 = 4;
 /// The most points that a block adds at first. Few are near the front until some are known.
 const FIRST_POINTS: usize = 32;
 /// One in so many of the last blocks is then looked at again, whole.
@@ -34,15 +38,30 @@ impl Plan {
         let (mut thread, points) = (Thread::new(self), Points::new(self, None)?);
         let again =
             last.clone().take(last.clone().count() / LAST_AGAIN).map(|start| (start, BLOCK));
-        for (start, most) in last.chain(scattered).map(|start| (start, FIRST_POINTS)).chain(again) {
-            if thread.evaluator.evaluate_grid(&self.design, start, BLOCK) {
-                points.fill_picked_inputs(start, BLOCK, &mut thread.inputs);
+        let thinned = last.chain(scattered).map(|start| (start, FIRST_POINTS));
+        let whole_blocks = thinned.chain(again).map(|(start, most)| (start, BLOCK, most));
+        let edges = self.edges((blocks / EDGES.0).min(EDGES.1));
+        for (start, len, most) in
+            whole_blocks.chain(edges.map(|it| (it, EDGE_POINTS as usize, BLOCK)))
+        {
+            if thread.evaluator.evaluate_grid(&self.design, start, len) {
+                points.fill_picked_inputs(start, len, &mut thread.inputs);
                 let results = thread.evaluator.results();
-                thread.gatherer.preview(&points, &thread.inputs, &results, (start, BLOCK), most);
+                thread.gatherer.preview(&points, &thread.inputs, &results, (start, len), most);
             }
         }
         let mut front = thread.gatherer.front().take();
         front.iter_mut().for_each(Front::settle);
         Ok(front)
+    }
+
+    /// The first points of up to `most` stretches in which the fastest axis ends and starts again.
+    fn edges(&self, most: u64) -> impl Iterator<Item = u64> {
+        let fastest = self.design.factors().last().map_or(1, |factor| factor.len).max(1);
+        let first = (self.range.start + EDGE_POINTS).div_ceil(fastest);
+        let turns = first..self.range.end.saturating_sub(EDGE_POINTS) / fastest;
+        let step = turns.end.saturating_sub(first).div_ceil(most.max(1)).max(1);
+        let turns = turns.step_by(step.try_into().unwrap_or(usize::MAX)).take(most as usize);
+        turns.map(move |turn| turn * fastest - EDGE_POINTS / 2)
     }
 }

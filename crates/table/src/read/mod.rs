@@ -134,7 +134,8 @@ impl Reader {
         &self.schema
     }
 
-    /// Says that from here on only these columns are asked for. The others may then come as missing.
+    /// Says that from here on only these columns are asked for. The others may then come as missing,
+    /// and a chunk may be shorter than was asked for.
     pub fn read_only(&mut self, columns: &[usize]) -> Result<()> {
         match &mut self.source {
             Source::Arrow(reader) => reader.read_only(columns, self.next_row),

@@ -15,7 +15,9 @@ use arrow_ipc::reader::{FileReader, StreamReader};
 use arrow_schema::{DataType, Field, SchemaRef};
 use exlift_csv::Mark;
 use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
+use parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
+};
 
 pub(crate) use self::display::{Printer, check_printable, printer, text};
 use self::parts::Parts;
@@ -148,7 +150,7 @@ impl ArrowReader {
         Ok(())
     }
 
-    /// Batches that hold the next `rows` rows, or fewer at the end.
+    /// Batches that hold the next `rows` rows, or fewer at the end or after [`Self::read_only`].
     pub(super) fn take(&mut self, mut rows: usize) -> Result<Vec<RecordBatch>> {
         guarded(&self.name, || {
             let mut taken = Vec::new();
@@ -160,8 +162,9 @@ impl ArrowReader {
                 let count = rows.min(batch.num_rows());
                 self.rest = (count < batch.num_rows())
                     .then(|| batch.slice(count, batch.num_rows() - count));
-                taken.push(batch.slice(0, count));
-                rows -= count;
+                taken.extend((count > 0).then(|| batch.slice(0, count)));
+                // These batches are as long as a chunk, and one alone needs no copy.
+                rows = if self.wanted.is_some() && count > 0 { 0 } else { rows - count };
             }
             Ok(taken)
         })
@@ -188,11 +191,22 @@ fn some_columns(
     (first, skipped): (usize, u64),
     columns: &[usize],
 ) -> io::Result<Box<dyn RecordBatchReader + Send>> {
+    // A view of a text takes no copy out of its page.
+    let viewed = metadata.schema().fields().iter().map(|field| match field.data_type() {
+        DataType::Utf8 | DataType::LargeUtf8 => {
+            (**field).clone().with_data_type(DataType::Utf8View)
+        }
+        _ => (**field).clone(),
+    });
+    let viewed = Arc::new(arrow_schema::Schema::new(Vec::from_iter(viewed)));
+    let options = ArrowReaderOptions::new().with_schema(viewed);
+    let viewed = ArrowReaderMetadata::try_new(metadata.metadata().clone(), options);
+    let metadata = viewed.as_ref().unwrap_or(metadata);
     let groups = (first..metadata.metadata().num_row_groups()).collect();
     let mask = ProjectionMask::roots(metadata.parquet_schema(), columns.iter().copied());
     let builder =
         ParquetRecordBatchReaderBuilder::new_with_metadata(file.try_clone()?, metadata.clone());
-    let builder = builder.with_batch_size(1 << 12).with_row_groups(groups).with_projection(mask);
+    let builder = builder.with_batch_size(1 << 14).with_row_groups(groups).with_projection(mask);
     let batches = builder.build().map_err(Cause::into_io)?;
     let is_read =
         Vec::from_iter((0..metadata.schema().fields().len()).map(|it| columns.contains(&it)));

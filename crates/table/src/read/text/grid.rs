@@ -96,10 +96,13 @@ fn bare_spans(
         }
         spans.push((start as u32, range.end as u32));
     }
-    let is_blank = |at: u32| Syntax::new(delimiter).is_blank(text[at as usize]);
-    let is_padded =
-        |&(start, end): &(u32, u32)| start < end && (is_blank(start) || is_blank(end - 1));
-    (memchr::memchr2(b' ', b'\t', text).is_none() || !spans.iter().any(is_padded)).then_some(spans)
+    let is_edge = |at: usize| {
+        text.get(at).is_none_or(|&byte| byte == delimiter || matches!(byte, b'\n' | b'\r'))
+    };
+    let is_blank = |byte: u8| (byte == b' ') | (byte == b'\t') & (delimiter != b'\t');
+    let is_padded = memchr::memchr2(b' ', b'\t', text).is_some()
+        && Positions::new(text, is_blank).any(|at| is_edge(at.wrapping_sub(1)) || is_edge(at + 1));
+    (!is_padded).then_some(spans)
 }
 
 fn any_spans(
