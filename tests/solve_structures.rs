@@ -249,3 +249,42 @@ fn a_structure_that_does_not_hold_is_left_to_the_general_search() {
         solve(&ROUTES.replace('#', "constraint c * c * c * c * c < 2000 || c < 5;"), 1500);
     assert_eq!((outcome.methods.len(), outcome.objectives[1].as_float()), (1, Some(2.0)));
 }
+
+/// The first objective that the general search reaches.
+fn general(source: &str, iterations: u64) -> f64 {
+    let outcome = solve(source, iterations);
+    assert_eq!(outcome.methods, ["local search"]);
+    outcome.objectives[0].as_float().unwrap()
+}
+
+#[test]
+fn each_far_pair_of_points_gets_a_group_of_its_own() {
+    let clusters = "at[i in 0...24] = 1000.0 * (i % 12) * (i % 12) + (i < 12 ? 0 : 2);
+        groups[0...12] <- set(24);
+        constraint partition(groups);
+        for [g, group in groups] {
+            local centre <- count(group) == 0 ? 0 : sum(group, i => at[i]) / count(group);
+            spreads[g] <- sum(group, i => pow(at[i] - centre, 2));
+        }
+        minimize sum[spread in spreads](spread);";
+    assert_eq!(general(clusters, 3000), 24.0);
+}
+
+#[test]
+fn bins_with_many_precedences_are_left_to_the_general_search() {
+    let line = "stations[0...20] <- set(20);
+        constraint partition(stations);
+        for [station in stations] constraint sum(station, i => 1 + i % 2) <= 6;
+        for [i in 1...20] constraint find(stations, i - 1) <= find(stations, i);
+        minimize sum[station in stations](count(station) > 0);";
+    assert_eq!(general(line, 4000), 5.0);
+}
+
+#[test]
+fn optional_intervals_on_a_long_horizon_end_up_side_by_side() {
+    let tasks = "t[0...6] <- optionalInterval(0, 100000);
+        for [i in 0...6] constraint length(t[i]) == q[i];
+        for [i in 0...6][j in 0...i] constraint t[i] < t[j] || t[j] < t[i];
+        minimize max[i in 0...6](end(t[i]));";
+    assert_eq!(general(tasks, 4000), 22.0);
+}

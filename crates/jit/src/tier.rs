@@ -175,8 +175,8 @@ impl Tiered {
             let _floats = DefaultFloats::enter_if_host_changes_state();
             return code.call_with_arrays(inputs, arrays, outputs);
         }
-        let _floats = DefaultFloats::enter();
-        self.steps().call(&inputs[..self.kernel.inputs().len()], arrays, outputs);
+        let (steps, _floats) = (self.steps(), DefaultFloats::enter_if_host_changes_state());
+        steps.call(&inputs[..self.kernel.inputs().len()], arrays, outputs);
     }
 
     /// Evaluates one row of a kernel from floats to a float, as [`FloatCode::call`] does.
@@ -184,9 +184,10 @@ impl Tiered {
         if let Some(code) = self.when_hot(&self.float, self.cost + CALL_COST, FloatCode::compile) {
             return code.call(inputs);
         }
-        let (_floats, mut output) = (DefaultFloats::enter(), [0]);
+        let (steps, _floats) = (self.steps(), DefaultFloats::enter_if_host_changes_state());
+        let mut output = [0];
         let inputs = bytemuck::cast_slice(&inputs[..self.kernel.inputs().len()]);
-        self.steps().call(inputs, &[], &mut output);
+        steps.call(inputs, &[], &mut output);
         f64::from_bits(output[0])
     }
 
