@@ -121,6 +121,12 @@ def test_integrals_that_are_zero_or_tight():
     np.testing.assert_allclose(tight, -1 / (P + 1) ** 2, rtol=1e-14)
 
 
+def test_a_tail_that_oscillates_is_not_cut_at_a_zero():
+    p = np.linspace(1, 2, 200)
+    got = exlift.compile("integral(x => (sin(p * x) / x)^4, 0, inf)", ["p"])(p)
+    np.testing.assert_allclose(got, PI * p**3 / 3, rtol=2e-8)
+
+
 def test_no_jump_or_kink_hides_between_the_points():
     p = np.random.default_rng(1).uniform(0.01, 0.99, 2000)
     for source, expected in [("x < p ? 1 : 0", p), ("abs(x - p)", p * p - p + 0.5)]:
@@ -136,7 +142,7 @@ ODES = [
     ("ode((t, y) => t * y^2, -p, 0, 3, {stiff: true})", -1 / (1 / P + 4.5)),
     ("ode((t, y) => t * y^2, -1 / (1 / p + 4.5), 3, 0, {stiff: true, rtol: 1e-10})", -P),
     ("ode((t, y) => -1e4 * p * (y - cos(t)) - sin(t), 1, 0, 10)", math.cos(10) + 0 * P),
-    ("ode((t, y) => -1e20 * (y - p), 0, 1, 2)", P),
+    ("ode((t, y) => -1e20 * (y - p), 0, 0, 2)", P),
     ("ode((t, y) => t < p ? 1 : -y, 0, 0, 4, {rtol: 1e-10})", P * np.exp(P - 4)),
     ("ode((t, y) => root(x => x^2 - y, 0, 99), 1, 0, p)", (1 + P / 2) ** 2),
     ("root(v => ode((t, y) => {y[1], -y[0]}, {0, v}, 0, 1)[0] - p, 0, 9)", P / math.sin(1)),

@@ -118,6 +118,8 @@ struct Panel<R> {
     /// The integrand at the left and at the right guard, and how far that is from the polynomial.
     guards: [R; 2],
     misfits: [R; 2],
+    /// The integrand's size towards the right edge, which one of its zeros does not hide.
+    envelope: R,
 }
 
 carried! {
@@ -299,7 +301,7 @@ fn march_tail<R: Real, F: Flow<R>>(
         4,
         (tally, (stride, (zero, zero.constant(1.0)))),
         |(tally, (stride, _))| stride.start.below(limit) & tally.verdict.is_good(),
-        |flow, (mut tally, (stride, (has_faded, power)))| {
+        |flow, (mut tally, (stride, (faded_width, power)))| {
             let (start, last_start) = (stride.start, limit - LAST_WIDTH);
             let stop = stride.end_before(R::select(start.below(last_start), last_start, limit));
             let panel = panel(flow, start, stop, |flow, s| {
@@ -311,15 +313,15 @@ fn march_tail<R: Real, F: Flow<R>>(
             });
             let allowed = tally.allowance(&panel, demand, zero.constant(LEAST_SHARE));
             // Far out, a formula such as `exp(x) / exp(2 * x)` overflows long after it has faded.
-            let is_spent = has_faded.is(1.0) & !panel.error.is_finite();
+            let is_spent = faded_width.over(0.0) & !panel.error.is_finite();
             let is_narrowest = (stop - start).below(start * 1e-14 + 1e-14);
             let place = origin + distance(start);
             let accepts = tally.take(&panel, allowed, [!is_spent, is_narrowest], place);
 
-            let [left, right] = panel.guards.map(R::abs);
-            let fades = (right * 64.0).at_most(allowed) & right.at_most(left);
-            let fades = accepts & fades & tally.magnitude.over(0.0);
-            let extends = accepts & stop.equals(limit) & !fades & right.over(0.0);
+            let is_negligible = (panel.envelope * 64.0).at_most(allowed);
+            let falls = panel.envelope.at_most(panel.guards[0].abs());
+            let fades = accepts & is_negligible & falls & tally.magnitude.over(0.0);
+            let extends = accepts & stop.equals(limit) & !is_negligible & !panel.guards[1].is(0.0);
             let ratio = panel.guards[0] / panel.guards[1];
             let decay =
                 ratio.only_if(ratio.over(1e-300) & ratio.is_finite(), 1.0).through(Function::Log);
@@ -327,9 +329,13 @@ fn march_tail<R: Real, F: Flow<R>>(
             let power = (decay / (stop - start)).raised_to(0.0).lowered_to(1.0);
             let mut next = stride.after(stop, accepts, allowed / panel.error);
             next.width = R::select(fades, next.width.greater(reach - stop), next.width);
-            next.start = R::select(is_spent | fades & reach.at_most(stop), limit, next.start);
-            let has_faded = R::select(accepts, zero.only_if(!fades, 1.0), has_faded);
-            (tally, (next, (has_faded, power)))
+            // A narrow panel may lie in a gap between two pulses.
+            let longer = (faded_width + (stop - start)).only_if(accepts & is_negligible, 0.0);
+            let has_ended = is_spent | fades & reach.at_most(stop) & longer.over(1.0);
+            next.start = R::select(has_ended, limit, next.start);
+            let faded_width =
+                R::select(accepts, longer.only_if(tally.magnitude.over(0.0), 0.0), faded_width);
+            (tally, (next, (faded_width, power)))
         },
     );
     marched.0
@@ -341,7 +347,7 @@ fn panel<R: Real, F: Flow<R>>(
     end: R,
     integrand: impl Fn(&mut F, R) -> R,
 ) -> Panel<R> {
-    let (half, zeros) = ((end - start) * 0.5, vec![start.constant(0.0); 7]);
+    let (half, zeros) = ((end - start) * 0.5, vec![start.constant(0.0); 8]);
     let middle = start + half;
     let sums = flow.fold_rows(&RULE, zeros, |flow, mut sums, [x, kronrod, excess, even, odd]| {
         let [left, right] = [-x, x].map(|x| integrand(flow, half.fma(x, middle)));
@@ -351,7 +357,7 @@ fn panel<R: Real, F: Flow<R>>(
         for (sum, (weight, term)) in sums.iter_mut().zip(terms) {
             *sum = weight.fma(term, *sum);
         }
-        (sums[5], sums[6]) = (left, right);
+        (sums[5], sums[6], sums[7]) = (left, right, right.abs().greater(sums[7] * 0.3));
         sums
     });
     let misfits = [sums[3] - sums[4], sums[3] + sums[4]].map(R::abs);
@@ -361,6 +367,7 @@ fn panel<R: Real, F: Flow<R>>(
         magnitude: sums[2] * half,
         guards: [sums[5], sums[6]],
         misfits,
+        envelope: sums[7],
     }
 }
 
