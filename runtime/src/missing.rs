@@ -61,9 +61,9 @@ fn adapt(original: &Arc<Operator>, rule: OnMissing) -> Arc<Operator> {
         other => other,
     };
     // The lifter follows missing values through these by itself.
-    adapted.lifted_as = original
-        .lifted_primitive()
-        .filter(|it| matches!(it, Primitive::Index | Primitive::Count | Primitive::IsNil));
+    adapted.lifted_as = original.lifted_primitive().filter(|it| {
+        matches!(it, Primitive::Index | Primitive::Count | Primitive::IsNil | Primitive::Plain)
+    });
     Arc::new(adapted)
 }
 

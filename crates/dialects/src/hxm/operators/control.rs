@@ -83,7 +83,12 @@ special! {
     /// Calls a function with a list of arguments.
     SPREAD = operator("call", 2..=2, |machine, operands| machine.call(&operands[0], &gathered(&operands[1]).take()));
     /// `(variable, built-in)` to the one to call: a variable may share its name with a function.
-    CALLABLE = operator("function", 2..=2, |_, operands| Ok(operands[usize::from(!is_function(&operands[0]))].clone()));
+    CALLABLE = {
+        let mut choice = operator("function", 2..=2, |_, operands| Ok(operands[usize::from(!is_function(&operands[0]))].clone()));
+        // Only a function of the program can be inlined, so lifting need not look beyond the variable.
+        choice.lifted_as = Some(Primitive::Plain);
+        choice
+    };
     /// `(variable, name)` to the variable, which the program never sets, unless it is nil.
     KNOWN = operator("function", 2..=2, known);
     /// The value after `extends`.
