@@ -141,6 +141,11 @@ pub trait Dialect: Send + Sync {
     /// Appends a value as the language prints it.
     fn write_value(&self, machine: &mut Machine, value: &Value, text: &mut String) -> Result<()>;
 
+    /// What a function of the program prints as, if its name tells.
+    fn function_text(&self, _name: &str) -> Option<String> {
+        None
+    }
+
     /// The value that the text after `name=` on a program's command line has in this language, if
     /// that is more than a number, a boolean or a text.
     fn argument(&self, _: &mut Machine, _text: &str) -> Option<Value> {

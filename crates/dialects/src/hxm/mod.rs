@@ -54,6 +54,10 @@ impl Dialect for Hxm {
         text::write(machine, value, text)
     }
 
+    fn function_text(&self, name: &str) -> Option<String> {
+        Some(text::of_function(name))
+    }
+
     fn argument(&self, machine: &mut Machine, text: &str) -> Option<Value> {
         command_line::map(machine, text)
     }

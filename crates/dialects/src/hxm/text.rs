@@ -14,10 +14,8 @@ pub(super) fn write(machine: &mut Machine, value: &Value, text: &mut String) -> 
         Value::Text(value) => machine.push_text(text, value)?,
         Value::Range(range) => text.push_str(&format!("{}...{}", range.start, range.end)),
         Value::Map(map) => write_map(machine, map, text, &mut Default::default())?,
-        Value::Function(closure) => {
-            machine.push_text(text, &format!("function {}", closure.name()))?
-        }
-        Value::Builtin(operator) => text.push_str(&format!("function {}", operator.name)),
+        Value::Function(closure) => machine.push_text(text, &of_function(closure.name()))?,
+        Value::Builtin(operator) => text.push_str(&of_function(&operator.name)),
         other => {
             // A method `toString` may build texts of its own while this one waits.
             let waiting = Charge::without_work(text.len());
@@ -62,4 +60,8 @@ fn write_map(
     text.push('}');
     open.remove(&map.identity());
     Ok(())
+}
+
+pub(super) fn of_function(name: &str) -> String {
+    format!("function {name}")
 }

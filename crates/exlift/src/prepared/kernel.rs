@@ -1,6 +1,7 @@
 //! A whole program, with its filter and its derivatives, as one kernel.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use exlift_ir::kernel::{Builder, Input, Kind, NoDerivative, Val};
 use exlift_ir::lift::{Declined, Lifter, Number, Outcome, Symbolic, Walk};
@@ -113,7 +114,8 @@ impl Shared {
             .map(|(position, (output, varying))| {
                 let spelling = varying.map(|varying| {
                     let texts = || constants.get_or_insert_with(|| constant_texts(&terms)).clone();
-                    let constants = self.unchanging_output(position).cloned().unwrap_or_else(texts);
+                    let fixed = self.fixed_output(position, &results[position]);
+                    let constants = fixed.unwrap_or_else(texts);
                     Spelling { constants, varying }
                 });
                 (output, spelling)
@@ -139,6 +141,17 @@ impl Shared {
         Ok(kernel)
     }
 
+    /// The one value of an output that is neither a number nor a text. A variable that only names a
+    /// lambda must not keep the formula from being native.
+    fn fixed_output(&self, position: usize, result: &Symbolic) -> Option<Arc<[Value]>> {
+        let (Source::Global(_), Symbolic::Function(function, _)) = (self.sources[position], result)
+        else {
+            return self.unchanging_output(position).cloned();
+        };
+        let name = &self.for_rows().module().functions[function.index()].name;
+        Some([Value::Other(self.program.engine().settings.dialect.function_text(name)?)].into())
+    }
+
     /// An output's value and the flag that says where it is missing. If it is no number, that value
     /// is a code, and the terms that it may be come with it.
     fn outcome(
@@ -148,7 +161,7 @@ impl Shared {
         result: &Symbolic,
         keeps_nil: bool,
     ) -> Result<([Val; 2], Option<Vec<usize>>), Declined> {
-        if self.unchanging_output(position).is_some() {
+        if self.fixed_output(position, result).is_some() {
             return Ok(([walk.lifter.int(0), walk.lifter.bool(false)], Some(Vec::new())));
         }
         let Outcome { number, text } = walk.outcome(result, keeps_nil).ok_or_else(|| {

@@ -1,7 +1,7 @@
 //! The numerical methods give the interpreter's bits on every back end, keep to the limits, yield to
 //! a program's own names, and serve in models. `python/tests/test_methods.py` checks their accuracy.
 
-use exlift::{Backend, Engine, ErrorKind, Limits, Model};
+use exlift::{Backend, Engine, ErrorKind, Limits, Model, Signature, Type, Value};
 
 use crate::native_loops::check;
 
@@ -40,6 +40,14 @@ fn a_programs_own_names_win() {
     assert_eq!(value("root = root(r => r - x, 0, 4); 2 * root", 2.0), 4.0);
     let program = Engine::new().parse("function f(a, b) { return a - b; } f(ode, clamp)").unwrap();
     assert_eq!(program.free_names(), ["ode", "clamp"]);
+}
+
+#[test]
+fn a_variable_that_names_a_lambda_is_an_output_of_native_code() {
+    let program = Engine::new().parse("f = r => r * r - x; side = root(f, 0, 9);").unwrap();
+    let signature = Signature::new().input("x", Type::Float).gradient();
+    let outputs = program.prepare(&signature).unwrap().eval(&[4.0.into()]).unwrap();
+    assert_eq!(outputs, [Value::Other("function lambda".into()), 2.0.into(), 0.25.into()]);
 }
 
 #[test]
