@@ -34,6 +34,28 @@ impl<L: Lane> Reduced<L> {
     }
 }
 
+/// An exponential before its last rounding, and before a power of two that need not be a float.
+pub(crate) struct Unscaled<L> {
+    pub value: Sum<L>,
+    exponent: Real<L>,
+}
+
+impl<L: Lane> Unscaled<L> {
+    /// `exp(x) 2^power`, for an `x` within 1000 of zero whose low part is a mere rounding error.
+    #[inline(always)]
+    pub(crate) fn exp(x: Sum<L>, power: f64) -> Self {
+        let Reduced { exponent, rest } =
+            Reduced::new(x.high, 2.0 * x.high.own(EXPONENT_BIAS) + power);
+        Unscaled { value: long_exp_near_zero(Sum { low: rest.low + x.low, ..rest }), exponent }
+    }
+
+    /// Multiplies by the power of two.
+    #[inline(always)]
+    pub(crate) fn scale(&self, value: Real<L>) -> Real<L> {
+        scale_in_halves(value, self.exponent)
+    }
+}
+
 #[inline(always)]
 pub(crate) fn exp<L: Lane>(x: Real<L>) -> Inlined<L> {
     scaled_exp(x, 0.0).everywhere()
@@ -62,8 +84,8 @@ pub(crate) fn unbounded_exp(x: Sum<f64>) -> f64 {
     if x.high.0.abs() > LIMIT.double {
         return scaled_exp(x.high, 0.0).0;
     }
-    let Reduced { exponent, rest } = Reduced::new(x.high, 2.0 * EXPONENT_BIAS.double);
-    scale_in_halves(exp_near_zero(Sum { low: rest.low + x.low, ..rest }), exponent).0
+    let unscaled = Unscaled::exp(x, 0.0);
+    unscaled.scale(unscaled.value.round()).0
 }
 
 #[inline(always)]
@@ -94,9 +116,14 @@ pub(crate) fn expm1<L: Lane>(x: Real<L>) -> Inlined<L> {
 
 #[inline(always)]
 fn exp_near_zero<L: Lane>(x: Sum<L>) -> Real<L> {
+    long_exp_near_zero(x).round()
+}
+
+#[inline(always)]
+fn long_exp_near_zero<L: Lane>(x: Sum<L>) -> Sum<L> {
     let r = x.round();
     let linear = Sum::ordered(r.constant(1.0), x.high);
-    linear.high + (r * r).fma(r.polynomial(r.own(EXP)), linear.low + x.low)
+    Sum { low: (r * r).fma(r.polynomial(r.own(EXP)), linear.low + x.low), ..linear }
 }
 
 /// Multiplies by a power of two that need not be a float, and is given with twice the bias.

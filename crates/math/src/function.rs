@@ -4,6 +4,7 @@ use crate::fast::{angles, exponentials};
 use crate::lane::with_fma;
 use crate::many::{Stored, complete, no_values, usual_values};
 use crate::real::Real;
+use crate::special::{gamma, incomplete, inverse_normal, logistic, normal};
 use crate::{
     Inlined, Lane, arc, erf, exp, fmod, hyperbolic, inverse_hyperbolic, log, power, trigonometric,
 };
@@ -53,7 +54,7 @@ macro_rules! functions {
         /// A function of one or two floats, with C's special values.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         pub enum Function {
-            $(#[doc = concat!("C's `", $name, "`.")] $variant,)*
+            $(#[doc = concat!("`", $name, "`")] $variant,)*
         }
 
         impl Function {
@@ -116,6 +117,16 @@ functions! {
         Fmod "fmod" fmod::fmod [x, y];
         FloorDiv "floordiv" fmod::floor_div [x, y];
         FloorMod "floormod" fmod::floor_mod [x, y];
+        Erfc "erfc" normal::erfc [x];
+        Erfcx "erfcx" normal::erfcx [x];
+        Ndtr "ndtr" normal::ndtr [x];
+        Erfinv "erfinv" inverse_normal::erfinv [x];
+        Ndtri "ndtri" inverse_normal::ndtri [p];
+        Expit "expit" logistic::expit [x];
+        Logit "logit" logistic::logit [p];
+        Logaddexp "logaddexp" logistic::logaddexp [a, b];
+        Lgamma "lgamma" gamma::lgamma [x];
+        Digamma "digamma" gamma::digamma [x];
         FastExp "fast_exp" exponentials::exp [x];
         FastLog "fast_log" exponentials::log [x];
         FastLog2 "fast_log2" exponentials::log2 [x];
@@ -133,9 +144,11 @@ functions! {
         FastAtan2 "fast_atan2" angles::atan2 [y, x];
     }
     called {
-        Erfc "erfc" libm::erfc [x];
         Tgamma "tgamma" libm::tgamma [x];
-        Lgamma "lgamma" libm::lgamma [x];
+        Polygamma "polygamma" gamma::polygamma [order, x];
+        Beta "beta" gamma::beta [a, b];
+        Binomial "binomial" gamma::binomial [n, k];
+        Gammainc "gammainc" incomplete::gammainc [a, x];
         J0 "j0" libm::j0 [x];
         J1 "j1" libm::j1 [x];
         Y0 "y0" libm::y0 [x];
@@ -146,9 +159,10 @@ functions! {
 }
 
 impl Function {
-    /// Whether C's library has it. The others serve a language's operators.
-    pub fn is_in_c(self) -> bool {
-        !matches!(self, Function::FloorDiv | Function::FloorMod) && self.exact() == self
+    /// Whether a formula calls it by its name. The others serve operators, derivatives and SymPy.
+    pub fn is_named_in_formulas(self) -> bool {
+        use Function::*;
+        !matches!(self, FloorDiv | FloorMod | Polygamma | Beta | Binomial) && self.exact() == self
     }
 
     /// Whether [`Function::inline`] also takes 32-bit lanes. No dialect has the others in 32 bits.

@@ -1,4 +1,4 @@
-//! Elementary functions, written once for every back end.
+//! Elementary and special functions, written once for every back end.
 //!
 //! Each is straight-line arithmetic over a [`Lane`]: `f64` or `f32` computes it, and a kernel
 //! builder records it, so both give the same bits. Rare arguments take a scalar fallback. The two
@@ -22,6 +22,7 @@ mod many;
 mod power;
 mod precision;
 mod real;
+mod special;
 mod sum;
 mod trigonometric;
 
@@ -30,3 +31,4 @@ pub use lane::{BitOp, Inlined, Lane};
 pub use many::vectorised;
 pub use power::whole_power;
 pub use precision::Precision;
+pub use special::Incomplete;

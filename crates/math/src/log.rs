@@ -34,6 +34,12 @@ impl<L: Lane> Scaled<L> {
         let m = carried.and(FRACTION).add_bits(FRAC_1_SQRT_2);
         Scaled { k, m, rare: k.abs().above(bias - 2.0) }
     }
+
+    /// The logarithm, before its last rounding.
+    #[inline(always)]
+    pub(crate) fn log(&self) -> Sum<L> {
+        Series::of(self.m).plus_powers_of_two(self.k, LOG)
+    }
 }
 
 /// `log(1 + f) = 2 atanh(s)`, for `f = m - 1`.
@@ -77,8 +83,8 @@ impl<L: Lane> Series<L> {
 
 #[inline(always)]
 pub(crate) fn log<L: Lane>(x: Real<L>) -> Inlined<L> {
-    let Scaled { k, m, rare } = Scaled::new(x);
-    Series::of(m).plus_powers_of_two(k, LOG).round().unless(rare, |x, _| libm::log(x))
+    let scaled = Scaled::new(x);
+    scaled.log().round().unless(scaled.rare, |x, _| libm::log(x))
 }
 
 #[inline(always)]

@@ -16,6 +16,20 @@ impl<L: Lane> Sum<L> {
         Sum { high: value, low: value.constant(0.0) }
     }
 
+    /// A constant that is given as a sum, in the same computation as `beside`.
+    #[inline(always)]
+    pub(crate) fn constant(beside: Real<L>, [high, low]: [f64; 2]) -> Self {
+        Sum { high: beside.constant(high), low: beside.constant(low) }
+    }
+
+    /// `a + b`, exactly, whichever is larger.
+    #[inline(always)]
+    pub(crate) fn of(a: Real<L>, b: Real<L>) -> Self {
+        let high = a + b;
+        let from_b = high - a;
+        Sum { high, low: (a - (high - from_b)) + (b - from_b) }
+    }
+
     /// `a * b`, exactly.
     #[inline(always)]
     pub(crate) fn product(a: Real<L>, b: impl Operand<L>) -> Self {
@@ -63,6 +77,18 @@ impl<L: Lane> Sum<L> {
     pub(crate) fn plus(self, smaller: Self) -> Self {
         let Sum { high, low } = Sum::ordered(self.high, smaller.high);
         Sum { high, low: low + (self.low + smaller.low) }
+    }
+
+    /// The same number, with a low part that is a mere rounding error.
+    #[inline(always)]
+    pub(crate) fn tidied(self) -> Self {
+        Sum::ordered(self.high, self.low)
+    }
+
+    /// `mask ? self : otherwise`
+    #[inline(always)]
+    pub(crate) fn when(self, mask: L::Mask, otherwise: Self) -> Self {
+        Sum { high: self.high.when(mask, otherwise.high), low: self.low.when(mask, otherwise.low) }
     }
 
     /// The nearest float.

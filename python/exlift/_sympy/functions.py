@@ -8,6 +8,7 @@ from .tape import Node, Tape
 _SAME_NAMES = """
     exp exp2 expm1 log2 log10 log1p hypot sin cos tan asin acos atan atan2 sinh cosh tanh asinh
     acosh atanh erf erfc sign floor isnan isinf
+    erfcx erfinv ndtr ndtri expit logit logaddexp lgamma digamma binomial gammainc
 """
 
 OPERATIONS = {name: name for name in _SAME_NAMES.split()} | {
@@ -75,12 +76,28 @@ def _factorial(tape: Tape, n: Node) -> Node:
     return tape.apply("tgamma", tape.apply("+", n, tape.add(1.0)))
 
 
-def _logaddexp(tape: Tape, a: Node, b: Node) -> Node:
-    """One condition chooses both operands, so that the derivatives are right at a tie."""
-    is_less = tape.apply("<", a, b)
-    high, low = tape.apply("where", is_less, b, a), tape.apply("where", is_less, a, b)
-    rest = tape.apply("log1p", tape.apply("exp", tape.apply("-", low, high)))
-    return tape.apply("where", tape.apply("isinf", high), high, tape.apply("+", high, rest))
+def _erfcinv(tape: Tape, x: Node) -> Node:
+    score = tape.apply("ndtri", tape.apply("*", x, tape.add(0.5)))
+    return tape.apply("*", score, tape.add(-math.sqrt(0.5)))
+
+
+def _beta(tape: Tape, a: Node, b: Node | None = None) -> Node:
+    return tape.apply("beta", a, a if b is None else b)
+
+
+def _regularised_beta(tape: Tape, a: Node, b: Node, start: Node, end: Node) -> Node:
+    return tape.apply("-", tape.apply("betainc", a, b, end), tape.apply("betainc", a, b, start))
+
+
+def _betainc(tape: Tape, a: Node, b: Node, start: Node, end: Node | None = None) -> Node:
+    """With three arguments it is scipy's function, and with four SymPy's."""
+    if end is None:
+        return tape.apply("betainc", a, b, start)
+    return tape.apply("*", _regularised_beta(tape, a, b, start, end), _beta(tape, a, b))
+
+
+def _lowergamma(tape: Tape, a: Node, x: Node) -> Node:
+    return tape.apply("*", tape.apply("gammainc", a, x), tape.apply("tgamma", a))
 
 
 def _equivalent(tape: Tape, *conditions: Node) -> Node:
@@ -99,17 +116,22 @@ COMPOSITIONS: dict[str, Callable[..., Node]] = {
     "acsch": _of_reciprocal("asinh"),
     "asec": _of_reciprocal("acos"),
     "asech": _of_reciprocal("acosh"),
+    "beta": _beta,
+    "betainc": _betainc,
+    "betainc_regularized": _regularised_beta,
     "cot": _reciprocal_of("tan"),
     "coth": _reciprocal_of("tanh"),
     "csc": _reciprocal_of("sin"),
     "csch": _reciprocal_of("sinh"),
+    "erfcinv": _erfcinv,
     "factorial": _factorial,
     "fma": lambda tape, a, b, c: tape.apply("+", tape.apply("*", a, b), c),
     "frac": lambda tape, x: tape.apply("-", x, tape.apply("floor", x)),
     "log": _log,
-    "logaddexp": _logaddexp,
+    "lowergamma": _lowergamma,
     "sec": _reciprocal_of("cos"),
     "sech": _reciprocal_of("cosh"),
     "sinc": _sinc,
+    "trigamma": lambda tape, x: tape.apply("polygamma", tape.add(1.0), x),
 }
 """The functions that are several operations."""

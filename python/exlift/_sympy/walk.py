@@ -158,6 +158,13 @@ class Walk:
             return (yield from self._other(expression))
         return self.tape.apply(f"{letter}{order}", (yield [x])[0])
 
+    def _polygamma(self, expression: Expression) -> Visit:
+        """SymPy writes `digamma` as the order 0, for which exlift has inlined code."""
+        order, x = expression.args
+        if order == 0:
+            return self.tape.apply("digamma", (yield [x])[0])
+        return (yield from self._operation(expression, "polygamma"))
+
     def _fold(self, expression: Expression, name: str) -> Visit:
         """The innermost limits come first. In the body, an index hides what else has its name."""
         outer = self._bound, self._by_name, self._seen
@@ -293,6 +300,7 @@ _RULES: dict[str, Rule] = {
     "Product": _with(Walk._fold, "product"),
     "Sum": _with(Walk._fold, "sum"),
     "Symbol": Walk._symbol,
+    "polygamma": Walk._polygamma,
     "besselj": _with(Walk._bessel, "j"),
     "bessely": _with(Walk._bessel, "y"),
 }

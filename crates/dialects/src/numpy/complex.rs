@@ -40,7 +40,7 @@ impl ComplexRule {
             O::Real | O::Imaginary | O::Conjugate | O::Abs | O::Sign | O::Round => true,
             O::IsNan | O::IsInfinite | O::IsFinite | O::Plain(Unary::Sqrt) => true,
             O::Compare(comparison) => matches!(comparison, Comparison::Eq | Comparison::Ne),
-            O::Math(function) => function.arity() == 1,
+            O::Math(function) => Complex::has_function(function),
             _ => false,
         };
         let numbers = operands.iter().zip(weak).skip(is_choice.into());

@@ -39,6 +39,7 @@ pub(super) enum Operation {
     /// `sqrt`, `floor` or `ceil`.
     Plain(Unary),
     Math(Function),
+    Betainc,
     CopySign,
     /// `Lesser` or `Greater`, but NaN if either operand is.
     Extreme(Binary),
@@ -59,6 +60,7 @@ pub(super) const FUNCTIONS: &[(&str, Operation)] = &[
     ("arctan", O::Math(Function::Atan)),
     ("arctan2", O::Math(Function::Atan2)),
     ("arctanh", O::Math(Function::Atanh)),
+    ("betainc", O::Betainc),
     ("ceil", O::Plain(Unary::Ceil)),
     ("complex", O::Complex),
     ("conj", O::Conjugate),
@@ -67,21 +69,34 @@ pub(super) const FUNCTIONS: &[(&str, Operation)] = &[
     ("copysign", O::CopySign),
     ("cos", O::Math(Function::Cos)),
     ("cosh", O::Math(Function::Cosh)),
+    ("digamma", O::Math(Function::Digamma)),
+    ("erf", O::Math(Function::Erf)),
+    ("erfc", O::Math(Function::Erfc)),
+    ("erfcx", O::Math(Function::Erfcx)),
+    ("erfinv", O::Math(Function::Erfinv)),
     ("exp", O::Math(Function::Exp)),
+    ("expit", O::Math(Function::Expit)),
     ("expm1", O::Math(Function::Expm1)),
     ("floor", O::Plain(Unary::Floor)),
     ("fmod", O::Math(Function::Fmod)),
+    ("gammainc", O::Math(Function::Gammainc)),
+    ("gammaln", O::Math(Function::Lgamma)),
     ("hypot", O::Math(Function::Hypot)),
     ("imag", O::Imaginary),
     ("isfinite", O::IsFinite),
     ("isinf", O::IsInfinite),
     ("isnan", O::IsNan),
+    ("lgamma", O::Math(Function::Lgamma)),
     ("log", O::Math(Function::Log)),
     ("log10", O::Math(Function::Log10)),
     ("log1p", O::Math(Function::Log1p)),
     ("log2", O::Math(Function::Log2)),
+    ("logaddexp", O::Math(Function::Logaddexp)),
+    ("logit", O::Math(Function::Logit)),
     ("maximum", O::Extreme(Binary::Greater)),
     ("minimum", O::Extreme(Binary::Lesser)),
+    ("ndtr", O::Math(Function::Ndtr)),
+    ("ndtri", O::Math(Function::Ndtri)),
     ("nextafter", O::Math(Function::Nextafter)),
     ("ones_like", O::Ones),
     ("real", O::Real),
@@ -100,7 +115,7 @@ pub(super) const FUNCTIONS: &[(&str, Operation)] = &[
 impl Operation {
     pub(super) fn arity(self) -> usize {
         match self {
-            O::Where => 3,
+            O::Where | O::Betainc => 3,
             O::Math(function) => function.arity(),
             O::Ring(_) | O::Divide | O::FloorDivide | O::Remainder | O::Power => 2,
             O::Complex | O::Contains => 2,
@@ -149,6 +164,10 @@ impl Operation {
         let [a, b] = [first, operands.last()?].map(|operand| operand.promoted(lifter, dtype));
         let val = match (self, dtype.kind()) {
             (O::Where, _) => lifter.select(operands[0].val, a, b),
+            (O::Betainc, _) => {
+                let middle = operands[1].promoted(lifter, dtype);
+                lifter.betainc([a, middle, b])
+            }
             (O::Copy, _) => a,
             (_, Kind::Bool) => self.on_bools(lifter, a, b)?,
             _ if dtype == Dtype::UInt64 => self.on_unsigned(lifter, a, b)?,
@@ -177,7 +196,9 @@ impl Operation {
             O::Sign | O::Round if is_integer => common,
             O::Math(Function::Hypot | Function::Nextafter) => Dtype::Float64,
             O::Divide => floating,
-            O::Abs | O::Plain(_) | O::Math(_) if !is_integer => common.max(Dtype::Float32),
+            O::Abs | O::Plain(_) | O::Math(_) | O::Betainc if !is_integer => {
+                common.max(Dtype::Float32)
+            }
             _ => Dtype::Float64,
         })
     }

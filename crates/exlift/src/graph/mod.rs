@@ -90,6 +90,7 @@ impl Graph {
     /// | one | `neg not abs sign sqrt floor ceil isnan isinf real imag conj arg` |
     /// | two | `- / pow == != < <= > >=`; `floormod`, with the divisor's sign; `complex`, from two parts |
     /// | as in C | `exp`, `atan2`, `tgamma` and the other math functions |
+    /// | as in scipy.special | `ndtr`, `digamma`, `betainc` and the other special functions; `polygamma`, `beta`, `binomial` |
     /// | a condition and two sides | `where` |
     /// | an index and the options | `choose` |
     /// | an array and an index for each axis | `element`; a negative index counts from the end |

@@ -137,6 +137,7 @@ fn of_floats(l: &mut Lifter, name: &str, floats: &[Val]) -> Applied<Val> {
         ("sqrt", &[x]) => l.unary(Unary::Sqrt, x),
         ("floor", &[x]) => l.unary(Unary::Floor, x),
         ("ceil", &[x]) => l.unary(Unary::Ceil, x),
+        ("betainc", &[a, b, x]) => l.betainc([a, b, x]),
         ("isnan", &[x]) => l.compare(Comparison::Ne, x, x),
         ("isinf", &[x]) => {
             let (size, infinity) = (l.unary(Unary::Abs, x), l.float(f64::INFINITY));

@@ -1,12 +1,16 @@
 //! The derivatives of the math functions.
 
-use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LOG2_E, LOG10_E, PI};
+use std::f64::consts::{FRAC_2_SQRT_PI, LN_2, LOG2_E, LOG10_E, SQRT_2};
 
 use exlift_math::{Function, Lane};
 use smallvec::{SmallVec, smallvec};
 
+use super::incomplete::gammainc_partial;
 use super::traced::Traced;
 use super::{Comparison, Op, Unary};
+
+/// `sqrt(2 pi)`
+const SQRT_TAU: f64 = 2.0 * SQRT_2 / FRAC_2_SQRT_PI;
 
 /// The derivatives of `value`, which is `function(x, y)`, by each argument that it changes with.
 pub(super) fn derivatives<'a>(
@@ -44,8 +48,16 @@ pub(super) fn derivatives<'a>(
         Atanh => 1.0 / ((1.0 - x) * (1.0 + x)),
         Erf => FRAC_2_SQRT_PI * (-(x * x)).apply(Exp),
         Erfc => -FRAC_2_SQRT_PI * (-(x * x)).apply(Exp),
-        Tgamma => value * digamma(x),
-        Lgamma => digamma(x),
+        Erfcx => erfcx_slope(x, value),
+        Erfinv => (1.0 / FRAC_2_SQRT_PI) * (value * value).apply(Exp),
+        Ndtr => (1.0 / SQRT_TAU) * (-0.5 * (x * x)).apply(Exp),
+        Ndtri => SQRT_TAU * (0.5 * (value * value)).apply(Exp),
+        // `1 - expit(x)` would lose every digit in the upper tail.
+        Expit => value * (-x).apply(Expit),
+        Logit => 1.0 / (x * (1.0 - x)),
+        Tgamma => value * x.apply(Digamma),
+        Lgamma => x.apply(Digamma),
+        Digamma => polygamma(x.constant(1.0), x),
         J0 => -x.apply(J1),
         J1 => {
             let near_zero = x.abs().below(x.constant(1e-4));
@@ -66,6 +78,18 @@ pub(super) fn derivatives<'a>(
             let radius = x.push(Op::Math(Hypot, x.val, y.val));
             return smallvec![y / radius / radius, -x / radius / radius];
         }
+        Logaddexp => return smallvec![(x - y).apply(Expit), (y - x).apply(Expit)],
+        Polygamma => return smallvec![x.constant(0.0), polygamma(1.0 + x, y)],
+        Beta => {
+            return [x, y]
+                .map(|side| value * (side.apply(Digamma) - (x + y).apply(Digamma)))
+                .into();
+        }
+        Binomial => {
+            let [n, k, rest] = [x, y, x - y].map(|it| (1.0 + it).apply(Digamma));
+            return smallvec![value * (n - rest), value * (rest - k)];
+        }
+        Gammainc => return [0, 1].map(|by| x.push(gammainc_partial(by, [x.val, y.val]))).into(),
         FloorDiv => return smallvec![],
         Fmod | FloorMod | Remainder => {
             return smallvec![x.constant(1.0), ((value - x) / y).unary(Unary::RoundEven)];
@@ -85,20 +109,16 @@ fn power_by_base<'a>(power: Function, x: Traced<'a>, y: Traced<'a>) -> Traced<'a
     y.chain(lower)
 }
 
-/// The derivative of `lgamma`, as arithmetic that can be differentiated again.
-fn digamma(x: Traced<'_>) -> Traced<'_> {
-    /// Steps of `digamma(x) = digamma(x + 1) - 1/x`, after which the asymptotic series holds.
-    const STEPS: u8 = 12;
-    /// `B(2n) / 2n` for the Bernoulli numbers `B`.
-    const SERIES: [f64; 6] =
-        [1.0 / 12.0, -1.0 / 120.0, 1.0 / 252.0, -1.0 / 240.0, 1.0 / 132.0, -691.0 / 32760.0];
-    let reflected = x.below(x.constant(0.0));
-    let start = Traced::select(reflected, 1.0 - x, x);
-    let far = f64::from(STEPS) + start;
-    let z = 1.0 / (far * far);
-    let series = SERIES.iter().rev().fold(x.constant(0.0), |sum, &term| z * (term + sum));
-    let asymptote = far.apply(Function::Log) - 0.5 / far - series;
-    let value = (0..STEPS).rev().fold(asymptote, |sum, step| sum - 1.0 / (f64::from(step) + start));
-    let angle = PI * (x - x.unary(Unary::RoundEven));
-    Traced::select(reflected, value - PI / angle.apply(Function::Tan), value)
+/// `2x erfcx(x) - 2/sqrt(pi)`. Where those terms would cancel, the asymptotic series takes over.
+fn erfcx_slope<'a>(x: Traced<'a>, value: Traced<'a>) -> Traced<'a> {
+    const SWITCH: f64 = 12.0;
+    let z = -0.5 / (x * x);
+    let odd = (1..12).rev().map(|term| f64::from(2 * term + 1));
+    let series = odd.fold(x.constant(1.0), |sum, odd| 1.0 + odd * z * sum);
+    let direct = (x + x).fma(value, x.constant(-FRAC_2_SQRT_PI));
+    Traced::select(x.constant(SWITCH).below(x), FRAC_2_SQRT_PI * z * series, direct)
+}
+
+fn polygamma<'a>(order: Traced<'a>, x: Traced<'a>) -> Traced<'a> {
+    x.push(Op::Math(Function::Polygamma, order.val, x.val))
 }

@@ -18,6 +18,7 @@ mod eval;
 mod expand;
 mod fast;
 mod gradient;
+mod incomplete;
 mod loops;
 mod narrow;
 mod op;

@@ -52,8 +52,18 @@ fn check_against_differences(kernel: &Kernel) {
 #[test]
 fn every_function_matches_finite_differences() {
     for &function in Function::ALL {
-        let call = kernel(|b, x, y| vec![b.math(function, &[x, y])]);
-        check_against_differences(&call);
+        check_against_differences(&kernel(|b, x, y| {
+            // These arguments stay inside the domains, and away from the poles.
+            let arguments = match function {
+                Function::Polygamma => [b.float(2.0), x],
+                Function::Gammainc | Function::Beta | Function::Binomial => {
+                    let one = b.float(1.0);
+                    [x, y].map(|it| b.math(Function::Hypot, &[it, one]))
+                }
+                _ => [x, y],
+            };
+            vec![b.math(function, &arguments)]
+        }));
     }
 }
 

@@ -13,8 +13,12 @@ use arguments::Arguments;
 use exlift_math::Function;
 use reference::error_in_ulps;
 
+/// The elementary ones. `python/tests/test_special.py` holds the others against mpmath.
 fn inlined_functions() -> impl Iterator<Item = Function> {
-    Function::ALL.iter().copied().filter(|it| it.is_in_c() && it.inline(1.0, 1.0).is_some())
+    use Function::*;
+    let special = [Erfc, Erfcx, Ndtr, Erfinv, Ndtri, Expit, Logit, Logaddexp, Lgamma, Digamma];
+    let named = Function::ALL.iter().copied().filter(|it| it.is_named_in_formulas());
+    named.filter(move |it| it.inline(1.0, 1.0).is_some() && !special.contains(it))
 }
 
 /// Whether the worst error over `points` is under one unit in the last place.

@@ -9,7 +9,7 @@
 use std::array::from_fn;
 use std::f64::consts::PI;
 
-use super::normal::normal_quantile;
+use exlift_math::Function;
 
 /// The largest normal score that a sampler can give: that of 2^-116, in a huge Latin hypercube.
 pub(super) const REACH: f64 = 13.0;
@@ -145,7 +145,8 @@ fn interpolate(panels: &[Panel], reach: f64) -> Vec<Option<Piece>> {
     let above: Vec<f64> = [0.0].into_iter().chain(masses().rev()).scan(0.0, add).collect();
     let score = |node: usize| {
         let (below, above) = (below[node], above[above.len() - 1 - node]);
-        normal_quantile(below.min(above) / (below + above)).copysign(below - above)
+        let tail = below.min(above) / (below + above);
+        Function::Ndtri.eval(tail, tail).copysign(below - above)
     };
     let piece = |(at, panel): (usize, &Panel)| {
         let scores: [f64; NODES] = from_fn(|node| score(at * (NODES - 1) + node));

@@ -16,7 +16,6 @@ pub use copula::Correlation;
 pub use distribution::{Distribution, Truncation};
 pub use elementary::Elementary;
 pub use inversion::QuantileTable;
-pub(crate) use normal::normal_quantile;
 pub(crate) use sampler::hash;
 pub use sampler::{Method, Sampler};
 pub use spec::{Spec, parse_count};

@@ -1,9 +1,13 @@
 //! The standard normal distribution. Its quantile at a probability is that probability's *score*.
 
+use exlift_math::Function;
+
 use super::Elementary;
 use super::distribution::{apply, at_most};
 
 /// Standard normal quantiles to about 16 digits, by Wichura's rational approximations (AS 241).
+///
+/// The engine's `ndtri` differs in the last digits, and a seed must keep the points that it has had.
 pub(super) fn normal_quantiles(values: &mut [f64], elementary: &Elementary) {
     // The tails are set apart without a branch, so that both formulas run over whole columns.
     let (mut places, mut count) = (vec![0; values.len()], 0);
@@ -25,24 +29,9 @@ pub(super) fn normal_quantiles(values: &mut [f64], elementary: &Elementary) {
     places.iter().zip(sizes).for_each(|(&at, size)| values[at] = size);
 }
 
-/// The standard normal quantile of one probability.
-pub(crate) fn normal_quantile(p: f64) -> f64 {
-    let depth = || (-libm::log(p.min(1.0 - p))).sqrt();
-    match p - 0.5 {
-        offset if offset.abs() <= 0.425 => offset * ratio(&CENTRE, 0.180625 - offset * offset),
-        offset => match depth() {
-            f64::INFINITY => f64::INFINITY,
-            depth @ ..=5.0 => ratio(&TAIL, depth - 1.6),
-            depth => ratio(&FAR_TAIL, depth - 5.0),
-        }
-        .copysign(offset),
-    }
-}
-
 /// The probability of a normal score, kept strictly between 0 and 1.
 pub(super) fn normal_probability(score: f64) -> f64 {
-    let probability = 0.5 * libm::erfc(-score * std::f64::consts::FRAC_1_SQRT_2);
-    probability.clamp(f64::MIN_POSITIVE, 1f64.next_down())
+    Function::Ndtr.eval(score, score).clamp(f64::MIN_POSITIVE, 1f64.next_down())
 }
 
 /// A numerator and a denominator, highest power first.

@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::Moments;
 use super::indices::Z_95;
-use crate::design::{QuantileTable, normal_quantile};
+use crate::design::QuantileTable;
 
 /// The even runs that samples are cut into where they are not independent.
 ///
@@ -81,8 +81,15 @@ impl Intervals {
         };
         let freedom = count.checked_sub(1).filter(|&freedom| freedom > 0)?;
         // The square of Student's variable over the degrees of freedom is the odds of a beta variable.
-        let quantile =
-            || libm::exp(0.5 * log_odds_ratio(0.5, 0.5 * freedom as f64, normal_quantile(0.95)));
+        let quantile = || {
+            libm::exp(
+                0.5 * log_odds_ratio(
+                    0.5,
+                    0.5 * freedom as f64,
+                    exlift_math::Function::Ndtri.eval(0.95, 0.0),
+                ),
+            )
+        };
         Some(error * *self.students.entry(freedom).or_insert_with(quantile))
     }
 

@@ -1,10 +1,10 @@
-//! The math functions: HXM's own and C's.
+//! The math functions: HXM's own, C's, and the special ones of statistics.
 
 use exlift_ir::infer::Type;
 use exlift_ir::kernel::{Binary, Callee, Comparison, Kind, Op, Unary, Val};
 use exlift_ir::lift::Lifter;
 use exlift_ir::registry::{Demand, OnMissing};
-use exlift_math::{Function, whole_power};
+use exlift_math::{Function, Incomplete, whole_power};
 use exlift_runtime::model::{self, Rounding};
 use exlift_runtime::{Error, Operator, Overflow, Registry, Value, operator};
 
@@ -39,7 +39,7 @@ const ALIASES: [(&str, &str); 14] = [
 ];
 
 pub(super) fn register(registry: &mut Registry) {
-    for &function in Function::ALL.iter().filter(|function| function.is_in_c()) {
+    for &function in Function::ALL.iter().filter(|function| function.is_named_in_formulas()) {
         let (name, lift) =
             (function.name(), move |lifter: &mut Lifter, vals: &[Val]| lifter.math(function, vals));
         let operator = match function.arity() {
@@ -58,6 +58,8 @@ pub(super) fn register(registry: &mut Registry) {
         };
         registry.add(operator.arithmetic());
     }
+    let betainc = |arguments: [f64; 3]| Incomplete::Beta.eval(&arguments, &[]);
+    registry.add(on_floats("betainc", betainc, |lifter, vals| lifter.betainc(vals)));
     for function in exact_functions().into_iter().chain(predicates()).chain(whole_functions()) {
         registry.add(function);
     }

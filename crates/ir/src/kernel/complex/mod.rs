@@ -67,28 +67,7 @@ impl Builder {
 
     /// A function of one argument, if it has a complex form.
     pub fn complex_math(&mut self, function: Function, z: Complex) -> Option<Complex> {
-        let rule: for<'a> fn(Pair<'a>) -> Pair<'a> = match function {
-            Function::Exp => |z| z.exp(),
-            Function::Exp2 => |z| z.scaled(z.re.constant(LN_2)).exp(),
-            Function::Expm1 => |z| z.expm1(),
-            Function::Log => |z| z.log(),
-            Function::Log2 => |z| z.log().scaled(z.re.constant(LOG2_E)),
-            Function::Log10 => |z| z.log().scaled(z.re.constant(LOG10_E)),
-            Function::Log1p => |z| z.log1p(),
-            Function::Sinh => |z| z.sinh(),
-            Function::Cosh => |z| z.cosh(),
-            Function::Tanh => |z| z.tanh(),
-            Function::Sin => |z| z.swapped().sinh().swapped(),
-            Function::Cos => |z| Pair::new(-z.im, z.re).cosh(),
-            Function::Tan => |z| z.swapped().tanh().swapped(),
-            Function::Asin => |z| z.asin(),
-            Function::Acos => |z| z.acos(),
-            Function::Atan => |z| z.swapped().atanh().swapped(),
-            Function::Asinh => |z| z.swapped().asin().swapped(),
-            Function::Acosh => |z| z.acosh(),
-            Function::Atanh => |z| z.atanh(),
-            _ => return None,
-        };
+        let rule = rule_of(function)?;
         Some(self.on_pairs([z], |[z]| rule(z)))
     }
 
@@ -104,4 +83,36 @@ impl Builder {
         *self = builder.into_inner();
         result
     }
+}
+
+impl Complex {
+    /// Whether a math function takes complex numbers.
+    pub fn has_function(function: Function) -> bool {
+        rule_of(function).is_some()
+    }
+}
+
+fn rule_of(function: Function) -> Option<for<'a> fn(Pair<'a>) -> Pair<'a>> {
+    Some(match function {
+        Function::Exp => |z| z.exp(),
+        Function::Exp2 => |z| z.scaled(z.re.constant(LN_2)).exp(),
+        Function::Expm1 => |z| z.expm1(),
+        Function::Log => |z| z.log(),
+        Function::Log2 => |z| z.log().scaled(z.re.constant(LOG2_E)),
+        Function::Log10 => |z| z.log().scaled(z.re.constant(LOG10_E)),
+        Function::Log1p => |z| z.log1p(),
+        Function::Sinh => |z| z.sinh(),
+        Function::Cosh => |z| z.cosh(),
+        Function::Tanh => |z| z.tanh(),
+        Function::Sin => |z| z.swapped().sinh().swapped(),
+        Function::Cos => |z| Pair::new(-z.im, z.re).cosh(),
+        Function::Tan => |z| z.swapped().tanh().swapped(),
+        Function::Asin => |z| z.asin(),
+        Function::Acos => |z| z.acos(),
+        Function::Atan => |z| z.swapped().atanh().swapped(),
+        Function::Asinh => |z| z.swapped().asin().swapped(),
+        Function::Acosh => |z| z.acosh(),
+        Function::Atanh => |z| z.atanh(),
+        _ => return None,
+    })
 }

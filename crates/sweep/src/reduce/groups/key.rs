@@ -25,9 +25,8 @@ pub enum Key {
     Missing,
 }
 
-impl From<exlift_table::Cell<'_>> for Key {
-    fn from(cell: exlift_table::Cell) -> Key {
-        use exlift_table::Cell;
+impl From<Cell> for Key {
+    fn from(cell: Cell) -> Key {
         match cell {
             Cell::Bool(truth) => Key::Bool(truth),
             _ if let Some(whole) = cell.whole() => Key::Int(whole),
