@@ -3,7 +3,7 @@
 use exlift_runtime::{Dialect, Module, Settings};
 
 #[cfg(feature = "fit")]
-pub use crate::fit::{Observations, Sides, left_out_warning};
+pub use crate::fit::{Observations, Sides, Stretch, left_out_warning};
 pub use crate::prepared::{Coded, ProgramKernel, eval_as_filter};
 pub use crate::texts::{NameUsage, TextOperation, usage_of, with_text_rule};
 use crate::{Column, Engine, Output, Outputs, Prepared, Program, Result, Session};

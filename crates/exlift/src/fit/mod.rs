@@ -11,7 +11,7 @@ use exlift_solve::least_squares::Parameter;
 use exlift_syntax::{excerpt, suggestion};
 
 pub use fitted::{Estimate, Fitted, left_out_warning};
-pub use observations::Observations;
+pub use observations::{Observations, Stretch};
 pub use sides::Sides;
 
 use crate::{Column, Engine, Error, Result, Value};
@@ -109,7 +109,10 @@ impl Fit {
         columns: &[(&str, Column)],
         groups: &[usize],
     ) -> Result<Vec<Result<Fitted>>> {
-        Observations::new(self, &Sides::new(self)?, columns, Some(groups))?.fit_all()
+        let stretches =
+            groups.chunk_by(usize::eq).map(|rows| Stretch { group: rows[0], rows: rows.len() });
+        Observations::new(self, &Sides::new(self)?, columns, Some(&Vec::from_iter(stretches)))?
+            .fit_all()
     }
 
     fn is_fixed(&self, name: &str) -> bool {

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use exlift_jit::DefaultFloats;
+use exlift_jit::{DefaultFloats, Tiered};
 use exlift_solve::least_squares::Parameter;
 use exlift_syntax::excerpt;
 
@@ -23,13 +23,24 @@ pub struct Observations<'a> {
     pub(super) model: Function,
     /// The same with its derivatives by the parameters.
     pub(super) derivatives: Function,
+    /// A quicker way to those, where there is one.
+    pub(super) direct: Option<Tiered>,
     pub(super) inputs: Vec<Input<'a>>,
     /// The left side.
-    pub(super) observed: Vec<f64>,
+    pub(super) observed: Cow<'a, [f64]>,
     /// The square roots of the weights, by which the residuals are multiplied.
     pub(super) scales: Option<Vec<f64>>,
     order: Order,
     pub(super) groups: Vec<Group>,
+}
+
+/// Consecutive rows of the caller's that belong to one group.
+#[derive(Clone, Copy)]
+pub struct Stretch {
+    /// The group's number, from 0.
+    pub group: usize,
+    /// How many rows.
+    pub rows: usize,
 }
 
 /// The rows of one fit.
@@ -65,7 +76,7 @@ impl<'a> Observations<'a> {
         fit: &'a Fit,
         sides: &Sides,
         columns: &[(&str, Column<'a>)],
-        groups: Option<&[usize]>,
+        groups: Option<&[Stretch]>,
     ) -> Result<Observations<'a>> {
         let _floats = DefaultFloats::enter();
         let (names, parameters): (Vec<_>, _) = fit.parameters(sides)?.into_iter().unzip();
@@ -98,7 +109,12 @@ impl<'a> Observations<'a> {
                 mark(&mut fates, Fate::LeftOut, cells.iter().map(|cell| !cell.is_finite()));
             }
         }
-        let observed = evaluate(&sides.observed, "the left of `~`", &fates)?;
+        let observed = match columns.iter().find(|(name, _)| sides.observes(name)) {
+            Some(&(_, Column { cells: Cells::Floats(cells), missing: None })) => {
+                Cow::Borrowed(cells)
+            }
+            _ => Cow::Owned(evaluate(&sides.observed, "the left of `~`", &fates)?),
+        };
         mark(&mut fates, Fate::LeftOut, observed.iter().map(|value| !value.is_finite()));
         let mut scales =
             sides.weights.as_ref().map(|it| evaluate(it, "the weight", &fates)).transpose()?;
@@ -118,12 +134,13 @@ impl<'a> Observations<'a> {
         let (order, groups) = sort(&fates, groups);
         let inputs = read.iter().map(|column| order.input(column.cells)).collect::<Result<_>>()?;
         let sorted = |values: Vec<f64>| order.apply(Cow::Owned(values)).into_owned();
-        let (observed, scales) = (sorted(observed), scales.map(sorted));
+        let (observed, scales) = (order.apply(observed), scales.map(sorted));
         Ok(Observations {
             fit,
             names,
             parameters,
             model,
+            direct: derivatives.direct(read.len()),
             derivatives,
             inputs,
             observed,
@@ -143,9 +160,9 @@ impl<'a> Observations<'a> {
             threads,
             self.groups.chunks(length).zip(&mut results),
             |(groups, results)| {
-                let (_floats, mut block) = (DefaultFloats::enter(), Vec::new());
+                let (_floats, mut scratch) = (DefaultFloats::enter(), Vec::new());
                 groups.iter().try_for_each(|group| {
-                    self.fit_group(group, &mut block).map(|it| results.push(it))
+                    self.fit_group(group, &mut scratch).map(|it| results.push(it))
                 })
             },
         )?;
@@ -220,6 +237,17 @@ impl<'a> Observations<'a> {
     }
 }
 
+impl Input<'_> {
+    /// Its cells, if they are numbers of 64 bits.
+    pub(super) fn words(&self) -> &[u64] {
+        match self {
+            Input::Floats(cells) => bytemuck::cast_slice(cells),
+            Input::Ints(cells) => bytemuck::cast_slice(cells),
+            Input::Bools(_) | Input::Texts(_) => &[],
+        }
+    }
+}
+
 impl Order {
     fn apply<'a, T: Copy>(&self, cells: Cow<'a, [T]>) -> Cow<'a, [T]> {
         match &self.0 {
@@ -244,8 +272,15 @@ impl Order {
 }
 
 /// Gives the number of rows.
-fn check_columns(fit: &Fit, columns: &[(&str, Column)], groups: Option<&[usize]>) -> Result<usize> {
-    let count = groups.map(<[_]>::len).or(columns.first().map(|it| it.1.shape().1)).unwrap_or(0);
+fn check_columns(
+    fit: &Fit,
+    columns: &[(&str, Column)],
+    groups: Option<&[Stretch]>,
+) -> Result<usize> {
+    let count = groups
+        .map(|all| all.iter().map(|stretch| stretch.rows).sum())
+        .or(columns.first().map(|it| it.1.shape().1))
+        .unwrap_or(0);
     for &(name, column) in columns {
         let lengths = [Some(column.shape().1), column.missing.map(<[_]>::len)];
         let fault = match lengths.into_iter().flatten().find(|&length| length != count) {
@@ -257,7 +292,7 @@ fn check_columns(fit: &Fit, columns: &[(&str, Column)], groups: Option<&[usize]>
         };
         return Err(Error::usage(format!("`{}` {fault}", excerpt(name))));
     }
-    match groups.into_iter().flatten().find(|&&group| group >= count) {
+    match groups.into_iter().flatten().map(|it| it.group).find(|&group| group >= count) {
         Some(group) => {
             Err(Error::usage(format!("{count} rows cannot have a group numbered {group}")))
         }
@@ -318,28 +353,35 @@ fn mark(fates: &mut [Fate], fate: Fate, flags: impl Iterator<Item = bool>) {
 }
 
 /// A counting sort of the rows that are used, which keeps their order within a group.
-fn sort(fates: &[Fate], numbers: Option<&[usize]>) -> (Order, Vec<Group>) {
-    let number_of = |row: usize| numbers.map_or(0, |numbers| numbers[row]);
-    let count = numbers.map_or(1, |numbers| numbers.iter().max().map_or(0, |last| last + 1));
+fn sort(fates: &[Fate], stretches: Option<&[Stretch]>) -> (Order, Vec<Group>) {
+    let whole = [Stretch { group: 0, rows: fates.len() }];
+    let stretches = stretches.unwrap_or(&whole);
+    let ranges = stretches.iter().scan(0, |start, &Stretch { group, rows }| {
+        *start += rows;
+        Some((group, *start - rows..*start))
+    });
+    let count = stretches.iter().map(|stretch| stretch.group + 1).max().unwrap_or(0);
     let mut groups = vec![Group::default(); count];
-    for (row, &fate) in fates.iter().enumerate() {
-        let group = &mut groups[number_of(row)];
-        group.rows.end += usize::from(fate == Fate::Used);
-        group.left_out += usize::from(fate == Fate::LeftOut);
+    for (group, rows) in ranges.clone() {
+        let count = |fate| fates[rows.clone()].iter().filter(|&&own| own == fate).count();
+        groups[group].rows.end += count(Fate::Used);
+        groups[group].left_out += count(Fate::LeftOut);
     }
     let mut used = 0;
     for group in &mut groups {
         group.rows = used..used + group.rows.end;
         used = group.rows.end;
     }
-    if used == fates.len() && numbers.is_none_or(<[_]>::is_sorted) {
+    if used == fates.len() && stretches.is_sorted_by_key(|stretch| stretch.group) {
         return (Order(None), groups);
     }
     let (mut order, mut next) =
         (vec![0; used], Vec::from_iter(groups.iter().map(|it| it.rows.start)));
-    for row in (0..fates.len()).filter(|&row| fates[row] == Fate::Used) {
-        order[next[number_of(row)]] = row;
-        next[number_of(row)] += 1;
+    for (group, rows) in ranges {
+        for row in rows.filter(|&row| fates[row] == Fate::Used) {
+            order[next[group]] = row;
+            next[group] += 1;
+        }
     }
     (Order(Some(order)), groups)
 }

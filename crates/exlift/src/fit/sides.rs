@@ -41,6 +41,11 @@ impl Sides {
         })
     }
 
+    /// Whether the left side is just this name.
+    pub fn observes(&self, name: &str) -> bool {
+        self.label.trim_matches('`') == name && self.observed.read_names() == [name]
+    }
+
     /// All of them, with the right side first.
     pub fn programs(&self) -> impl Iterator<Item = &Program> + Clone {
         [&self.model, &self.observed].into_iter().chain(&self.weights).chain(&self.filter)

@@ -10,6 +10,8 @@ mod equality;
 mod exprtk;
 mod fast;
 mod fields;
+#[cfg(feature = "fit")]
+mod fits;
 mod formulas;
 mod functions;
 mod grammars;

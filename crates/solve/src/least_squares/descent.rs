@@ -3,8 +3,8 @@
 use std::cell::RefCell;
 
 use basin::{
-    BoxBounds, ConstraintSet, ConstraintSolveError, Constraints, DenseMatrix, Executor, Jacobian,
-    LevenbergMarquardt, PointState, Residual, Termination, TrustRegionReflective,
+    BoxBounds, ConstraintSet, ConstraintSolveError, Constraints, Executor, Jacobian,
+    LevenbergMarquardtQr, PointState, Residual, Termination, TrustRegionReflective,
 };
 
 use super::{Parameter, Residuals, Triangle};
@@ -30,9 +30,8 @@ impl Point {
 
     /// The squared change of the residuals that a relative change of 1 in each parameter brings.
     pub(super) fn squared_size(&self) -> f64 {
-        let sizes =
-            self.values.iter().enumerate().map(|(at, value)| value * self.triangle.norm(at));
-        sizes.map(|size| size * size).sum()
+        let square = |(at, value): (usize, &f64)| value * value * self.triangle.product(at, at);
+        self.values.iter().enumerate().map(square).sum()
     }
 
     /// Whether the next step would be lost in the rounding of the sum or of the parameters.
@@ -41,15 +40,31 @@ impl Point {
         self.triangle.decrement() <= RESOLUTION * self.triangle.rss() + rounding
     }
 
+    /// Where the next step leads, if the decrement falls so fast that nothing would be left there.
+    /// That saves an evaluation, and so short a step does not change the Jacobian.
+    fn after_last_step(&self, before: &Point) -> Option<Point> {
+        let (decrement, rss) = (self.triangle.decrement(), self.triangle.rss());
+        let next = decrement * (decrement / before.triangle.decrement());
+        if decrement > 1e-10 * rss || next > RESOLUTION * rss {
+            return None;
+        }
+        let (step, mut point) = (self.triangle.gauss_newton_step(), self.clone());
+        let is_short =
+            |(at, step): (usize, &f64)| (step * self.triangle.norm(at)).abs() <= 1e-3 * rss.sqrt();
+        point.values.iter_mut().zip(&step).for_each(|(value, step)| *value += step);
+        point.triangle.set_residuals(step.iter().map(|_| 0.0));
+        step.iter().enumerate().all(is_short).then_some(point)
+    }
+
     /// Whether the sum of squares can tell these values from its own.
     fn differs_from(&self, values: &[f64]) -> bool {
-        let change = values.iter().zip(&self.values).zip(self.triangle.residuals()).enumerate();
-        let change = change.map(|(row, (_, residual))| {
+        let (mut change, least) = (0.0, 0.1 * RESOLUTION * self.triangle.rss());
+        (0..values.len()).rev().any(|row| {
             let step = |at: usize| self.triangle.get(row, at) * (values[at] - self.values[at]);
             let moved: f64 = (row..values.len()).map(step).sum();
-            moved * moved + 2.0 * (moved * residual).abs()
-        });
-        change.sum::<f64>() > 0.1 * RESOLUTION * self.triangle.rss()
+            change += moved * moved + 2.0 * (moved * self.triangle.get(row, values.len())).abs();
+            change > least
+        })
     }
 }
 
@@ -74,6 +89,7 @@ pub(super) type Ending = (Point, End);
 
 /// The problem as basin sees it. basin's variables are the parameters in multiples of `units`.
 struct Descent<'a, R> {
+    parameters: &'a [Parameter],
     units: &'a [f64],
     lower: Vec<f64>,
     upper: Vec<f64>,
@@ -97,7 +113,7 @@ pub(super) fn levenberg_marquardt<R: Residuals>(
     start: Point,
 ) -> Result<Ending, R::Error> {
     descend(rows, parameters, start, &vec![1.0; parameters.len()], |descent, state| {
-        let solver = LevenbergMarquardt::new().with_absolute_gradient_infinity_tolerance(None);
+        let solver = LevenbergMarquardtQr::new().with_absolute_gradient_infinity_tolerance(None);
         Ok(Executor::new(descent, solver, state).max_iter(u64::MAX).run()?.report.termination)
     })
 }
@@ -141,6 +157,7 @@ fn descend<R: Residuals>(
     }
     let progress = Progress { rows, best: start, last: None, evaluations: 0, last_failure: None };
     let descent = Descent {
+        parameters,
         units,
         lower: scaled(&|at| parameters[at].lower),
         upper: scaled(&|at| parameters[at].upper),
@@ -171,14 +188,17 @@ impl<R: Residuals> Descent<'_, R> {
         if let Some(known) = [&progress.best].into_iter().chain(&progress.last).find(is_here) {
             return Ok(read(&known.triangle));
         }
-        let is_inside = |at: usize| (self.lower[at]..=self.upper[at]).contains(&scaled[at]);
+        let are_inside = |values: &[f64]| {
+            values
+                .iter()
+                .zip(self.parameters)
+                .all(|(value, it)| (it.lower..=it.upper).contains(value))
+        };
+        let values = Vec::from_iter(values);
         progress.evaluations += 1;
-        if !(0..scaled.len()).all(is_inside)
-            || progress.evaluations > EVALUATIONS * (scaled.len() + 1)
-        {
+        if !are_inside(&values) || progress.evaluations > EVALUATIONS * (scaled.len() + 1) {
             return Err(Halt::Ended(End::GaveUp));
         }
-        let values = Vec::from_iter(values);
         // A method's first point may be the start, moved off a bound by a hair.
         if progress.evaluations > 1 && !progress.best.differs_from(&values) {
             return Err(Halt::Ended(End::Stalled));
@@ -191,6 +211,12 @@ impl<R: Residuals> Descent<'_, R> {
             progress.best = point;
             return Err(Halt::Ended(End::Stationary));
         } else if rss < least {
+            if let Some(last) =
+                point.after_last_step(&progress.best).filter(|it| are_inside(&it.values))
+            {
+                progress.best = last;
+                return Err(Halt::Ended(End::Stationary));
+            }
             (progress.best, progress.last) = (point, None);
             return Ok(read(&progress.best.triangle));
         }
@@ -212,12 +238,13 @@ impl<R: Residuals> Residual for &Descent<'_, R> {
 }
 
 impl<R: Residuals> Jacobian for &Descent<'_, R> {
-    type Jacobian = DenseMatrix;
+    type Jacobian = Triangle;
 
-    fn jacobian(&self, point: &Vec<f64>) -> Result<DenseMatrix, Self::Error> {
+    fn jacobian(&self, point: &Vec<f64>) -> Result<Triangle, Self::Error> {
         self.at(point, |triangle| {
-            let entry = |row, column: usize| triangle.get(row, column) * self.units[column];
-            DenseMatrix::from_fn(point.len() + 1, point.len(), entry)
+            let mut scaled = triangle.clone();
+            scaled.scale(self.units);
+            scaled
         })
     }
 }

@@ -38,7 +38,8 @@ impl Minimum {
         parameters: &[Parameter],
         (mut point, end): Ending,
     ) -> Result<Minimum, R::Error> {
-        let (mut doubts, mut free, mut on_bounds) = (Vec::new(), Vec::new(), point.values.clone());
+        let (mut doubts, mut free, mut on_bounds) =
+            (Vec::new(), Vec::with_capacity(parameters.len()), point.values.clone());
         for (at, parameter) in parameters.iter().enumerate() {
             if let Some(bound) = active_bound(&point, at, parameter) {
                 on_bounds[at] = bound;
@@ -114,7 +115,7 @@ fn has_effect(point: &Point, at: usize, parameter: &Parameter) -> bool {
 fn independent(whole: &Triangle, free: &mut Vec<usize>, doubts: &mut Vec<Doubt>) -> Triangle {
     loop {
         let reduced = whole.of_only(free);
-        let is_dependent = |&at: &usize| reduced.get(at, at) <= RANK_TOLERANCE * reduced.norm(at);
+        let is_dependent = |&at: &usize| reduced.is_dependent(at, RANK_TOLERANCE);
         let Some(last) = (0..free.len()).find(is_dependent) else { return reduced };
         let mut factors = Vec::from_iter((0..last).map(|row| reduced.get(row, last)));
         reduced.back_substitute(&mut factors);

@@ -1,6 +1,7 @@
 //! Nonlinear least squares, by basin's methods on a problem that is first reduced to a square one.
 
 mod descent;
+mod matrix;
 mod minimum;
 mod triangle;
 

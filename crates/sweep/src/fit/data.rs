@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use exlift::Column;
-use exlift::internal::{Sides, usage_of};
-use exlift_table::{Cell, Cells, Chunk, Kind, ReadOptions, Reader, Schema};
+use exlift::internal::{Sides, Stretch, usage_of};
+use exlift_table::{Cell, Cells, Chunk, Kind, PackedTexts, ReadOptions, Reader, Schema};
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
@@ -19,8 +19,8 @@ pub(super) struct Data {
     pub key_columns: Vec<usize>,
     /// The keys of each group. A group's number is its position.
     pub keys: IndexSet<Vec<Key>, FxBuildHasher>,
-    /// The group of each row.
-    pub groups: Vec<usize>,
+    /// The groups of the rows, in the table's order.
+    pub groups: Vec<Stretch>,
     /// The column that runs across the plot, if one was chosen.
     pub across: Vec<f64>,
     /// What the reader has to say of the table.
@@ -53,7 +53,7 @@ pub(super) fn wanted(
     let is_column = |name: &str| schema.columns().iter().any(|column| column.name == name);
     let is_text = |name: &&str| matches!(schema.find(name), Ok(Some(at)) if matches!(schema.columns()[at].kind, Kind::Text | Kind::Time));
     let mut wanted = Vec::<Bound>::new();
-    for (side, program) in sides.programs().enumerate() {
+    for program in sides.programs() {
         let (read, free) = (program.read_names(), program.free_names());
         let texts = Vec::from_iter(read.iter().copied().filter(is_text));
         for &name in &read {
@@ -75,8 +75,7 @@ pub(super) fn wanted(
             // Read as numbers, a column with a stray word gives an error that names the cell.
             let is_number = || {
                 let usage = usage_of(program, name, &texts);
-                side == 1 && sides.label.trim_matches('`') == name
-                    || usage.as_number && !usage.as_text
+                sides.observes(name) || usage.as_number && !usage.as_text
             };
             let values = match column.kind {
                 Kind::Int if is_declared => Values::Ints(Vec::new()),
@@ -105,6 +104,7 @@ impl Data {
         let (keys, groups, across, notes) = Default::default();
         let (mut data, mut rows) =
             (Data { schema, columns, key_columns, keys, groups, across, notes }, 0);
+        data.columns.iter_mut().for_each(|column| column.reserve(reader.known_rows()));
         while let Some(raw) = reader.next_chunk(reader.chunk_rows())? {
             let chunk = raw.split()?;
             data.columns.iter_mut().try_for_each(|column| column.append(&chunk, rows))?;
@@ -124,28 +124,21 @@ impl Data {
         if self.key_columns.is_empty() {
             return Ok(());
         }
-        let cells = |&at: &usize| match self.schema.columns()[at].kind {
-            Kind::Text => chunk.texts(at).map(|texts| {
-                let cells = texts.values.into_iter();
-                cells
-                    .map(|text| if text.is_empty() { Cell::Missing } else { Cell::Text(text) })
-                    .collect()
-            }),
-            _ => chunk.cells(at),
-        };
-        let columns = self.key_columns.iter().map(cells).collect::<Result<Vec<_>, _>>()?;
-        let (mut key, mut number) = (Vec::new(), 0);
-        for row in 0..chunk.rows() {
-            // The rows of a group mostly stand together, and then only the first is looked up.
-            if row == 0 || columns.iter().any(|cells| cells[row] != cells[row - 1]) {
-                key.clear();
-                key.extend(columns.iter().map(|cells| Key::from(cells[row].clone())));
-                number = self
-                    .keys
-                    .get_index_of(&key)
-                    .unwrap_or_else(|| self.keys.insert_full(key.clone()).0);
-            }
-            self.groups.push(number);
+        let columns = self.key_columns.iter().map(|&at| KeyCells::new(chunk, &self.schema, at));
+        let columns = columns.collect::<Result<Vec<_>, _>>()?;
+        // The rows of a group mostly stand together, and then only the first is looked up.
+        let (mut key, mut start) = (Vec::new(), 0);
+        let mut is_last = vec![false; chunk.rows()];
+        columns.iter().for_each(|cells| cells.mark_changes(&mut is_last));
+        for stretch in is_last.split_inclusive(|&is_last| is_last) {
+            key.clear();
+            key.extend(columns.iter().map(|cells| cells.key(start)));
+            let group = self
+                .keys
+                .get_index_of(&key)
+                .unwrap_or_else(|| self.keys.insert_full(key.clone()).0);
+            self.groups.push(Stretch { group, rows: stretch.len() });
+            start += stretch.len();
         }
         Ok(())
     }
@@ -184,7 +177,70 @@ impl Data {
     }
 }
 
+/// The cells of a chunk's column that is grouped by. The common kinds take no work for each cell.
+enum KeyCells {
+    Ints(Vec<i64>),
+    Texts(PackedTexts),
+    Others(Vec<Cell<'static>>),
+}
+
+impl KeyCells {
+    fn new(chunk: &Chunk, schema: &Schema, position: usize) -> Result<KeyCells, Error> {
+        let column = &schema.columns()[position];
+        Ok(match column.kind {
+            Kind::Int
+                if !column.has_codes
+                    && let Ok(Cells { values, missing: None }) = chunk.ints(position) =>
+            {
+                KeyCells::Ints(values)
+            }
+            Kind::Text if let (texts, None) = chunk.packed_texts(position)? => {
+                KeyCells::Texts(texts)
+            }
+            _ => KeyCells::Others(chunk.cells(position)?),
+        })
+    }
+
+    /// Sets the flag of each row that differs from the next.
+    fn mark_changes(&self, flags: &mut [bool]) {
+        fn mark<T>(flags: &mut [bool], cells: &[T], differ: impl Fn(&T, &T) -> bool) {
+            flags
+                .iter_mut()
+                .zip(cells.windows(2))
+                .for_each(|(flag, two)| *flag |= differ(&two[0], &two[1]));
+        }
+        match self {
+            KeyCells::Ints(cells) => mark(flags, cells, i64::ne),
+            KeyCells::Texts(texts) => {
+                mark(flags, &texts.spans, |a, b| a != b && text(texts, a) != text(texts, b))
+            }
+            KeyCells::Others(cells) => mark(flags, cells, Cell::ne),
+        }
+    }
+
+    fn key(&self, row: usize) -> Key {
+        match self {
+            KeyCells::Ints(cells) => Key::Int(cells[row]),
+            KeyCells::Texts(texts) => {
+                Key::Text(String::from_utf8_lossy(text(texts, &texts.spans[row])).into())
+            }
+            KeyCells::Others(cells) => cells[row].clone().into(),
+        }
+    }
+}
+
+fn text<'a>(texts: &'a PackedTexts, &[start, end]: &[u32; 2]) -> &'a [u8] {
+    &texts.bytes[start as usize..end as usize]
+}
+
 impl Bound {
+    /// Makes room for the rows, if the table states their number. A damaged file may overstate it.
+    fn reserve(&mut self, rows: Option<u64>) {
+        if let (Values::Floats(values), Some(rows)) = (&mut self.values, rows) {
+            values.reserve_exact(rows.min(1 << 26) as usize);
+        }
+    }
+
     /// Takes the rows of a chunk, after so many others.
     fn append(&mut self, chunk: &Chunk, before: usize) -> Result<(), Error> {
         fn extend<T: Into<U>, U>(values: &mut Vec<U>, cells: Cells<T>) -> Option<Vec<bool>> {
