@@ -246,6 +246,9 @@ def test_a_programs_own_names_win():
     assert exlift.compile("function expit(v) { return v + 1; } expit(x)", ["x"])(1.0) == 2
     assert exlift.compile("ndtri(x)", ["x"], functions={"ndtri": lambda x: -x})(3.0) == -3
     assert exlift.evaluate("logit * 2", {"logit": 4}) == 8
+    passed_on = "function twice(v) { return 2 * v; } twice(logit) + logit"
+    assert exlift.compile(passed_on)(5.0) == 15
+    assert exlift.compile("integral(ndtr, -x, x)")(2.0) == pytest.approx(2)
 
 
 def test_models_differentiate_them():

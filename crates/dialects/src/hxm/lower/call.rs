@@ -16,7 +16,7 @@ use crate::hxm::operators::fold::{self, Running};
 use crate::hxm::operators::{GLOBALS, access, control, instance, logic};
 use crate::hxm::syntax::Kind;
 
-fn is_builtin(function: &Arc<Operator>, name: &str) -> bool {
+pub(super) fn is_builtin(function: &Arc<Operator>, name: &str) -> bool {
     GLOBALS.named(name).is_some_and(|builtin| Arc::ptr_eq(builtin, function))
 }
 

@@ -8,9 +8,30 @@ use exlift_syntax::{NodeId as Syntax, Span};
 use rustc_hash::FxHashMap;
 
 use super::File;
+use super::call::is_builtin;
 use super::uses::GlobalUse;
 use crate::hxm::CONSTANTS;
 use crate::hxm::operators::GLOBALS;
+
+/// Whether a built-in's name means it only where it is called. Programs that are older than these
+/// built-ins have such names for their inputs.
+fn is_only_called(function: &Arc<Operator>) -> bool {
+    const NAMES: [&str; 11] = [
+        "betainc",
+        "clamp",
+        "digamma",
+        "erfcx",
+        "erfinv",
+        "expit",
+        "gammainc",
+        "logaddexp",
+        "logit",
+        "ndtr",
+        "ndtri",
+    ];
+    function.method.is_some()
+        || NAMES.contains(&&*function.name) && is_builtin(function, &function.name)
+}
 
 /// The local names that are visible.
 #[derive(Default)]
@@ -135,8 +156,7 @@ impl<'a> File<'a, '_> {
                 Some(&(_, value)) => Some(Constant::Float(value)),
                 _ if is_argument || self.program.request.form == Form::Program => self
                     .function_named(name, None)
-                    // These are common names of variables, and are built-ins only where they are called.
-                    .filter(|function| function.method.is_none() && &*function.name != "clamp")
+                    .filter(|function| !is_only_called(function))
                     .map(|function| Constant::Builtin(self.program.builder.operator(&function))),
                 _ => None,
             };
