@@ -146,3 +146,20 @@ def test_each_flag_of_the_command_has_an_argument():
     renamed = {"from": "data", "type": "types", "limit": "limits"}
     wanted = {renamed.get(flag, flag.replace("-", "_")) for flag in flags}
     assert "bounds" in wanted and wanted <= set(inspect.signature(exlift.fit).parameters)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "y ~ ode((s, u) => -k * (u - c), a + c, 0, t)",
+        "y ~ root(u => (u - c) * exp(k * t) - a, -50, 50)",
+        "y ~ a + c - integral(s => a * k * exp(-k * s), 0, t)",
+        "y ~ a * (1 - gammainc(1, k * t)) + c",
+    ],
+)
+def test_fits_see_through_numerical_methods(formula):
+    data = {"t": T[::25], "y": Y[::25]}
+    fit, closed = (exlift.fit(it, data, START) for it in (formula, DECAY))
+    assert fit["converged"]
+    for what in ("value", "stderr"):
+        assert each(fit, what) == pytest.approx(each(closed, what), rel=1e-5)
