@@ -32,7 +32,8 @@ impl Code {
         if math_calls > MOST_MATH_CALLS {
             return Err(Error::Unsupported(format!("over {MOST_MATH_CALLS} calls of functions")));
         }
-        let kernel = kernel.expand();
+        let skipping = (form != Form::Columns).then(|| kernel.with_skipped_arms()).flatten();
+        let kernel = skipping.as_ref().unwrap_or(kernel).expand();
         #[cfg(target_arch = "x86_64")]
         if let Some(compiled) = crate::wide::compile(&kernel, form, target) {
             return compiled

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use exlift_ir::kernel::{Input, Kernel, Kind};
+use exlift_ir::kernel::{Builder, Input, Kernel, Kind, Op, Val};
 use exlift_ir::lift::{Declined, Lifter};
 use exlift_jit::{Policy, Tiered};
 
@@ -117,13 +117,7 @@ impl Native {
         shapes.iter().for_each(|shape| starts.push(starts[starts.len() - 1] + size(shape)));
         let (mut lifter, mut words) = (Lifter::default(), Vec::new());
         let inputs = self.feeds.iter().map(|feed| match *feed {
-            Feed::Element { input, at } => {
-                let float = Input { kind: Kind::Float, uniform: false };
-                while words.len() <= starts[input] + at {
-                    words.push(lifter.input(float));
-                }
-                words[starts[input] + at]
-            }
+            Feed::Element { input, at } => word(&mut lifter, &mut words, starts[input] + at),
             Feed::Offset { input } => lifter.int(starts[input] as i64),
             Feed::Length { input, axis } => lifter.int(shapes[input][axis] as i64),
         });
@@ -135,13 +129,46 @@ impl Native {
             let nan = lifter.float(f64::NAN);
             *first = lifter.select(undecided, nan, *first);
         }
+        let (kernel, count) = (lifter.finish(&outputs), starts[shapes.len()]);
         Point {
-            tiered: Tiered::new(lifter.finish(&outputs), policy),
-            lengths: [starts[shapes.len()], outputs.len()],
+            tiered: Tiered::new(with_elements_as_inputs(kernel, count), policy),
+            lengths: [count, outputs.len()],
             tables: self.tables.len(),
             may_bail: undecided.is_some(),
         }
     }
+}
+
+/// The float input at a position, which is declared with all before it.
+fn word(builder: &mut Builder, words: &mut Vec<Val>, position: usize) -> Val {
+    while words.len() <= position {
+        words.push(builder.input(Input { kind: Kind::Float, uniform: false }));
+    }
+    words[position]
+}
+
+/// Each table of a point is the whole of its `count` inputs. So an element at a constant position is
+/// an input, which needs no bounds check.
+fn with_elements_as_inputs(kernel: Kernel, count: usize) -> Kernel {
+    /// Declaring more inputs than this would cost more than the checks do.
+    const MOST_INPUTS: usize = 1024;
+    if count > MOST_INPUTS || kernel.arrays() == 0 {
+        return kernel;
+    }
+    let (mut builder, mut words, mut copies) = (Builder::default(), Vec::new(), Vec::<Val>::new());
+    for op in kernel.ops() {
+        let op = op.map_operands(|val| copies[val.index()]);
+        let position = match op {
+            Op::Input(position) => Some(position.into()),
+            Op::Gather(ref table, index) if table.is_input() => builder.constant(index),
+            _ => None,
+        };
+        copies.push(match position.filter(|&position| position < count as u64) {
+            Some(position) => word(&mut builder, &mut words, position as usize),
+            None => builder.push(op),
+        });
+    }
+    builder.finish(&Vec::from_iter(kernel.outputs().iter().map(|output| copies[output.index()])))
 }
 
 /// A kernel from floats side by side to floats. A NaN in its first output may stand for an

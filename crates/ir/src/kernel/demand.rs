@@ -3,6 +3,8 @@
 //! In `x > 0 ? log(x) : 0` the logarithm is computed for every row, but the rows that would take
 //! its slow path are the very ones whose result is thrown away.
 
+mod arms;
+
 use super::{Binary, Kernel, Kind, Op, Val};
 
 /// Deeper conditions are ignored, which is safe and keeps the pass linear.
@@ -13,6 +15,8 @@ const DEPTH_LIMIT: usize = 6;
 struct Clause {
     condition: Val,
     holds: bool,
+    /// The position of the operation that has the condition.
+    user: usize,
     /// Counts from 1; 0 is no clause.
     outer: usize,
 }
@@ -47,7 +51,8 @@ impl Demand {
             demand.require(condition, own);
             for (arm, holds) in arms.into_iter().zip([false, true]) {
                 if let Some(arm) = arm {
-                    let narrower = demand.narrow(Clause { condition, holds, outer: own });
+                    let narrower =
+                        demand.narrow(Clause { condition, holds, user: index, outer: own });
                     demand.require(arm, narrower);
                 }
             }
@@ -57,8 +62,12 @@ impl Demand {
 
     /// The conditions of the operation at `index`, each with the value that it must have.
     pub(super) fn conditions(&self, index: usize) -> impl Iterator<Item = (Val, bool)> {
+        self.uses(index).map(|clause| (clause.condition, clause.holds))
+    }
+
+    /// The clauses of the operation at `index`, the innermost first.
+    fn uses(&self, index: usize) -> impl Iterator<Item = Clause> {
         self.chain(self.innermost[index].unwrap_or(0))
-            .map(|clause| (clause.condition, clause.holds))
     }
 
     fn chain(&self, innermost: usize) -> impl Iterator<Item = Clause> {

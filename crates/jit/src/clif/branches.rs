@@ -7,10 +7,11 @@ use exlift_ir::kernel::{Binary, Kernel, Kind, Loop, Op, Unary, Val};
 use rustc_hash::FxHashSet;
 
 use super::forms::{Place, Rows, Writer};
+use super::pairs::Pairing;
 use super::translate::Shape;
 
 /// Splits "`condition` has the value `holds`" into as many such facts as it takes, in the kernel's order.
-fn conjuncts(kernel: &Kernel, condition: Val, holds: bool) -> Vec<(Val, bool)> {
+pub(super) fn conjuncts(kernel: &Kernel, condition: Val, holds: bool) -> Vec<(Val, bool)> {
     let (mut pending, mut seen) = (vec![(condition, holds)], FxHashSet::default());
     let mut facts = Vec::new();
     while let Some((val, holds)) = pending.pop() {
@@ -29,7 +30,7 @@ fn conjuncts(kernel: &Kernel, condition: Val, holds: bool) -> Vec<(Val, bool)> {
 
 impl Writer<'_, '_> {
     /// Goes on in a new block if the fact holds, and else jumps to `otherwise`.
-    fn require(&mut self, row: &mut Rows, (val, holds): (Val, bool), otherwise: Block) {
+    pub(super) fn require(&mut self, row: &mut Rows, (val, holds): (Val, bool), otherwise: Block) {
         let (condition, next) = (self.value(row, val), self.translator.builder.create_block());
         let [yes, no] = if holds { [next, otherwise] } else { [otherwise, next] };
         self.translator.builder.ins().brif(condition, yes, &[], no, &[]);
@@ -76,23 +77,26 @@ impl Writer<'_, '_> {
         operands: &[Val],
     ) -> Vec<Value> {
         let (kernel, carried) = (repeated.body(), repeated.next().len());
-        let [header, exit, after] = [(); 3].map(|()| self.translator.builder.create_block());
         let values = Vec::from_iter(operands.iter().map(|&val| self.value(row, val)));
         let zero = |&result: &Val| self.translator.constant(Shape::Scalar, kernel.kind(result), 0);
         let zeros = Vec::from_iter(repeated.results().iter().map(zero));
+        let after = self.translator.builder.create_block();
+        let results = self.parameters_like(after, &zeros);
+        let mut body = [Rows::new(kernel, Shape::Scalar, row.place)];
+        if let Some(pairing) = Pairing::of(repeated) {
+            let [body] = body;
+            self.write_paired_loop((repeated, &pairing), body, &values, (after, &zeros));
+            self.translator.builder.switch_to_block(after);
+            return results;
+        }
+        let [header, exit] = [(); 2].map(|()| self.translator.builder.create_block());
         let (initial, invariants) = values[1..].split_at(carried);
         let inputs = [&self.parameters_like(header, initial), invariants].concat();
-        let results = self.parameters_like(after, &zeros);
         let [initial, zeros] = [initial, &zeros].map(arguments);
         self.translator.builder.ins().brif(values[0], header, &initial, after, &zeros);
 
         self.translator.builder.switch_to_block(header);
-        let mut body = [Rows::new(kernel, Shape::Scalar, row.place)];
-        for (value, op) in body[0].values.iter_mut().zip(kernel.ops()) {
-            if let Op::Input(position) = *op {
-                *value = Some(inputs[position as usize]);
-            }
-        }
+        body[0].bind(kernel, &inputs);
         let mut writer = Writer { translator: self.translator, kernel, inputs: self.inputs };
         let before_exit = repeated.before_exit();
         writer.operations(&mut body, &|index| before_exit[index]);

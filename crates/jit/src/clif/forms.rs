@@ -79,6 +79,15 @@ impl Rows {
         let values = vec![None; kernel.ops().len()];
         Rows { shape, place, values, results: FxHashMap::default(), lanes: None }
     }
+
+    /// Gives the inputs of a loop's body their values.
+    pub(super) fn bind(&mut self, kernel: &Kernel, inputs: &[Value]) {
+        for (value, op) in self.values.iter_mut().zip(kernel.ops()) {
+            if let Op::Input(position) = *op {
+                *value = Some(inputs[position as usize]);
+            }
+        }
+    }
 }
 
 pub(super) struct Writer<'a, 'f> {

@@ -1,7 +1,7 @@
 //! A kernel's loop over pairs of rows, as Cranelift blocks. They iterate together until the last has left.
 
 use cranelift::prelude::*;
-use exlift_ir::kernel::{Loop, Op, Val};
+use exlift_ir::kernel::{Loop, Val};
 
 use super::branches::arguments;
 use super::forms::{Rows, Writer};
@@ -31,12 +31,7 @@ impl Writer<'_, '_> {
             let initial = [&operands[..=carried], &results].concat();
             let own = self.parameters_like(header, &initial);
             let mut body = Rows::new(kernel, shape, rows.place);
-            for (value, op) in body.values.iter_mut().zip(kernel.ops()) {
-                if let Op::Input(position) = *op {
-                    let source = if (position as usize) < carried { &own } else { &operands };
-                    *value = Some(source[1 + position as usize]);
-                }
-            }
+            body.bind(kernel, &[&own[1..=carried], &operands[1 + carried..]].concat());
             body.lanes = Some(own[0]);
             rows.results.insert(index, self.parameters_like(exit, &results));
             zeros.extend(results);

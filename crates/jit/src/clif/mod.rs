@@ -6,6 +6,7 @@ mod forms;
 mod isa;
 mod link;
 mod loops;
+mod pairs;
 mod placement;
 pub(crate) mod routine;
 pub(crate) mod translate;

@@ -188,10 +188,9 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn gather(&mut self, table: &Table, index: Value) -> Value {
-        /// What an index out of range reads.
-        static ZERO: u64 = 0;
-        let [first, length] = match *table.source() {
+    /// The address of a table's first element, and its length.
+    pub(super) fn table_bounds(&mut self, table: &Table) -> [Value; 2] {
+        match *table.source() {
             TableSource::Constant(ref elements) => [self.callees.table(elements), elements.len()]
                 .map(|word| self.builder.ins().iconst(I64, word as i64)),
             TableSource::Input(position) => {
@@ -200,7 +199,13 @@ impl<'a> Translator<'a> {
                     self.load(Shape::Scalar, Kind::Int, slices, offset(skipped + position))
                 })
             }
-        };
+        }
+    }
+
+    pub(super) fn gather(&mut self, table: &Table, index: Value) -> Value {
+        /// What an index out of range reads.
+        static ZERO: u64 = 0;
+        let [first, length] = self.table_bounds(table);
         let offset = self.builder.ins().ishl_imm_u(index, 3);
         let element = self.builder.ins().iadd(first, offset);
         let zero = self.builder.ins().iconst(I64, &raw const ZERO as i64);

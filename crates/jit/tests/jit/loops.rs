@@ -88,6 +88,70 @@ fn random_loops_agree_with_the_interpreter() {
     assert!(with_loops > 50, "{with_loops}");
 }
 
+/// Compares the code for one row of a kernel with its evaluation, on small numbers.
+fn check_single_rows(rng: &mut Rng, kernel: &Kernel) {
+    let number = |_| (24.0 * rng.f64() - 8.0).to_bits();
+    let numbers = Vec::from_iter((0..40 * kernel.inputs().len()).map(number));
+    let table = Table::of(kernel, numbers.chunks(40).map(Vec::from).collect(), 40);
+    targets()[..2].iter().for_each(|&target| table.check_scalar(kernel, target));
+}
+
+/// The windows of these loops start before the table, and end after it.
+#[test]
+fn reductions_in_pairs_agree_with_the_interpreter() {
+    for seed in seeds(30) {
+        let (mut rng, mut builder) = (Rng::with_seed(seed), Builder::default());
+        let [x, y] = [(); 2].map(|()| builder.input(Input { kind: Kind::Float, uniform: false }));
+        let elements =
+            Vec::from_iter((0..rng.usize(..30)).map(|_| (4.0 * rng.f64() - 1.0).to_bits()));
+        let (table, start) =
+            (Constants::new(Kind::Float, elements), builder.unary(Unary::FloatToInt, x));
+        let enters = builder.compare(Comparison::Lt, y, x);
+        let mut open = builder.open_loop();
+        let position = builder.carry(&mut open, start);
+        let lanes = [x, y, y, x].map(|initial| builder.carry(&mut open, initial));
+        let (four, end) = (builder.int(4), builder.int(25));
+        let mut next = vec![builder.add(position, four)];
+        let goes_on = builder.compare(Comparison::Lt, next[0], end);
+        for (offset, lane) in (0..).zip(lanes) {
+            let offset = builder.int(offset);
+            let index = builder.add(position, offset);
+            let element = builder.push(Op::Gather(table.clone(), index));
+            let scaled = builder.mul(element, y);
+            let term = mix(&mut Rng::with_seed(seed), &mut builder, &[scaled], 0);
+            next.push(builder.add(lane, term));
+        }
+        let results = builder.close_loop(&open, [enters, goes_on], &next, &next);
+        let kernel = builder.finish(&results);
+        check_single_rows(&mut rng, &kernel);
+    }
+}
+
+#[test]
+fn skipping_arms_keeps_the_bits() {
+    let mut skipping = 0;
+    for seed in seeds(40) {
+        let (mut rng, mut builder) = (Rng::with_seed(seed), Builder::default());
+        let inputs = [(); 3].map(|()| builder.input(Input { kind: Kind::Float, uniform: false }));
+        let shared = [mix(&mut rng, &mut builder, &inputs, 0), inputs[1], inputs[2]];
+        let arm = |builder: &mut Builder, rng: &mut Rng| {
+            let inner = mix(rng, builder, &shared, 1);
+            mix(rng, builder, &[inner], 0)
+        };
+        let mut value = arm(&mut builder, &mut rng);
+        for at in 0..rng.usize(1..9) {
+            let (other, bound) = (arm(&mut builder, &mut rng), builder.float(2.0 * at as f64));
+            let holds = builder.compare(Comparison::Lt, inputs[at % 3], bound);
+            let [a, b] = if rng.bool() { [value, other] } else { [other, value] };
+            value = builder.select(holds, a, b);
+        }
+        let kernel = builder.finish(&[value]);
+        skipping += usize::from(kernel.with_skipped_arms().is_some());
+        check_single_rows(&mut rng, &kernel);
+    }
+    assert!(skipping > 15, "{skipping}");
+}
+
 #[test]
 fn a_function_that_may_give_nan_agrees_with_the_interpreter() {
     for seed in seeds(40) {
