@@ -125,3 +125,13 @@ fn likely_slips_get_a_hint() {
     assert_mentions(&ran.failure(1), &["--dialect aprepro"]);
     assert_mentions(&folder.sweep("dek.inp", "--vary h=1").failure(1), &["no file dek.inp"]);
 }
+
+#[test]
+fn a_dialect_that_ignores_case_finds_columns_and_results_in_any() {
+    let folder = Folder::with("t.csv", "Mass\n2\n3\n4\n");
+    let flags =
+        "--dialect exprtk --from t.csv --vary k=1 V=[10,20] --where (MASS>2)*(LOAD<40)*VALUE";
+    let swept = folder.sweep("load := mass * v[0]; Load + K", flags);
+    assert_eq!(swept.stderr, "");
+    assert_eq!(swept.success(), "Mass,k,load,value\n3,1,30,31\n");
+}

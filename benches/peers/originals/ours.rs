@@ -47,7 +47,11 @@ fn answer(
     }
     let mut answer =
         format!("\"value\": {}, \"variables\": {{{}}}", json(&value), variables.join(", "));
-    if checks_native {
+    // A function gives only numbers, and lists of one shape.
+    let is_flat = |list: &[Value]| list.iter().all(|element| element.as_float().is_some());
+    if checks_native
+        && (value.as_float().is_some() || matches!(&value, Value::List(it) if is_flat(it)))
+    {
         let native = natively(&engine.backend(Backend::Wide), source, bindings)?;
         answer += &format!(", \"native\": {}", native.is_some());
         let shown = |numbers: &[f64]| format!("{numbers:?}");

@@ -19,7 +19,18 @@ pub(crate) fn bindings<'a>(words: &'a [String], engine: &Engine) -> Result<Vec<(
             "expected NAME=VALUE, found `{word}`; quote a formula that has blanks"
         ))
     };
-    words.iter().map(|word| binding(word).ok_or_else(|| refusal(word))).collect()
+    words.iter().map(|word| binding_in(engine, word).ok_or_else(|| refusal(word))).collect()
+}
+
+/// As [`binding`], where `v=[1,2,3]` is a vector in the dialect that has vectors.
+fn binding_in<'a>(engine: &Engine, word: &'a str) -> Option<(&'a str, Value)> {
+    let vector = || {
+        let listed = word.split_once('=')?.1.trim().strip_prefix('[')?.strip_suffix(']')?;
+        listed.split(',').map(|element| value(element).as_float().map(Value::Float)).collect()
+    };
+    let (name, plain) = binding(word)?;
+    let elements = (engine.dialect_name() == "exprtk").then(vector).flatten();
+    Some((name, elements.map_or(plain, Value::List)))
 }
 
 /// Binds a word such as `zip=02134` to its text, if that is all that the program uses it as.
@@ -36,7 +47,8 @@ pub(crate) fn keep_codes(program: &Program, words: &[String], bindings: &mut [(&
 /// Starts a program with the words that follow its name on the command line.
 pub(crate) fn start(program: &Program, words: &[String]) -> Result<Session> {
     warn_of_percentages(words, program.engine())?;
-    let mut bindings: Vec<_> = words.iter().filter_map(|word| binding(word)).collect();
+    let mut bindings =
+        Vec::from_iter(words.iter().filter_map(|word| binding_in(program.engine(), word)));
     keep_codes(program, words, &mut bindings);
     let mut session = program.start(&bindings)?;
     session.set_arguments(words);

@@ -1,7 +1,7 @@
 //! `exlift explain`.
 
 use clap::Args;
-use exlift::{Signature, Type};
+use exlift::{Signature, Type, Value};
 use serde_json::{Value as Json, json};
 
 use crate::bindings::bindings;
@@ -36,13 +36,25 @@ impl Explain {
         let program = if source.is_file { source.script() } else { source.formula() }?;
         let integers = program.integer_names();
         let guessed = program.free_names().into_iter();
-        let guessed = guessed.filter(|name| samples.iter().all(|(sampled, _)| sampled != name));
+        // A sample that the source spells otherwise is in a dialect that ignores case.
+        let is_sampled = |name: &str, sampled: &str| {
+            sampled == name
+                || sampled.eq_ignore_ascii_case(name)
+                    && program.mentions(sampled)
+                    && !program.read_names().contains(&sampled)
+                    && !program.assigned_names().contains(&sampled)
+        };
+        let guessed = guessed.filter(|name| !samples.iter().any(|it| is_sampled(name, it.0)));
+        let (vectors, others): (Vec<_>, Vec<_>) =
+            samples.iter().partition(|it| matches!(it.1, Value::List(_)));
+        let constants =
+            vectors.iter().fold(Signature::new(), |all, it| all.constant(it.0, it.1.clone()));
         let prepare = |usual: Type| {
             let guess = |name| if integers.contains(&name) { Type::Int } else { usual.clone() };
-            let sampled = samples.iter().map(|(name, sample)| (*name, sample.type_of()));
+            let sampled = others.iter().map(|(name, sample)| (*name, sample.type_of()));
             let inputs = sampled.chain(guessed.clone().map(|name| (name, guess(name))));
             program.prepare(
-                &inputs.fold(Signature::new(), |all, (name, known)| all.input(name, known)),
+                &inputs.fold(constants.clone(), |all, (name, known)| all.input(name, known)),
             )
         };
         // A name that is indexed or tested cannot be a float.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use exlift_runtime::{Form, Request};
 use exlift_syntax::excerpt;
 
-use crate::{Error, Program, Result, Type, Value};
+use crate::{Engine, Error, Program, Result, Type, Value};
 
 /// The type that tells a dialect of a vector.
 pub(crate) fn vector_type() -> Type {
@@ -17,6 +17,13 @@ pub(crate) fn vector_type() -> Type {
 /// A bound value's type as [`Request::bound`] has it.
 pub(crate) fn declared_type(value: &Value) -> Type {
     if matches!(value, Value::List(_)) { vector_type() } else { value.type_of() }
+}
+
+impl Engine {
+    /// The name of its language, for a host that reads bindings as that language would write them.
+    pub fn dialect_name(&self) -> &'static str {
+        self.settings.dialect.name()
+    }
 }
 
 impl Program {

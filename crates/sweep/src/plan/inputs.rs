@@ -1,6 +1,6 @@
 //! Binds the names that a source reads to a table's columns and to the varied names.
 
-use exlift::internal::{NameUsage, module, usage_of};
+use exlift::internal::{NameUsage, module, settings, usage_of};
 use exlift::{Program, Type};
 use exlift_ir::tree::Constant;
 use exlift_table::{Kind, Schema};
@@ -68,6 +68,7 @@ impl<'a> Uses<'a> {
         results.extend(program.has_value().then_some("value"));
         let names = |of: fn(&Program) -> Vec<&str>| {
             let in_filter = filter.map(of).unwrap_or_default().into_iter();
+            let in_filter = in_filter.map(|name| as_in_source(program, name));
             let mut seen = FxHashSet::default();
             let all =
                 of(program).into_iter().chain(in_filter.filter(|name| !results.contains(name)));
@@ -153,6 +154,7 @@ impl<'a> Uses<'a> {
     /// Whether a filter can be decided before the source runs.
     pub(super) fn is_on_inputs(&self, filter: &Program) -> bool {
         let is_from_source = |name: &str| {
+            let name = as_in_source(self.program, name);
             let declared = module(self.program).globals.iter().find(|global| &*global.name == name);
             self.is_result(name)
                 || declared.is_some_and(|global| global.default.is_none())
@@ -237,6 +239,7 @@ impl<'a> Uses<'a> {
     }
 
     fn unread(&self, name: &str, how: &str) -> Option<String> {
+        let name = as_in_source(self.program, name);
         if self.free.contains(name) {
             None
         } else if self.is_result(name) && !module(self.program).keeps_bindings {
@@ -276,6 +279,15 @@ impl<'a> Uses<'a> {
         let ranges = fixed_range_hints(sweep).into_iter().map(|hint| format!("note: {hint}"));
         Error::Source { error, notes: notes.into_iter().chain(ranges).collect() }
     }
+}
+
+/// A name as the source spells it, in a dialect that ignores case.
+fn as_in_source<'a>(program: &'a Program, name: &'a str) -> &'a str {
+    if !settings(program.engine()).dialect.ignores_case() {
+        return name;
+    }
+    let mut own = module(program).globals.iter().map(|global| &*global.name).chain(["value"]);
+    own.find(|own| own.eq_ignore_ascii_case(name)).unwrap_or(name)
 }
 
 /// The global at which a path such as `x[3]` starts.

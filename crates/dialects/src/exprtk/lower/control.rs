@@ -22,10 +22,10 @@ pub(super) struct Loop {
 }
 
 impl Lowering<'_> {
-    /// Lowers something that a run may skip.
+    /// Lowers something that a run may skip, so that nothing after it may use its definitions.
     pub(super) fn maybe<T>(&mut self, lower: impl FnOnce(&mut Self) -> T) -> T {
         self.conditions += 1;
-        let lowered = lower(self);
+        let lowered = self.in_scope(lower);
         self.conditions -= 1;
         lowered
     }

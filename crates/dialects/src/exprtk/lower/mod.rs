@@ -113,7 +113,9 @@ pub(super) fn module(
     let copies = lowering.copies_of_written_vectors();
     let body = lowering.after(copies, body);
     let (mut module, warnings) = lowering.builder.finish(body, true)?;
-    module.is_provisional = lowering.is_provisional;
+    // Any of those factors may yet be a vector, or a function that nobody defines.
+    let has_doubts = request.bound.is_none() && !lowering.products.is_empty();
+    module.is_provisional = lowering.is_provisional || has_doubts;
     module.last_result = module.global(control::LAST_RESULT);
     Ok((module, warnings))
 }

@@ -8,12 +8,17 @@ use smallvec::SmallVec;
 use super::{Lowered, Lowering, Scalar};
 use crate::exprtk::Language;
 use crate::exprtk::operators::{
-    self, CHOOSE, DIV, Function, IS_TRUE, MUL, NEG, NOT, Operation, POW, Search, WHOLE_POWER, texts,
+    self, CHOOSE, DIV, Function, IS_TRUE, MOD, MOD_BY_POWER_OF_TWO, MUL, NEG, NOT, Operation, POW,
+    Search, WHOLE_POWER, texts,
 };
 use crate::exprtk::syntax::Kind;
 
 /// Powers up to this size with a constant exponent are multiplied out, as ExprTk does.
 const LARGEST_WHOLE_POWER: f64 = 60.0;
+
+fn is_power_of_two(number: f64) -> bool {
+    number.fract() == 0.0 && (1.0..1e18).contains(&number) && (number as u64).is_power_of_two()
+}
 
 impl Lowering<'_> {
     pub(super) fn compute(&mut self, function: &'static Function, operands: &[Scalar]) -> Scalar {
@@ -27,7 +32,13 @@ impl Lowering<'_> {
         let is_whole = |it: f64| it.fract() == 0.0 && it.abs() <= LARGEST_WHOLE_POWER;
         let is_whole_power = function.is(&POW) && constant(&operands[1]).is_some_and(is_whole);
         let nodes: SmallVec<[_; 4]> = operands.iter().map(|&operand| self.emit(operand)).collect();
-        let operator = if is_whole_power { &*WHOLE_POWER } else { function.operator() };
+        let operator = match operands {
+            _ if is_whole_power => &*WHOLE_POWER,
+            &[_, Scalar::Constant(divisor)] if function.is(&MOD) && is_power_of_two(divisor) => {
+                MOD_BY_POWER_OF_TWO.operator()
+            }
+            _ => function.operator(),
+        };
         Scalar::Node(self.apply(operator, &nodes))
     }
 

@@ -383,7 +383,6 @@ impl Lowering<'_> {
     ) -> Lowered {
         let (lowered, span) = (self.indexed(base), self.tree.span(base));
         let Lowered::Vector(Vector { mut setup, view }) = lowered else {
-            self.guess();
             self.products.push(base_end);
             let factors = [lowered, self.lower(index)];
             return self.map(Operation::Function(&MUL), factors);

@@ -25,7 +25,7 @@ use exlift_runtime::{Error, Result, Value};
 pub(super) use functions::{function_named, function_names};
 pub(super) use logic::{CHOOSE, IS_TRUE, NOT, comparison, connective};
 pub(super) use numbers::{
-    ADD, DIV, Function, MAX, MIN, MOD, MUL, NEG, NUMBER, POW, SUB, WHOLE_POWER,
+    ADD, DIV, Function, MAX, MIN, MOD, MOD_BY_POWER_OF_TWO, MUL, NEG, NUMBER, POW, SUB, WHOLE_POWER,
 };
 pub(super) use texts::Search;
 

@@ -27,6 +27,9 @@ pub(in crate::exprtk) static SUB: Function = infix("-", |a| a[0] - a[1], Some(Pr
 pub(in crate::exprtk) static MUL: Function = infix("*", |a| a[0] * a[1], Some(Primitive::Mul));
 pub(in crate::exprtk) static DIV: Function = infix("/", |a| a[0] / a[1], Some(Primitive::Div));
 pub(in crate::exprtk) static MOD: Function = infix("%", |a| a[0].fmod(a[1]), None);
+/// `%` by a constant power of two, for which these few operations are exact.
+pub(in crate::exprtk) static MOD_BY_POWER_OF_TWO: Function =
+    infix("%", |a| a[0] - (a[0] / a[1]).trunc() * a[1], None);
 pub(in crate::exprtk) static POW: Function =
     infix("^", |a| a[0].math_with(Math::Pow, a[1]), None).arithmetic();
 pub(in crate::exprtk) static NEG: Function = Function::new("-", 1, |a| -a[0]).arithmetic();

@@ -85,8 +85,9 @@ static TABLE: LazyLock<OperatorTable<Kind>> = LazyLock::new(|| {
 const WORD_OPERATORS: [&str; 9] =
     ["and", "nand", "or", "nor", "xor", "xnor", "in", "like", "ilike"];
 
-/// The operators whose two characters may have blanks between them.
-const SEPARABLE: [&str; 11] = ["<=", ">=", "==", "!=", "<>", ":=", "+=", "-=", "*=", "/=", "%="];
+/// The operators that may have blanks before their last character.
+const SEPARABLE: [&str; 12] =
+    ["<=>", "<=", ">=", "==", "!=", "<>", ":=", "+=", "-=", "*=", "/=", "%="];
 
 /// The words that are neither names nor operators.
 const KEYWORDS: [&str; 14] = [
@@ -98,7 +99,14 @@ const KEYWORDS: [&str; 14] = [
 /// sorted offsets `products` starts a factor, not arguments or an index.
 pub(in crate::exprtk) fn parse(request: &Request, base: u32, products: &[u32]) -> ParseResult {
     let table = request.settings.operator_table(&TABLE, Kind::Host)?;
-    let grammar = ExprTk { request, products, factor_end: None, number_end: None, loops: 0 };
+    let grammar = ExprTk {
+        request,
+        products,
+        factor_end: None,
+        number_end: None,
+        literal_end: None,
+        loops: 0,
+    };
     let mut parser = Parser::new(grammar, &table, request.text, base);
     parser.nesting_limit = request.settings.limits.nesting;
     let root = statement::program(&mut parser);
@@ -116,6 +124,8 @@ pub(super) struct ExprTk<'a> {
     /// The end of the last operand that a bracket may multiply: a number, a name or brackets.
     factor_end: Option<u32>,
     number_end: Option<u32>,
+    /// The end of the last text, `true`, `false` or `null`, which nothing may multiply.
+    literal_end: Option<u32>,
     /// How many loops are open.
     pub(super) loops: usize,
 }
@@ -140,6 +150,7 @@ impl Grammar for ExprTk<'_> {
                 number(parser)
             }
             Some(Token::Text) => {
+                parser.grammar.literal_end = Some(first.end);
                 let text = parser.leaf(Kind::Text);
                 subscripts(parser, text, first)
             }
@@ -213,9 +224,13 @@ pub(super) fn is_reserved(word: &str) -> bool {
 
 /// An operator such as `> =` at the start of `rest`, and its length.
 fn separated_operator(rest: &str) -> Option<(&'static str, usize)> {
-    let blanks = rest.bytes().skip(1).take_while(u8::is_ascii_whitespace).count();
-    let pair = [rest.as_bytes()[0], *rest.as_bytes().get(1 + blanks).filter(|_| blanks > 0)?];
-    SEPARABLE.into_iter().find(|spelling| spelling.as_bytes() == pair).map(|it| (it, blanks + 2))
+    let head = if rest.starts_with("<=") { 2 } else { 1 };
+    let blanks = rest.bytes().skip(head).take_while(u8::is_ascii_whitespace).count();
+    let last = rest.as_bytes().get(head + blanks).filter(|_| blanks > 0)?;
+    let is_here = |spelling: &&str| {
+        spelling.as_bytes().split_last() == Some((last, &rest.as_bytes()[..head]))
+    };
+    SEPARABLE.into_iter().find(is_here).map(|spelling| (spelling, head + blanks + 1))
 }
 
 /// Whether the current token, which is no operator, multiplies what stands before it.
@@ -225,13 +240,10 @@ fn starts_factor(parser: &Parser) -> bool {
         let mut forms = grammar.request.settings.operators.iter().map(|host| host.form);
         forms.any(|form| matches!(form, Form::Ternary(second, _) if second == parser.text()))
     };
-    !parser.taken().ends_with('\'')
+    grammar.literal_end != here
         && match parser.peek() {
             Some(Token::Number) => grammar.number_end != here,
-            Some(Token::Word) => {
-                (!is_reserved(parser.text()) || among(&["true", "false"], parser.text()).is_some())
-                    && !is_hosts()
-            }
+            Some(Token::Word) => !is_reserved(parser.text()) && !is_hosts(),
             Some(Token::OpenParen | Token::OpenBracket | Token::OpenBrace | Token::Tilde) => {
                 grammar.factor_end == here
             }
@@ -275,12 +287,12 @@ fn word(parser: &mut Parser) -> Parsed {
     if among(&WORD_OPERATORS, word).is_some() {
         return Err(parser.unexpected("an expression"));
     }
-    parser.grammar.factor_end = Some(first.end);
-    match among(&["true", "false", "null"], word) {
-        Some("null") => return Ok(parser.leaf(Kind::Null)),
-        Some(truth) => return Ok(parser.leaf(Kind::Number(f64::from(truth == "true")))),
-        None => parser.bump(),
-    };
+    if let Some(literal) = among(&["true", "false", "null"], word) {
+        parser.grammar.literal_end = Some(first.end);
+        let truth = Kind::Number(f64::from(literal == "true"));
+        return Ok(parser.leaf(if literal == "null" { Kind::Null } else { truth }));
+    }
+    parser.grammar.factor_end = Some(parser.bump().end);
     if parser.at(Token::OpenParen) && !is_product(parser) {
         parser.bump();
         let mut arguments = Vec::new();
