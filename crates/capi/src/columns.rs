@@ -10,6 +10,7 @@ use engine::array::Dtype;
 use engine::{ArrayView, Function, Result, Schedule};
 
 use crate::evaluator::Evaluator;
+use crate::settings::stop_threads_at_exit;
 use crate::status::{Status, guarded, required, slice, usage};
 
 /// The type of a column of `double`.
@@ -297,6 +298,7 @@ pub unsafe extern "C" fn exlift_evaluate_columns(
     output_count: usize,
     rows: usize,
 ) -> Status {
+    stop_threads_at_exit();
     guarded(|| {
         let Evaluator { function, threads, .. } = required(evaluator, "evaluator")?;
         // SAFETY: the caller vouches for both.

@@ -13,6 +13,8 @@ use crate::status::{Status, array, create, guarded, is_array, required, slice, t
 
 /// So many inputs or results find room on the stack.
 const FEW: usize = 16;
+/// Copying up to so many numbers is quicker than reading them where they lie.
+const GATHERED: usize = 128;
 
 /// A variable of the host.
 #[repr(C)]
@@ -74,6 +76,30 @@ impl Expression {
         Ok(Expression { read, formula, function, written, has_value, warnings: Vec::new() })
     }
 
+    /// The numbers of all variables side by side, if they fit into `room`.
+    ///
+    /// # Safety
+    /// The variables are alive.
+    #[inline(always)]
+    unsafe fn gather<'a, const HAS_ARRAYS: bool>(
+        &self,
+        room: &'a mut [MaybeUninit<f64>; GATHERED],
+    ) -> Option<&'a [f64]> {
+        let mut count = 0;
+        // SAFETY: the caller vouches for the variables, and the first `count` places are written.
+        unsafe {
+            for &variable in &self.read {
+                let length = if HAS_ARRAYS { variable.len() } else { 1 };
+                match room.get_mut(count..count + length)? {
+                    [place] => _ = place.write(variable.cast::<f64>().read()),
+                    places => _ = places.write_copy_of_slice(&*variable),
+                }
+                count += length;
+            }
+            Some(room[..count].assume_init_ref())
+        }
+    }
+
     /// Evaluates a text whose value is one number.
     ///
     /// # Safety
@@ -81,17 +107,12 @@ impl Expression {
     #[inline]
     unsafe fn call(&self, formula: &Formula) -> Result<f64> {
         // SAFETY: the caller vouches for it.
-        let value = |variable: &*mut [f64]| unsafe { variable.cast::<f64>().read() };
-        let mut few = [MaybeUninit::uninit(); 4 * FEW];
-        let Some(inputs) = few.get_mut(..self.read.len()) else {
-            return formula.call(&Vec::from_iter(self.read.iter().map(value)));
-        };
-        inputs
-            .iter_mut()
-            .zip(&self.read)
-            .for_each(|(input, variable)| _ = input.write(value(variable)));
-        // SAFETY: each has just been written.
-        formula.call(unsafe { inputs.assume_init_ref() })
+        unsafe {
+            match self.gather::<false>(&mut [MaybeUninit::uninit(); GATHERED]) {
+                Some(inputs) => formula.call(inputs),
+                None => formula.call(&Vec::from_iter(self.read.iter().map(|&it| (*it)[0]))),
+            }
+        }
     }
 
     /// Evaluates any text. Nothing is written before all has been read, nor on failure.
@@ -102,14 +123,21 @@ impl Expression {
     unsafe fn evaluate(&self, results: *mut [f64]) -> Result<()> {
         let length =
             self.written.iter().map(|variable| variable.len()).sum::<usize>() + results.len();
-        let (mut few_inputs, mut few_outputs) = ([&[][..]; FEW], [0.0; FEW]);
-        let (mut many_inputs, mut many_outputs) = (Vec::new(), Vec::new());
-        let inputs = room(&mut few_inputs, &mut many_inputs, self.read.len());
-        let mut outputs = room(&mut few_outputs, &mut many_outputs, length);
+        let (mut few, mut many) = ([0.0; FEW], Vec::new());
+        let mut outputs = room(&mut few, &mut many, length);
         // SAFETY: the caller vouches for all places, and the inputs are not used once one is written.
         unsafe {
-            inputs.iter_mut().zip(&self.read).for_each(|(input, &variable)| *input = &*variable);
-            self.function.call_slices(inputs, outputs)?;
+            if let Some(inputs) = self.gather::<true>(&mut [MaybeUninit::uninit(); GATHERED]) {
+                self.function.call(inputs, outputs)?;
+            } else {
+                let (mut few, mut many) = ([&[][..]; FEW], Vec::new());
+                let inputs = room(&mut few, &mut many, self.read.len());
+                inputs
+                    .iter_mut()
+                    .zip(&self.read)
+                    .for_each(|(input, &variable)| *input = &*variable);
+                self.function.call_slices(inputs, outputs)?;
+            }
             for &place in self.written.iter().chain([&results]) {
                 let values = outputs.split_off_mut(..place.len()).unwrap_or_default();
                 match *values {

@@ -10,7 +10,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use engine::Result;
 
 use crate::diagnostic::{Diagnostic, Owned, nth, with_warnings};
-use crate::settings::Engine;
+use crate::settings::{Engine, stop_threads_at_exit};
 use crate::status::{Status, array, create, guarded, is_array, required, slice, text, texts};
 
 /// A compiled formula from doubles to a double. Any number of threads may use it at once.
@@ -160,6 +160,7 @@ pub unsafe extern "C" fn exlift_map(
     rows: usize,
     out: *mut f64,
 ) -> Status {
+    stop_threads_at_exit();
     guarded(|| {
         let (formula, out) = (required(formula, "formula")?, array(out, rows, "out")?.cast_mut());
         // SAFETY: the caller vouches for the array.

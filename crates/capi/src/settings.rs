@@ -1,6 +1,7 @@
 //! Engines: the dialect, the limits and the host's additions.
 
 use std::ffi::{c_char, c_int, c_void};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use engine::{Backend, Cancellation, Limits, Overflow, Result, Strategy, Value, WarningPolicy};
@@ -280,4 +281,20 @@ pub extern "C" fn exlift_set_num_threads(threads: usize) {
 #[unsafe(no_mangle)]
 pub extern "C" fn exlift_num_threads() -> usize {
     engine::num_threads()
+}
+
+/// Has the helper threads ended when the process does, or when the library is unloaded. Otherwise a leak
+/// checker would report their memory. Windows has ended them by then.
+pub(crate) fn stop_threads_at_exit() {
+    // SAFETY: this is C's signature.
+    unsafe extern "C" {
+        safe fn atexit(function: extern "C" fn()) -> c_int;
+    }
+    extern "C" fn stop() {
+        engine::stop_threads();
+    }
+    static IS_REGISTERED: AtomicBool = AtomicBool::new(false);
+    if cfg!(unix) && !IS_REGISTERED.load(Relaxed) && !IS_REGISTERED.swap(true, Relaxed) {
+        atexit(stop);
+    }
 }

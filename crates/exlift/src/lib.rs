@@ -69,7 +69,7 @@ pub use model::{Change, Expr, Format, Incremental, Model, Violation};
 #[cfg(feature = "solve")]
 pub use model::{Outcome, SolveOptions, Solver, Status, Stop};
 pub use operator::{Operator, Precedence};
-pub use parallel::{Schedule, num_threads, set_num_threads};
+pub use parallel::{Schedule, num_threads, set_num_threads, stop_threads};
 pub use prepared::{Cells, Column, Field, Output, OutputCells, Outputs, Prepared, Signature};
 pub use program::Program;
 pub use session::Session;

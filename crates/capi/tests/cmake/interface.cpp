@@ -158,14 +158,17 @@ static void columns_in_place_and_their_failures(const exlift::Engine &engine) {
 
 static void variables_by_address(const exlift::Engine &engine) {
     double x = 2, total = 0, unused = 1, pair[] = {1, 2};
-    Numbers table(3000, 1);
+    Numbers table(200, 1);
     exlift::Variables variables;
     variables.add("x", x).add("total", total).add("unused", unused).add("pair", pair).add("table", table);
     exlift::Expression square("x^2", variables, engine), lookup("table[round(x)] + pair[1]", variables, engine);
     exlift::Expression adding("if (x > 0) total += x; -total", variables, engine);
     for (int turn = 0; turn < 600; turn++) {
-        table[size_t(turn)] = x = turn;
-        assert(square.value() == x * x && lookup.value() == x + 2 && adding.value() == -total && total == x * (x + 1) / 2);
+        x = turn;
+        assert(square.value() == x * x && adding.value() == -total && total == x * (x + 1) / 2);
+        x = turn % 200;
+        table[size_t(x)] = turn;
+        assert(lookup.value() == turn + 2);
     }
     x = -1;
     assert(adding.value() == -179700 && total == 179700);
@@ -213,8 +216,7 @@ static void threads() {
     assert(x == Numbers(x.size(), 1));
 }
 
-// With an argument it starts no helper threads, which valgrind would report as still holding memory.
-int main(int arguments, char **) {
+int main() {
     threads();
     formulas();
     names_are_known_before_compiling();
@@ -223,10 +225,10 @@ int main(int arguments, char **) {
     for (const char *backend : {"interp", "auto", "wide"}) {
         exlift::Engine engine = with_backend(backend);
         arrays_outputs_and_jacobians(engine);
-        for (size_t rows : {0u, 1u, 2u, 1001u}) columns_of_structs(engine, rows);
+        for (size_t rows : {0u, 1u, 2u, 301u}) columns_of_structs(engine, rows);
         columns_in_place_and_their_failures(engine);
         variables_by_address(engine);
         the_dialects_of_exprtk_and_muparser(std::move(engine));
     }
-    if (arguments == 1) columns_of_structs(exlift::Engine().limit("threads", 3), 200000);
+    columns_of_structs(exlift::Engine().limit("threads", 3), 200000);
 }

@@ -41,6 +41,12 @@ pub fn num_threads() -> usize {
     THREADS.load(Relaxed).max(1)
 }
 
+/// Ends the threads that help with long columns, unless they are at work, and waits until they are
+/// gone. A later evaluation starts new ones. This is for a host that looks for leaks, or is unloaded.
+pub fn stop_threads() {
+    pool::stop();
+}
+
 /// Shares rows among the library's threads, for a host that evaluates columns in parts.
 #[derive(Clone, Copy, Debug)]
 pub struct Schedule {

@@ -6,6 +6,8 @@ pub(super) fn pool(_: usize) -> Option<Pool> {
     None
 }
 
+pub(super) fn stop() {}
+
 impl Pool {
     pub(super) fn rouse(&self, _: usize) -> usize {
         match *self {}

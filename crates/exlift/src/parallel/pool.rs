@@ -6,6 +6,7 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use rayon::{ThreadPool, ThreadPoolBuilder, Yield};
@@ -22,6 +23,7 @@ static POOL: Mutex<Option<(u32, Arc<Pool>)>> = Mutex::new(None);
 pub(super) struct Pool {
     threads: ThreadPool,
     awake: Arc<AtomicUsize>,
+    handles: Vec<JoinHandle<()>>,
 }
 
 impl Pool {
@@ -96,6 +98,18 @@ fn wait_until(patience: Duration, done: impl Fn() -> bool) -> bool {
     }
 }
 
+/// Ends the helpers and waits for them, unless they are at work.
+pub(super) fn stop() {
+    let is_idle = |(maker, pool): &mut (u32, Arc<Pool>)| {
+        *maker == std::process::id() && Arc::strong_count(pool) == 1
+    };
+    let idle = POOL.try_lock().ok().and_then(|mut slot| slot.take_if(is_idle));
+    if let Some(Pool { threads, handles, .. }) = idle.and_then(|(_, pool)| Arc::into_inner(pool)) {
+        drop(threads);
+        handles.into_iter().for_each(|handle| _ = handle.join());
+    }
+}
+
 /// A pool of at least `helpers` threads, or `None` if the caller must work alone.
 pub(super) fn pool(helpers: usize) -> Option<Arc<Pool>> {
     // Never waiting for the lock keeps a child alive that was forked while a thread held it.
@@ -106,9 +120,13 @@ pub(super) fn pool(helpers: usize) -> Option<Arc<Pool>> {
         kept => *slot = kept.filter(|(_, pool)| pool.threads.current_num_threads() >= helpers),
     }
     if slot.is_none() {
-        let builder = ThreadPoolBuilder::new().num_threads(helpers);
-        let threads = builder.thread_name(|number| format!("exlift-{number}")).build().ok()?;
-        *slot = Some((process, Arc::new(Pool { threads, awake: Arc::default() })));
+        let mut handles = Vec::new();
+        let builder = ThreadPoolBuilder::new().num_threads(helpers).spawn_handler(|helper| {
+            let named = std::thread::Builder::new().name(format!("exlift-{}", helper.index()));
+            named.spawn(|| helper.run()).map(|handle| handles.push(handle))
+        });
+        let threads = builder.build().ok()?;
+        *slot = Some((process, Arc::new(Pool { threads, awake: Arc::default(), handles })));
     }
     slot.as_ref().map(|(_, pool)| pool.clone())
 }
