@@ -30,6 +30,8 @@ class Settings:
     def of(cls, **given: Any) -> "Settings":
         """Leaves out what is None, and copies mappings so that later changes have no effect."""
         kept = {name: value for name, value in given.items() if value is not None}
+        if kept == _USUAL_ARGUMENTS:
+            return _USUAL
         for name in ("constants", "functions", "limits"):
             if name in kept and isinstance(kept[name], Mapping):
                 kept[name] = dict(kept[name])
@@ -55,6 +57,11 @@ class Settings:
     def differentiable_functions(self) -> list[tuple[Any, ...]]:
         functions = self.functions.items()
         return [_differentiable(name, it) for name, it in functions if _has_derivatives(it)]
+
+
+# Making these anew would take a tenth of the time that a short formula takes to compile.
+_USUAL = Settings()
+_USUAL_ARGUMENTS = {name: it for name, it in vars(_USUAL).items() if it not in (None, {})}
 
 
 def _has_derivatives(given: Function) -> bool:

@@ -74,6 +74,7 @@ impl Machine {
     }
 
     fn nodes_at(&mut self, module: &Arc<Module>, span: Span) -> Vec<NodeId> {
+        let is_fast = self.settings.fast;
         let NodesBySpan(by_module) = self.cache();
         let sorted = by_module.entry(Arc::as_ptr(module)).or_insert_with(|| {
             let mut nodes: Vec<_> = module.ids().collect();
@@ -82,7 +83,19 @@ impl Machine {
         });
         let from = sorted.partition_point(|&id| module.span(id) < span);
         let candidates = sorted[from..].iter().copied().take(MAX_DEPTH);
-        candidates.take_while(|&id| module.span(id) == span).collect()
+        let found = candidates.take_while(|&id| module.span(id) == span);
+        // An operation inside a region of `fast` has left a constant. The region's node has its operands.
+        let is_around = |id: &NodeId| {
+            matches!(module.node(*id), Node::Apply(..))
+                && module.span(*id).to(span) == module.span(*id)
+        };
+        let operation = |id: NodeId| match module.node(id) {
+            Node::Constant(_) if is_fast => {
+                (id.index()..module.ids().len()).map(NodeId::at).find(is_around).unwrap_or(id)
+            }
+            _ => id,
+        };
+        found.map(operation).collect()
     }
 
     /// Says why a node is nil, if it is a variable or an element that is.

@@ -94,7 +94,9 @@ fn what_is_no_float_keeps_its_meaning() {
 
 #[test]
 fn mistakes_and_demands_are_those_of_the_text() {
-    for text in ["1 + x * 2 % 0", "1 + 2 * yy * x", r#"1 + x * "a" * 2"#] {
+    for text in
+        ["1 + x * 2 % 0", "1 + 2 * yy * x", r#"1 + x * "a" * 2"#, "m = {x}; x * 2 + m[3] * 2"]
+    {
         let [got, expected] = [fast(), Engine::new()]
             .map(|it| it.compile(text, &["x"]).and_then(|f| f.call(&[1.0])).unwrap_err());
         assert_eq!(got.to_string(), expected.to_string());
