@@ -136,6 +136,8 @@ fn staggered(threshold: usize) -> usize {
 pub struct Tiered {
     kernel: Kernel,
     cost: usize,
+    /// How many operations of a row lose to native code in a block.
+    block_cost: usize,
     heat: Heat,
     steps: OnceLock<Steps>,
     scalar: OnceLock<Result<ScalarCode, Error>>,
@@ -148,7 +150,9 @@ impl Tiered {
     pub fn new(kernel: Kernel, policy: Policy) -> Tiered {
         let (cost, heat) = (kernel.cost(), Heat::of_kernel(policy, kernel.size()));
         let (steps, scalar, float, columns) = Default::default();
-        Tiered { kernel, cost, heat, steps, scalar, float, columns }
+        // A math function is one step, whose own loop is nearly as quick as native code.
+        let block_cost = if kernel.has_loop() { cost } else { kernel.ops().len() };
+        Tiered { kernel, cost, block_cost, heat, steps, scalar, float, columns }
     }
 
     /// The kernel.
@@ -245,8 +249,10 @@ impl Tiered {
     /// Counts rows that are about to be evaluated, and gives the column loop if it is hot.
     #[inline]
     pub fn columns_for(&self, rows: usize) -> Option<&ColumnCode> {
-        let work = rows.saturating_mul(self.cost);
-        let work = if rows < FEW_ROWS { work } else { BLOCKS_COST + self.cost + work / BLOCK_GAIN };
+        let work = match rows {
+            ..FEW_ROWS => rows.saturating_mul(self.cost),
+            _ => BLOCKS_COST + self.cost + rows.saturating_mul(self.block_cost) / BLOCK_GAIN,
+        };
         self.when_hot(&self.columns, work, ColumnCode::compile)
     }
 

@@ -8,6 +8,7 @@ pub struct NodeId(u32);
 
 impl NodeId {
     /// The node's position, for tables kept beside the tree.
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }

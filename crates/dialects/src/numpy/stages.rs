@@ -94,6 +94,7 @@ impl Expression {
         Ok(std::mem::take(&mut lowering.values().stages))
     }
 
+    #[inline]
     fn fold_at(&self, id: SyntaxId) -> Option<Fold> {
         let Kind::Call(name) = *self.tree.kind(id) else { return None };
         Fold::named(self.text_at(name))
