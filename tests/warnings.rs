@@ -144,6 +144,8 @@ fn the_examples_and_the_conformance_cases_get_none() {
             sources.push((dialect.to_owned(), std::fs::read_to_string(path).unwrap()));
         }
     }
+    // The file of a fit is no program, since it has two sides.
+    sources.retain(|(dialect, source)| dialect != "hxm" || !source.contains(" ~ "));
     for line in read("tests/cases")
         .map(|path| std::fs::read_to_string(path).unwrap())
         .collect::<String>()
