@@ -147,7 +147,9 @@ const MUPARSER: &[Rule] = &[
         forms: "($e $+ $e) ¦ ($e $+ $e) ¦ ($e ^ $e) ¦ (-$e) ¦ $c ¦ $f($e) ¦ max($e, $e, $e)
             ¦ ($c ? $e : $e) ¦ (x = $e)",
     },
-    Rule { letter: 'c', leaves: "b ¦ x ¦ (x $< y)", forms: "($e $< $e) ¦ ($c && $e) ¦ ($e || $c)" },
+    Rule {
+        letter: 'c', leaves: "b ¦ x ¦ (x $< y)", forms: "($e $< $e) ¦ ($c && $e) ¦ ($e || $c)"
+    },
     words('f', "abs ¦ sqrt ¦ rint ¦ sign ¦ exp ¦ ln ¦ sin ¦ avg"),
 ];
 
