@@ -245,7 +245,10 @@ fn march_core<R: Real, F: Flow<R>>(
         |(tally, (stride, core))| stride.start.below(core.end) & tally.verdict.is_good(),
         |flow, (mut tally, (stride, core))| {
             let (start, end) = (stride.start, stride.end_before(core.end));
-            let (width, panel) = (end - start, panel(flow, start, end, F::value));
+            let pair = |flow: &mut F, middle: R, offset: R| {
+                [middle - offset, middle + offset].map(|x| flow.value(x))
+            };
+            let (width, panel) = (end - start, panel(flow, start, end, pair));
             let allowed = tally.allowance(&panel, demand, (width / length).raised_to(LEAST_SHARE));
 
             // If all points so far give zero, they may lie far beyond whatever happens near an end.
@@ -304,12 +307,15 @@ fn march_tail<R: Real, F: Flow<R>>(
         |flow, (mut tally, (stride, (faded_width, power)))| {
             let (start, last_start) = (stride.start, limit - LAST_WIDTH);
             let stop = stride.end_before(R::select(start.below(last_start), last_start, limit));
-            let panel = panel(flow, start, stop, |flow, s| {
-                // Near an end, `x` is rounded by a fair part of its distance. The power of the distance
-                // that the last panel has shown takes that back.
-                let wanted = distance(s);
-                let (x, actual) = (origin + wanted, origin + wanted - origin);
-                flow.value(x) * power.fma(wanted - actual, actual).abs()
+            let panel = panel(flow, start, stop, |flow, middle, offset| {
+                let (central, ratio) =
+                    (distance(middle), (offset * direction).through(Function::Exp));
+                [central / ratio, central * ratio].map(|wanted| {
+                    // Near an end, `x` is rounded by a fair part of its distance. The power of the
+                    // distance that the last panel has shown takes that back.
+                    let (x, actual) = (origin + wanted, origin + wanted - origin);
+                    flow.value(x) * power.fma(wanted - actual, actual).abs()
+                })
             });
             let allowed = tally.allowance(&panel, demand, zero.constant(LEAST_SHARE));
             // Far out, a formula such as `exp(x) / exp(2 * x)` overflows long after it has faded.
@@ -341,16 +347,17 @@ fn march_tail<R: Real, F: Flow<R>>(
     marched.0
 }
 
+/// `pair` gives the integrand at an offset before the middle, and at that offset after it.
 fn panel<R: Real, F: Flow<R>>(
     flow: &mut F,
     start: R,
     end: R,
-    integrand: impl Fn(&mut F, R) -> R,
+    pair: impl Fn(&mut F, R, R) -> [R; 2],
 ) -> Panel<R> {
     let (half, zeros) = ((end - start) * 0.5, vec![start.constant(0.0); 8]);
     let middle = start + half;
     let sums = flow.fold_rows(&RULE, zeros, |flow, mut sums, [x, kronrod, excess, even, odd]| {
-        let [left, right] = [-x, x].map(|x| integrand(flow, half.fma(x, middle)));
+        let [left, right] = pair(flow, middle, half * x);
         let (sum, size) = (left + right, left.abs() + right.abs());
         let terms =
             [(kronrod, sum), (excess, sum), (kronrod, size), (even, sum), (odd, right - left)];
@@ -380,7 +387,9 @@ impl<R: Real> Tally<R> {
 
     /// Counts a panel, and gives the error that it may have.
     fn allowance(&mut self, panel: &Panel<R>, demand: Demand<R>, share: R) -> R {
+        // Waves that a panel does not resolve fail to cancel, so its value may be far too large.
         let size = panel.value.abs();
+        let size = R::select(panel.error.below(size * 0.01), size, size * 0.03);
         self.largest = size.only_if(size.is_finite(), 0.0).greater(self.largest);
         self.panels = self.panels + 1.0;
         let relative = self.largest.greater(self.value.abs()) * demand.rtol;
