@@ -49,7 +49,7 @@ fn programs_give_the_same_bits_on_every_back_end() {
         ("hxm", "s = 0; for [i in 0...3000] s += sin(x * i) / 3 + i * 0.1; s"),
         ("hxm", "function f(n) { return n < 1 ? x : f(n - 1) * 0.9 + exp(-n * x); } f(50)"),
         ("hxm", "m = {}; for [i in 0...3000] m[i % 7] = log(x + i) * x + 1; m[3] * x - 1"),
-        ("hxm", r#"("" + x).length() * x + cos(x) / 7"#),
+        ("hxm", r#"("" + x).length() * x / 7 + exp(x)"#),
         ("hxm", "floor(x * 5) * 3 + (x > 1 ? 1 : x) * 0.1 + (x > 2 ? x : 2) / 3"),
         ("hxm", "(x>1 ? x : 0) * 3 + (x>2 ? x : 0) * 5 + (x>0.5 ? x : 0) / 7 - (x<1 ? x : 1) * x"),
         ("exprtk", "var s := 0; for (var i := 0; i < 300; i += 1) { s += tanh(x*i) / 3; }; s"),
