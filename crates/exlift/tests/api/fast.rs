@@ -50,12 +50,15 @@ fn programs_give_the_same_bits_on_every_back_end() {
         ("hxm", "function f(n) { return n < 1 ? x : f(n - 1) * 0.9 + exp(-n * x); } f(50)"),
         ("hxm", "m = {}; for [i in 0...3000] m[i % 7] = log(x + i) * x + 1; m[3] * x - 1"),
         ("hxm", r#"("" + x).length() * x / 7 + exp(x)"#),
-        ("hxm", "floor(x * 5) * 3 + (x > 1 ? 1 : x) * 0.1 + (x > 2 ? x : 2) / 3"),
-        ("hxm", "(x>1 ? x : 0) * 3 + (x>2 ? x : 0) * 5 + (x>0.5 ? x : 0) / 7 - (x<1 ? x : 1) * x"),
+        ("hxm", "floor(x * 5) / 49 + (x > 1 ? 1 : x) * 0.1 - (x > 2 ? x : 2) / 11"),
+        (
+            "hxm",
+            "(x>1 ? x : 0) / 7 - (x>2 ? x : 0) / 5 + (x>0.5 ? x : 0) / 49 - (x<1 ? x : 1) / 11",
+        ),
         ("exprtk", "var s := 0; for (var i := 0; i < 300; i += 1) { s += tanh(x*i) / 3; }; s"),
         ("muparser", "x * 10 - 1 + sin(x)^2 / 3"),
-        ("jayvee", "x * 10 - 1 / (x - 0.1) * 3"),
-        ("alore", "x * 10 - x / 3"),
+        ("jayvee", "x * 10 - 1 + 0 / (x - 0.2)"),
+        ("alore", "x / 49 + x * 0.01"),
     ];
     let column = Vec::from_iter((1..=24).map(|step| f64::from(step) * 0.1));
     for (dialect, text) in programs.into_iter().filter(|it| Engine::dialects().any(|d| d == it.0)) {
