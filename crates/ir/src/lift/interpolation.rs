@@ -25,7 +25,7 @@ const BUCKETS_PER_KNOT: usize = 4;
 pub(super) struct Interpolations {
     grids: FxHashMap<Elements, Grid>,
     guides: FxHashMap<Table, Rc<Guide>>,
-    coefficients: FxHashMap<(Table, Table, Curve), [Table; 4]>,
+    coefficients: FxHashMap<(Table, Table, Curve), [Source; 4]>,
 }
 
 /// The numbers of a list, or of a list of lists, in row-major order.
@@ -75,18 +75,9 @@ impl<E> Walk<'_, E> {
             axes.push((x, self.find_piece(id, &knots, x)?, knots));
         }
         let (x, piece, knots) = &axes[0];
-        if let (1, Source::Constants(of_knots, xs), Source::Constants(of_values, ys)) =
-            (rank, &knots.source, &values.source)
-            && xs.len() == ys.len()
-        {
-            let key = (of_knots.clone(), of_values.clone(), curve);
-            let tables = self
-                .interpolations
-                .coefficients
-                .entry(key)
-                .or_insert_with(|| coefficients(curve, xs, ys));
-            let coefficients =
-                tables.clone().map(|table| self.lifter.push(Op::Gather(table, *piece)));
+        if let Some(sources) = (rank == 1).then(|| self.pieces(curve, knots, &values)).flatten() {
+            let coefficients = sources
+                .map(|source| self.lifter.read(&Grid { source, lengths: Vec::new() }, *piece));
             let knot = self.lifter.read(knots, *piece);
             return Ok(self
                 .lifter
@@ -116,6 +107,32 @@ impl<E> Walk<'_, E> {
             }
         });
         Ok(along(lifter, &axes[0], heights))
+    }
+
+    /// Each coefficient of all pieces, if the table is constant.
+    fn pieces(&mut self, curve: Curve, knots: &Grid, values: &Grid) -> Option<[Source; 4]> {
+        match (&knots.source, &values.source) {
+            _ if knots.lengths != values.lengths => None,
+            (Source::Constants(of_knots, xs), Source::Constants(of_values, ys)) => {
+                let known = self.interpolations.coefficients.entry((
+                    of_knots.clone(),
+                    of_values.clone(),
+                    curve,
+                ));
+                Some(
+                    known
+                        .or_insert_with(|| {
+                            coefficients(curve, xs, ys).map(|all| self.lifter.constants(all))
+                        })
+                        .clone(),
+                )
+            }
+            (Source::Values(xs), Source::Values(ys)) => {
+                let [xs, ys] = [xs, ys].map(|vals| self.lifter.floats_of(vals));
+                Some(coefficients(curve, &xs?, &ys?).map(|all| self.lifter.constants(all)))
+            }
+            _ => None,
+        }
     }
 
     fn grid(&mut self, id: NodeId, value: &Symbolic, rank: usize) -> Step<Grid> {
@@ -155,10 +172,8 @@ impl<E> Walk<'_, E> {
         };
         let Some((shape, vals)) = laid_out.filter(|it| !it.1.is_empty()) else { return Ok(None) };
         self.count_elements(id, vals.len())?;
-        let constants: Option<Rc<[f64]>> =
-            vals.iter().map(|&val| self.lifter.constant(val).map(f64::from_bits)).collect();
-        let source = match constants.filter(|all| all.len() > MOST_SELECTED) {
-            Some(all) => Source::Constants(float_table(all.iter().copied()), all),
+        let source = match self.lifter.floats_of(&vals) {
+            Some(all) => self.lifter.constants(all),
             None if vals.len() > MOST_COMPUTED => return Ok(None),
             None => Source::Values(vals.into()),
         };
@@ -210,15 +225,15 @@ fn float_table(floats: impl IntoIterator<Item = f64>) -> Table {
     Table::new(Kind::Float, floats.into_iter().map(f64::to_bits))
 }
 
-/// A table for each coefficient, with an element for each piece.
-fn coefficients(curve: Curve, knots: &[f64], values: &[f64]) -> [Table; 4] {
+/// A list for each coefficient, with an element for each piece.
+fn coefficients(curve: Curve, knots: &[f64], values: &[f64]) -> [Rc<[f64]>; 4] {
     let window = |of: &[f64], piece: usize| {
         WINDOW.map(|offset| of[piece.saturating_add_signed(offset as isize).min(of.len() - 1)])
     };
     let all = Vec::from_iter(
         (0..knots.len()).map(|at| curve.coefficients(window(knots, at), window(values, at))),
     );
-    std::array::from_fn(|power| float_table(all.iter().map(|piece| piece[power])))
+    std::array::from_fn(|power| all.iter().map(|piece| piece[power]).collect())
 }
 
 impl Guide {
@@ -292,6 +307,17 @@ impl Lifter {
         let result = run(traced(x), windows.map(|window| window.map(traced))).val;
         **self = builder.into_inner();
         result
+    }
+
+    fn floats_of(&self, vals: &[Val]) -> Option<Rc<[f64]>> {
+        vals.iter().map(|&val| self.constant(val).map(f64::from_bits)).collect()
+    }
+
+    fn constants(&mut self, all: Rc<[f64]>) -> Source {
+        match all.len() <= MOST_SELECTED {
+            true => Source::Values(all.iter().map(|&it| self.float(it)).collect()),
+            false => Source::Constants(float_table(all.iter().copied()), all),
+        }
     }
 
     fn read(&mut self, grid: &Grid, position: Val) -> Val {
