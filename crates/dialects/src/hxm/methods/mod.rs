@@ -97,11 +97,13 @@ impl Reader for Values<'_> {
     fn numbers(&mut self, value: &Value) -> Option<Vec<f64>> {
         let length = match value {
             Value::Map(map) if map.is_array() => map.len(),
-            Value::Range(range) => range.end.saturating_sub(range.start).max(0) as usize,
+            Value::Range(range) => {
+                range.end.saturating_sub(range.start).max(0).try_into().unwrap_or(usize::MAX)
+            }
             _ => return self.number(value).and(None),
         };
         // The bound keeps a huge range from overflowing the counts.
-        let counted = length.min(1 << 40);
+        let counted = length.min(usize::MAX / 64);
         let allowed = self.machine.reserve(counted * size_of::<Value>());
         allowed
             .and_then(|()| self.machine.work(Work::Element, counted))
