@@ -4,6 +4,7 @@ mod argument;
 mod arrays;
 mod call;
 mod columns;
+#[cfg(feature = "fit")]
 mod direct;
 mod native;
 mod origin;

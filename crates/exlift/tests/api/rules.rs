@@ -73,7 +73,9 @@ fn alore_expressions() {
     check("alore", include_str!("rules/alore-expressions.txt"));
 }
 
+/// Some recurse without end, which passes the stack of a wasm engine before it passes the limit.
 #[test]
+#[cfg(not(target_family = "wasm"))]
 fn alore_programs() {
     check("alore", include_str!("rules/alore-programs.txt"));
 }
