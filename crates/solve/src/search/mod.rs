@@ -108,8 +108,12 @@ pub fn run(
     let (mut solution, mut score) = (problem.start.clone(), judge.score(&problem.start, monitor)?);
     // Empty lists fail only their `partition`, and would pass for the best attempt.
     if !score.is_feasible() && !problem.families.is_empty() {
-        solution = problem.completed(&solution);
-        score = judge.score(&solution, monitor)?;
+        let completed = problem.completed(&solution);
+        let own = judge.score(&completed, monitor)?;
+        // A method would take a feasible one for the user's start, and build none of its own.
+        if !own.is_feasible() {
+            (solution, score) = (completed, own);
+        }
     }
     let mut best = Best { solution, score, has_improved: true };
     let finish = run_rounds(&problem, plan, monitor, &mut judge, &mut best);
