@@ -63,12 +63,18 @@ def run(program: Path, source: str, *flags: str) -> tuple[Any, float]:
     return json.loads(ran.stdout), int(ran.stderr.split()[-1]) / 1024
 
 
+def in_turn(repeats: int, *jobs: Callable[[], Any]) -> list[tuple[float, Any]]:
+    """The best time and the result of each job. A busy spell of the machine hits them alike."""
+    rounds = [[best_of(1, job) for job in jobs] for _ in range(repeats)]
+    return [min(runs, key=lambda run: run[0]) for runs in zip(*rounds, strict=True)]
+
+
 def reductions(program: Path, repeats: int) -> None:
     print(f"{'100 million points':28}--stats, s  reduced, s  share of its speed    MB    rows")
     for name, (source, points, reduction) in JOBS.items():
         sweep = partial(run, program, source, *points.split())
-        plain, _ = best_of(repeats, partial(sweep, "--stats"))
-        own, (report, megabytes) = best_of(repeats, partial(sweep, *reduction.split()))
+        jobs = partial(sweep, "--stats"), partial(sweep, *reduction.split())
+        (plain, _), (own, (report, megabytes)) = in_turn(repeats, *jobs)
         rows = report["rows"]
         assert "--pareto" in reduction or sum(row["value_count"] for row in rows) == 10**8
         print(f"{name:28}{plain:10.3f}{own:12.3f}{plain / own:20.2f}{megabytes:6.0f}{len(rows):8}")
@@ -97,11 +103,10 @@ def tables(program: Path, repeats: int) -> None:
             getattr(rows, f"write_{form}")(file)
             for key in ("shop", "town"):
                 flags = ("--from", str(file), "--group-by", key)
-                own, (report, megabytes) = best_of(
-                    repeats, partial(run, program, "price * amount", *flags)
-                )
-                theirs, expected = best_of(
-                    repeats, partial(peer, getattr(pl, f"scan_{form}"), file, key)
+                (own, (report, megabytes)), (theirs, expected) = in_turn(
+                    repeats,
+                    partial(run, program, "price * amount", *flags),
+                    partial(peer, getattr(pl, f"scan_{form}"), file, key),
                 )
                 found = pl.DataFrame(report["rows"])
                 np.testing.assert_allclose(found.drop(key), expected.drop(key), rtol=1e-9)

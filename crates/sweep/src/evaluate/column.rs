@@ -139,6 +139,15 @@ impl<'a> View<'a> {
         }
     }
 
+    /// The bytes of its texts, and where each row's starts and ends, if they lie so.
+    pub(crate) fn packed_texts(&self) -> Option<(&'a [u8], &'a [[u32; 2]])> {
+        if let Some(Compact::Packed(bytes, spans)) = self.compact {
+            Some((bytes, spans))
+        } else {
+            None
+        }
+    }
+
     /// A cell that is an integer.
     pub(crate) fn whole(&self, row: usize) -> Option<i64> {
         if let Value::Int(whole) = self.value(row) { Some(whole) } else { None }

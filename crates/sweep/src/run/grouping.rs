@@ -167,6 +167,13 @@ impl Grouping {
             if at > 1 || !self.axes.is_empty() {
                 self.words.iter_mut().for_each(|word| *word = earlier.of_word(0, *word).into());
             }
+            if let Some((bytes, spans)) = view.packed_texts().filter(|_| view.missing.is_none()) {
+                for (word, &[start, end]) in self.words.iter_mut().zip(spans) {
+                    let code = own.of_packed(&bytes[start as usize..], (end - start) as usize);
+                    *word = *word << 32 | u64::from(code);
+                }
+                continue;
+            }
             let raw = raw(view);
             for (row, word) in self.words.iter_mut().enumerate() {
                 let is_present = view.missing.is_none_or(|missing| !missing[row]);
@@ -287,9 +294,9 @@ struct Codes {
     count: u32,
     /// For integers, and for the bits of floats.
     words: [(Memo, FxHashMap<u64, u32>); 2],
-    /// Short texts, as their two ends and their length, and the other texts.
-    short_texts: foldhash::HashMap<(u64, u64, u8), u32>,
-    texts: FxHashMap<Box<[u8]>, u32>,
+    texts: foldhash::HashMap<Box<[u8]>, u32>,
+    /// Short texts, each as its bytes and its length in one number, which is quicker to find.
+    recent_texts: Vec<(u128, u32)>,
     others: FxHashMap<Key, u32>,
 }
 
@@ -303,25 +310,33 @@ impl Codes {
         memo.get(word, || *known.entry(word).or_insert_with(|| next(&mut self.count)))
     }
 
+    /// The code of the first `length` of some bytes.
     #[inline(always)]
-    fn of_text(&mut self, text: &[u8]) -> u32 {
-        fn ends<const N: usize>(text: &[u8]) -> Option<[[u8; N]; 2]> {
-            Some([*text.first_chunk()?, *text.last_chunk()?])
-        }
-        let [first, last] = match (ends(text), ends(text)) {
-            _ if text.len() > 16 => return self.of_long_text(text),
-            (Some(ends), _) => ends.map(u64::from_ne_bytes),
-            (_, Some(ends)) => ends.map(|end| u32::from_ne_bytes(end).into()),
-            _ => [text.iter().fold(0, |all, &byte| all << 8 | u64::from(byte)), 0],
+    fn of_packed(&mut self, bytes: &[u8], length: usize) -> u32 {
+        const SLOTS: usize = 1 << 13;
+        let Some(&start) = bytes.first_chunk().filter(|_| length < 16) else {
+            return self.of_text(&bytes[..length]);
         };
-        let key = (first, last, text.len() as u8);
-        match self.short_texts.get(&key) {
-            Some(&code) => code,
-            None => *self.short_texts.entry(key).or_insert(next(&mut self.count)),
+        let key =
+            u128::from_le_bytes(start) & ((1 << (8 * length)) - 1) | (length as u128 + 1) << 120;
+        let mixed = u128::from(key as u64 ^ 0x243f_6a88_85a3_08d3)
+            * u128::from((key >> 64) as u64 ^ 0x9e37_79b9_7f4a_7c15);
+        let hash = (mixed as u64 ^ (mixed >> 64) as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let slot = (hash >> 40) as usize % SLOTS;
+        match self.recent_texts.get(slot..slot + 2) {
+            Some(&[(known, code), _] | &[_, (known, code)]) if known == key => code,
+            _ => {
+                std::hint::cold_path();
+                self.recent_texts.resize(SLOTS + 1, (0, 0));
+                let code = self.of_text(&bytes[..length]);
+                let is_taken = self.recent_texts[slot].0 != 0;
+                self.recent_texts[slot + usize::from(is_taken)] = (key, code);
+                code
+            }
         }
     }
 
-    fn of_long_text(&mut self, text: &[u8]) -> u32 {
+    fn of_text(&mut self, text: &[u8]) -> u32 {
         match self.texts.get(text) {
             Some(&code) => code,
             None => *self.texts.entry(text.into()).or_insert(next(&mut self.count)),

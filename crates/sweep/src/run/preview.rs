@@ -13,7 +13,7 @@ const LAST: (u64, u64) = (256, 512);
 /// The same for those that are scattered over the whole.
 const SCATTERED: (u64, u64) = (128, 512);
 /// The same for the places where the fastest axis starts again. A front often lies on the edges.
-const EDGES: (u64, u64) = (8, 8192);
+const EDGES: (u64, u64) = (16, 4096);
 /// The points that are looked at around each of those.
 const EDGE_POINTS: u64 = 4;
 /// The most points that a block adds at first. Few are near the front until some are known.
