@@ -146,6 +146,7 @@ fn the_examples_and_the_conformance_cases_get_none() {
     }
     // The file of a fit is no program, since it has two sides.
     sources.retain(|(dialect, source)| dialect != "hxm" || !source.contains(" ~ "));
+    // A case with `warns` shows how an original reads a likely mistake.
     for line in read("tests/cases")
         .map(|path| std::fs::read_to_string(path).unwrap())
         .collect::<String>()
@@ -154,7 +155,8 @@ fn the_examples_and_the_conformance_cases_get_none() {
         let case: serde_json::Value = serde_json::from_str(line).unwrap();
         let [dialect, source] =
             ["dialect", "source"].map(|key| case[key].as_str().unwrap().to_owned());
-        sources.extend(case.get("stdout").map(|_| (dialect, source)));
+        let is_plain = case.get("stdout").is_some() && case.get("warns").is_none();
+        sources.extend(is_plain.then_some((dialect, source)));
     }
     assert!(sources.len() > 300);
     let warned = sources.iter().filter_map(|(dialect, source)| {

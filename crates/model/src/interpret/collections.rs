@@ -105,7 +105,8 @@ pub(super) fn of_sets<'a>(op: Op, operands: impl Iterator<Item = &'a Object>) ->
             return None;
         }
         let items = || {
-            let mut items = Vec::with_capacity(count);
+            // A step array has far fewer values than its count.
+            let mut items = Vec::with_capacity(count.min(1 << 10));
             member.values().for_each(|word| items.push(word as i64));
             items
         };
