@@ -36,20 +36,18 @@ impl Plan {
             self.range.start + ((share * u128::from(blocks)) >> 64) as u64 * BLOCK as u64
         });
         let (mut thread, points) = (Thread::new(self), Points::new(self, None)?);
-        let again =
-            last.clone().take(last.clone().count() / LAST_AGAIN).map(|start| (start, BLOCK));
-        let thinned = last.chain(scattered).map(|start| (start, FIRST_POINTS));
-        let whole_blocks = thinned.chain(again).map(|(start, most)| (start, BLOCK, most));
-        let edges = self.edges((blocks / EDGES.0).min(EDGES.1));
-        for (start, len, most) in
-            whole_blocks.chain(edges.map(|it| (it, EDGE_POINTS as usize, BLOCK)))
-        {
+        let mut look_at = |start: u64, len: usize, most: usize| {
             if thread.evaluator.evaluate_grid(&self.design, start, len) {
                 points.fill_picked_inputs(start, len, &mut thread.inputs);
                 let results = thread.evaluator.results();
                 thread.gatherer.preview(&points, &thread.inputs, &results, (start, len), most);
             }
-        }
+        };
+        let again = last.clone().take(last.clone().count() / LAST_AGAIN);
+        last.chain(scattered).for_each(|start| look_at(start, BLOCK, FIRST_POINTS));
+        again.for_each(|start| look_at(start, BLOCK, BLOCK));
+        let edges = self.edges((blocks / EDGES.0).min(EDGES.1));
+        edges.for_each(|start| look_at(start, EDGE_POINTS as usize, BLOCK));
         let mut front = thread.gatherer.front().take();
         front.iter_mut().for_each(Front::settle);
         Ok(front)

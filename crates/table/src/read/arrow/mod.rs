@@ -177,11 +177,18 @@ fn row_groups(
     metadata: &ArrowReaderMetadata,
     first: usize,
 ) -> io::Result<Box<dyn RecordBatchReader + Send>> {
-    let groups = (first..metadata.metadata().num_row_groups()).collect();
+    let batches = builder_from(file, metadata, first)?.with_batch_size(1 << 10).build();
+    Ok(Box::new(batches.map_err(Cause::into_io)?))
+}
+
+fn builder_from(
+    file: &File,
+    metadata: &ArrowReaderMetadata,
+    first: usize,
+) -> io::Result<ParquetRecordBatchReaderBuilder<File>> {
     let builder =
         ParquetRecordBatchReaderBuilder::new_with_metadata(file.try_clone()?, metadata.clone());
-    let batches = builder.with_batch_size(1 << 10).with_row_groups(groups).build();
-    Ok(Box::new(batches.map_err(Cause::into_io)?))
+    Ok(builder.with_row_groups((first..metadata.metadata().num_row_groups()).collect()))
 }
 
 /// As [`row_groups`], without the first rows of that group. Only some columns have values.
@@ -202,11 +209,9 @@ fn some_columns(
     let options = ArrowReaderOptions::new().with_schema(viewed);
     let viewed = ArrowReaderMetadata::try_new(metadata.metadata().clone(), options);
     let metadata = viewed.as_ref().unwrap_or(metadata);
-    let groups = (first..metadata.metadata().num_row_groups()).collect();
     let mask = ProjectionMask::roots(metadata.parquet_schema(), columns.iter().copied());
     let builder =
-        ParquetRecordBatchReaderBuilder::new_with_metadata(file.try_clone()?, metadata.clone());
-    let builder = builder.with_batch_size(1 << 14).with_row_groups(groups).with_projection(mask);
+        builder_from(file, metadata, first)?.with_batch_size(1 << 14).with_projection(mask);
     let batches = builder.build().map_err(Cause::into_io)?;
     let is_read =
         Vec::from_iter((0..metadata.schema().fields().len()).map(|it| columns.contains(&it)));

@@ -99,7 +99,7 @@ fn bare_spans(
     let is_edge = |at: usize| {
         text.get(at).is_none_or(|&byte| byte == delimiter || matches!(byte, b'\n' | b'\r'))
     };
-    let is_blank = |byte: u8| (byte == b' ') | (byte == b'\t') & (delimiter != b'\t');
+    let is_blank = |byte| Syntax::new(delimiter).is_blank(byte);
     let is_padded = memchr::memchr2(b' ', b'\t', text).is_some()
         && Positions::new(text, is_blank).any(|at| is_edge(at.wrapping_sub(1)) || is_edge(at + 1));
     (!is_padded).then_some(spans)
